@@ -1,0 +1,51 @@
+//! Orders in which to offer jobs to the bottom-left rule.
+
+use std::cmp::Reverse;
+
+use super::Workload;
+use crate::scheduling::model::{Area, Shape, Time};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Order {
+    /// Widest first, then longest: the order of BLD.
+    Width,
+    Duration,
+    Area,
+    /// By the larger of a job's share of the cluster's width and its share of the target makespan.
+    LongerSide,
+    /// Jobs wider than half the cluster first, as they can only be stacked; then by duration.
+    WideThenDuration,
+}
+
+impl Order {
+    pub const ALTERNATIVES: [Self; 4] = [Self::LongerSide, Self::Duration, Self::Area, Self::WideThenDuration];
+
+    /// The jobs by falling rank. Ties go to the wider, the longer, and then the earlier job.
+    pub fn sort(self, workload: &Workload, target: Time) -> Vec<usize> {
+        let key = |(job, &shape)| (Reverse((self.rank(shape, workload.width, target), shape)), job);
+        let mut keys: Vec<_> = workload.shapes.iter().enumerate().map(key).collect();
+        keys.sort_unstable();
+        keys.into_iter().map(|(_, job)| job).collect()
+    }
+
+    fn rank(self, shape: Shape, width: u32, target: Time) -> u32 {
+        match self {
+            Self::Width => 0,
+            Self::Duration => shape.duration,
+            Self::Area => magnitude(shape.area()),
+            Self::LongerSide => {
+                let across = Area::from(shape.processors) * Area::from(target);
+                magnitude(across.max(Area::from(shape.duration) * Area::from(width)))
+            }
+            Self::WideThenDuration if shape.processors > width / 2 => u32::MAX,
+            Self::WideThenDuration => shape.duration,
+        }
+    }
+}
+
+/// Two steps to each doubling. The floors' clearances work while one side of the jobs keeps falling,
+/// so a rank that mixes both sides has to be coarse, leaving long runs of falling width.
+fn magnitude(value: Area) -> u32 {
+    let exponent = value.ilog2();
+    2 * exponent + u32::from(exponent > 0 && (value >> (exponent - 1)) & 1 == 1)
+}
