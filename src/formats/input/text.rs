@@ -1,0 +1,172 @@
+//! From a file's bytes to numbered lines: unpacking, character encodings and line ends.
+
+use std::io::{self, BufRead, BufReader, Read, Seek};
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::read::MultiGzDecoder;
+
+use super::ReadError;
+
+/// The largest file, once unpacked.
+pub(crate) const MAX_FILE_BYTES: u64 = 512 << 20;
+pub(super) const MAX_ROW_BYTES: usize = 1 << 20;
+/// Four lines for each job of the largest batch; without a limit, blank lines would make a slow bomb.
+const MAX_LINES: u32 = 20_000_000;
+const BUFFER_BYTES: usize = 64 << 10;
+
+const OTHER_CONTAINERS: [(&[u8], &str); 7] = [
+    (b"PK\x03\x04", "a ZIP archive or a workbook"),
+    (b"\xd0\xcf\x11\xe0", "a workbook"),
+    (b"BZh9", "packed with bzip2"),
+    (b"\xfd7zXZ", "packed with xz"),
+    (b"\x28\xb5\x2f\xfd", "packed with zstd"),
+    (b"\xff\xfe\0\0", "in UTF-32"),
+    (b"\0\0\xfe\xff", "in UTF-32"),
+];
+
+/// A file whose size and encoding are known.
+pub(super) struct Text<R> {
+    source: R,
+    encoding: &'static Encoding,
+}
+
+impl<R: Read + Seek> Text<R> {
+    /// Reads the file through once, so that a bomb is refused before any row is kept.
+    pub fn survey(mut source: R) -> Result<Self, ReadError> {
+        let start = first_bytes(unpack(&mut source)?, 8)?;
+        if let Some((_, kind)) = OTHER_CONTAINERS.iter().find(|(magic, _)| start.starts_with(magic)) {
+            return Err(ReadError::Unreadable(format!("the file is {kind}; send UTF-8 text, plain or gzipped")));
+        }
+        let evidence = scan_utf8(unpack(&mut source)?)?;
+        let encoding = match (Encoding::for_bom(&start), start.as_slice()) {
+            (Some((marked, _)), _) => marked,
+            (None, [1..=255, 0, _, 0, ..]) => UTF_16LE,
+            (None, [0, 1..=255, 0, ..]) => UTF_16BE,
+            (None, _) if evidence.has_invalid && !evidence.has_multibyte => WINDOWS_1252,
+            (None, _) => UTF_8,
+        };
+        Ok(Self { source, encoding })
+    }
+
+    pub fn encoding_name(&self) -> &'static str {
+        self.encoding.name()
+    }
+
+    /// The start of the text with `\n` line ends, for recognising the format.
+    pub fn head(&mut self) -> Result<String, ReadError> {
+        let bytes = first_bytes(self.lines()?.reader, BUFFER_BYTES)?;
+        let head = String::from_utf8_lossy(&bytes).replace("\r\n", "\n").replace('\r', "\n");
+        if head.trim().is_empty() && bytes.len() < BUFFER_BYTES {
+            return Err(ReadError::Unreadable("the file is empty; with curl, send it as --data-binary @FILE".into()));
+        }
+        Ok(head)
+    }
+
+    pub fn lines(&mut self) -> Result<Lines<'_>, ReadError> {
+        let mut decoder = DecodeReaderBytesBuilder::new();
+        decoder.encoding(Some(self.encoding)).strip_bom(true);
+        let reader = BufReader::with_capacity(BUFFER_BYTES, decoder.build(unpack(&mut self.source)?));
+        Ok(Lines { reader: Box::new(reader), number: 0, after_return: false, line: Vec::new() })
+    }
+}
+
+fn unpack<'a>(source: &'a mut (impl Read + Seek)) -> io::Result<Box<dyn Read + 'a>> {
+    source.rewind()?;
+    let is_gzip = first_bytes(&mut *source, 2)? == [0x1f, 0x8b];
+    source.rewind()?;
+    Ok(if is_gzip { Box::new(MultiGzDecoder::new(source)) } else { Box::new(source) })
+}
+
+fn first_bytes(reader: impl Read, count: usize) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    reader.take(count as u64).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+#[derive(Default)]
+struct Utf8Evidence {
+    has_multibyte: bool,
+    has_invalid: bool,
+}
+
+fn scan_utf8(mut reader: impl Read) -> Result<Utf8Evidence, ReadError> {
+    let (mut evidence, mut size, mut block) = (Utf8Evidence::default(), 0, Vec::new());
+    loop {
+        let added = reader.by_ref().take(BUFFER_BYTES as u64).read_to_end(&mut block)?;
+        size += added as u64;
+        if size > MAX_FILE_BYTES {
+            return Err(ReadError::TooLarge { what: "the unpacked file".into(), limit: MAX_FILE_BYTES, unit: "bytes" });
+        }
+        // The last character may continue in the next block, so it waits for that.
+        let last_lead = block.iter().rev().take(3).position(|&byte| byte >= 0xc0).filter(|_| added > 0);
+        let complete = block.len() - last_lead.map_or(0, |distance| distance + 1);
+        if !block[..complete].is_ascii() {
+            for chunk in block[..complete].utf8_chunks() {
+                evidence.has_multibyte |= !chunk.valid().is_ascii();
+                evidence.has_invalid |= !chunk.invalid().is_empty();
+            }
+        }
+        if added == 0 {
+            return Ok(evidence);
+        }
+        block.drain(..complete);
+    }
+}
+
+/// Decoded text. A line ends with `\n`, `\r\n` or `\r`.
+pub(super) struct Lines<'a> {
+    pub reader: Box<dyn BufRead + 'a>,
+    number: u32,
+    after_return: bool,
+    line: Vec<u8>,
+}
+
+impl Lines<'_> {
+    /// The next line and its number.
+    pub fn next(&mut self) -> Result<Option<(u32, &str)>, ReadError> {
+        self.line.clear();
+        self.number += 1;
+        if self.number > MAX_LINES {
+            return Err(ReadError::TooLarge { what: "the file".into(), limit: MAX_LINES.into(), unit: "lines" });
+        }
+        if std::mem::take(&mut self.after_return) && self.reader.fill_buf()?.starts_with(b"\n") {
+            self.reader.consume(1);
+        }
+        loop {
+            let buffer = self.reader.fill_buf()?;
+            if buffer.is_empty() && self.line.is_empty() {
+                return Ok(None);
+            }
+            let length = buffer.iter().position(|byte| b"\r\n".contains(byte)).unwrap_or(buffer.len());
+            let end = buffer.get(length).copied();
+            self.line.extend_from_slice(&buffer[..length]);
+            self.reader.consume(length + usize::from(end.is_some()));
+            check_row_size(self.number, self.line.len())?;
+            if end.is_some() || length == 0 {
+                self.after_return = end == Some(b'\r');
+                // Files joined with cat keep a byte-order mark each. DOS ends a file with Ctrl-Z.
+                let line = decoded(self.number, &self.line)?.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
+                return Ok(Some((self.number, line)));
+            }
+        }
+    }
+}
+
+pub(super) fn check_row_size(line: u32, bytes: usize) -> Result<(), ReadError> {
+    if bytes > MAX_ROW_BYTES {
+        let what = format!("the row at line {line}");
+        return Err(ReadError::TooLarge { what, limit: MAX_ROW_BYTES as u64, unit: "bytes" });
+    }
+    Ok(())
+}
+
+/// Refuses text in which the decoder had to replace something.
+pub(super) fn decoded(line: u32, bytes: &[u8]) -> Result<&str, ReadError> {
+    let text = str::from_utf8(bytes).ok().filter(|text| text.is_ascii() || !text.contains('\u{fffd}'));
+    text.ok_or_else(|| {
+        ReadError::Unreadable(format!(
+            "line {line} is damaged or in another encoding than the rest; save the file as UTF-8"
+        ))
+    })
+}

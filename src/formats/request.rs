@@ -1,0 +1,172 @@
+//! A job and a cluster as users describe them, and the reading of JSON.
+
+use std::fmt;
+
+use serde::de::{self, DeserializeOwned, IgnoredAny, Visitor};
+use serde::{Deserialize, Deserializer};
+use utoipa::ToSchema;
+use utoipa::openapi::{ObjectBuilder, OneOfBuilder, RefOr, Schema, Type};
+
+use super::{Name, duration};
+use crate::scheduling::{MAX_DURATION, MAX_PROCESSORS, Shape};
+
+/// A job to be assigned.
+#[derive(Clone, Debug, PartialEq, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = NewJob, example = json!({"id": "render-1", "processors": 4, "duration": "2h30m"}))]
+pub(crate) struct JobRequest {
+    /// Its key in the batch, which makes retries safe. Generated if absent.
+    pub id: Option<Name>,
+    #[schema(inline)]
+    pub processors: Processors,
+    #[schema(inline)]
+    pub duration: Seconds,
+    /// The only clusters that it may run on.
+    #[schema(value_type = Option<Vec<Name>>, min_items = 1)]
+    pub clusters: Option<Box<[Name]>>,
+}
+
+impl JobRequest {
+    pub fn new(id: Option<Name>, shape: Shape) -> Self {
+        Self { id, processors: Processors(shape.processors), duration: Seconds(shape.duration), clusters: None }
+    }
+
+    pub fn shape(&self) -> Shape {
+        Shape { processors: self.processors.0, duration: self.duration.0 }
+    }
+}
+
+/// A cluster to be added.
+#[derive(Clone, Debug, PartialEq, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = NewCluster, example = json!({"name": "alpha", "processors": 64}))]
+pub(crate) struct ClusterRequest {
+    pub name: Name,
+    #[schema(inline)]
+    pub processors: Processors,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Processors(pub u32);
+
+impl Processors {
+    pub fn from_number(count: f64) -> Result<Self, String> {
+        if count.fract() == 0.0 && (1.0..=f64::from(MAX_PROCESSORS)).contains(&count) {
+            Ok(Self(count as u32))
+        } else {
+            Err(format!("must be a whole number from 1 to {MAX_PROCESSORS}"))
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Seconds(u32);
+
+/// Reads any JSON number, and a string where there is a way to.
+struct Quantity {
+    expecting: &'static str,
+    from_number: fn(f64) -> Result<u32, String>,
+    reads_durations: bool,
+}
+
+impl Visitor<'_> for Quantity {
+    type Value = u32;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(self.expecting)
+    }
+
+    fn visit_f64<E: de::Error>(self, number: f64) -> Result<u32, E> {
+        (self.from_number)(number).map_err(E::custom)
+    }
+
+    fn visit_u64<E: de::Error>(self, number: u64) -> Result<u32, E> {
+        self.visit_f64(number as f64)
+    }
+
+    fn visit_i64<E: de::Error>(self, number: i64) -> Result<u32, E> {
+        self.visit_f64(number as f64)
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<u32, E> {
+        if self.reads_durations {
+            duration::parse(text).map_err(E::custom)
+        } else {
+            Err(E::custom("must be a number, without quotes"))
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Processors {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let from_number = |count| Self::from_number(count).map(|processors| processors.0);
+        deserializer
+            .deserialize_any(Quantity { expecting: "a whole number", from_number, reads_durations: false })
+            .map(Self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Seconds {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let expecting = "a number of seconds or a string like 2h30m";
+        deserializer
+            .deserialize_any(Quantity { expecting, from_number: duration::from_seconds, reads_durations: true })
+            .map(Self)
+    }
+}
+
+impl utoipa::PartialSchema for Processors {
+    fn schema() -> RefOr<Schema> {
+        ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(1)).maximum(Some(MAX_PROCESSORS)).into()
+    }
+}
+
+impl ToSchema for Processors {}
+
+impl utoipa::PartialSchema for Seconds {
+    fn schema() -> RefOr<Schema> {
+        let number =
+            ObjectBuilder::new().schema_type(Type::Number).exclusive_minimum(Some(0)).maximum(Some(MAX_DURATION));
+        OneOfBuilder::new()
+            .item(number)
+            .item(ObjectBuilder::new().schema_type(Type::String))
+            .description(Some("Seconds, rounded up; or `2h30m`, `PT45M`, `H:MM:SS`, `D-H`, `D-H:MM` or `D-H:MM:SS`."))
+            .into()
+    }
+}
+
+impl ToSchema for Seconds {}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum JsonError {
+    #[error("not JSON: {0}")]
+    Syntax(serde_json::Error),
+    #[error("{}{cause}", field.as_ref().map_or(String::new(), |field| format!("{field}: ")))]
+    Invalid { field: Option<String>, cause: String },
+}
+
+/// Reads one JSON object. An error names the field.
+pub(crate) fn parse_json<T: DeserializeOwned>(json: &[u8]) -> Result<T, JsonError> {
+    let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
+    // serde would also fill a struct from an array, by position.
+    let is_object = json.trim_ascii_start().starts_with(b"{");
+    if is_object && let Ok(value) = serde_json::from_slice(json) {
+        return Ok(value);
+    }
+    // Only a failure pays for finding the field.
+    serde_json::from_slice::<IgnoredAny>(json).map_err(JsonError::Syntax)?;
+    if !is_object {
+        return Err(JsonError::Invalid { field: None, cause: "expected one JSON object, in braces".into() });
+    }
+    serde_path_to_error::deserialize(&mut serde_json::Deserializer::from_slice(json)).map_err(|error| {
+        let field = error.path().iter().next().is_some().then(|| shorten(&error.path().to_string()));
+        let message = error.inner().to_string();
+        let cause = message.rsplit_once(" at line ").map_or(message.as_str(), |(cause, _)| cause);
+        JsonError::Invalid { field, cause: shorten(cause) }
+    })
+}
+
+/// serde repeats the input in its messages, however long it is.
+fn shorten(message: &str) -> String {
+    message.chars().take(300).collect()
+}
