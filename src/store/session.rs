@@ -1,0 +1,123 @@
+//! A connection to either database, and a transaction on one.
+
+use std::ops::{Deref, DerefMut};
+use std::sync::atomic::Ordering;
+
+use sqlx::pool::PoolConnection;
+
+use super::sql::{ROWS_PER_STATEMENT, Row, Sql, Value, damaged};
+use super::{Store, StoreError, postgres, sqlite};
+
+pub(crate) enum Session {
+    SqliteReader(PoolConnection<sqlx::Sqlite>),
+    SqliteWriter(sqlite::Turn),
+    Postgres(postgres::Link),
+}
+
+impl Session {
+    pub(super) async fn rows(&mut self, sql: Sql) -> Result<Vec<Row>, StoreError> {
+        let connection = match self {
+            Self::SqliteReader(connection) => &mut **connection,
+            Self::SqliteWriter(turn) => turn.connection(),
+            Self::Postgres(link) => return link.rows(sql).await,
+        };
+        Ok(sql.into_query().fetch_all(connection).await?.into_iter().map(Row::Sqlite).collect())
+    }
+
+    pub(super) async fn run(&mut self, sql: Sql) -> Result<(), StoreError> {
+        self.rows(sql).await.map(drop)
+    }
+
+    pub(super) async fn all<T>(
+        &mut self,
+        sql: Sql,
+        read: fn(&Row) -> Result<T, StoreError>,
+    ) -> Result<Vec<T>, StoreError> {
+        self.rows(sql).await?.iter().map(read).collect()
+    }
+
+    pub(super) async fn first<T>(
+        &mut self,
+        sql: Sql,
+        read: fn(&Row) -> Result<T, StoreError>,
+    ) -> Result<Option<T>, StoreError> {
+        self.rows(sql).await?.first().map(read).transpose()
+    }
+
+    /// Runs `head VALUES … tail` for any number of items, many to a statement.
+    pub(super) async fn insert<T: Sync, R: IntoIterator<Item = Value>>(
+        &mut self,
+        (head, tail): (&'static str, &'static str),
+        items: &[T],
+        row: impl Fn(&T) -> R,
+    ) -> Result<(), StoreError> {
+        for chunk in items.chunks(ROWS_PER_STATEMENT) {
+            let sql = Sql::new(head).values(chunk.iter().map(&row)).then(tail);
+            self.run(sql).await?;
+        }
+        Ok(())
+    }
+}
+
+/// Rolls back if dropped before [`Self::commit`].
+pub(crate) struct Transaction<'a> {
+    pub(super) store: &'a Store,
+    pub(super) session: Session,
+}
+
+impl Transaction<'_> {
+    /// Returns once the changes are synced. After an error they may or may not be stored.
+    pub async fn commit(self) -> Result<(), StoreError> {
+        let result = match self.session {
+            Session::SqliteWriter(turn) => turn.commit().await,
+            Session::Postgres(link) => link.commit().await,
+            Session::SqliteReader(_) => Ok(()),
+        };
+        self.store.last_commit_failed.store(result.is_err(), Ordering::Relaxed);
+        result
+    }
+
+    /// A break in a long write. SQLite has one writer, so there it commits and lets others have a
+    /// turn: what is written so far must stay invisible until a later statement reveals it.
+    /// PostgreSQL's writers run side by side, and the transaction keeps its locks.
+    pub async fn give_way(self) -> Result<Self, StoreError> {
+        let store = self.store;
+        if store.is_shared() {
+            return Ok(self);
+        }
+        self.commit().await?;
+        store.write().await
+    }
+
+    /// Ends a `SELECT` whose rows nobody else may change until the commit. SQLite's one writer needs no more.
+    pub(super) fn row_lock(&self) -> &'static str {
+        if self.store.is_shared() { "FOR UPDATE" } else { "" }
+    }
+
+    /// Keeps others from changing clusters and opening batches until the commit. Take it before any batch's lock.
+    pub async fn lock_grid(&mut self) -> Result<(), StoreError> {
+        let sql = Sql::new("SELECT value FROM counters WHERE name = 'batches'").then(self.row_lock());
+        self.run(sql).await
+    }
+
+    /// Adds one to a counter and returns it.
+    pub(super) async fn count_up(&mut self, name: &str) -> Result<i64, StoreError> {
+        let sql = Sql::new("INSERT INTO counters (name, value) VALUES (?, 1)")
+            .then("ON CONFLICT (name) DO UPDATE SET value = counters.value + 1 RETURNING value");
+        self.first(sql.bind(name), |row| row.get("value")).await?.ok_or_else(|| damaged("counters"))
+    }
+}
+
+impl Deref for Transaction<'_> {
+    type Target = Session;
+
+    fn deref(&self) -> &Session {
+        &self.session
+    }
+}
+
+impl DerefMut for Transaction<'_> {
+    fn deref_mut(&mut self) -> &mut Session {
+        &mut self.session
+    }
+}
