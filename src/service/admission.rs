@@ -1,0 +1,70 @@
+//! The rules for taking jobs into a batch, the same for single jobs, imports and offline plans.
+
+use std::collections::HashMap;
+
+use super::copy::BatchCopy;
+use super::{Effect, Error, Result};
+use crate::formats::{JobRequest, Name};
+use crate::scheduling::{Allowed, Grid, Job, MAX_JOBS};
+use crate::store::{JobRow, Session};
+
+/// A run of jobs on their way into one batch.
+#[derive(Default)]
+pub(super) struct Admission {
+    /// The jobs that a request's id could be repeating.
+    known: HashMap<Name, JobRow>,
+    /// The new jobs, for the caller to store.
+    pub added: Vec<JobRow>,
+}
+
+impl Admission {
+    /// Looks up the ids of the jobs that are about to be admitted.
+    pub async fn prepare(session: &mut Session, copy: &BatchCopy, ids: Vec<&Name>) -> Result<Self> {
+        let stored = session.jobs_named(copy.row.key, copy.row.arrivals, &ids).await?;
+        Ok(Self { known: stored.into_iter().map(|job| (job.id.clone(), job)).collect(), added: Vec::new() })
+    }
+
+    /// What [`Self::admit`] would answer.
+    pub fn consider(&self, copy: &BatchCopy, request: &JobRequest) -> Result<(JobRow, Effect)> {
+        let shape = request.shape();
+        let allowed = resolve(copy.assigner.grid(), request.clusters.as_deref());
+        if let Some(earlier) = request.id.as_ref().and_then(|id| self.known.get(id)) {
+            return if earlier.job.shape == shape && allowed.is_ok_and(|allowed| allowed == earlier.job.allowed) {
+                Ok((earlier.clone(), Effect::Repeated))
+            } else {
+                Err(Error::JobExists { id: earlier.id.clone(), shape: earlier.job.shape })
+            };
+        }
+        if !copy.row.is_open() {
+            return Err(Error::BatchClosed(copy.row.id.clone()));
+        }
+        if copy.row.arrivals >= MAX_JOBS {
+            return Err(Error::BatchFull);
+        }
+        let allowed = allowed?;
+        let job = Job { shape, cluster: copy.assigner.choose(shape, allowed.as_deref())?, allowed };
+        let id = request.id.clone().unwrap_or_else(|| copy.generate_id());
+        Ok((JobRow { arrival: copy.row.arrivals, id, job, cancellation: None }, Effect::Created))
+    }
+
+    /// Assigns a new job or recognises a repeated one. An error changes nothing.
+    pub fn admit(&mut self, copy: &mut BatchCopy, request: &JobRequest) -> Result<(JobRow, Effect)> {
+        let (row, effect) = self.consider(copy, request)?;
+        if effect == Effect::Created {
+            copy.row.restricted |= copy.assigner.is_restricted(row.job.shape, row.job.allowed.as_deref());
+            copy.record(&row);
+            self.known.insert(row.id.clone(), row.clone());
+            self.added.push(row.clone());
+        }
+        Ok((row, effect))
+    }
+}
+
+fn resolve(grid: &Grid, names: Option<&[Name]>) -> Result<Allowed> {
+    let Some(names) = names else { return Ok(None) };
+    let indexes = names.iter().map(|name| grid.find(name).ok_or_else(|| Error::ClusterNotInBatch(name.clone())));
+    let mut indexes = indexes.collect::<Result<Vec<_>>>()?;
+    indexes.sort_unstable();
+    indexes.dedup();
+    if indexes.is_empty() { Err(Error::EmptyClusterList) } else { Ok(Some(indexes.into())) }
+}

@@ -1,0 +1,214 @@
+//! Opening, reading and deleting batches, and what `current` stands for.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use super::copy::BatchCopy;
+use super::{Effect, Error, Result, Service, locked};
+use crate::formats::Name;
+use crate::scheduling::{Cluster, Grid, MAX_CLUSTERS, Policy, Refusal};
+use crate::store::{BatchKey, BatchRow, ClusterLoad, NewBatch, Session, Transaction};
+
+const CURRENT: &str = "current";
+/// How often a request follows `current` to a new batch before it gives up the race with finalize.
+pub(super) const DEFAULT_BATCH_ATTEMPTS: u32 = 8;
+
+#[derive(Clone, Debug)]
+pub(crate) enum BatchRef {
+    Current,
+    Named(Name),
+}
+
+impl From<Name> for BatchRef {
+    fn from(id: Name) -> Self {
+        if &*id == CURRENT { Self::Current } else { Self::Named(id) }
+    }
+}
+
+/// A batch to be opened.
+#[derive(Debug, Default, serde::Deserialize, utoipa::ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = NewBatch, example = json!({"id": "night", "policy": "balanced"}))]
+pub(crate) struct BatchRequest {
+    /// Generated if absent.
+    id: Option<Name>,
+    /// The server's default if absent.
+    policy: Option<Policy>,
+    /// All undrained clusters if absent.
+    #[schema(min_items = 1)]
+    clusters: Option<Vec<Name>>,
+}
+
+impl Service {
+    pub async fn open_batch(self: &Arc<Self>, request: BatchRequest) -> Result<(BatchRow, Effect)> {
+        if request.id.as_deref() == Some(CURRENT) {
+            return Err(Error::ReservedId);
+        }
+        self.detach(|service| async move {
+            let mut transaction = service.lock_grid().await?;
+            let earlier = match &request.id {
+                Some(id) => transaction.batch(id).await?,
+                None => None,
+            };
+            let opened = match earlier {
+                Some(row) if repeats(&request, &row, &transaction.grid_of(row.key).await?) => (row, Effect::Repeated),
+                Some(row) => return Err(Error::BatchExists(row.id)),
+                None => (service.insert_batch(&mut transaction, request, false).await?, Effect::Created),
+            };
+            transaction.commit().await?;
+            Ok(opened)
+        })
+        .await
+    }
+
+    async fn insert_batch(
+        &self,
+        transaction: &mut Transaction<'_>,
+        request: BatchRequest,
+        is_default: bool,
+    ) -> Result<BatchRow> {
+        let grid = choose_grid(transaction, request.clusters.as_deref()).await?;
+        if transaction.open_batch_count().await? >= self.settings.max_open_batches {
+            return Err(Error::TooManyOpenBatches(self.settings.max_open_batches));
+        }
+        let id = request.id.unwrap_or_else(generate_id);
+        let policy = request.policy.unwrap_or(self.settings.default_policy);
+        let new = NewBatch { id, policy, grid, is_default, named_clusters: request.clusters.is_some() };
+        Ok(transaction.insert_batch(&new).await?)
+    }
+
+    /// The batch that a reader means.
+    pub(super) async fn find(&self, batch: &BatchRef) -> Result<BatchRow> {
+        match batch {
+            BatchRef::Named(id) => self.batch_row(id).await,
+            BatchRef::Current => self.store.read().await?.default_batch().await?.ok_or(Error::NoCurrentBatch),
+        }
+    }
+
+    /// The batch with each cluster's load.
+    pub async fn batch(self: &Arc<Self>, batch: &BatchRef) -> Result<(BatchRow, Vec<ClusterLoad>)> {
+        let mut row = self.find(batch).await?;
+        if row.state.outcome().is_none() {
+            let copy = self.current_copy(row.id).await?;
+            if copy.row.state.outcome().is_none() {
+                return Ok((copy.row.clone(), copy.loads()));
+            }
+            row = copy.row;
+        }
+        let loads = self.store.read().await?.final_loads(row.key).await?;
+        Ok((row, loads))
+    }
+
+    /// Brings the lane's copy up to date and returns a snapshot of it.
+    pub(super) async fn current_copy(self: &Arc<Self>, id: Name) -> Result<BatchCopy> {
+        self.detach(|service| async move {
+            let lane = service.lanes.of(&id);
+            let mut slot = lane.copy.lock().await;
+            let copy = service.read_copy(&id, slot.take()).await?;
+            Ok(slot.insert(copy).clone())
+        })
+        .await
+    }
+
+    /// Newest first.
+    pub async fn batches(&self, before: Option<BatchKey>, limit: usize) -> Result<Vec<BatchRow>> {
+        Ok(self.store.read().await?.batches_before(before.unwrap_or(BatchKey::MAX), limit).await?)
+    }
+
+    /// The batch is gone at once. The janitor purges its rows a few at a time.
+    pub async fn delete_batch(self: &Arc<Self>, batch: BatchRef) -> Result<()> {
+        self.detach(|service| async move {
+            let lane = service.lanes.of(&service.find(&batch).await?.id);
+            let mut slot = lane.copy.lock().await;
+            let (mut transaction, row) = service.lock_row(&lane.id).await?;
+            *slot = None;
+            transaction.mark_deleted(row.key).await?;
+            Ok(transaction.commit().await?)
+        })
+        .await
+    }
+
+    /// The open batch that `current` stands for, as far as this process knows.
+    pub(super) async fn open_default(&self) -> Result<Option<Name>> {
+        let known = locked(&self.default_batch).clone();
+        if known.is_some() {
+            return Ok(known);
+        }
+        let open = self.store.read().await?.default_batch().await?.filter(BatchRow::is_open).map(|row| row.id);
+        locked(&self.default_batch).clone_from(&open);
+        Ok(open)
+    }
+
+    /// The default batch as it would be if it opened now.
+    pub(super) async fn draft_default(&self) -> Result<BatchCopy> {
+        let grid = choose_grid(&mut self.store.read().await?, None).await?;
+        Ok(BatchCopy::draft(Name::trusted(CURRENT), grid, self.settings.default_policy))
+    }
+
+    /// Opens a default batch, unless someone else just has.
+    pub(super) async fn start_default(self: &Arc<Self>) -> Result<Name> {
+        self.detach(|service| async move {
+            let mut transaction = service.lock_grid().await?;
+            let row = match transaction.default_batch().await?.filter(BatchRow::is_open) {
+                Some(row) => row,
+                None => service.insert_batch(&mut transaction, BatchRequest::default(), true).await?,
+            };
+            transaction.commit().await?;
+            Ok(row.id)
+        })
+        .await
+    }
+
+    /// Whether `answer` shows that `id` is no longer the open default batch. If so, forgets it.
+    pub(super) fn default_has_gone<T>(&self, id: &Name, answer: &Result<T>) -> bool {
+        let has_gone = matches!(answer, Err(Error::BatchClosed(_) | Error::NoSuchBatch(_)));
+        if has_gone {
+            locked(&self.default_batch).take_if(|known| known == id);
+        }
+        has_gone
+    }
+}
+
+/// A request without a policy matches any, as the server's default may have changed since.
+fn repeats(request: &BatchRequest, row: &BatchRow, grid: &Grid) -> bool {
+    let same_clusters = request.clusters.as_ref().map_or(!row.named_clusters, |names| {
+        let named: HashSet<&str> = names.iter().map(|name| &**name).collect();
+        named == grid.clusters().iter().map(|cluster| cluster.name.as_str()).collect()
+    });
+    same_clusters && request.policy.is_none_or(|policy| policy == row.policy)
+}
+
+async fn choose_grid(session: &mut Session, names: Option<&[Name]>) -> Result<Grid> {
+    let clusters = match names {
+        Some(names) => named_clusters(session, names).await?,
+        None => session.undrained_clusters(MAX_CLUSTERS + 1).await?,
+    };
+    match clusters.len() {
+        0 if session.cluster_fitting(1).await?.is_some() => Err(Refusal::Drained.into()),
+        0 => Err(Refusal::NoClusters.into()),
+        1..=MAX_CLUSTERS => Ok(Grid::new(clusters)),
+        _ => Err(Error::TooManyClusters),
+    }
+}
+
+async fn named_clusters(session: &mut Session, names: &[Name]) -> Result<Vec<Cluster>> {
+    let mut names = names.to_vec();
+    names.sort_unstable();
+    names.dedup();
+    match names.len() {
+        0 => return Err(Error::EmptyClusterList),
+        1..=MAX_CLUSTERS => {}
+        _ => return Err(Error::TooManyClusters),
+    }
+    let clusters = session.clusters_named(&names).await?;
+    let found: HashSet<_> = clusters.iter().map(|cluster| cluster.name.as_str()).collect();
+    match names.iter().find(|&name| !found.contains(&**name)) {
+        Some(missing) => Err(Error::UnknownCluster(missing.clone())),
+        None => Ok(clusters),
+    }
+}
+
+/// Readable, and with enough chance in it never to meet a user's id or a deleted batch's.
+fn generate_id() -> Name {
+    Name::trusted(format!("{}-{:08x}", jiff::Timestamp::now().strftime("%Y%m%d-%H%M%S"), fastrand::u32(..)))
+}

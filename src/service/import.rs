@@ -1,0 +1,238 @@
+//! Many jobs at once: all or nothing, with the same result as one by one.
+
+use std::collections::BTreeMap;
+use std::io::{Read, Seek};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use tokio::task::spawn_blocking;
+
+use super::admission::Admission;
+use super::batches::DEFAULT_BATCH_ATTEMPTS;
+use super::copy::BatchCopy;
+use super::{BatchRef, Effect, Error, Permit, Result, Service};
+use crate::formats::Name;
+use crate::formats::input::{InputFormat, InvalidRow, InvalidRows, JobFile, JobLine, ReadOptions, read_jobs};
+use crate::scheduling::{Grid, Instance, Policy};
+use crate::store::{StoreError, Transaction};
+
+/// Small enough that other batches' jobs wait only milliseconds for SQLite's writer.
+const JOBS_PER_SLICE: usize = 1024;
+
+/// What an import did with each row. A retry with the same `Idempotency-Key` gets the first report.
+#[derive(Clone, Debug, Serialize, Deserialize, utoipa::ToSchema)]
+pub(crate) struct ImportReport {
+    pub batch: String,
+    /// What the file was read as.
+    pub format: InputFormat,
+    pub encoding: String,
+    /// New jobs.
+    pub imported: usize,
+    /// Jobs that the batch already had.
+    pub duplicates: usize,
+    /// Log rows that are not work, by reason: `never_ran`, `job_step`, `repeated_part` or `no_requested_time`.
+    pub skipped: BTreeMap<String, usize>,
+    /// Rows left out under `skip_invalid`.
+    pub invalid: usize,
+    /// The first few of them.
+    pub invalid_rows: Vec<InvalidRow>,
+}
+
+/// The count of a file's jobs as they are admitted.
+struct Tally<'a> {
+    file: &'a JobFile,
+    imported: usize,
+    duplicates: usize,
+    invalid: InvalidRows,
+    id_conflicts: usize,
+}
+
+impl<'a> Tally<'a> {
+    fn new(file: &'a JobFile) -> Self {
+        Self { file, imported: 0, duplicates: 0, invalid: file.invalid.clone(), id_conflicts: 0 }
+    }
+
+    /// Fails as soon as the outcome is settled.
+    fn admit(&mut self, admission: &mut Admission, copy: &mut BatchCopy, jobs: &[JobLine]) -> Result<()> {
+        for JobLine { line, job } in jobs {
+            match admission.admit(copy, job) {
+                Ok((_, Effect::Created)) => self.imported += 1,
+                Ok((_, Effect::Repeated)) => self.duplicates += 1,
+                Err(error @ (Error::BatchClosed(_) | Error::BatchFull)) => return Err(error),
+                Err(error) => {
+                    self.id_conflicts += usize::from(matches!(error, Error::JobExists { .. }));
+                    self.invalid.add(*line, error);
+                }
+            }
+        }
+        if self.invalid.is_full() { self.check() } else { Ok(()) }
+    }
+
+    fn check(&self) -> Result<()> {
+        match self.invalid.count {
+            _ if self.file.skip_invalid => Ok(()),
+            1.. if self.invalid.count == self.id_conflicts => Err(Error::JobsExist(self.invalid.clone())),
+            _ => Ok(self.invalid.refuse_if_any()?),
+        }
+    }
+
+    fn finish(self, batch: &Name) -> Result<ImportReport> {
+        self.check()?;
+        Ok(ImportReport {
+            batch: batch.to_string(),
+            format: self.file.format,
+            encoding: self.file.encoding.into(),
+            imported: self.imported,
+            duplicates: self.duplicates,
+            skipped: self.file.skipped.iter().map(|(reason, &count)| (reason.name().into(), count)).collect(),
+            invalid: self.invalid.count,
+            invalid_rows: self.invalid.first,
+        })
+    }
+}
+
+/// Imports a file into a batch that exists only in memory. Returns the batch and its jobs' ids.
+pub(crate) fn assign_offline(
+    id: Name,
+    grid: Grid,
+    policy: Policy,
+    file: &JobFile,
+) -> Result<(Instance, Vec<Name>, ImportReport)> {
+    let mut copy = BatchCopy::draft(id, grid.clone(), policy);
+    let (admission, report) = admit_in_memory(&mut copy, file)?;
+    let (ids, jobs) = admission.added.into_iter().map(|row| (row.id, row.job)).unzip();
+    Ok((Instance { grid, policy, jobs, proof_holds: !copy.row.restricted }, ids, report))
+}
+
+fn admit_in_memory(draft: &mut BatchCopy, file: &JobFile) -> Result<(Admission, ImportReport)> {
+    let (mut admission, mut tally) = (Admission::default(), Tally::new(file));
+    tally.admit(&mut admission, draft, &file.jobs)?;
+    Ok((admission, tally.finish(&draft.row.id)?))
+}
+
+struct Upload {
+    file: JobFile,
+    /// The `Idempotency-Key`, and a digest that tells whether a retry has the same jobs.
+    receipt: Option<(Name, Vec<u8>)>,
+}
+
+impl Upload {
+    fn read(source: impl Read + Seek, options: &ReadOptions, key: Option<Name>) -> Result<Self> {
+        let file = read_jobs(source, options)?;
+        Tally::new(&file).check()?;
+        Ok(Self { receipt: key.map(|key| (key, digest(&file))), file })
+    }
+}
+
+/// Stored, so the bytes hashed must never change.
+fn digest(file: &JobFile) -> Vec<u8> {
+    let mut hash = Sha256::new();
+    for JobLine { job, .. } in &file.jobs {
+        hash.update(job.shape().processors.to_le_bytes());
+        hash.update(job.shape().duration.to_le_bytes());
+        hash.update(job.id.as_deref().unwrap_or_default());
+        for cluster in job.clusters.iter().flatten() {
+            hash.update(b"\t");
+            hash.update(cluster.as_bytes());
+        }
+        hash.update(b"\n");
+    }
+    hash.finalize().to_vec()
+}
+
+impl Service {
+    /// Ask before receiving the file, so that one too many is turned away at once.
+    pub fn admit_import(&self) -> Result<Permit> {
+        self.imports.enter()
+    }
+
+    pub async fn import(
+        self: &Arc<Self>,
+        batch: BatchRef,
+        (source, permit): (impl Read + Seek + Send + 'static, Permit),
+        options: ReadOptions,
+        key: Option<Name>,
+    ) -> Result<ImportReport> {
+        self.detach(|service| async move {
+            let _permit = permit;
+            let upload = Arc::new(spawn_blocking(move || Upload::read(source, &options, key)).await??);
+            match batch {
+                BatchRef::Named(id) => service.import_into(&id, &upload, false).await,
+                BatchRef::Current => service.import_into_default(upload).await,
+            }
+        })
+        .await
+    }
+
+    async fn import_into_default(self: &Arc<Self>, upload: Arc<Upload>) -> Result<ImportReport> {
+        let mut attempts = 0;
+        loop {
+            attempts += 1;
+            let id = match self.open_default().await? {
+                Some(id) => id,
+                None => {
+                    // A file that would be refused must not open a batch, and so fix its clusters.
+                    let (mut draft, upload) = (self.draft_default().await?, upload.clone());
+                    spawn_blocking(move || admit_in_memory(&mut draft, &upload.file).map(drop)).await??;
+                    self.start_default().await?
+                }
+            };
+            let answer = self.import_into(&id, &upload, true).await;
+            if !self.default_has_gone(&id, &answer) || attempts == DEFAULT_BATCH_ATTEMPTS {
+                return answer;
+            }
+        }
+    }
+
+    async fn import_into(&self, id: &Name, upload: &Upload, needs_open_batch: bool) -> Result<ImportReport> {
+        let lane = self.lanes.of(id);
+        let mut slot = lane.copy.lock().await;
+        // The lane keeps its copy, so that a refused file costs no reload. At worst that copy is behind.
+        let cached = slot.clone();
+        if let Some(kept) = slot.as_mut() {
+            kept.is_swept = false;
+        }
+        let (mut transaction, mut copy) = self.lock_copy(id, cached).await?;
+        if needs_open_batch && !copy.row.is_open() {
+            return Err(Error::BatchClosed(id.clone()));
+        }
+        if let Some(report) = earlier_report(&mut transaction, &copy, upload).await? {
+            return Ok(report);
+        }
+
+        let mut tally = Tally::new(&upload.file);
+        for slice in upload.file.jobs.chunks(JOBS_PER_SLICE) {
+            let ids = slice.iter().filter_map(|line| line.job.id.as_ref()).collect();
+            let mut admission = Admission::prepare(&mut transaction, &copy, ids).await?;
+            tally.admit(&mut admission, &mut copy, slice)?;
+            transaction.insert_jobs(copy.row.key, &admission.added).await?;
+            if slice.len() == JOBS_PER_SLICE {
+                transaction = transaction.give_way().await?;
+            }
+        }
+        let report = tally.finish(id)?;
+        if let Some((key, digest)) = &upload.receipt {
+            let json = serde_json::to_string(&report).map_err(|error| Error::Internal(error.to_string()))?;
+            transaction.save_import(copy.row.key, key, digest.clone(), &json).await?;
+        }
+        transaction.save_progress(&copy.row).await?;
+        transaction.commit().await?;
+        *slot = Some(copy);
+        self.metrics.jobs_accepted.inc_by(report.imported as u64);
+        Ok(report)
+    }
+}
+
+async fn earlier_report(
+    transaction: &mut Transaction<'_>,
+    copy: &BatchCopy,
+    upload: &Upload,
+) -> Result<Option<ImportReport>> {
+    let Some((key, digest)) = &upload.receipt else { return Ok(None) };
+    match transaction.earlier_import(copy.row.key, key).await? {
+        Some((earlier, _)) if earlier != *digest => Err(Error::ImportExists(key.clone())),
+        Some((_, json)) => Ok(serde_json::from_str(&json).map_err(|error| StoreError::Damaged(error.to_string()))?),
+        None => Ok(None),
+    }
+}

@@ -1,0 +1,104 @@
+//! One writer at a time for each batch, and none of them waiting for another batch.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+
+use super::copy::BatchCopy;
+use super::submit::Submission;
+use super::{Error, Result, Service, locked};
+use crate::formats::Name;
+use crate::store::{BatchRow, StoreError, Transaction};
+
+/// Each wait for another replica's lock ends after two seconds. This many outlast most imports.
+const LOCK_ATTEMPTS: u32 = 15;
+
+pub(super) struct Lane {
+    pub id: Name,
+    /// Jobs waiting for the next commit.
+    pub queue: Mutex<Vec<Submission>>,
+    /// A writer takes the copy out, and puts it back only after its commit. So a failure, a panic
+    /// or an unknown outcome leaves nothing here, and the next writer reads the database.
+    pub copy: tokio::sync::Mutex<Option<BatchCopy>>,
+    /// Held while this process packs the batch, so that retries wait instead of packing again.
+    pub packing: tokio::sync::Mutex<()>,
+}
+
+#[derive(Default)]
+pub(super) struct Lanes(Mutex<HashMap<Name, Arc<Lane>>>);
+
+impl Lanes {
+    pub fn of(&self, id: &Name) -> Arc<Lane> {
+        let new = || Lane { id: id.clone(), queue: Mutex::default(), copy: None.into(), packing: ().into() };
+        locked(&self.0).entry(id.clone()).or_insert_with(|| Arc::new(new())).clone()
+    }
+
+    /// Frees the lanes that nobody is using, but for those that `keep` wants.
+    pub fn prune(&self, keep: impl Fn(&Name) -> bool) {
+        locked(&self.0).retain(|id, lane| Arc::strong_count(lane) > 1 || keep(id));
+    }
+
+    pub fn queued_jobs(&self) -> usize {
+        locked(&self.0).values().map(|lane| locked(&lane.queue).len()).sum()
+    }
+}
+
+impl Service {
+    pub(super) async fn batch_row(&self, id: &Name) -> Result<BatchRow> {
+        self.store.read().await?.batch(id).await?.ok_or_else(|| Error::NoSuchBatch(id.clone()))
+    }
+
+    /// The batch as last committed.
+    pub(super) async fn read_copy(&self, id: &Name, cached: Option<BatchCopy>) -> Result<BatchCopy> {
+        let row = self.batch_row(id).await?;
+        BatchCopy::as_of(row, cached, &mut self.store.read().await?).await
+    }
+
+    /// Begins a transaction in which nobody else can change the batch.
+    pub(super) async fn lock_row(&self, id: &Name) -> Result<(Transaction<'_>, BatchRow)> {
+        patiently(|| async {
+            let mut transaction = self.store.write().await?;
+            let row = transaction.lock_batch(id).await?.ok_or_else(|| Error::NoSuchBatch(id.clone()))?;
+            Ok((transaction, row))
+        })
+        .await
+    }
+
+    /// Begins a transaction in which nobody else can change a cluster or open a batch.
+    pub(super) async fn lock_grid(&self) -> Result<Transaction<'_>> {
+        patiently(|| async {
+            let mut transaction = self.store.write().await?;
+            transaction.lock_grid().await?;
+            Ok(transaction)
+        })
+        .await
+    }
+
+    /// As [`Self::lock_row`], with the batch's loads. The caller holds the lane's copy.
+    pub(super) async fn lock_copy(&self, id: &Name, cached: Option<BatchCopy>) -> Result<(Transaction<'_>, BatchCopy)> {
+        // A whole batch takes a while to read, so that happens before anyone has to wait for it.
+        let mut copy = match cached {
+            Some(copy) => copy,
+            None => self.read_copy(id, None).await?,
+        };
+        loop {
+            let (mut transaction, row) = self.lock_row(id).await?;
+            copy = BatchCopy::as_of(row, Some(copy), &mut transaction).await?;
+            if copy.is_swept || !transaction.delete_some_jobs(copy.row.key, copy.row.arrivals).await? {
+                copy.is_swept = true;
+                return Ok((transaction, copy));
+            }
+            transaction.commit().await?;
+        }
+    }
+}
+
+/// Tries again for as long as `attempt` fails only on another replica's lock.
+pub(super) async fn patiently<T, F: Future<Output = Result<T>>>(attempt: impl Fn() -> F) -> Result<T> {
+    for _ in 1..LOCK_ATTEMPTS {
+        match attempt().await {
+            Err(Error::Store(StoreError::Locked(_))) => {}
+            result => return result,
+        }
+    }
+    attempt().await
+}

@@ -1,0 +1,162 @@
+//! Single jobs, committed in groups.
+//!
+//! The first job to find its batch's queue empty starts a task. When that task's turn comes it takes
+//! every job that has queued meanwhile. A lone client so waits for nothing but its own commit.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use tokio::sync::oneshot;
+
+use super::admission::Admission;
+use super::batches::DEFAULT_BATCH_ATTEMPTS;
+use super::copy::BatchCopy;
+use super::lanes::Lane;
+use super::{BatchRef, Effect, Error, JobView, Limit, Result, Service, locked};
+use crate::formats::{JobRequest, Name};
+use crate::scheduling::{Policy, Refusal, Standing};
+use crate::store::ClusterLoad;
+
+type Answer = Result<(JobView, Effect)>;
+
+pub(super) struct Submission {
+    request: JobRequest,
+    /// Sent to `current`, so a finalized batch must pass it on even if it knows the id.
+    needs_open_batch: bool,
+    reply: oneshot::Sender<Answer>,
+}
+
+/// Where a job would go, and what the policy would choose from.
+pub(crate) struct Prospect {
+    pub job: JobView,
+    pub policy: Policy,
+    pub is_repeat: bool,
+    pub clusters: Vec<(ClusterLoad, Standing)>,
+}
+
+impl Service {
+    pub async fn submit(self: &Arc<Self>, batch: BatchRef, request: JobRequest) -> Answer {
+        let answer = match batch {
+            BatchRef::Named(id) => self.enqueue(&id, request, false).await,
+            BatchRef::Current => Box::pin(self.submit_to_default(request)).await,
+        };
+        match answer {
+            Err(error) => Err(Box::pin(self.explain_refusal(error)).await),
+            accepted => accepted,
+        }
+    }
+
+    async fn submit_to_default(self: &Arc<Self>, request: JobRequest) -> Answer {
+        let mut attempts = 0;
+        loop {
+            attempts += 1;
+            let id = match self.open_default().await? {
+                Some(id) => id,
+                None => {
+                    // A job that would be refused must not open a batch, and so fix its clusters.
+                    Admission::default().consider(&self.draft_default().await?, &request)?;
+                    self.start_default().await?
+                }
+            };
+            let answer = self.enqueue(&id, request.clone(), true).await;
+            if !self.default_has_gone(&id, &answer) || attempts == DEFAULT_BATCH_ATTEMPTS {
+                return answer;
+            }
+        }
+    }
+
+    async fn enqueue(self: &Arc<Self>, id: &Name, request: JobRequest, needs_open_batch: bool) -> Answer {
+        let lane = self.lanes.of(id);
+        let (reply, answer) = oneshot::channel();
+        let is_first = {
+            let mut queue = locked(&lane.queue);
+            if queue.len() >= self.settings.max_queued_jobs {
+                return Err(Error::Busy { limit: Limit::QueuedJobs, most: self.settings.max_queued_jobs });
+            }
+            queue.push(Submission { request, needs_open_batch, reply });
+            queue.len() == 1
+        };
+        if is_first {
+            self.tasks.spawn(self.clone().serve_queue(lane));
+        }
+        answer.await.unwrap_or_else(|_| Err(Error::Internal("the task that commits jobs has failed".into())))
+    }
+
+    async fn serve_queue(self: Arc<Self>, lane: Arc<Lane>) {
+        let mut slot = lane.copy.lock().await;
+        let group = std::mem::take(&mut *locked(&lane.queue));
+        let answers = match self.commit_group(&lane.id, slot.take(), &group).await {
+            Ok((copy, answers)) => {
+                *slot = Some(copy);
+                answers
+            }
+            Err(error) => vec![Err(error); group.len()],
+        };
+        drop(slot);
+        for (submission, answer) in group.into_iter().zip(answers) {
+            // A client that has gone learns the answer from its retry.
+            submission.reply.send(answer).ok();
+        }
+    }
+
+    async fn commit_group(
+        &self,
+        id: &Name,
+        cached: Option<BatchCopy>,
+        group: &[Submission],
+    ) -> Result<(BatchCopy, Vec<Answer>)> {
+        let began = Instant::now();
+        let (mut transaction, mut copy) = self.lock_copy(id, cached).await?;
+        let ids = group.iter().filter_map(|submission| submission.request.id.as_ref()).collect();
+        let mut admission = Admission::prepare(&mut transaction, &copy, ids).await?;
+        let answers = group.iter().map(|submission| {
+            if submission.needs_open_batch && !copy.row.is_open() {
+                return Err(Error::BatchClosed(id.clone()));
+            }
+            let (job, effect) = admission.admit(&mut copy, &submission.request)?;
+            Ok((JobView::new(id, copy.assigner.grid(), job, None), effect))
+        });
+        let answers = answers.collect();
+        if !admission.added.is_empty() {
+            transaction.insert_jobs(copy.row.key, &admission.added).await?;
+            transaction.save_progress(&copy.row).await?;
+        }
+        transaction.commit().await?;
+        self.metrics.record_commit(admission.added.len(), began.elapsed());
+        Ok((copy, answers))
+    }
+
+    /// What [`Self::submit`] would answer now. Nothing changes.
+    pub async fn preview_job(self: &Arc<Self>, batch: BatchRef, request: JobRequest) -> Result<Prospect> {
+        let copy = match batch {
+            BatchRef::Named(id) => self.current_copy(id).await?,
+            BatchRef::Current => match self.store.read().await?.default_batch().await?.filter(|row| row.is_open()) {
+                Some(row) => self.current_copy(row.id).await?,
+                None => self.draft_default().await?,
+            },
+        };
+        let admission = Admission::prepare(&mut self.store.read().await?, &copy, request.id.iter().collect()).await?;
+        let (row, effect) = match admission.consider(&copy, &request) {
+            Ok(considered) => considered,
+            Err(error) => return Err(self.explain_refusal(error).await),
+        };
+        let standings = copy.assigner.explain(row.job.shape, row.job.allowed.as_deref());
+        let job = JobView::new(&copy.row.id, copy.assigner.grid(), row, None);
+        Ok(Prospect {
+            job,
+            policy: copy.row.policy,
+            is_repeat: effect == Effect::Repeated,
+            clusters: copy.loads().into_iter().zip(standings).collect(),
+        })
+    }
+
+    /// Says so if a job is too wide only because its batch is older than a cluster.
+    async fn explain_refusal(&self, error: Error) -> Error {
+        let Error::Refused { refusal: refusal @ Refusal::TooWide { processors, .. }, .. } = error else { return error };
+        let lookup = async { self.store.read().await?.cluster_fitting(processors).await };
+        match lookup.await.ok().flatten() {
+            Some(cluster) if cluster.drained => Refusal::Drained.into(),
+            cluster => Error::Refused { refusal, newer_cluster: cluster.map(|cluster| Name::trusted(cluster.name)) },
+        }
+    }
+}
