@@ -1,0 +1,77 @@
+//! The command line.
+
+mod data;
+mod health;
+mod plan;
+mod serve;
+mod summary;
+
+use std::fmt::Display;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// Schedules jobs on a grid of clusters. Without a command, it serves.
+#[derive(Parser)]
+#[command(version, args_conflicts_with_subcommands = true)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    serve: serve::Arguments,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the service
+    Serve(serve::Arguments),
+    /// Schedule a file of jobs, without a server or a database
+    Plan(plan::Arguments),
+    /// Write a consistent copy of a SQLite database, even while it is being served
+    Backup(data::BackupArguments),
+    /// Copy a SQLite database into a new PostgreSQL database
+    Copy(data::CopyArguments),
+    /// Succeed if the service on this machine is ready, for container health checks
+    Health(health::Arguments),
+}
+
+/// A failure is one message for the user.
+type Result<T = ()> = std::result::Result<T, String>;
+
+/// Runs the `stripsched` program with the process's arguments.
+pub fn run() -> ExitCode {
+    let arguments = Arguments::parse();
+    let result = match arguments.command.unwrap_or(Command::Serve(arguments.serve)) {
+        Command::Serve(arguments) => block_on(serve::run(arguments)),
+        Command::Plan(arguments) => plan::run(&arguments),
+        Command::Backup(arguments) => block_on(data::backup(arguments)),
+        Command::Copy(arguments) => block_on(data::copy(arguments)),
+        Command::Health(arguments) => health::run(&arguments),
+    };
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(message) => {
+            eprintln!("stripsched: {message}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn block_on(command: impl Future<Output = Result>) -> Result {
+    let runtime = tokio::runtime::Runtime::new().context("cannot start")?;
+    let result = runtime.block_on(command);
+    // Whatever is still running has outlived the shutdown deadline.
+    runtime.shutdown_background();
+    result
+}
+
+trait Context<T> {
+    /// Says what was being attempted.
+    fn context(self, attempt: impl Display) -> Result<T>;
+}
+
+impl<T, E: Display> Context<T> for std::result::Result<T, E> {
+    fn context(self, attempt: impl Display) -> Result<T> {
+        self.map_err(|error| format!("{attempt}: {error}"))
+    }
+}

@@ -1,0 +1,144 @@
+//! `stripsched plan`: the service's scheduling, from files to a file.
+
+use std::fs::File;
+use std::io::{self, BufWriter, Cursor, Read, Seek, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::ValueEnum;
+use clap::builder::BoolishValueParser;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::{Context, Result, summary};
+use crate::formats::Name;
+use crate::formats::input::{self, ReadError, ReadOptions};
+use crate::formats::output::Schedule;
+use crate::scheduling::{Effort, Grid, Options, Packer, Policy};
+use crate::service::{self, assign_offline, distinct_clusters};
+use crate::web::{OutputFormat, View};
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// The jobs, in any format that import takes; - for standard input
+    #[arg(env = "STRIPSCHED_JOBS")]
+    jobs: PathBuf,
+    /// The clusters: CSV with the columns name and processors, or JSON
+    #[arg(long, env = "STRIPSCHED_CLUSTERS", value_name = "FILE")]
+    clusters: PathBuf,
+    /// How jobs get their clusters
+    #[arg(long, env = "STRIPSCHED_POLICY", value_enum, default_value_t)]
+    policy: Policy,
+    /// How each cluster is packed
+    #[arg(long, env = "STRIPSCHED_PACKER", value_enum, default_value_t)]
+    packer: Packer,
+    /// Let jobs change cluster once all are known
+    #[arg(long, env = "STRIPSCHED_REASSIGN", value_parser = BoolishValueParser::new())]
+    reassign: bool,
+    /// Scales the work of the packer best, from 0 to 100
+    #[arg(long, env = "STRIPSCHED_EFFORT", default_value = "1", value_parser = effort)]
+    effort: Effort,
+    /// Add the makespan under each policy and packer to the summary
+    #[arg(long, env = "STRIPSCHED_COMPARE", value_parser = BoolishValueParser::new())]
+    compare: bool,
+    /// Write the schedule here, in the format that the name ends in
+    #[arg(long, short, env = "STRIPSCHED_OUTPUT", value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// The schedule's format. Without --output it goes to standard output, and the summary to standard error
+    #[arg(long, env = "STRIPSCHED_FORMAT")]
+    format: Option<OutputFormat>,
+    #[command(flatten, next_help_heading = "Reading the jobs")]
+    reading: ReadOptions,
+}
+
+fn effort(text: &str) -> Result<Effort> {
+    Ok(text.parse().unwrap_or(f64::NAN).try_into()?)
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result {
+    let format = output_format(arguments)?;
+    let (schedule, summary) = schedule(arguments)?;
+    let printed = match (format, &arguments.output) {
+        (Some(format), Some(path)) => {
+            let written =
+                File::create(path).and_then(|file| format.write(&schedule, &View::default(), BufWriter::new(file)));
+            written.context(format!("cannot write {}", path.display()))?;
+            io::stdout().write_all(summary.as_bytes())
+        }
+        (Some(format), None) => {
+            eprint!("{summary}");
+            format.write(&schedule, &View::default(), BufWriter::new(io::stdout().lock()))
+        }
+        (None, _) => io::stdout().write_all(summary.as_bytes()),
+    };
+    match printed {
+        // As when piped into head.
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        other => other.context("cannot print"),
+    }
+}
+
+fn output_format(arguments: &Arguments) -> Result<Option<OutputFormat>> {
+    let (None, Some(path)) = (arguments.format, &arguments.output) else { return Ok(arguments.format) };
+    let format = OutputFormat::from_str(&path.extension().unwrap_or_default().to_string_lossy(), true);
+    format.map(Some).map_err(|_| format!("{} does not end in .json, .csv or .svg; give --format", path.display()))
+}
+
+fn schedule(arguments: &Arguments) -> Result<(Schedule, String)> {
+    // It draws only on a terminal.
+    let style = ProgressStyle::with_template("{spinner} {msg} ({elapsed})").context("cannot show progress")?;
+    let progress = ProgressBar::new_spinner().with_style(style).with_finish(ProgressFinish::AndClear);
+    progress.enable_steady_tick(Duration::from_millis(100));
+
+    progress.set_message("reading");
+    let grid = read_grid(&arguments.clusters).context(arguments.clusters.display())?;
+    let path = arguments.jobs.display();
+    let file = input::read_jobs(open(&arguments.jobs).context(&path)?, &arguments.reading)
+        .map_err(with_remedy)
+        .context(&path)?;
+
+    progress.set_message(format!("assigning {} jobs", file.jobs.len()));
+    let batch = Name::trusted("plan");
+    let (instance, ids, report) =
+        assign_offline(batch.clone(), grid, arguments.policy, &file).map_err(with_remedy).context(&path)?;
+    drop(file);
+
+    progress.set_message(format!("packing {} jobs", ids.len()));
+    let options = Options { packer: arguments.packer, reassign: arguments.reassign, effort: arguments.effort };
+    let plan = instance.plan(options).context("the schedule failed verification")?;
+    let schedule = Schedule::new(batch, instance, ids, options, plan);
+    let mut text = summary::of_import(&report) + &summary::of_schedule(&schedule);
+    if arguments.compare {
+        progress.set_message("comparing policies and packers");
+        text += &summary::of_comparison(&schedule.instance.compare().context("a schedule failed verification")?);
+    }
+    Ok((schedule, text))
+}
+
+fn with_remedy(error: impl Into<service::Error>) -> String {
+    match error.into() {
+        service::Error::File(ReadError::InvalidRows(rows)) | service::Error::JobsExist(rows) => {
+            format!("correct these rows, or leave them out with --skip-invalid\n{rows}")
+        }
+        other => other.to_string(),
+    }
+}
+
+fn read_grid(path: &Path) -> std::result::Result<Grid, Box<dyn std::error::Error>> {
+    let clusters = distinct_clusters(input::read_clusters(open(path)?)?, &[])?;
+    if clusters.is_empty() { Err("it lists no clusters".into()) } else { Ok(Grid::new(clusters)) }
+}
+
+trait Source: Read + Seek {}
+impl<T: Read + Seek> Source for T {}
+
+/// The readers go over a file twice, so a pipe is read into memory.
+fn open(path: &Path) -> io::Result<Box<dyn Source>> {
+    let pipe: Box<dyn Read> = match path.to_str() {
+        Some("-") => Box::new(io::stdin()),
+        _ if path.metadata()?.is_file() => return Ok(Box::new(File::open(path)?)),
+        _ => Box::new(File::open(path)?),
+    };
+    let mut bytes = Vec::new();
+    pipe.take(input::MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
+    Ok(Box::new(Cursor::new(bytes)))
+}

@@ -1,0 +1,167 @@
+//! `/v1/batches`
+
+use axum::Json;
+use axum::http::StatusCode;
+use serde::Serialize;
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::extract::{JsonBody, Names, Nothing, Query};
+use super::paging::PageQuery;
+use super::{Result, Routes, State, status_of};
+use crate::formats::output::ratio;
+use crate::scheduling::{Packer, Policy};
+use crate::service::{BatchRef, BatchRequest};
+use crate::store::{self, BatchRow};
+
+pub(super) fn routes() -> Routes {
+    Routes::new().routes(routes!(open_batch, list_batches)).routes(routes!(get_batch, delete_batch))
+}
+
+#[derive(IntoParams)]
+#[into_params(parameter_in = Path)]
+#[expect(dead_code, reason = "it only describes the parameter")]
+pub(super) struct BatchPath {
+    /// A batch's id, or `current` for the default batch.
+    #[param(min_length = 1, max_length = 255, example = "current")]
+    batch: String,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum BatchState {
+    Open,
+    /// Closed to jobs, and being packed.
+    Finalizing,
+    Finalized,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Batch {
+    id: String,
+    state: BatchState,
+    policy: Policy,
+    /// Without the cancelled ones.
+    jobs: usize,
+    cancelled_jobs: u32,
+    #[schema(format = DateTime)]
+    created_at: String,
+    /// Present once finalized, like `makespan`, `lower_bound` and `ratio`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(format = DateTime)]
+    finalized_at: Option<String>,
+    /// Present once finalize has begun, like `reassign`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    packer: Option<Packer>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reassign: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    makespan: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    lower_bound: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ratio: Option<f64>,
+    /// Narrowest first. Absent in lists.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    clusters: Option<Vec<ClusterLoad>>,
+}
+
+impl From<BatchRow> for Batch {
+    fn from(row: BatchRow) -> Self {
+        let (options, outcome) = (row.state.options(), row.state.outcome());
+        Self {
+            id: row.id.to_string(),
+            state: match row.state {
+                store::BatchState::Open => BatchState::Open,
+                store::BatchState::Finalizing(_) => BatchState::Finalizing,
+                store::BatchState::Finalized(..) => BatchState::Finalized,
+            },
+            policy: row.policy,
+            jobs: row.live_jobs(),
+            cancelled_jobs: row.cancellations,
+            created_at: row.created_at.to_string(),
+            finalized_at: outcome.map(|outcome| outcome.finalized_at.to_string()),
+            packer: options.map(|options| options.packer),
+            reassign: options.map(|options| options.reassign),
+            makespan: outcome.map(|outcome| outcome.makespan),
+            lower_bound: outcome.map(|outcome| outcome.lower_bound),
+            ratio: outcome.map(|outcome| ratio(outcome.makespan, outcome.lower_bound)),
+            clusters: None,
+        }
+    }
+}
+
+impl From<(BatchRow, Vec<store::ClusterLoad>)> for Batch {
+    fn from((row, loads): (BatchRow, Vec<store::ClusterLoad>)) -> Self {
+        Self { clusters: Some(loads.into_iter().map(ClusterLoad::from).collect()), ..row.into() }
+    }
+}
+
+/// A cluster as a batch has it.
+#[derive(Serialize, ToSchema)]
+pub(super) struct ClusterLoad {
+    name: String,
+    processors: u32,
+    drained: bool,
+    jobs: usize,
+    /// Its jobs' area over its processors, in seconds.
+    load: f64,
+}
+
+impl From<store::ClusterLoad> for ClusterLoad {
+    fn from(store::ClusterLoad { cluster, jobs, area }: store::ClusterLoad) -> Self {
+        let load = area as f64 / f64::from(cluster.processors);
+        Self { name: cluster.name, processors: cluster.processors, drained: cluster.drained, jobs, load }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct BatchPage {
+    batches: Vec<Batch>,
+    #[schema(required)]
+    next_cursor: Option<String>,
+}
+
+/// Open a batch
+///
+/// It fixes its clusters now, and is planned as if it had them to itself.
+#[utoipa::path(post, path = "/v1/batches", tag = "batches", request_body = Option<BatchRequest>, responses(
+    (status = 201, description = "Opened", body = Batch),
+    (status = 200, description = "It was there already", body = Batch),
+    (status = 409, description = "The id belongs to a different batch, or too many are open"),
+))]
+async fn open_batch(
+    app: State,
+    _: Query<Nothing>,
+    JsonBody(request): JsonBody<BatchRequest>,
+) -> Result<(StatusCode, Json<Batch>)> {
+    let (row, effect) = app.service.open_batch(request).await?;
+    Ok((status_of(effect), Json(app.service.batch(&BatchRef::Named(row.id)).await?.into())))
+}
+
+/// List the batches, newest first
+#[utoipa::path(get, path = "/v1/batches", tag = "batches", params(PageQuery), responses(
+    (status = 200, description = "A page", body = BatchPage),
+))]
+async fn list_batches(app: State, Query(query): Query<PageQuery>) -> Result<Json<BatchPage>> {
+    let rows = app.service.batches(query.position()?, query.fetch_count()?).await?;
+    let (batches, next_cursor) = query.page(rows, |row| row.key.to_string());
+    Ok(Json(BatchPage { batches, next_cursor }))
+}
+
+/// Read a batch, with each cluster's load
+#[utoipa::path(get, path = "/v1/batches/{batch}", tag = "batches", params(BatchPath), responses(
+    (status = 200, description = "The batch", body = Batch),
+))]
+async fn get_batch(app: State, Names([batch]): Names<1>) -> Result<Json<Batch>> {
+    Ok(Json(app.service.batch(&batch.into()).await?.into()))
+}
+
+/// Delete a batch with its jobs and schedule
+#[utoipa::path(delete, path = "/v1/batches/{batch}", tag = "batches", params(BatchPath), responses(
+    (status = 204, description = "Deleted"),
+))]
+async fn delete_batch(app: State, Names([batch]): Names<1>, _: Query<Nothing>) -> Result<StatusCode> {
+    app.service.delete_batch(batch.into()).await?;
+    Ok(StatusCode::NO_CONTENT)
+}

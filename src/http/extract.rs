@@ -1,0 +1,160 @@
+//! Reads paths, queries, headers and bodies, within limits, and fails with a problem document.
+
+use std::io::Write;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::extract::{FromRequest, FromRequestParts, RawPathParams, Request};
+use axum::http::StatusCode;
+use axum::http::header::CONTENT_TYPE;
+use axum::http::request::Parts;
+use bytes::Bytes;
+use http_body_util::BodyExt;
+use hyper::body::Body as _;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use tempfile::SpooledTempFile;
+use tokio::time::{Instant, timeout_at};
+
+use super::{App, Problem, Result};
+use crate::formats::input::{MAX_FILE_BYTES, ReadError};
+use crate::formats::{Name, parse_json};
+use crate::service::Permit;
+
+const MAX_BODY_BYTES: u64 = 1 << 20;
+/// Every byte received moves the deadline on by its time at this rate, so a slow drip runs out.
+const MIN_BYTES_PER_SECOND: f64 = 16_384.0;
+
+/// The route's path parameters.
+pub(super) struct Names<const N: usize>(pub [Name; N]);
+
+impl<S: Send + Sync, const N: usize> FromRequestParts<S> for Names<N> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
+        let parameters = RawPathParams::from_request_parts(parts, state).await;
+        let parameters = parameters.map_err(|_| Problem::unreadable("the path is not percent-encoded UTF-8"))?;
+        let names = parameters.iter().map(|(key, text)| Name::new(text).map_err(|cause| Problem::invalid(key, cause)));
+        let names = names.collect::<Result<Vec<_>>>()?;
+        names.try_into().map(Self).map_err(|_| Problem::internal("a handler does not match its route"))
+    }
+}
+
+pub(super) struct Query<T>(pub T);
+
+/// For a route without parameters: `dry_run`, say, must not be ignored by a route that lacks it.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Nothing {}
+
+impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Query<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        let query = form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes());
+        serde_path_to_error::deserialize(serde_urlencoded::Deserializer::new(query)).map(Self).map_err(|error| {
+            let field = error.path().iter().next().map_or("query".into(), ToString::to_string);
+            Problem::invalid(&field, error.inner())
+        })
+    }
+}
+
+pub(super) struct IdempotencyKey(pub Option<Name>);
+
+impl<S: Sync> FromRequestParts<S> for IdempotencyKey {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        let Some(value) = parts.headers.get("idempotency-key") else { return Ok(Self(None)) };
+        let text = str::from_utf8(value.as_bytes()).map_err(|_| "must be UTF-8".to_string());
+        // The IETF draft puts the key in quotes; most clients do not.
+        let name = text
+            .and_then(|text| Name::new(text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(text)));
+        name.map(|name| Self(Some(name))).map_err(|cause| Problem::invalid("Idempotency-Key", cause))
+    }
+}
+
+/// A JSON object, whatever the content type says. No body counts as `{}`.
+pub(super) struct JsonBody<T>(pub T);
+
+impl<T: DeserializeOwned> FromRequest<Arc<App>> for JsonBody<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self> {
+        let mut reader = BodyReader::new(request.into_body(), MAX_BODY_BYTES, app.body_timeout)?;
+        let mut json = Vec::new();
+        while let Some(chunk) = reader.next().await? {
+            json.extend_from_slice(&chunk);
+        }
+        if json.trim_ascii().is_empty() {
+            return parse_json(b"{}")
+                .map(Self)
+                .map_err(|_| Problem::unreadable("the body is empty; send a JSON object"));
+        }
+        Ok(Self(parse_json(&json)?))
+    }
+}
+
+/// A file to import, in memory if it is small and otherwise in a nameless temporary file.
+pub(super) struct Upload(pub SpooledTempFile, pub Permit);
+
+impl FromRequest<Arc<App>> for Upload {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self> {
+        if request.headers().get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"multipart/")) {
+            return Err(Problem::unreadable("send the file itself as the body; with curl, as --data-binary @FILE"));
+        }
+        let mut reader = BodyReader::new(request.into_body(), MAX_FILE_BYTES, app.body_timeout)?;
+        let permit = app.service.admit_import()?;
+        let mut file = SpooledTempFile::new(4 * MAX_BODY_BYTES as usize);
+        while let Some(chunk) = reader.next().await? {
+            let written = tokio::task::spawn_blocking(move || file.write_all(&chunk).map(|()| file));
+            file = written.await.map_err(Problem::internal)?.map_err(|error| {
+                let detail = format!("the upload does not fit the temporary folder: {}", error.kind());
+                Problem::new(StatusCode::INSUFFICIENT_STORAGE, "disk-full", detail)
+            })?;
+        }
+        Ok(Self(file, permit))
+    }
+}
+
+struct BodyReader {
+    body: Body,
+    limit: u64,
+    received: u64,
+    patience: Duration,
+    deadline: Instant,
+}
+
+impl BodyReader {
+    fn new(body: Body, limit: u64, patience: Duration) -> Result<Self> {
+        let reader = Self { body, limit, received: 0, patience, deadline: Instant::now() + patience };
+        reader.check_size(reader.body.size_hint().lower())?;
+        Ok(reader)
+    }
+
+    async fn next(&mut self) -> Result<Option<Bytes>> {
+        let Ok(frame) = timeout_at(self.deadline, self.body.frame()).await else {
+            let detail = format!("the body fell {} s behind (--body-timeout); send it again", self.patience.as_secs());
+            return Err(
+                Problem::new(StatusCode::REQUEST_TIMEOUT, "timeout", detail).limited_to(self.patience.as_secs())
+            );
+        };
+        let Some(frame) = frame else { return Ok(None) };
+        let chunk = frame.map_err(|_| Problem::unreadable("the body was cut short"))?.into_data().unwrap_or_default();
+        self.received += chunk.len() as u64;
+        self.check_size(self.received)?;
+        let earned = Duration::from_secs_f64(chunk.len() as f64 / MIN_BYTES_PER_SECOND);
+        self.deadline = (self.deadline + earned).min(Instant::now() + self.patience);
+        Ok(Some(chunk))
+    }
+
+    fn check_size(&self, bytes: u64) -> Result<()> {
+        if bytes > self.limit {
+            return Err(ReadError::TooLarge { what: "the body".into(), limit: self.limit, unit: "bytes" }.into());
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,59 @@
+//! The REST interface: a file for each resource, with its wire types beside its handlers.
+
+mod access;
+mod batches;
+mod clusters;
+mod download;
+mod extract;
+mod import;
+mod jobs;
+mod observe;
+mod openapi;
+mod pages;
+mod paging;
+mod problem;
+mod schedule;
+mod server;
+mod system;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+pub(crate) use access::{Access, Tokens};
+use axum::Router;
+use axum::http::StatusCode;
+use bytes::Bytes;
+use problem::Problem;
+pub(crate) use server::{ConnectionLimits, serve};
+use utoipa_axum::router::OpenApiRouter;
+
+use crate::service::{Effect, Service};
+
+struct App {
+    service: Arc<Service>,
+    access: Access,
+    body_timeout: Duration,
+    openapi_json: Bytes,
+}
+
+type Routes = OpenApiRouter<Arc<App>>;
+type State = axum::extract::State<Arc<App>>;
+type Result<T> = std::result::Result<T, Problem>;
+
+fn api() -> Routes {
+    let resources = [clusters::routes(), batches::routes(), jobs::routes(), import::routes(), schedule::routes()];
+    resources.into_iter().fold(Routes::new(), Routes::merge).merge(system::routes())
+}
+
+pub(crate) fn router(service: Arc<Service>, access: Access, body_timeout: Duration) -> Router {
+    let (api, document) = api().split_for_parts();
+    let app = Arc::new(App { service, access, body_timeout, openapi_json: openapi::complete(document).into() });
+    observe::wrap(api.merge(pages::routes()), app)
+}
+
+fn status_of(effect: Effect) -> StatusCode {
+    match effect {
+        Effect::Created => StatusCode::CREATED,
+        Effect::Repeated => StatusCode::OK,
+    }
+}

@@ -1,0 +1,71 @@
+//! Adds to the handlers' OpenAPI entries what they all share: roles and error answers.
+
+use axum::http::Method;
+use serde_json::{Value, json};
+use utoipa::{OpenApi, openapi};
+
+use super::access::Role;
+use super::problem;
+
+#[derive(OpenApi)]
+#[openapi(
+    info(
+        title = "stripsched",
+        description = "Assigns jobs to clusters as they arrive, and packs each cluster when their batch is finalized."
+    ),
+    components(schemas(problem::Document)),
+    tags(
+        (name = "clusters", description = "What jobs run on"),
+        (name = "batches", description = "Jobs that are scheduled together"),
+        (name = "jobs", description = "Processors for a duration"),
+        (name = "schedules", description = "When and where each job runs"),
+        (name = "system", description = "For probes and monitoring"),
+    )
+)]
+struct Frame;
+
+pub(super) fn complete(routes: openapi::OpenApi) -> String {
+    let mut frame = Frame::openapi().merge_from(routes);
+    frame.info.license = None;
+    let mut document = json!(frame);
+    document["components"]["securitySchemes"] = json!({
+        "token": {"type": "http", "scheme": "bearer", "description": "Needed only if the server has tokens."}
+    });
+    for (route, item) in document["paths"].as_object_mut().into_iter().flatten() {
+        for (method, operation) in item.as_object_mut().into_iter().flatten() {
+            let method = method.to_uppercase().parse().expect("a path item has only operations");
+            complete_operation(&method, route, operation);
+        }
+    }
+    document.to_string()
+}
+
+fn complete_operation(method: &Method, route: &str, operation: &mut Value) {
+    let role = Role::required_for(method, route);
+    if let Some(role) = role {
+        operation["security"] = json!([{"token": []}, {}]);
+        operation["x-role"] = role.name().into();
+    }
+    let (has_body, has_names, is_api) =
+        (operation.get("requestBody").is_some(), route.contains('{'), route.starts_with("/v1/"));
+    let errors = [
+        ("400", has_body || has_names, "The request cannot be read"),
+        ("401", role.is_some(), "No valid token"),
+        ("403", true, "The token's role is too low, or the request is from another site or for another host"),
+        ("404", has_names, "No such cluster, batch or job"),
+        ("408", has_body, "The body came too slowly"),
+        ("413", has_body, "The body is too large"),
+        ("422", is_api, "A field or parameter is invalid, or no cluster can take the job"),
+        ("500", true, "A fault in the service"),
+        ("503", true, "A limit is reached or the database is away; retry after `Retry-After`"),
+        ("507", is_api, "The disk is full"),
+    ];
+    for (status, _, description) in errors.into_iter().filter(|(_, applies, _)| *applies) {
+        operation["responses"][status] = json!({"description": description});
+    }
+    for (status, response) in operation["responses"].as_object_mut().into_iter().flatten() {
+        if !status.starts_with('2') {
+            response["content"] = json!({problem::MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}});
+        }
+    }
+}

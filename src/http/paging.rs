@@ -1,0 +1,49 @@
+//! Lists are paged by cursor, so a page costs the same wherever it is.
+
+use std::str::FromStr;
+
+use serde::Deserialize;
+use utoipa::IntoParams;
+
+use super::{Problem, Result};
+
+const DEFAULT_LIMIT: usize = 100;
+const MAX_LIMIT: usize = 10_000;
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct PageQuery {
+    /// The `next_cursor` of the page before.
+    cursor: Option<String>,
+    /// The most items on the page.
+    #[param(minimum = 1, maximum = 10_000, default = 100)]
+    limit: Option<usize>,
+}
+
+impl PageQuery {
+    /// Where the last page ended.
+    pub fn position<T: FromStr>(&self) -> Result<Option<T>> {
+        let decode = |cursor: &String| {
+            String::from_utf8(hex::decode(cursor).ok()?).ok().filter(|text| !text.contains('\0'))?.parse().ok()
+        };
+        let invalid = || Problem::invalid("cursor", "must be the next_cursor of an earlier page");
+        self.cursor.as_ref().map(|cursor| decode(cursor).ok_or_else(invalid)).transpose()
+    }
+
+    /// One more than a page holds, which shows whether another page follows.
+    pub fn fetch_count(&self) -> Result<usize> {
+        match self.limit.unwrap_or(DEFAULT_LIMIT) {
+            limit @ 1..=MAX_LIMIT => Ok(limit + 1),
+            _ => Err(Problem::invalid("limit", format!("must be from 1 to {MAX_LIMIT}"))),
+        }
+    }
+
+    /// The page, and the cursor of the next if there is one.
+    pub fn page<T, U: From<T>>(&self, mut items: Vec<T>, position: impl Fn(&T) -> String) -> (Vec<U>, Option<String>) {
+        let limit = self.limit.unwrap_or(DEFAULT_LIMIT);
+        let next_cursor = (items.len() > limit).then(|| hex::encode(position(&items[limit - 1])));
+        items.truncate(limit);
+        (items.into_iter().map(U::from).collect(), next_cursor)
+    }
+}

@@ -1,0 +1,170 @@
+//! Finalize, the schedule and the comparison.
+
+use axum::Json;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::Response;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::batches::BatchPath;
+use super::download::{download, negotiate};
+use super::extract::{JsonBody, Names, Nothing, Query};
+use super::{Problem, Result, Routes, State};
+use crate::formats::output::{ScheduleDocument, ratio};
+use crate::formats::{Name, quote};
+use crate::scheduling::{self, Packer, Policy};
+use crate::service::Wishes;
+use crate::web::{OutputFormat, View};
+
+pub(super) fn routes() -> Routes {
+    Routes::new().routes(routes!(finalize_batch)).routes(routes!(get_schedule)).routes(routes!(compare_policies))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+struct FinalizeQuery {
+    /// Answer with the schedule, but store nothing and leave the batch open.
+    #[serde(default)]
+    dry_run: bool,
+    /// Overrides the `Accept` header.
+    #[param(inline)]
+    format: Option<OutputFormat>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+struct ScheduleQuery {
+    /// Overrides the `Accept` header.
+    #[param(inline)]
+    format: Option<OutputFormat>,
+    /// List this cluster only. The totals stay those of the batch.
+    cluster: Option<String>,
+    /// For `svg`: the first second shown.
+    from: Option<u64>,
+    /// For `svg`: the last second shown.
+    to: Option<u64>,
+    /// For `svg`: the first processor shown of each cluster.
+    first_processor: Option<u32>,
+    /// For `svg`: the last processor shown of each cluster.
+    last_processor: Option<u32>,
+    /// For `svg`: its width in pixels.
+    #[param(minimum = 480, maximum = 4000, default = 1200)]
+    width: Option<u32>,
+    /// For `svg`: the id of a job to mark.
+    highlight: Option<String>,
+}
+
+impl ScheduleQuery {
+    fn view(self) -> Result<View> {
+        let whole = View::default();
+        let (from, width) = (self.from.unwrap_or(0), self.width.unwrap_or(whole.width));
+        let processors = self.first_processor.unwrap_or(0)..=self.last_processor.unwrap_or(u32::MAX);
+        if self.to.is_some_and(|to| to <= from) {
+            Err(Problem::invalid("to", "must be greater than from"))
+        } else if processors.is_empty() {
+            Err(Problem::invalid("last_processor", "must be at least first_processor"))
+        } else if !View::WIDTHS.contains(&width) {
+            Err(Problem::invalid("width", format!("must be from {} to {}", View::WIDTHS.start(), View::WIDTHS.end())))
+        } else {
+            Ok(View { from, to: self.to, processors, width, highlight: self.highlight, ..whole })
+        }
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct Comparison {
+    batch: Name,
+    jobs: usize,
+    /// Each policy with each packer, then the batch's own policy with `best` and `reassign`.
+    results: Vec<Alternative>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Alternative {
+    policy: Policy,
+    packer: Packer,
+    reassign: bool,
+    makespan: u64,
+    lower_bound: u64,
+    ratio: f64,
+    #[schema(required)]
+    guarantee: Option<u32>,
+}
+
+impl From<scheduling::Alternative> for Alternative {
+    fn from(
+        scheduling::Alternative { policy, options, makespan, lower_bound, guarantee }: scheduling::Alternative,
+    ) -> Self {
+        let ratio = ratio(makespan, lower_bound);
+        Self { policy, packer: options.packer, reassign: options.reassign, makespan, lower_bound, ratio, guarantee }
+    }
+}
+
+/// Finalize a batch
+///
+/// Closes it to jobs, packs each cluster, and stores the verified schedule. A repeat gets the stored schedule.
+#[utoipa::path(post, path = "/v1/batches/{batch}/finalize", tag = "schedules", params(BatchPath, FinalizeQuery),
+    request_body = Option<Wishes>,
+    responses(
+        (status = 200, description = "The schedule", content(
+            (ScheduleDocument = "application/json"), (String = "text/csv"), (String = "image/svg+xml"),
+        )),
+        (status = 409, description = "It was finalized with other options"),
+    ),
+)]
+async fn finalize_batch(
+    app: State,
+    Names([batch]): Names<1>,
+    Query(query): Query<FinalizeQuery>,
+    headers: HeaderMap,
+    JsonBody(wishes): JsonBody<Wishes>,
+) -> Result<Response> {
+    let schedule = if query.dry_run {
+        app.service.preview_schedule(batch.into(), wishes).await?
+    } else {
+        app.service.finalize(batch.into(), wishes).await?
+    };
+    let permit = app.service.admit_download(schedule.instance.jobs.len())?;
+    download(schedule, query.format.unwrap_or_else(|| negotiate(&headers)), View::default(), permit).await
+}
+
+/// Read a finalized batch's schedule
+#[utoipa::path(get, path = "/v1/batches/{batch}/schedule", tag = "schedules", params(BatchPath, ScheduleQuery), responses(
+    (status = 200, description = "The schedule", content(
+        (ScheduleDocument = "application/json"), (String = "text/csv"), (String = "image/svg+xml"),
+    )),
+    (status = 409, description = "The batch is still open"),
+))]
+async fn get_schedule(
+    app: State,
+    Names([batch]): Names<1>,
+    Query(mut query): Query<ScheduleQuery>,
+    headers: HeaderMap,
+) -> Result<Response> {
+    let (format, cluster) = (query.format.unwrap_or_else(|| negotiate(&headers)), query.cluster.take());
+    let view = query.view()?;
+    let (schedule, permit) = app.service.schedule(batch.into()).await?;
+    let missing = |name: &str| {
+        Problem::new(StatusCode::NOT_FOUND, "no-such-cluster", format!("the batch has no cluster {}", quote(name)))
+    };
+    let cluster = cluster.map(|name| schedule.instance.grid.find(&name).ok_or_else(|| missing(&name))).transpose()?;
+    download(schedule, format, View { cluster, ..view }, permit).await
+}
+
+/// Compare policies and packers on this batch
+///
+/// Replays its jobs in arrival order and changes nothing. It takes about as long as five finalizes with `best`.
+#[utoipa::path(get, path = "/v1/batches/{batch}/comparison", tag = "schedules", params(BatchPath), responses(
+    (status = 200, description = "The makespan of each", body = Comparison),
+))]
+async fn compare_policies(app: State, Names([batch]): Names<1>, _: Query<Nothing>) -> Result<Json<Comparison>> {
+    let (row, alternatives) = app.service.compare(batch.into()).await?;
+    Ok(Json(Comparison {
+        jobs: row.live_jobs(),
+        batch: row.id,
+        results: alternatives.into_iter().map(Alternative::from).collect(),
+    }))
+}

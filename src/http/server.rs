@@ -1,0 +1,120 @@
+//! Connections: accepting them within limits, timing them out, and closing them in good order.
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::http::HeaderValue;
+use axum::http::header::CONNECTION;
+use axum::response::{IntoResponse, Response};
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::io::AsyncWriteExt;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Semaphore;
+use tokio::time::{sleep, timeout};
+use tokio_io_timeout::TimeoutStream;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use super::{Problem, observe};
+use crate::service::{Error, Limit, Service};
+
+/// Connections past the limit that are being told so. Any more are closed unanswered.
+const MAX_REFUSALS: usize = 256;
+const REFUSAL_TIMEOUT: Duration = Duration::from_secs(2);
+const LINGER: Duration = Duration::from_secs(2);
+const MAX_HEADER_BYTES: usize = 128 << 10;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ConnectionLimits {
+    pub max_connections: usize,
+    /// For a request's head to arrive, from the connection's start or its last answer.
+    pub header_timeout: Duration,
+    /// For a client to take any more of an answer.
+    pub idle_timeout: Duration,
+}
+
+/// Serves until `stop`, and then until the requests in flight are answered.
+pub(crate) async fn serve(
+    listener: TcpListener,
+    router: Router,
+    service: Arc<Service>,
+    limits: ConnectionLimits,
+    stop: CancellationToken,
+) {
+    let (places, refusals) = (Arc::new(Semaphore::new(limits.max_connections)), Arc::new(Semaphore::new(MAX_REFUSALS)));
+    let refusing = Router::new().fallback(async move || too_many_connections(limits.max_connections));
+    let connections = TaskTracker::new();
+    while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
+        let stream = match accepted {
+            Ok((stream, _)) => stream,
+            Err(error) => {
+                // Mostly a lack of file descriptors, which takes a moment to pass.
+                tracing::warn!(%error, "cannot accept a connection");
+                sleep(Duration::from_millis(100)).await;
+                continue;
+            }
+        };
+        let (service, stop) = (service.clone(), stop.child_token());
+        if let Ok(place) = places.clone().try_acquire_owned() {
+            let router = router.clone();
+            connections.spawn(async move {
+                service.metrics.connections.inc();
+                converse(stream, router, limits, stop).await;
+                service.metrics.connections.dec();
+                drop(place);
+            });
+            continue;
+        }
+        service.metrics.connections_refused.inc();
+        if let Ok(place) = refusals.clone().try_acquire_owned() {
+            let refusal = timeout(REFUSAL_TIMEOUT, converse(stream, refusing.clone(), limits, stop));
+            connections.spawn(async move { (refusal.await, drop(place)) });
+        }
+    }
+    drop(listener);
+    connections.close();
+    connections.wait().await;
+}
+
+async fn converse(stream: TcpStream, router: Router, limits: ConnectionLimits, stop: CancellationToken) {
+    stream.set_nodelay(true).ok();
+    let mut stream = TimeoutStream::new(stream);
+    stream.set_write_timeout(Some(limits.idle_timeout));
+    let mut stream = pin!(stream);
+
+    let mut builder = http1::Builder::new();
+    builder.timer(TokioTimer::new()).header_read_timeout(limits.header_timeout).max_buf_size(MAX_HEADER_BYTES);
+    let outcome = {
+        let mut connection =
+            pin!(builder.serve_connection(TokioIo::new(stream.as_mut()), TowerToHyperService::new(router)));
+        tokio::select! {
+            outcome = connection.as_mut() => outcome,
+            () = stop.cancelled() => {
+                connection.as_mut().graceful_shutdown();
+                connection.await
+            }
+        }
+    };
+    match outcome {
+        // Closing with part of a refused body unread would reset the connection, and the client
+        // might never see the answer.
+        Ok(()) if !stop.is_cancelled() => {
+            stream.shutdown().await.ok();
+            timeout(LINGER, tokio::io::copy(&mut stream, &mut tokio::io::sink())).await.ok();
+        }
+        Ok(()) => {}
+        Err(error) => tracing::debug!(%error, "a connection ended early"),
+    }
+}
+
+fn too_many_connections(most: usize) -> Response {
+    let problem = Problem::from(Error::Busy { limit: Limit::Connections, most });
+    let mut response = problem.clone().into_response();
+    problem.fill(&mut response, &observe::new_request_id());
+    response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+    response
+}
