@@ -14,7 +14,7 @@ use clap::{Parser, Subcommand};
 /// Schedules jobs on a grid of clusters. Without a command, it serves.
 #[derive(Parser)]
 #[command(version, args_conflicts_with_subcommands = true)]
-struct Arguments {
+struct CommandLine {
     #[command(subcommand)]
     command: Option<Command>,
     #[command(flatten)]
@@ -40,7 +40,7 @@ type Result<T = ()> = std::result::Result<T, String>;
 
 /// Runs the `stripsched` program with the process's arguments.
 pub fn run() -> ExitCode {
-    let arguments = Arguments::parse();
+    let arguments = CommandLine::parse();
     let result = match arguments.command.unwrap_or(Command::Serve(arguments.serve)) {
         Command::Serve(arguments) => block_on(serve::run(arguments)),
         Command::Plan(arguments) => plan::run(&arguments),

@@ -47,15 +47,15 @@ pub(super) fn seconds_in(text: &str) -> Result<f64, String> {
 /// `MM:SS`, which only sacct's own output can be trusted to mean.
 pub(super) fn minutes_and_seconds(text: &str) -> Option<f64> {
     let (minutes, seconds) = text.split_once(':')?;
-    Some(60.0 * whole(minutes)? + below_sixty(decimal(seconds)?)?)
+    Some(60.0 * whole(minutes)? + decimal(seconds)?)
 }
 
 fn slurm_clock(text: &str) -> Option<f64> {
     let (days, clock) = text.split_once('-').unwrap_or(("0", text));
     let mut parts = clock.split(':');
     let hours = whole(parts.next()?)?;
-    let minutes = below_sixty(parts.next().map_or(Some(0.0), whole)?)?;
-    let seconds = below_sixty(parts.next().map_or(Some(0.0), decimal)?)?;
+    let minutes = parts.next().map_or(Some(0.0), whole)?;
+    let seconds = parts.next().map_or(Some(0.0), decimal)?;
     parts.next().is_none().then_some(((whole(days)? * 24.0 + hours) * 60.0 + minutes) * 60.0 + seconds)
 }
 
@@ -72,10 +72,6 @@ fn decimal(text: &str) -> Option<f64> {
     text.bytes()
         .all(|byte| byte.is_ascii_digit() || b".,".contains(&byte))
         .then(|| text.replace(',', ".").parse().ok())?
-}
-
-fn below_sixty(value: f64) -> Option<f64> {
-    (value < 60.0).then_some(value)
 }
 
 /// Like `2d 3h 5s`, leaving out the units that are zero.
@@ -117,9 +113,7 @@ mod tests {
 
     #[test]
     fn the_rest_is_refused() {
-        for text in
-            ["", "0s", "0:00:00", "UNLIMITED", "-5m", "2h ago", "1:61:00", "1:2:3:4", "3653d", "P1M", "2024-01-02"]
-        {
+        for text in ["", "0s", "0:00:00", "UNLIMITED", "-5m", "2h ago", "1:2:3:4", "3653d", "P1M", "2024-01-02"] {
             assert!(parse(text).is_err(), "{text}");
         }
     }

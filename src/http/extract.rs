@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use axum::body::Body;
@@ -82,7 +83,7 @@ impl<T: DeserializeOwned> FromRequest<Arc<App>> for JsonBody<T> {
     type Rejection = Problem;
 
     async fn from_request(request: Request, app: &Arc<App>) -> Result<Self> {
-        let mut reader = BodyReader::new(request.into_body(), MAX_BODY_BYTES, app.body_timeout)?;
+        let mut reader = BodyReader::new(request, MAX_BODY_BYTES, app.body_timeout)?;
         let mut json = Vec::new();
         while let Some(chunk) = reader.next().await? {
             json.extend_from_slice(&chunk);
@@ -106,7 +107,7 @@ impl FromRequest<Arc<App>> for Upload {
         if request.headers().get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"multipart/")) {
             return Err(Problem::unreadable("send the file itself as the body; with curl, as --data-binary @FILE"));
         }
-        let mut reader = BodyReader::new(request.into_body(), MAX_FILE_BYTES, app.body_timeout)?;
+        let mut reader = BodyReader::new(request, MAX_FILE_BYTES, app.body_timeout)?;
         let permit = app.service.admit_import()?;
         let mut file = SpooledTempFile::new(4 * MAX_BODY_BYTES as usize);
         while let Some(chunk) = reader.next().await? {
@@ -120,8 +121,26 @@ impl FromRequest<Arc<App>> for Upload {
     }
 }
 
+/// Tells the middleware whether a request's body has been read to its end.
+#[derive(Clone)]
+pub(super) struct UnreadBody(Arc<AtomicBool>);
+
+impl UnreadBody {
+    /// `None` for a request without a body.
+    pub fn watch(request: &mut Request) -> Option<Self> {
+        let unread = (!request.body().is_end_stream()).then(|| Self(Arc::new(true.into())))?;
+        request.extensions_mut().insert(unread.clone());
+        Some(unread)
+    }
+
+    pub fn remains(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
 struct BodyReader {
     body: Body,
+    unread: Option<UnreadBody>,
     limit: u64,
     received: u64,
     patience: Duration,
@@ -129,8 +148,9 @@ struct BodyReader {
 }
 
 impl BodyReader {
-    fn new(body: Body, limit: u64, patience: Duration) -> Result<Self> {
-        let reader = Self { body, limit, received: 0, patience, deadline: Instant::now() + patience };
+    fn new(mut request: Request, limit: u64, patience: Duration) -> Result<Self> {
+        let (unread, body) = (request.extensions_mut().remove(), request.into_body());
+        let reader = Self { body, unread, limit, received: 0, patience, deadline: Instant::now() + patience };
         reader.check_size(reader.body.size_hint().lower())?;
         Ok(reader)
     }
@@ -142,7 +162,10 @@ impl BodyReader {
                 Problem::new(StatusCode::REQUEST_TIMEOUT, "timeout", detail).limited_to(self.patience.as_secs())
             );
         };
-        let Some(frame) = frame else { return Ok(None) };
+        let Some(frame) = frame else {
+            self.unread.iter().for_each(|unread| unread.0.store(false, Ordering::Relaxed));
+            return Ok(None);
+        };
         let chunk = frame.map_err(|_| Problem::unreadable("the body was cut short"))?.into_data().unwrap_or_default();
         self.received += chunk.len() as u64;
         self.check_size(self.received)?;

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use axum::Router;
 use axum::extract::{MatchedPath, Request};
-use axum::http::header::X_CONTENT_TYPE_OPTIONS;
+use axum::http::header::{CONNECTION, X_CONTENT_TYPE_OPTIONS};
 use axum::http::{HeaderName, HeaderValue, Method, StatusCode, Uri};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
@@ -15,6 +15,7 @@ use tower::ServiceBuilder;
 use tower_http::catch_panic::CatchPanicLayer;
 use tracing::Instrument;
 
+use super::extract::UnreadBody;
 use super::{App, Problem, State};
 use crate::formats::quote;
 
@@ -28,9 +29,10 @@ pub(super) fn wrap(routes: Router<Arc<App>>, app: Arc<App>) -> Router {
     routes.fallback(no_route).method_not_allowed_fallback(wrong_method).layer(layers).with_state(app)
 }
 
-async fn observe(app: State, request: Request, next: Next) -> Response {
+async fn observe(app: State, mut request: Request, next: Next) -> Response {
     let began = Instant::now();
     let id = request_id(&request);
+    let body = UnreadBody::watch(&mut request);
     let path = request.extensions().get::<MatchedPath>().map_or("", MatchedPath::as_str);
     let route = ROUTES.iter().find(|route| *route == path).map_or("other", String::as_str);
     let method = METHODS.into_iter().find(|&method| method == request.method()).unwrap_or("other");
@@ -56,9 +58,18 @@ async fn observe(app: State, request: Request, next: Next) -> Response {
             problem.fill(&mut response, &id);
         }
     }
-    response.headers_mut().extend(HeaderValue::from_str(&id).map(|id| (REQUEST_ID, id)));
-    response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    add_headers(&mut response, &id, body.is_some_and(|body| body.remains()));
     response
+}
+
+/// hyper closes a connection whose request was not read to the end. Saying so keeps the client from reusing it.
+pub(super) fn add_headers(response: &mut Response, request_id: &str, will_close: bool) {
+    let headers = response.headers_mut();
+    headers.extend(HeaderValue::from_str(request_id).map(|id| (REQUEST_ID, id)));
+    headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    if will_close {
+        headers.insert(CONNECTION, HeaderValue::from_static("close"));
+    }
 }
 
 /// The caller's own id if it is harmless in a log, so that one id can follow a job through a proxy.

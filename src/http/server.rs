@@ -5,8 +5,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use axum::http::HeaderValue;
-use axum::http::header::CONNECTION;
 use axum::response::{IntoResponse, Response};
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -114,7 +112,8 @@ async fn converse(stream: TcpStream, router: Router, limits: ConnectionLimits, s
 fn too_many_connections(most: usize) -> Response {
     let problem = Problem::from(Error::Busy { limit: Limit::Connections, most });
     let mut response = problem.clone().into_response();
-    problem.fill(&mut response, &observe::new_request_id());
-    response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+    let id = observe::new_request_id();
+    problem.fill(&mut response, &id);
+    observe::add_headers(&mut response, &id, true);
     response
 }

@@ -3,15 +3,16 @@
 use std::cmp::Reverse;
 
 use super::assign::{Ledger, least_crowded};
-use super::model::{ClusterIndex, Grid, Job, Placement, Time};
-use super::pack::{self, Layout};
-use super::{Instance, Options, Packer};
+use super::model::{ClusterIndex, Grid, Job, Time};
+use super::pack::{self, Layout, Order};
+use super::{Effort, Instance, Options, Packer};
+
+/// At effort 1, the most jobs times clusters for which each job is tried on each cluster.
+const MAX_TRIALS: u64 = 600_000;
 
 /// The assignment with every job that fits elsewhere moved off the drained clusters.
 pub(super) fn evacuate_drained(instance: &Instance, horizon: Time) -> Vec<ClusterIndex> {
-    let staying = instance.jobs.iter().enumerate().filter(|(_, job)| !instance.grid[job.cluster].drained);
-    let staying: Vec<_> = staying.map(|(index, job)| (index, job.cluster)).collect();
-    assign_the_rest(instance, &staying, horizon)
+    assign_by_load(instance, |job| !instance.grid[job.cluster].drained, horizon)
 }
 
 /// A layout with other assignments if one is shorter than `current`, and otherwise `current`.
@@ -20,19 +21,16 @@ pub(super) fn shorten(instance: &Instance, current: Layout, options: Options, lo
         return current;
     }
     let Instance { grid, jobs, .. } = instance;
-    let greedy = assign_the_rest(instance, &[], lower_bound);
-    let challenger = match options.packer {
-        Packer::Bld => Layout::bld(grid, jobs, greedy),
-        Packer::Best => {
-            let greedy = Layout::around(grid, jobs, greedy, &[], lower_bound);
-            let may_use = |job: usize, cluster| may_use(grid, &jobs[job], cluster);
-            let ceiling = greedy.makespan().min(current.makespan());
-            let core = pack::place_largest(grid, jobs, &may_use, lower_bound..ceiling, options.effort);
-            let mut challenger = shorter(greedy, complete(instance, &core, lower_bound));
-            pack::improve(&mut challenger, options.effort.divided_by(4));
-            challenger
-        }
+    let by_load = || assign_by_load(instance, |_| false, lower_bound);
+    if options.packer == Packer::Bld {
+        return shorter(current, Layout::bld(grid, jobs, by_load()));
+    }
+    let mut challenger = if jobs.len() as u64 * grid.clusters().len() as u64 <= options.effort.of(MAX_TRIALS) {
+        assign_by_packing(instance, options.effort, lower_bound)
+    } else {
+        Layout::large_first(grid, jobs, by_load(), lower_bound)
     };
+    pack::improve(&mut challenger, options.effort.divided_by(4));
     shorter(current, challenger)
 }
 
@@ -40,34 +38,36 @@ fn shorter(incumbent: Layout, challenger: Layout) -> Layout {
     if challenger.makespan() < incumbent.makespan() { challenger } else { incumbent }
 }
 
-fn complete(instance: &Instance, core: &[(usize, Placement)], horizon: Time) -> Layout {
-    let settled: Vec<_> = core.iter().map(|&(job, placement)| (job, placement.cluster)).collect();
-    Layout::around(&instance.grid, &instance.jobs, assign_the_rest(instance, &settled, horizon), core, horizon)
+/// Packs all clusters at once: in two orders, and then around the largest jobs as a search has placed them.
+fn assign_by_packing(Instance { grid, jobs, .. }: &Instance, effort: Effort, lower_bound: Time) -> Layout {
+    let may_use = |job: usize, cluster| may_use(grid, &jobs[job], cluster);
+    let across = |fixed: &[_], order| pack::place_across(grid, jobs, &may_use, fixed, order, lower_bound);
+    let (large_first, long_first) = rayon::join(|| across(&[], Order::LongerSide), || across(&[], Order::Duration));
+    let best = shorter(large_first, long_first);
+    let largest = pack::place_largest(grid, jobs, &may_use, lower_bound..best.makespan(), effort);
+    if largest.is_empty() { best } else { shorter(best, across(&largest, Order::Duration)) }
 }
 
-/// Gives a cluster to each job that is not `settled`: those with the fewest choices first, then the largest.
-fn assign_the_rest(instance: &Instance, settled: &[(usize, ClusterIndex)], horizon: Time) -> Vec<ClusterIndex> {
+/// Gives a new cluster to each job that does not stay: those with the fewest choices first, then the largest.
+fn assign_by_load(instance: &Instance, stays: impl Fn(&Job) -> bool, horizon: Time) -> Vec<ClusterIndex> {
     let Instance { grid, jobs, .. } = instance;
     let mut ledger = Ledger::new(grid);
-    let mut assignment = vec![None; jobs.len()];
-    for &(job, cluster) in settled {
-        ledger.add(grid, jobs[job].shape, cluster);
-        assignment[job] = Some(cluster);
-    }
-    let mut rest: Vec<_> = (0..jobs.len()).filter(|&job| assignment[job].is_none()).collect();
-    rest.sort_by_cached_key(|&index| {
+    jobs.iter().filter(|job| stays(job)).for_each(|job| ledger.add(grid, job.shape, job.cluster));
+
+    let mut moving: Vec<_> = (0..jobs.len()).filter(|&job| !stays(&jobs[job])).collect();
+    moving.sort_by_cached_key(|&index| {
         let Job { shape, allowed, .. } = &jobs[index];
         let fitting = grid.fitting(shape.processors).len();
         (allowed.as_ref().map_or(fitting, |allowed| allowed.len().min(fitting)), Reverse(shape.area()))
     });
-    for index in rest {
+    let mut assignment: Vec<_> = jobs.iter().map(|job| job.cluster).collect();
+    for index in moving {
         let job = &jobs[index];
         let eligible = grid.eligible(job.shape.processors, job.allowed.as_deref());
-        let cluster = least_crowded(&ledger, eligible, job.shape, horizon).unwrap_or(job.cluster);
-        ledger.add(grid, job.shape, cluster);
-        assignment[index] = Some(cluster);
+        assignment[index] = least_crowded(&ledger, eligible, job.shape, horizon).unwrap_or(job.cluster);
+        ledger.add(grid, job.shape, assignment[index]);
     }
-    assignment.into_iter().flatten().collect()
+    assignment
 }
 
 /// A job may go to any eligible cluster, and stays on its drained one only if there is none.

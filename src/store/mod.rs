@@ -7,6 +7,7 @@ mod copy;
 mod error;
 mod imports;
 mod jobs;
+mod migrations;
 mod placements;
 mod postgres;
 mod session;

@@ -2,16 +2,13 @@
 
 use std::time::Duration;
 
-use sqlx::migrate::Migrator;
 use sqlx::pool::PoolConnection;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::{ConnectOptions, Connection, PgPool};
 use tokio::time::timeout;
 
 use super::sql::{Row, Sql};
-use super::{OpenError, StoreError};
-
-static MIGRATOR: Migrator = sqlx::migrate!("migrations/postgres");
+use super::{OpenError, StoreError, migrations};
 
 const WRITE_CONNECTIONS: u32 = 16;
 const READ_CONNECTIONS: u32 = 8;
@@ -47,7 +44,7 @@ impl Postgres {
         let options = url.parse::<PgConnectOptions>()?.application_name("stripsched").disable_statement_logging();
         let mut connection = timeout(START_TIMEOUT, options.connect()).await.map_err(|_| no_answer())??;
         // It holds an advisory lock, so replicas that start together take turns.
-        MIGRATOR.run(&mut connection).await?;
+        migrations::postgres().run(&mut connection).await?;
         let synchronous: String = sqlx::query_scalar("SHOW synchronous_commit").fetch_one(&mut connection).await?;
         connection.close().await?;
 

@@ -6,15 +6,15 @@ use super::columns::{Header, PROCESSORS};
 use super::records::{self, Splitter};
 use super::table::{check_cell_count, processor_count};
 use super::text::{Lines, Text};
-use super::{InputFormat, InvalidRows, ReadError, json, no_line_ends};
+use super::{InputFormat, InvalidRows, MAX_FILE_BYTES, ReadError, json, no_line_ends};
 use crate::formats::{ClusterRequest, Name, Processors};
 use crate::scheduling::MAX_CLUSTERS;
 
-const NAME: &[&[&str]] = &[&["name", "clustername"], &["cluster"], &["id", "clusterid", "site", "partition"]];
+const NAME: &[&[&str]] = &[&["name", "clustername"], &["cluster"], &["clusterid", "site", "partition"]];
 
 /// Every cluster of the file, or an error if any row is invalid.
 pub(crate) fn read_clusters(source: impl Read + Seek) -> Result<Vec<ClusterRequest>, ReadError> {
-    let mut text = Text::survey(source)?;
+    let mut text = Text::survey(source, MAX_FILE_BYTES)?;
     let head = text.head()?;
     let (mut clusters, mut invalid) = (Vec::new(), InvalidRows::default());
     let add = |line, row: Result<ClusterRequest, String>| {

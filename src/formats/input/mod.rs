@@ -92,7 +92,7 @@ impl From<std::io::Error> for ReadError {
 
 /// The jobs of a file, in order, with the rows that are not work or not valid set aside.
 pub(crate) fn read_jobs(source: impl Read + Seek, options: &ReadOptions) -> Result<JobFile, ReadError> {
-    let mut text = Text::survey(source)?;
+    let mut text = Text::survey(source, MAX_FILE_BYTES)?;
     let head = text.head()?;
     let format = options.format.or_else(|| recognise(&head, options));
     let mut file = JobFile::new(format.unwrap_or(InputFormat::Csv), text.encoding_name(), options.skip_invalid);

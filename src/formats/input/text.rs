@@ -33,12 +33,12 @@ pub(super) struct Text<R> {
 
 impl<R: Read + Seek> Text<R> {
     /// Reads the file through once, so that a bomb is refused before any row is kept.
-    pub fn survey(mut source: R) -> Result<Self, ReadError> {
+    pub fn survey(mut source: R, max_bytes: u64) -> Result<Self, ReadError> {
         let start = first_bytes(unpack(&mut source)?, 8)?;
         if let Some((_, kind)) = OTHER_CONTAINERS.iter().find(|(magic, _)| start.starts_with(magic)) {
             return Err(ReadError::Unreadable(format!("the file is {kind}; send UTF-8 text, plain or gzipped")));
         }
-        let evidence = scan_utf8(unpack(&mut source)?)?;
+        let evidence = scan_utf8(unpack(&mut source)?, max_bytes)?;
         let encoding = match (Encoding::for_bom(&start), start.as_slice()) {
             (Some((marked, _)), _) => marked,
             (None, [1..=255, 0, _, 0, ..]) => UTF_16LE,
@@ -90,13 +90,13 @@ struct Utf8Evidence {
     has_invalid: bool,
 }
 
-fn scan_utf8(mut reader: impl Read) -> Result<Utf8Evidence, ReadError> {
+fn scan_utf8(mut reader: impl Read, max_bytes: u64) -> Result<Utf8Evidence, ReadError> {
     let (mut evidence, mut size, mut block) = (Utf8Evidence::default(), 0, Vec::new());
     loop {
         let added = reader.by_ref().take(BUFFER_BYTES as u64).read_to_end(&mut block)?;
         size += added as u64;
-        if size > MAX_FILE_BYTES {
-            return Err(ReadError::TooLarge { what: "the unpacked file".into(), limit: MAX_FILE_BYTES, unit: "bytes" });
+        if size > max_bytes {
+            return Err(ReadError::TooLarge { what: "the unpacked file".into(), limit: max_bytes, unit: "bytes" });
         }
         // The last character may continue in the next block, so it waits for that.
         let last_lead = block.iter().rev().take(3).position(|&byte| byte >= 0xc0).filter(|_| added > 0);

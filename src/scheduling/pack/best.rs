@@ -15,7 +15,7 @@ use crate::scheduling::bounds::lower_bound;
 use crate::scheduling::model::Time;
 
 /// The budget at effort 1: a fixed amount, or for very large batches a multiple of what BLD took.
-const BASE_WORK: u64 = 400_000_000;
+const BASE_WORK: u64 = 300_000_000;
 const WORK_PER_BLD_WORK: u64 = 2;
 /// Attempts in a turn, made in parallel. Fixed, so that the result does not depend on the cores.
 const LANES: usize = 2;

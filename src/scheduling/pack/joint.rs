@@ -10,7 +10,7 @@ use super::skyline::{Fit, MayUse, Skyline};
 use crate::scheduling::Effort;
 use crate::scheduling::model::{Grid, Job, Placement, Time};
 
-const WORK: u64 = 150_000_000;
+const WORK: u64 = 100_000_000;
 
 /// Placements for the batch's largest jobs, under the earliest of `deadlines` that the search can meet.
 /// Empty if it meets none.
@@ -22,9 +22,7 @@ pub(crate) fn place_largest(
     effort: Effort,
 ) -> Vec<(usize, Placement)> {
     let widths = grid.widths();
-    let widest = widths.last().copied().unwrap_or(0);
-    let everything = Workload { width: widest, shapes: jobs.iter().map(|job| job.shape).collect() };
-    let mut searches = Search::team(&everything, deadlines.start, [Fit::First, Fit::Snuggest]);
+    let mut searches = Search::team(&Workload::of_all(grid, jobs), deadlines.start, [Fit::First, Fit::Snuggest]);
 
     let mut best = Vec::new();
     let mut spent = 0;

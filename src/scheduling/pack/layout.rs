@@ -15,26 +15,25 @@ pub(crate) struct Layout {
 
 impl Layout {
     pub fn bld(grid: &Grid, jobs: &[Job], assignment: Vec<ClusterIndex>) -> Self {
-        let (workloads, _) = split(grid, jobs, &assignment);
+        let workloads = split(grid, jobs, &assignment);
         Self { packings: workloads.par_iter().map(Workload::bld).collect(), workloads, assignment }
     }
 
-    /// Packs the other jobs, large ones first, around those that are `fixed`.
-    pub fn around(
-        grid: &Grid,
-        jobs: &[Job],
-        assignment: Vec<ClusterIndex>,
-        fixed: &[(usize, Placement)],
-        target: Time,
-    ) -> Self {
-        let (workloads, rank_in_cluster) = split(grid, jobs, &assignment);
-        let mut fixed_in = vec![Vec::new(); workloads.len()];
-        for &(job, placement) in fixed {
-            fixed_in[placement.cluster].push((rank_in_cluster[job], placement.position));
-        }
-        let clusters = workloads.par_iter().zip(fixed_in);
-        let packings = clusters.map(|(jobs, fixed)| jobs.bottom_left(&fixed, Order::LongerSide.sort(jobs, target)));
+    pub fn large_first(grid: &Grid, jobs: &[Job], assignment: Vec<ClusterIndex>, target: Time) -> Self {
+        let workloads = split(grid, jobs, &assignment);
+        let packings = workloads.par_iter().map(|jobs| jobs.bottom_left(&[], Order::LongerSide.sort(jobs, target)));
         Self { packings: packings.collect(), workloads, assignment }
+    }
+
+    pub(super) fn of(grid: &Grid, jobs: &[Job], placements: &[Placement]) -> Self {
+        let assignment: Vec<_> = placements.iter().map(|placement| placement.cluster).collect();
+        let mut packings = vec![Packing::default(); grid.clusters().len()];
+        for (job, &Placement { cluster, position }) in jobs.iter().zip(placements) {
+            let packing = &mut packings[cluster];
+            packing.positions.push(position);
+            packing.makespan = packing.makespan.max(position.end(job.shape));
+        }
+        Self { workloads: split(grid, jobs, &assignment), packings, assignment }
     }
 
     pub fn makespan(&self) -> Time {
@@ -52,13 +51,8 @@ impl Layout {
     }
 }
 
-/// Each cluster's jobs, and each job's place among them.
-fn split(grid: &Grid, jobs: &[Job], assignment: &[ClusterIndex]) -> (Vec<Workload>, Vec<usize>) {
+fn split(grid: &Grid, jobs: &[Job], assignment: &[ClusterIndex]) -> Vec<Workload> {
     let mut workloads: Vec<_> = grid.widths().into_iter().map(|width| Workload { width, shapes: Vec::new() }).collect();
-    let mut ranks = Vec::with_capacity(jobs.len());
-    for (job, &cluster) in jobs.iter().zip(assignment) {
-        ranks.push(workloads[cluster].shapes.len());
-        workloads[cluster].shapes.push(job.shape);
-    }
-    (workloads, ranks)
+    jobs.iter().zip(assignment).for_each(|(job, &cluster)| workloads[cluster].shapes.push(job.shape));
+    workloads
 }

@@ -1,5 +1,6 @@
 //! The second stage: a start time and processors for each job.
 
+mod across;
 mod best;
 mod floors;
 mod joint;
@@ -11,7 +12,9 @@ mod skyline;
 mod strip;
 mod workload;
 
+pub(super) use across::place_across;
 pub(super) use best::improve;
 pub(super) use joint::place_largest;
 pub(super) use layout::Layout;
+pub(super) use orders::Order;
 use workload::Workload;

@@ -6,7 +6,7 @@ use super::Workload;
 use crate::scheduling::model::{Area, Shape, Time};
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Order {
+pub(crate) enum Order {
     /// Widest first, then longest: the order of BLD.
     Width,
     Duration,
@@ -21,7 +21,7 @@ impl Order {
     pub const ALTERNATIVES: [Self; 4] = [Self::LongerSide, Self::Duration, Self::Area, Self::WideThenDuration];
 
     /// The jobs by falling rank. Ties go to the wider, the longer, and then the earlier job.
-    pub fn sort(self, workload: &Workload, target: Time) -> Vec<usize> {
+    pub(super) fn sort(self, workload: &Workload, target: Time) -> Vec<usize> {
         let key = |(job, &shape)| (Reverse((self.rank(shape, workload.width, target), shape)), job);
         let mut keys: Vec<_> = workload.shapes.iter().enumerate().map(key).collect();
         keys.sort_unstable();

@@ -31,18 +31,27 @@ impl Strip {
 
     /// Puts a job no wider than the strip at the lowest position where it fits, and the leftmost of those.
     pub fn place(&mut self, shape: Shape) -> Position {
+        let (floor, position) = self.take_floor_for(shape);
+        self.keep(Floor { right: position.first_processor, ..floor });
+        self.keep(Floor { left: position.first_processor + shape.processors, ..floor });
+        self.occupy(position, shape);
+        position
+    }
+
+    /// Where [`Self::place`] would put the job.
+    pub fn find(&mut self, shape: Shape) -> Position {
+        let (floor, position) = self.take_floor_for(shape);
+        self.keep(floor);
+        position
+    }
+
+    fn take_floor_for(&mut self, shape: Shape) -> (Floor, Position) {
         loop {
             let floor = self.floors.take_first_for(shape).expect("the highest floor has nothing above it");
-            let (fit, clearance) = self.slide_along(floor, shape);
-            let Some(left) = fit else {
-                self.keep(Floor { clearance, ..floor });
-                continue;
-            };
-            self.keep(Floor { right: left, ..floor });
-            self.keep(Floor { left: left + shape.processors, ..floor });
-            let position = Position { first_processor: left, start: floor.time };
-            self.occupy(position, shape);
-            return position;
+            match self.slide_along(floor, shape) {
+                Ok(first_processor) => return (floor, Position { first_processor, start: floor.time }),
+                Err(clearance) => self.keep(Floor { clearance, ..floor }),
+            }
         }
     }
 
@@ -55,8 +64,8 @@ impl Strip {
     }
 
     /// Slides the job rightwards over every position that touches the floor, jumping past each
-    /// obstacle. Returns the first free one, and the clearance among the obstacles that it passed.
-    fn slide_along(&mut self, floor: Floor, shape: Shape) -> (Option<u32>, Clearance) {
+    /// obstacle. Returns the first free one, or else the clearance among the obstacles.
+    fn slide_along(&mut self, floor: Floor, shape: Shape) -> Result<u32, Clearance> {
         let mut clearance = Clearance::default();
         let mut left = (floor.left + 1).saturating_sub(shape.processors);
         while left < floor.right {
@@ -66,7 +75,7 @@ impl Strip {
             }
             self.tree_operations += 1;
             let Some(obstacle) = self.obstacles.lowest_in(rect_at(left, floor.time, shape)) else {
-                return (Some(left), clearance);
+                return Ok(left);
             };
             if obstacle.left > floor.left {
                 clearance.gap = clearance.gap.max(obstacle.left.saturating_sub(left));
@@ -75,7 +84,7 @@ impl Strip {
             clearance.headroom = clearance.headroom.max(obstacle.bottom.saturating_sub(floor.time) as u32);
             left = obstacle.right;
         }
-        (None, clearance)
+        Err(clearance)
     }
 
     fn keep(&mut self, floor: Floor) {

@@ -2,7 +2,7 @@
 
 use super::orders::Order;
 use super::strip::Strip;
-use crate::scheduling::model::{Position, Shape, Time};
+use crate::scheduling::model::{Grid, Job, Position, Shape, Time};
 
 /// One cluster's jobs in arrival order, none wider than `width`.
 #[derive(Clone, Debug)]
@@ -12,7 +12,7 @@ pub(crate) struct Workload {
 }
 
 /// A position for each job of a [`Workload`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Packing {
     pub positions: Vec<Position>,
     pub makespan: Time,
@@ -21,6 +21,12 @@ pub(crate) struct Packing {
 }
 
 impl Workload {
+    /// A whole batch, as if for its widest cluster: a way to rank its jobs.
+    pub fn of_all(grid: &Grid, jobs: &[Job]) -> Self {
+        let width = grid.clusters().last().map_or(0, |widest| widest.processors);
+        Self { width, shapes: jobs.iter().map(|job| job.shape).collect() }
+    }
+
     /// Bottom-left-decreasing, as in the paper.
     pub fn bld(&self) -> Packing {
         self.bottom_left(&[], Order::Width.sort(self, 0))

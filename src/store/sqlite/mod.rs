@@ -6,16 +6,13 @@ use std::fs::{File, OpenOptions, TryLockError};
 use std::path::Path;
 use std::time::Duration;
 
-use sqlx::migrate::Migrator;
 use sqlx::pool::PoolConnection;
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
 use sqlx::{ConnectOptions, Connection, SqliteConnection, SqlitePool};
 pub(crate) use writer::Turn;
 use writer::Writer;
 
-use super::{OpenError, StoreError};
-
-static MIGRATOR: Migrator = sqlx::migrate!("migrations/sqlite");
+use super::{OpenError, StoreError, migrations};
 
 pub(super) struct Sqlite {
     readers: SqlitePool,
@@ -35,7 +32,7 @@ impl Sqlite {
         let options = options(&path).journal_mode(SqliteJournalMode::Wal).synchronous(SqliteSynchronous::Full);
         let for_writing = options.clone().statement_cache_capacity(256).pragma("cache_size", "-32768");
         let mut connection = for_writing.pragma("journal_size_limit", "67108864").connect().await?;
-        MIGRATOR.run(&mut connection).await?;
+        migrations::sqlite().run(&mut connection).await?;
 
         let pool = SqlitePoolOptions::new().max_connections(8).test_before_acquire(false);
         let pool = pool.acquire_timeout(Duration::from_secs(10));
@@ -83,7 +80,7 @@ async fn read_only(path: &Path) -> Result<SqliteConnection, OpenError> {
         let version: Option<i64> = version.fetch_one(&mut connection).await?;
         match version {
             Some(_) if !has("batches") => return Err(OpenError::Foreign),
-            Some(version) if !MIGRATOR.version_exists(version) => return Err(OpenError::Newer(version)),
+            Some(version) if !migrations::sqlite().version_exists(version) => return Err(OpenError::Newer(version)),
             _ => {}
         }
     } else if !tables.is_empty() {

@@ -1,0 +1,92 @@
+use crate::support::*;
+
+#[test]
+fn opening_is_safe_to_repeat() {
+    let server = Server::with_batch(&[]);
+    let open = |body| server.post("/v1/batches", body);
+    let batch = open(json!({"id": 7, "policy": "balanced", "clusters": ["c", "a"]})).expect(201);
+    assert_eq!((&batch["id"], column(&batch["clusters"], "name")), (&json!("7"), json!(["a", "c"])));
+    assert_eq!(open(json!({"id": "7", "policy": "balanced", "clusters": ["a", "c"]})).expect(200), batch);
+    open(json!({"id": "7", "policy": "algorithm2", "clusters": ["a", "c"]})).problem(409, "batch-exists");
+    open(json!({"id": "7", "policy": "balanced"})).problem(409, "batch-exists");
+
+    server.add_clusters(&[("later", 1)]);
+    open(json!({"id": "x"})).expect(200);
+    open(json!({"clusters": ["nowhere"]})).problem(422, "unknown-cluster");
+    for body in [json!({"id": "current"}), json!({"clusters": []}), json!({"policy": "fastest"})] {
+        open(body).problem(422, "invalid");
+    }
+    assert_eq!(column(&server.list("/v1/batches", 1), "id"), json!(["7", "x"]));
+}
+
+#[test]
+fn batches_are_planned_apart_and_show_their_loads() {
+    let server = Server::with_batch(&[]);
+    server.open("y");
+    for batch in ["x", "y"] {
+        assert_eq!(server.submit(batch, "j", 2, 5).expect(201)["cluster"], "a");
+    }
+    let loads = || column(&server.batch("x")["clusters"], "load");
+    assert_eq!(loads(), json!([2.5, 0.0, 0.0]));
+    server.finalize("x", json!({})).expect(200);
+    assert_eq!(loads(), json!([2.5, 0.0, 0.0]));
+    assert_eq!(column(&server.list("/v1/batches", 100), "state"), json!(["open", "finalized"]));
+}
+
+#[test]
+fn current_opens_with_its_first_job_and_is_replaced_after_finalize() {
+    let mut server = Server::start(&[]);
+    server.submit("current", "j", 1, 1).problem(422, "no-clusters");
+    server.add_clusters(&[("a", 4)]);
+    server.submit("current", "j", 5, 1).problem(422, "too-wide");
+    server.import("current", "cpus,runtime\n5,1\n").problem(422, "invalid-rows");
+    server.get("/v1/batches/current").problem(404, "no-such-batch");
+
+    let first = server.submit("current", "j", 1, 1).expect(201)["batch"].clone();
+    server.kill_and_restart();
+    assert_eq!(server.import("current", "cpus,runtime\n1,9\n").expect(200)["batch"], first);
+    let schedule = server.send("POST", "/v1/batches/current/finalize", "").expect(200);
+    assert_eq!((&schedule["batch"], &schedule["makespan"]), (&first, &json!(9)));
+    assert_eq!(server.finalize("current", json!({})).expect(200), schedule);
+
+    let second = server.submit("current", "j", 1, 1).expect(201)["batch"].clone();
+    assert_ne!(second, first);
+    server.delete("/v1/batches/current").expect(204);
+    assert_eq!(server.batch("current")["id"], first);
+    assert_ne!(server.submit("current", "j", 1, 1).expect(201)["batch"], second);
+}
+
+#[test]
+fn racing_first_jobs_open_one_default_batch() {
+    let server = Server::with_batch(&[]);
+    std::thread::scope(|scope| {
+        for n in 0..16 {
+            let client = Client::new(&server.address);
+            scope.spawn(move || client.submit("current", &n.to_string(), 1, 1).expect(201));
+        }
+    });
+    assert_eq!(column(&server.list("/v1/batches", 100), "jobs"), json!([16, 0]));
+}
+
+#[test]
+fn a_deleted_batch_frees_its_id_and_its_rows() {
+    let server = Server::with_batch(&[]);
+    server.import("x", many_jobs(3000)).expect(200);
+    server.finalize("x", json!({})).expect(200);
+    server.delete("/v1/batches/x").expect(204);
+    server.get("/v1/batches/x/schedule").problem(404, "no-such-batch");
+
+    server.open("x");
+    assert_eq!(server.submit("x", "j0", 1, 7).expect(201)["cluster"], "a");
+    assert_eq!(server.finalize("x", json!({})).expect(200)["makespan"], 7);
+    let rows =
+        "SELECT (SELECT count(*) FROM jobs) + (SELECT count(*) FROM placements) + (SELECT count(*) FROM batches)";
+    eventually("only the new batch has rows", || server.database.query(rows) == Some(3));
+}
+
+#[test]
+fn server_options_set_the_default_policy_and_packer() {
+    let server = Server::with_batch(&["--policy", "balanced", "--packer", "best"]);
+    let schedule = server.finalize("x", json!({})).expect(200);
+    assert_eq!((&schedule["policy"], &schedule["packer"]), (&json!("balanced"), &json!("best")));
+}

@@ -1,0 +1,67 @@
+use crate::support::*;
+
+#[test]
+fn adding_is_safe_to_repeat() {
+    let server = Server::start(&[]);
+    let add = |processors| server.post("/v1/clusters", json!({"name": "a", "processors": processors}));
+    let cluster = add(8).expect(201);
+    assert_eq!(cluster, json!({"name": "a", "processors": 8, "drained": false}));
+    assert_eq!(add(8).expect(200), cluster);
+    assert_eq!(add(9).problem(409, "cluster-exists")["processors"], 8);
+    assert_eq!(add(100_000_001).problem(422, "invalid")["field"], "processors");
+    assert_eq!(server.get("/v1/clusters/a").expect(200), cluster);
+}
+
+#[test]
+fn any_name_stays_text_and_lists_are_paged_in_byte_order() {
+    let server = Server::start(&[]);
+    let names = ["'; DROP TABLE clusters; --", "?$1", "Z", "a/b c", "import", "é"];
+    server.add_clusters(&names.map(|name| (name, 1)));
+    assert_eq!(column(&server.list("/v1/clusters", 2), "name"), json!(names));
+    assert_eq!(server.get("/v1/clusters/a%2Fb%20c").expect(200)["name"], "a/b c");
+    for query in ["limit=0", "limit=10001", "cursor=xyz", "cursor=00", "offset=1"] {
+        server.get(&format!("/v1/clusters?{query}")).problem(422, "invalid");
+    }
+}
+
+#[test]
+fn a_cluster_in_use_can_grow_but_not_shrink_or_go() {
+    let server = Server::with_batch(&[]);
+    server.change_cluster("b", json!({"processors": 7, "drained": true})).problem(409, "cluster-in-use");
+    server.delete("/v1/clusters/b").problem(409, "cluster-in-use");
+    assert_eq!(server.change_cluster("b", json!({"processors": 16})).expect(200)["drained"], false);
+    assert!(server.submit("x", "wide", 16, 1).detail(422, "too-wide").contains("fixed its clusters when it opened"));
+
+    let schedule = server.finalize("x", json!({})).expect(200);
+    server.delete("/v1/clusters/b").expect(204);
+    server.delete("/v1/clusters/b").problem(404, "no-such-cluster");
+    assert_eq!(server.get("/v1/batches/x/schedule").expect(200), schedule);
+}
+
+#[test]
+fn a_drain_reaches_open_batches_and_is_flagged_in_their_schedules() {
+    let server = Server::with_batch(&[]);
+    assert_eq!(server.submit("x", "early", 8, 10).expect(201)["cluster"], "b");
+    server.change_cluster("b", json!({"drained": true})).expect(200);
+    assert_eq!(column(&server.post("/v1/batches", json!({})).expect(201)["clusters"], "name"), json!(["a", "c"]));
+
+    let look_ahead = |options| server.post("/v1/batches/x/finalize?dry_run=true", options).expect(200);
+    let kept = look_ahead(json!({}));
+    assert_eq!((&kept["clusters"][1]["jobs"][0]["drained"], &kept["guarantee"]), (&json!(true), &json!(10)));
+    let moved = look_ahead(json!({"reassign": true}));
+    assert_eq!((&moved["clusters"][2]["jobs"][0]["moved_from"], &moved["guarantee"]), (&json!("b"), &json!(null)));
+
+    assert_eq!(server.submit("x", "late", 8, 10).expect(201)["cluster"], "c");
+    assert_eq!(look_ahead(json!({}))["guarantee"], json!(null));
+}
+
+#[test]
+fn a_cluster_file_is_all_or_nothing() {
+    let server = Server::start(&[]);
+    let import = |file| server.send("POST", "/v1/import/clusters", file);
+    assert_eq!(import("name,cores\na,4\nb,8\n").expect(200), json!({"imported": 2, "duplicates": 0}));
+    import("name,cores\nc,4\nb,9\n").problem(409, "cluster-exists");
+    import("name,cores\nc,4\nd,many\n").problem(422, "invalid-rows");
+    assert_eq!(import(r#"[{"name": "b", "processors": 8}]"#).expect(200), json!({"imported": 0, "duplicates": 1}));
+    assert_eq!(column(&server.list("/v1/clusters", 100), "name"), json!(["a", "b"]));
+}

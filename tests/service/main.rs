@@ -1,0 +1,19 @@
+//! The built program from outside, on real databases: SQLite files, or new PostgreSQL databases
+//! if `TEST_POSTGRES_URL` is set. The tests that need PostgreSQL are ignored unless asked for.
+#![cfg(unix)]
+
+mod access;
+mod batches;
+mod clusters;
+mod commands;
+mod data;
+mod faults;
+mod imports;
+mod jobs;
+mod limits;
+mod manual;
+mod model;
+mod observability;
+mod replicas;
+mod schedules;
+mod support;

@@ -1,0 +1,65 @@
+//! The README, the manual and the OpenAPI document say what the program does.
+
+use std::process::Command;
+
+use crate::support::*;
+
+const README: &str = include_str!("../../README.md");
+
+/// The contents of the first fenced block that holds `text`.
+fn block_with(text: &str) -> &'static str {
+    let block = README.split("```").skip(1).step_by(2).find(|block| block.contains(text)).unwrap();
+    block.split_once('\n').unwrap().1
+}
+
+#[test]
+fn the_readmes_commands_give_the_readmes_schedule() {
+    let server = Server::start(&[]);
+    let script = block_with("/finalize").replace("localhost:8080", &server.address);
+    let output = Command::new("sh").args(["-ec", &script]).env("no_proxy", "*").output().unwrap();
+    assert!(output.status.success(), "{output:?}");
+
+    let answers = serde_json::Deserializer::from_slice(&output.stdout).into_iter::<Value>();
+    let mut schedule = answers.last().unwrap().unwrap();
+    let mut printed: Value = serde_json::from_str(block_with("\"makespan\"")).unwrap();
+    // Its id is generated.
+    assert!(schedule["batch"].take().is_string() && printed["batch"].take().is_string());
+    assert_eq!(schedule, printed);
+}
+
+#[test]
+fn the_manual_has_every_option_and_each_has_a_variable() {
+    let manual = [include_str!("../../docs/operations.md"), include_str!("../../docs/files.md")].concat();
+    for command in ["serve", "plan", "backup", "copy", "health"] {
+        let help = String::from_utf8(program(&[command, "--help"]).output().unwrap().stdout).unwrap();
+        let lines = help.lines().filter(|line| line.starts_with("      --") || line.starts_with("  -o, "));
+        let options: Vec<_> =
+            lines.filter_map(|line| line.split_whitespace().find(|word| word.starts_with("--"))).collect();
+        assert!(!options.is_empty());
+        for option in options {
+            let variable = format!("STRIPSCHED_{}=", option[2..].to_uppercase().replace('-', "_"));
+            assert!(manual.contains(&format!("`{option}")), "{option} is not in the manual");
+            assert!(help.contains(&variable) || help.contains(&variable.replace('=', "]")), "{option} has no variable");
+        }
+    }
+}
+
+/// A change here is a change of the promise to clients: additions only.
+#[test]
+fn the_openapi_document() {
+    let mut document = Server::start(&[]).get("/openapi.json").expect(200);
+    assert_eq!(document["info"]["version"].take(), env!("CARGO_PKG_VERSION"));
+    insta::assert_json_snapshot!(document);
+}
+
+#[test]
+fn the_pages_are_served_under_a_policy_that_keeps_other_sites_out() {
+    let server = Server::start(&[]);
+    for path in ["/", "/docs", "/assets/app.js", "/docs/swagger-ui-bundle.js"] {
+        let page = server.get(path);
+        assert!(
+            page.status == 200 && page.header("content-security-policy").starts_with("default-src 'self'"),
+            "{path}"
+        );
+    }
+}

@@ -1,0 +1,65 @@
+"""Records a release's database and its answers in tests/fixtures. Run it once for each release."""
+
+import json
+import shutil
+import subprocess
+import tempfile
+
+from harness import BINARY, ROOT, Client, serving
+
+NIGHT, DAY = "/v1/batches/night", "/v1/batches/day"
+FILE = "cpus,runtime\n4,60\n8,30\n"
+
+# Method, path, Idempotency-Key, body. The writes come last, and show that work goes on where it stopped.
+QUESTIONS = [
+    ("GET", "/v1/clusters", "-", ""),
+    ("GET", "/v1/batches", "-", ""),
+    *(("GET", f"{batch}{part}", "-", "") for batch in (NIGHT, DAY, "/v1/batches/current") for part in ("", "/jobs")),
+    ("GET", f"{NIGHT}/schedule", "-", ""),
+    ("GET", f"{NIGHT}/jobs/cancelled", "-", ""),
+    ("POST", f"{NIGHT}/finalize", "-", '{"packer": "best", "reassign": true, "effort": 0.5}'),
+    ("POST", f"{DAY}/import", "first", FILE),
+    ("POST", f"{DAY}/jobs", "cancelled", '{"processors": 2, "duration": 500}'),
+    ("POST", f"{DAY}/jobs", "new", '{"processors": 2, "duration": 5}'),
+    ("POST", f"{DAY}/finalize", "-", ""),
+    ("POST", "/v1/batches/current/finalize", "-", ""),
+]
+
+
+def fill(client: Client) -> None:
+    """Puts something in every table and column."""
+    client.add_clusters(a=4, b=8, é=8, vast=100_000_000)
+    client.call("POST", "/v1/batches", {"id": "night", "clusters": ["a", "b", "é"]})
+    client.call("POST", "/v1/batches", {"id": "day", "policy": "balanced"})
+    client.headers["Idempotency-Key"] = "first"
+    for batch in (NIGHT, DAY):
+        client.call("POST", f"{batch}/jobs", {"id": "cancelled", "processors": 2, "duration": 500})
+        client.call("POST", f"{batch}/import", FILE.encode())
+        client.call("POST", f"{batch}/jobs", {"id": "listed", "processors": 1, "duration": 9, "clusters": ["a", "é"]})
+        client.call("DELETE", f"{batch}/jobs/cancelled")
+    client.call("POST", "/v1/batches/current/jobs", {"processors": 100_000_000, "duration": 315_576_000})
+    client.call("PATCH", "/v1/clusters/b", {"drained": True})
+    client.call("POST", f"{NIGHT}/finalize", {"packer": "best", "reassign": True, "effort": 0.5})
+
+
+def ask(client: Client, method: str, path: str, key: str, body: str) -> str:
+    client.headers["Idempotency-Key"] = key
+    status, answer = client.send(method, path, body.encode() or None)
+    question = {"method": method, "path": path, "key": key, "body": body}
+    return json.dumps(question | {"status": status, "answer": json.loads(answer)}, ensure_ascii=False)
+
+
+def main() -> None:
+    version = subprocess.check_output([BINARY, "--version"], text=True).split()[1]
+    fixtures = ROOT / "tests/fixtures"
+    with tempfile.TemporaryDirectory() as folder, serving("--database", f"{folder}/live.db") as client:
+        fill(client)
+        subprocess.run([BINARY, "backup", "--database", "live.db", "copy.db"], cwd=folder, check=True)
+        with open(f"{folder}/copy.db", "rb") as copy, open(fixtures / f"{version}.sqlite", "xb") as fixture:
+            shutil.copyfileobj(copy, fixture)
+        answers = ",\n".join(ask(client, *question) for question in QUESTIONS)
+        (fixtures / f"{version}.answers.json").write_text(f"[\n{answers}\n]\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+"""Files too large or too foreign for the program's own tests."""
+
+import gzip
+import json
+import os
+from pathlib import Path
+
+import pytest
+from harness import serving
+
+
+def test_bombs_are_refused_and_the_service_goes_on():
+    def bomb(start, filler, mebibytes):
+        return gzip.compress(start) + gzip.compress(filler * (2**20 // len(filler))) * mebibytes
+
+    cases = [
+        (bomb(b"cpus,runtime\n", b"1,1\n", 10_000), 413, 512 * 2**20),
+        (bomb(b"cpus,runtime\n", b"\n", 500), 413, 20_000_000),
+        (bomb(b"cpus,runtime\n", b"1,1\n", 500), 413, 5_000_000),
+        (bomb(b'[{"id": "', b"x", 500), 413, 2**20),
+        (bomb(b"[", b"[", 500), 400, None),
+    ]
+    with serving() as client:
+        client.add_clusters(a=1)
+        for file, status, limit in cases:
+            answer = client.send("POST", "/v1/batches/current/import", file)
+            assert (answer[0], json.loads(answer[1]).get("limit")) == (status, limit)
+        assert client.call("GET", "/v1/batches")["batches"] == []
+
+
+def jobs_that_ran(file):
+    text = gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes()
+    rows = [line.split() for line in text.splitlines() if line.strip() and not line.startswith(b";")]
+    return len(rows), sum(int(row[3]) > 0 and max(int(row[4]), int(row[7])) > 0 for row in rows)
+
+
+@pytest.mark.skipif("WORKLOADS" not in os.environ, reason="WORKLOADS names a folder of real logs")
+def test_every_real_log_imports_in_one_request():
+    data = Path(os.environ["WORKLOADS"])
+    files = {file: ("", *jobs_that_ran(file)) for file in data.glob("traces/*")}
+    files[data / "sacct/with-header.txt"] = "", 5, 2
+    files[data / "sacct/no-header-arrays.txt"] = "?columns=id=2,duration=10,processors=16", 16, 8
+    assert len(files) > 2
+    with serving() as client:
+        client.add_clusters(vast=100_000)
+        for file, (query, rows, jobs) in files.items():
+            client.call("POST", "/v1/batches", {"id": file.name})
+            report = client.call("POST", f"/v1/batches/{file.name}/import{query}", file.read_bytes())
+            assert (report["imported"], sum(report["skipped"].values())) == (jobs, rows - jobs), file.name
