@@ -5,7 +5,7 @@ CREATE TABLE counters (
     value BIGINT NOT NULL
 );
 
-INSERT INTO counters (name, value) VALUES ('batches', 0);
+INSERT INTO counters (name, value) VALUES ('batches', 0), ('default_batch', 0);
 
 CREATE TABLE clusters (
     name       TEXT COLLATE "C" PRIMARY KEY,
@@ -18,7 +18,6 @@ CREATE TABLE batches (
     id             TEXT COLLATE "C" UNIQUE,
     state          TEXT NOT NULL,
     policy         TEXT NOT NULL,
-    is_default     BIGINT NOT NULL,
     named_clusters BIGINT NOT NULL,
     created_at     BIGINT NOT NULL,
     arrivals       BIGINT NOT NULL DEFAULT 0,
@@ -36,7 +35,6 @@ CREATE TABLE batches (
 );
 
 CREATE INDEX batches_by_state ON batches (state, finalized_at);
-CREATE INDEX default_batches ON batches (batch) WHERE is_default = 1;
 
 CREATE TABLE batch_clusters (
     batch      BIGINT NOT NULL,

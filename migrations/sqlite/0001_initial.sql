@@ -5,7 +5,8 @@ CREATE TABLE counters (
     value INTEGER NOT NULL
 ) STRICT;
 
-INSERT INTO counters (name, value) VALUES ('batches', 0);
+-- The last batch opened, and the last one opened through `current`.
+INSERT INTO counters (name, value) VALUES ('batches', 0), ('default_batch', 0);
 
 CREATE TABLE clusters (
     name       TEXT PRIMARY KEY,
@@ -18,7 +19,6 @@ CREATE TABLE batches (
     id             TEXT UNIQUE,         -- null once deleted
     state          TEXT NOT NULL,       -- open, finalizing, finalized or deleted
     policy         TEXT NOT NULL,
-    is_default     INTEGER NOT NULL,    -- opened through `current`
     named_clusters INTEGER NOT NULL,    -- opened with a list of clusters
     created_at     INTEGER NOT NULL,
     -- These three only grow. Together they are the batch's version.
@@ -39,7 +39,6 @@ CREATE TABLE batches (
 ) STRICT;
 
 CREATE INDEX batches_by_state ON batches (state, finalized_at);
-CREATE INDEX default_batches ON batches (batch) WHERE is_default = 1;
 
 CREATE TABLE batch_clusters (
     batch      INTEGER NOT NULL,

@@ -2,7 +2,7 @@
 
 use jiff::{Span, SpanRelativeTo};
 
-use super::quote;
+use super::{DecimalMark, quote};
 use crate::scheduling::{MAX_DURATION, Time};
 
 /// A job's duration from a number of seconds, rounded up.
@@ -18,11 +18,14 @@ pub(crate) fn from_seconds(seconds: f64) -> Result<u32, String> {
 
 /// Reads `2h30m`, `PT45M`, and Slurm's `H:MM:SS`, `D-H`, `D-H:MM` and `D-H:MM:SS`.
 pub(crate) fn parse(text: &str) -> Result<u32, String> {
-    from_seconds(seconds_in(text.trim())?)
+    from_seconds(seconds_in(text.trim(), Some(DecimalMark::Point))?)
 }
 
 /// As [`parse`], but zero is allowed.
-pub(super) fn seconds_in(text: &str) -> Result<f64, String> {
+pub(super) fn seconds_in(text: &str, mark: Option<DecimalMark>) -> Result<f64, String> {
+    if !text.contains(':') && may_group_thousands(text, mark) {
+        return Err(format!("{} could have thousands or a fraction; write it without that mark", quote(text)));
+    }
     if let Some(number) = decimal(text) {
         return Err(format!(
             "{} could be {number} seconds or, as Slurm reads it, {number} minutes; write {text}s or {text}m",
@@ -48,6 +51,12 @@ pub(super) fn seconds_in(text: &str) -> Result<f64, String> {
 pub(super) fn minutes_and_seconds(text: &str) -> Option<f64> {
     let (minutes, seconds) = text.split_once(':')?;
     Some(60.0 * whole(minutes)? + decimal(seconds)?)
+}
+
+/// Whether a mark other than the decimal one stands before exactly three digits, as in `3,600s`.
+fn may_group_thousands(text: &str, mark: Option<DecimalMark>) -> bool {
+    let is_foreign = |character| ".,".contains(character) && mark.is_none_or(|mark| mark.symbol() != character);
+    text.split(is_foreign).skip(1).any(|rest| rest.bytes().take_while(u8::is_ascii_digit).count() == 3)
 }
 
 fn slurm_clock(text: &str) -> Option<f64> {
@@ -113,7 +122,9 @@ mod tests {
 
     #[test]
     fn the_rest_is_refused() {
-        for text in ["", "0s", "0:00:00", "UNLIMITED", "-5m", "2h ago", "1:2:3:4", "3653d", "P1M", "2024-01-02"] {
+        for text in
+            ["", "0s", "0:00:00", "UNLIMITED", "-5m", "2h ago", "3,600s", "1:2:3:4", "3653d", "P1M", "2024-01-02"]
+        {
             assert!(parse(text).is_err(), "{text}");
         }
     }

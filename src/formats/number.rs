@@ -11,7 +11,7 @@ pub(crate) enum DecimalMark {
 }
 
 impl DecimalMark {
-    fn symbol(self) -> char {
+    pub(super) fn symbol(self) -> char {
         if self == Self::Point { '.' } else { ',' }
     }
 }

@@ -4,26 +4,11 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use super::copy::BatchCopy;
-use super::{Effect, Error, Result, Service, locked};
+use super::current::CURRENT;
+use super::{BatchRef, Effect, Error, Result, Service};
 use crate::formats::Name;
 use crate::scheduling::{Cluster, Grid, MAX_CLUSTERS, Policy, Refusal};
 use crate::store::{BatchKey, BatchRow, ClusterLoad, NewBatch, Session, Transaction};
-
-const CURRENT: &str = "current";
-/// How often a request follows `current` to a new batch before it gives up the race with finalize.
-pub(super) const DEFAULT_BATCH_ATTEMPTS: u32 = 8;
-
-#[derive(Clone, Debug)]
-pub(crate) enum BatchRef {
-    Current,
-    Named(Name),
-}
-
-impl From<Name> for BatchRef {
-    fn from(id: Name) -> Self {
-        if &*id == CURRENT { Self::Current } else { Self::Named(id) }
-    }
-}
 
 /// A batch to be opened.
 #[derive(Debug, Default, serde::Deserialize, utoipa::ToSchema)]
@@ -40,7 +25,8 @@ pub(crate) struct BatchRequest {
 }
 
 impl Service {
-    pub async fn open_batch(self: &Arc<Self>, request: BatchRequest) -> Result<(BatchRow, Effect)> {
+    pub async fn open_batch(self: &Arc<Self>, mut request: BatchRequest) -> Result<(BatchRow, Effect)> {
+        request.policy.get_or_insert(self.settings.default_policy);
         if request.id.as_deref() == Some(CURRENT) {
             return Err(Error::ReservedId);
         }
@@ -53,7 +39,7 @@ impl Service {
             let opened = match earlier {
                 Some(row) if repeats(&request, &row, &transaction.grid_of(row.key).await?) => (row, Effect::Repeated),
                 Some(row) => return Err(Error::BatchExists(row.id)),
-                None => (service.insert_batch(&mut transaction, request, false).await?, Effect::Created),
+                None => (service.insert_batch(&mut transaction, request).await?, Effect::Created),
             };
             transaction.commit().await?;
             Ok(opened)
@@ -61,11 +47,10 @@ impl Service {
         .await
     }
 
-    async fn insert_batch(
+    pub(super) async fn insert_batch(
         &self,
         transaction: &mut Transaction<'_>,
         request: BatchRequest,
-        is_default: bool,
     ) -> Result<BatchRow> {
         let grid = choose_grid(transaction, request.clusters.as_deref()).await?;
         if transaction.open_batch_count().await? >= self.settings.max_open_batches {
@@ -73,16 +58,8 @@ impl Service {
         }
         let id = request.id.unwrap_or_else(generate_id);
         let policy = request.policy.unwrap_or(self.settings.default_policy);
-        let new = NewBatch { id, policy, grid, is_default, named_clusters: request.clusters.is_some() };
+        let new = NewBatch { id, policy, grid, named_clusters: request.clusters.is_some() };
         Ok(transaction.insert_batch(&new).await?)
-    }
-
-    /// The batch that a reader means.
-    pub(super) async fn find(&self, batch: &BatchRef) -> Result<BatchRow> {
-        match batch {
-            BatchRef::Named(id) => self.batch_row(id).await,
-            BatchRef::Current => self.store.read().await?.default_batch().await?.ok_or(Error::NoCurrentBatch),
-        }
     }
 
     /// The batch with each cluster's load.
@@ -127,64 +104,23 @@ impl Service {
         })
         .await
     }
-
-    /// The open batch that `current` stands for, as far as this process knows.
-    pub(super) async fn open_default(&self) -> Result<Option<Name>> {
-        let known = locked(&self.default_batch).clone();
-        if known.is_some() {
-            return Ok(known);
-        }
-        let open = self.store.read().await?.default_batch().await?.filter(BatchRow::is_open).map(|row| row.id);
-        locked(&self.default_batch).clone_from(&open);
-        Ok(open)
-    }
-
-    /// The default batch as it would be if it opened now.
-    pub(super) async fn draft_default(&self) -> Result<BatchCopy> {
-        let grid = choose_grid(&mut self.store.read().await?, None).await?;
-        Ok(BatchCopy::draft(Name::trusted(CURRENT), grid, self.settings.default_policy))
-    }
-
-    /// Opens a default batch, unless someone else just has.
-    pub(super) async fn start_default(self: &Arc<Self>) -> Result<Name> {
-        self.detach(|service| async move {
-            let mut transaction = service.lock_grid().await?;
-            let row = match transaction.default_batch().await?.filter(BatchRow::is_open) {
-                Some(row) => row,
-                None => service.insert_batch(&mut transaction, BatchRequest::default(), true).await?,
-            };
-            transaction.commit().await?;
-            Ok(row.id)
-        })
-        .await
-    }
-
-    /// Whether `answer` shows that `id` is no longer the open default batch. If so, forgets it.
-    pub(super) fn default_has_gone<T>(&self, id: &Name, answer: &Result<T>) -> bool {
-        let has_gone = matches!(answer, Err(Error::BatchClosed(_) | Error::NoSuchBatch(_)));
-        if has_gone {
-            locked(&self.default_batch).take_if(|known| known == id);
-        }
-        has_gone
-    }
 }
 
-/// A request without a policy matches any, as the server's default may have changed since.
 fn repeats(request: &BatchRequest, row: &BatchRow, grid: &Grid) -> bool {
     let same_clusters = request.clusters.as_ref().map_or(!row.named_clusters, |names| {
         let named: HashSet<&str> = names.iter().map(|name| &**name).collect();
         named == grid.clusters().iter().map(|cluster| cluster.name.as_str()).collect()
     });
-    same_clusters && request.policy.is_none_or(|policy| policy == row.policy)
+    same_clusters && request.policy == Some(row.policy)
 }
 
-async fn choose_grid(session: &mut Session, names: Option<&[Name]>) -> Result<Grid> {
+pub(super) async fn choose_grid(session: &mut Session, names: Option<&[Name]>) -> Result<Grid> {
     let clusters = match names {
         Some(names) => named_clusters(session, names).await?,
         None => session.undrained_clusters(MAX_CLUSTERS + 1).await?,
     };
     match clusters.len() {
-        0 if session.cluster_fitting(1).await?.is_some() => Err(Refusal::Drained.into()),
+        0 if session.widest_cluster().await?.is_some() => Err(Refusal::Drained.into()),
         0 => Err(Refusal::NoClusters.into()),
         1..=MAX_CLUSTERS => Ok(Grid::new(clusters)),
         _ => Err(Error::TooManyClusters),

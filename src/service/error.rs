@@ -2,7 +2,7 @@
 
 use crate::formats::Name;
 use crate::formats::input::{InvalidRows, ReadError};
-use crate::scheduling::{MAX_CLUSTERS, MAX_JOBS, Options, Refusal, Shape, Violation};
+use crate::scheduling::{Cluster, MAX_CLUSTERS, MAX_JOBS, Options, Refusal, Shape, Violation};
 use crate::store::StoreError;
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -11,7 +11,7 @@ pub(crate) enum Error {
     NoSuchCluster(Name),
     #[error("there is no batch {0:?}; open it with POST /v1/batches, or send jobs to the batch \"current\"")]
     NoSuchBatch(Name),
-    #[error("no job has been sent to the batch \"current\" yet")]
+    #[error("there is no batch \"current\"; the first job sent to it opens one")]
     NoCurrentBatch,
     #[error("the batch has no job {0:?}")]
     NoSuchJob(Name),
@@ -69,6 +69,21 @@ pub(crate) enum Error {
     /// A fault of ours.
     #[error("{0}")]
     Internal(String),
+}
+
+impl Error {
+    /// Says so if a job is too wide only because its batch lacks today's `widest` cluster.
+    pub(super) fn given(self, widest: Option<&Cluster>) -> Self {
+        match (self, widest) {
+            (Self::Refused { refusal: refusal @ Refusal::TooWide { processors, .. }, .. }, Some(cluster))
+                if processors <= cluster.processors =>
+            {
+                let refusal = if cluster.drained { Refusal::Drained } else { refusal };
+                Self::Refused { refusal, newer_cluster: Some(Name::trusted(&cluster.name)) }
+            }
+            (error, _) => error,
+        }
+    }
 }
 
 /// Something that the service does only so much of at once.

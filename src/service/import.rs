@@ -9,12 +9,12 @@ use sha2::{Digest, Sha256};
 use tokio::task::spawn_blocking;
 
 use super::admission::Admission;
-use super::batches::DEFAULT_BATCH_ATTEMPTS;
 use super::copy::BatchCopy;
+use super::current::{Target, check_still_default};
 use super::{BatchRef, Effect, Error, Permit, Result, Service};
 use crate::formats::Name;
 use crate::formats::input::{InputFormat, InvalidRow, InvalidRows, JobFile, JobLine, ReadOptions, read_jobs};
-use crate::scheduling::{Grid, Instance, Policy};
+use crate::scheduling::{Cluster, Grid, Instance, Policy};
 use crate::store::{StoreError, Transaction};
 
 /// Small enough that other batches' jobs wait only milliseconds for SQLite's writer.
@@ -46,11 +46,13 @@ struct Tally<'a> {
     duplicates: usize,
     invalid: InvalidRows,
     id_conflicts: usize,
+    /// Of today's clusters, to explain a refusal.
+    widest: Option<Cluster>,
 }
 
 impl<'a> Tally<'a> {
     fn new(file: &'a JobFile) -> Self {
-        Self { file, imported: 0, duplicates: 0, invalid: file.invalid.clone(), id_conflicts: 0 }
+        Self { file, imported: 0, duplicates: 0, invalid: file.invalid.clone(), id_conflicts: 0, widest: None }
     }
 
     /// Fails as soon as the outcome is settled.
@@ -62,7 +64,7 @@ impl<'a> Tally<'a> {
                 Err(error @ (Error::BatchClosed(_) | Error::BatchFull)) => return Err(error),
                 Err(error) => {
                     self.id_conflicts += usize::from(matches!(error, Error::JobExists { .. }));
-                    self.invalid.add(*line, error);
+                    self.invalid.add(*line, error.given(self.widest.as_ref()));
                 }
             }
         }
@@ -157,51 +159,44 @@ impl Service {
         self.detach(|service| async move {
             let _permit = permit;
             let upload = Arc::new(spawn_blocking(move || Upload::read(source, &options, key)).await??);
+            let write = |target| service.import_into(target, &upload);
             match batch {
-                BatchRef::Named(id) => service.import_into(&id, &upload, false).await,
-                BatchRef::Current => service.import_into_default(upload).await,
+                BatchRef::Named(id) => write(Target::named(id)).await,
+                BatchRef::Current => service.write_to_default(|draft| rehearse(draft, upload.clone()), write).await,
             }
         })
         .await
     }
 
-    async fn import_into_default(self: &Arc<Self>, upload: Arc<Upload>) -> Result<ImportReport> {
-        let mut attempts = 0;
+    async fn import_into(&self, target: Target, upload: &Upload) -> Result<ImportReport> {
+        let lane = self.lanes.of(&target.id);
+        let mut slot = lane.copy.lock().await;
         loop {
-            attempts += 1;
-            let id = match self.open_default().await? {
-                Some(id) => id,
-                None => {
-                    // A file that would be refused must not open a batch, and so fix its clusters.
-                    let (mut draft, upload) = (self.draft_default().await?, upload.clone());
-                    spawn_blocking(move || admit_in_memory(&mut draft, &upload.file).map(drop)).await??;
-                    self.start_default().await?
-                }
-            };
-            let answer = self.import_into(&id, &upload, true).await;
-            if !self.default_has_gone(&id, &answer) || attempts == DEFAULT_BATCH_ATTEMPTS {
-                return answer;
+            if let Some(report) = self.try_import(&target, upload, &mut slot).await? {
+                return Ok(report);
             }
         }
     }
 
-    async fn import_into(&self, id: &Name, upload: &Upload, needs_open_batch: bool) -> Result<ImportReport> {
-        let lane = self.lanes.of(id);
-        let mut slot = lane.copy.lock().await;
+    /// `None` if a drain came between two slices: the jobs then have to be assigned afresh.
+    async fn try_import(
+        &self,
+        target: &Target,
+        upload: &Upload,
+        slot: &mut Option<BatchCopy>,
+    ) -> Result<Option<ImportReport>> {
         // The lane keeps its copy, so that a refused file costs no reload. At worst that copy is behind.
         let cached = slot.clone();
-        if let Some(kept) = slot.as_mut() {
+        if let Some(kept) = slot {
             kept.is_swept = false;
         }
-        let (mut transaction, mut copy) = self.lock_copy(id, cached).await?;
-        if needs_open_batch && !copy.row.is_open() {
-            return Err(Error::BatchClosed(id.clone()));
-        }
+        let (mut transaction, mut copy) = self.lock_copy(&target.id, cached).await?;
+        check_still_default(target.default_key, &copy.row)?;
         if let Some(report) = earlier_report(&mut transaction, &copy, upload).await? {
-            return Ok(report);
+            return Ok(Some(report));
         }
 
-        let mut tally = Tally::new(&upload.file);
+        let mut tally = Tally { widest: transaction.widest_cluster().await?, ..Tally::new(&upload.file) };
         for slice in upload.file.jobs.chunks(JOBS_PER_SLICE) {
             let ids = slice.iter().filter_map(|line| line.job.id.as_ref()).collect();
             let mut admission = Admission::prepare(&mut transaction, &copy, ids).await?;
@@ -209,9 +204,12 @@ impl Service {
             transaction.insert_jobs(copy.row.key, &admission.added).await?;
             if slice.len() == JOBS_PER_SLICE {
                 transaction = transaction.give_way().await?;
+                if transaction.batch(&target.id).await?.is_none_or(|row| row.drain_changes != copy.row.drain_changes) {
+                    return Ok(None);
+                }
             }
         }
-        let report = tally.finish(id)?;
+        let report = tally.finish(&target.id)?;
         if let Some((key, digest)) = &upload.receipt {
             let json = serde_json::to_string(&report).map_err(|error| Error::Internal(error.to_string()))?;
             transaction.save_import(copy.row.key, key, digest.clone(), &json).await?;
@@ -220,8 +218,14 @@ impl Service {
         transaction.commit().await?;
         *slot = Some(copy);
         self.metrics.jobs_accepted.inc_by(report.imported as u64);
-        Ok(report)
+        Ok(Some(report))
     }
+}
+
+/// The report, if the file would add no job.
+async fn rehearse(mut draft: BatchCopy, upload: Arc<Upload>) -> Result<Option<ImportReport>> {
+    let report = spawn_blocking(move || admit_in_memory(&mut draft, &upload.file).map(|(_, report)| report)).await??;
+    Ok((report.imported == 0).then_some(report))
 }
 
 async fn earlier_report(

@@ -2,6 +2,9 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep_until};
 
 use super::copy::BatchCopy;
 use super::submit::Submission;
@@ -9,8 +12,9 @@ use super::{Error, Result, Service, locked};
 use crate::formats::Name;
 use crate::store::{BatchRow, StoreError, Transaction};
 
-/// Each wait for another replica's lock ends after two seconds. This many outlast most imports.
+/// Tries for another replica's lock. Together they outlast most imports.
 const LOCK_ATTEMPTS: u32 = 15;
+const LOCK_INTERVAL: Duration = Duration::from_secs(2);
 
 pub(super) struct Lane {
     pub id: Name,
@@ -95,8 +99,9 @@ impl Service {
 /// Tries again for as long as `attempt` fails only on another replica's lock.
 pub(super) async fn patiently<T, F: Future<Output = Result<T>>>(attempt: impl Fn() -> F) -> Result<T> {
     for _ in 1..LOCK_ATTEMPTS {
+        let next = Instant::now() + LOCK_INTERVAL;
         match attempt().await {
-            Err(Error::Store(StoreError::Locked(_))) => {}
+            Err(Error::Store(StoreError::Locked(_))) => sleep_until(next).await,
             result => return result,
         }
     }

@@ -4,6 +4,7 @@ mod admission;
 mod batches;
 mod clusters;
 mod copy;
+mod current;
 mod error;
 mod finalize;
 mod import;
@@ -17,8 +18,10 @@ mod submit;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-pub(crate) use batches::{BatchRef, BatchRequest};
+pub(crate) use batches::BatchRequest;
 pub(crate) use clusters::distinct_clusters;
+pub(crate) use current::BatchRef;
+use current::Target;
 pub(crate) use error::{Error, Limit};
 pub(crate) use finalize::Wishes;
 pub(crate) use import::{ImportReport, assign_offline};
@@ -32,7 +35,6 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tracing::Instrument;
 
-use crate::formats::Name;
 use crate::scheduling::{Packer, Policy};
 use crate::store::Store;
 
@@ -76,7 +78,7 @@ pub(crate) struct Service {
     pub metrics: Metrics,
     lanes: Lanes,
     /// The batch that `current` last stood for. Each use checks that it is still open.
-    default_batch: Mutex<Option<Name>>,
+    default_batch: Mutex<Option<Target>>,
     recent_schedule: RecentSchedule,
     imports: Gate,
     /// Finalizes, dry runs and comparisons: those admitted, and those of them that compute.

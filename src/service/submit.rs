@@ -3,26 +3,26 @@
 //! The first job to find its batch's queue empty starts a task. When that task's turn comes it takes
 //! every job that has queued meanwhile. A lone client so waits for nothing but its own commit.
 
+use std::future::ready;
 use std::sync::Arc;
 use std::time::Instant;
 
 use tokio::sync::oneshot;
 
 use super::admission::Admission;
-use super::batches::DEFAULT_BATCH_ATTEMPTS;
 use super::copy::BatchCopy;
+use super::current::{Target, check_still_default};
 use super::lanes::Lane;
 use super::{BatchRef, Effect, Error, JobView, Limit, Result, Service, locked};
 use crate::formats::{JobRequest, Name};
 use crate::scheduling::{Policy, Refusal, Standing};
-use crate::store::ClusterLoad;
+use crate::store::{BatchKey, ClusterLoad};
 
 type Answer = Result<(JobView, Effect)>;
 
 pub(super) struct Submission {
     request: JobRequest,
-    /// Sent to `current`, so a finalized batch must pass it on even if it knows the id.
-    needs_open_batch: bool,
+    default_key: Option<BatchKey>,
     reply: oneshot::Sender<Answer>,
 }
 
@@ -37,8 +37,11 @@ pub(crate) struct Prospect {
 impl Service {
     pub async fn submit(self: &Arc<Self>, batch: BatchRef, request: JobRequest) -> Answer {
         let answer = match batch {
-            BatchRef::Named(id) => self.enqueue(&id, request, false).await,
-            BatchRef::Current => Box::pin(self.submit_to_default(request)).await,
+            BatchRef::Named(id) => self.enqueue(Target::named(id), request).await,
+            BatchRef::Current => {
+                let rehearse = |draft| ready(Admission::default().consider(&draft, &request).map(|_| None));
+                Box::pin(self.write_to_default(rehearse, |target| self.enqueue(target, request.clone()))).await
+            }
         };
         match answer {
             Err(error) => Err(Box::pin(self.explain_refusal(error)).await),
@@ -46,34 +49,15 @@ impl Service {
         }
     }
 
-    async fn submit_to_default(self: &Arc<Self>, request: JobRequest) -> Answer {
-        let mut attempts = 0;
-        loop {
-            attempts += 1;
-            let id = match self.open_default().await? {
-                Some(id) => id,
-                None => {
-                    // A job that would be refused must not open a batch, and so fix its clusters.
-                    Admission::default().consider(&self.draft_default().await?, &request)?;
-                    self.start_default().await?
-                }
-            };
-            let answer = self.enqueue(&id, request.clone(), true).await;
-            if !self.default_has_gone(&id, &answer) || attempts == DEFAULT_BATCH_ATTEMPTS {
-                return answer;
-            }
-        }
-    }
-
-    async fn enqueue(self: &Arc<Self>, id: &Name, request: JobRequest, needs_open_batch: bool) -> Answer {
-        let lane = self.lanes.of(id);
+    async fn enqueue(self: &Arc<Self>, Target { id, default_key }: Target, request: JobRequest) -> Answer {
+        let lane = self.lanes.of(&id);
         let (reply, answer) = oneshot::channel();
         let is_first = {
             let mut queue = locked(&lane.queue);
             if queue.len() >= self.settings.max_queued_jobs {
                 return Err(Error::Busy { limit: Limit::QueuedJobs, most: self.settings.max_queued_jobs });
             }
-            queue.push(Submission { request, needs_open_batch, reply });
+            queue.push(Submission { request, default_key, reply });
             queue.len() == 1
         };
         if is_first {
@@ -110,9 +94,7 @@ impl Service {
         let ids = group.iter().filter_map(|submission| submission.request.id.as_ref()).collect();
         let mut admission = Admission::prepare(&mut transaction, &copy, ids).await?;
         let answers = group.iter().map(|submission| {
-            if submission.needs_open_batch && !copy.row.is_open() {
-                return Err(Error::BatchClosed(id.clone()));
-            }
+            check_still_default(submission.default_key, &copy.row)?;
             let (job, effect) = admission.admit(&mut copy, &submission.request)?;
             Ok((JobView::new(id, copy.assigner.grid(), job, None), effect))
         });
@@ -130,7 +112,7 @@ impl Service {
     pub async fn preview_job(self: &Arc<Self>, batch: BatchRef, request: JobRequest) -> Result<Prospect> {
         let copy = match batch {
             BatchRef::Named(id) => self.current_copy(id).await?,
-            BatchRef::Current => match self.store.read().await?.default_batch().await?.filter(|row| row.is_open()) {
+            BatchRef::Current => match self.open_default().await? {
                 Some(row) => self.current_copy(row.id).await?,
                 None => self.draft_default().await?,
             },
@@ -150,13 +132,9 @@ impl Service {
         })
     }
 
-    /// Says so if a job is too wide only because its batch is older than a cluster.
     async fn explain_refusal(&self, error: Error) -> Error {
-        let Error::Refused { refusal: refusal @ Refusal::TooWide { processors, .. }, .. } = error else { return error };
-        let lookup = async { self.store.read().await?.cluster_fitting(processors).await };
-        match lookup.await.ok().flatten() {
-            Some(cluster) if cluster.drained => Refusal::Drained.into(),
-            cluster => Error::Refused { refusal, newer_cluster: cluster.map(|cluster| Name::trusted(cluster.name)) },
-        }
+        let Error::Refused { refusal: Refusal::TooWide { .. }, .. } = error else { return error };
+        let widest = async { self.store.read().await?.widest_cluster().await }.await;
+        error.given(widest.ok().flatten().as_ref())
     }
 }

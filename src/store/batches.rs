@@ -68,7 +68,6 @@ pub(crate) struct NewBatch {
     pub id: Name,
     pub policy: Policy,
     pub grid: Grid,
-    pub is_default: bool,
     pub named_clusters: bool,
 }
 
@@ -118,9 +117,14 @@ impl Session {
         self.first(by_id(id), batch).await
     }
 
-    /// The newest batch opened through `current`, open or not.
+    /// The newest batch opened through `current`, open or not, unless it has been deleted.
     pub async fn default_batch(&mut self) -> Result<Option<BatchRow>, StoreError> {
-        self.first(Sql::new(SELECT).then("WHERE is_default = 1 ORDER BY batch DESC LIMIT 1"), batch).await
+        self.first(
+            Sql::new(SELECT)
+                .then("WHERE state <> 'deleted' AND batch = (SELECT value FROM counters WHERE name = 'default_batch')"),
+            batch,
+        )
+        .await
     }
 
     /// Newest first.
@@ -157,13 +161,17 @@ impl Transaction<'_> {
 
     pub async fn insert_batch(&mut self, new: &NewBatch) -> Result<BatchRow, StoreError> {
         let key = self.count_up("batches").await?;
-        let sql = Sql::new("INSERT INTO batches (batch, id, state, policy, is_default, named_clusters, created_at)")
-            .then("VALUES (?, ?, 'open', ?, ?, ?, ?)");
-        let sql = sql.bind(key).bind(&*new.id).bind(new.policy.name()).bind(new.is_default).bind(new.named_clusters);
+        let sql = Sql::new("INSERT INTO batches (batch, id, state, policy, named_clusters, created_at)")
+            .then("VALUES (?, ?, 'open', ?, ?, ?)");
+        let sql = sql.bind(key).bind(&*new.id).bind(new.policy.name()).bind(new.named_clusters);
         self.run(sql.bind(Timestamp::now().as_second())).await?;
         let idle = new.grid.clusters().iter().map(|cluster| ClusterLoad { cluster: cluster.clone(), jobs: 0, area: 0 });
         self.save_loads(key, &idle.collect::<Vec<_>>()).await?;
         self.batch(&new.id).await?.ok_or_else(|| damaged("batches"))
+    }
+
+    pub async fn make_default(&mut self, key: BatchKey) -> Result<(), StoreError> {
+        self.run(Sql::new("UPDATE counters SET value = ? WHERE name = 'default_batch'").bind(key)).await
     }
 
     /// Reveals the jobs and cancellations written since the batch was locked.
@@ -196,8 +204,7 @@ impl Transaction<'_> {
 
     /// Hides the batch and frees its id at once. [`Self::purge_batch`] removes its rows.
     pub async fn mark_deleted(&mut self, key: BatchKey) -> Result<(), StoreError> {
-        self.run(Sql::new("UPDATE batches SET state = 'deleted', id = NULL, is_default = 0 WHERE batch = ?").bind(key))
-            .await
+        self.run(Sql::new("UPDATE batches SET state = 'deleted', id = NULL WHERE batch = ?").bind(key)).await
     }
 
     /// Removes some of a deleted batch's rows. Returns whether it is all gone.

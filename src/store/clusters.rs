@@ -45,12 +45,13 @@ impl Session {
         .await
     }
 
-    /// The widest cluster of those with at least `processors`, an undrained one if there is any.
-    pub async fn cluster_fitting(&mut self, processors: u32) -> Result<Option<Cluster>, StoreError> {
-        let sql = Sql::new(
-            "SELECT name, processors, drained FROM clusters WHERE processors >= ? ORDER BY drained, processors DESC LIMIT 1",
-        );
-        self.first(sql.bind(processors), cluster).await
+    /// An undrained one if there is a choice.
+    pub async fn widest_cluster(&mut self) -> Result<Option<Cluster>, StoreError> {
+        self.first(
+            Sql::new("SELECT name, processors, drained FROM clusters ORDER BY processors DESC, drained LIMIT 1"),
+            cluster,
+        )
+        .await
     }
 
     /// Those of `names` that exist.
@@ -111,6 +112,7 @@ impl Transaction<'_> {
     /// Passes a drain, or its end, on to the open batches. The first statement locks them, so that
     /// none can be finalized before the second.
     pub async fn drain_in_open_batches(&mut self, name: &str, drained: bool) -> Result<(), StoreError> {
+        self.wait_only_briefly().await?;
         let versions = Sql::new("UPDATE batches SET drain_changes = drain_changes + 1 WHERE state = 'open'")
             .then("AND EXISTS (SELECT 1 FROM batch_clusters WHERE batch = batches.batch AND name = ?)");
         self.run(versions.bind(name)).await?;

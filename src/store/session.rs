@@ -94,6 +94,11 @@ impl Transaction<'_> {
         if self.store.is_shared() { "FOR UPDATE" } else { "" }
     }
 
+    /// For a transaction that locks many batches: while it waits for one, it holds up the others.
+    pub(super) async fn wait_only_briefly(&mut self) -> Result<(), StoreError> {
+        if self.store.is_shared() { self.run(Sql::new("SET LOCAL lock_timeout = '100ms'")).await } else { Ok(()) }
+    }
+
     /// Keeps others from changing clusters and opening batches until the commit. Take it before any batch's lock.
     pub async fn lock_grid(&mut self) -> Result<(), StoreError> {
         let sql = Sql::new("SELECT value FROM counters WHERE name = 'batches'").then(self.row_lock());

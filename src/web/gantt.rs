@@ -16,7 +16,7 @@ const LABEL_WIDTH: f64 = 136.0;
 const RIGHT_MARGIN: f64 = 28.0;
 const TOP: f64 = 66.0;
 const LANE_GAP: f64 = 6.0;
-const LANES_HEIGHT: f64 = 560.0;
+const LANES_HEIGHT: f64 = 480.0;
 const MIN_LANE_HEIGHT: f64 = 18.0;
 /// The largest jobs in view are drawn one by one, and the others as shades.
 const MAX_DRAWN_JOBS: usize = 5000;

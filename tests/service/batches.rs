@@ -8,6 +8,7 @@ fn opening_is_safe_to_repeat() {
     assert_eq!((&batch["id"], column(&batch["clusters"], "name")), (&json!("7"), json!(["a", "c"])));
     assert_eq!(open(json!({"id": "7", "policy": "balanced", "clusters": ["a", "c"]})).expect(200), batch);
     open(json!({"id": "7", "policy": "algorithm2", "clusters": ["a", "c"]})).problem(409, "batch-exists");
+    open(json!({"id": "7", "clusters": ["a", "c"]})).problem(409, "batch-exists");
     open(json!({"id": "7", "policy": "balanced"})).problem(409, "batch-exists");
 
     server.add_clusters(&[("later", 1)]);
@@ -52,8 +53,28 @@ fn current_opens_with_its_first_job_and_is_replaced_after_finalize() {
     let second = server.submit("current", "j", 1, 1).expect(201)["batch"].clone();
     assert_ne!(second, first);
     server.delete("/v1/batches/current").expect(204);
-    assert_eq!(server.batch("current")["id"], first);
-    assert_ne!(server.submit("current", "j", 1, 1).expect(201)["batch"], second);
+    server.delete("/v1/batches/current").problem(404, "no-such-batch");
+    assert_eq!(server.import("current", "[]").expect(200)["imported"], 0);
+    assert_eq!(column(&server.list("/v1/batches", 100), "id"), json!([first]));
+}
+
+#[test]
+fn a_named_batch_that_takes_over_the_id_is_not_current() {
+    let server = Server::with_batch(&[]);
+    let ids = ["j", "k"].map(|job| server.submit("current", job, 1, 1).expect(201)["batch"].clone());
+    server.delete("/v1/batches/current").expect(204);
+    server.open(ids[0].as_str().unwrap());
+    assert_ne!(server.submit("current", "l", 1, 1).expect(201)["batch"], ids[0]);
+}
+
+#[test]
+fn dry_runs_on_current_outnumber_the_connections() {
+    let server = Server::with_batch(&[]);
+    server.submit("current", "j", 1, 1).expect(201);
+    let dry_run = || server.post("/v1/batches/current/jobs?dry_run=true", json!({"processors": 1, "duration": 1}));
+    std::thread::scope(|scope| {
+        (0..32).for_each(|_| drop(scope.spawn(|| (0..10).for_each(|_| drop(dry_run().expect(200))))))
+    });
 }
 
 #[test]

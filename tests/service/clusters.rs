@@ -32,6 +32,8 @@ fn a_cluster_in_use_can_grow_but_not_shrink_or_go() {
     assert_eq!(server.change_cluster("b", json!({"processors": 16})).expect(200)["drained"], false);
     assert!(server.submit("x", "wide", 16, 1).detail(422, "too-wide").contains("fixed its clusters when it opened"));
 
+    assert!(server.import("x", "cpus,runtime\n16,1\n").detail(422, "invalid-rows").contains("fixed its clusters"));
+
     let schedule = server.finalize("x", json!({})).expect(200);
     server.delete("/v1/clusters/b").expect(204);
     server.delete("/v1/clusters/b").problem(404, "no-such-cluster");

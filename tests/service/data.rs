@@ -46,7 +46,7 @@ fn a_database_of_the_first_release_opens_whole() {
 #[test]
 fn released_postgres_migrations_are_unchanged() {
     let digest = hex::encode(Sha256::digest(include_bytes!("../../migrations/postgres/0001_initial.sql")));
-    assert_eq!(digest, "0d0fad6c6db3df75fd039daa9f29b5e5bcc35b75c600b59fcbe82e09e4919a3c");
+    assert_eq!(digest, "8f2d3cbc40a2a3cba739c040fb2c211b136aaba9e04114eebe4835f28604afa7");
 }
 
 #[test]

@@ -21,32 +21,13 @@ fn kill_under_64_submitters() {
 fn kill_during_an_import() {
     let mut server = Server::with_batch(&[]);
     let mut acknowledged = vec![server.submit("x", "before", 1, 1).expect(201)];
-    let file = many_jobs(60_000);
-    let _import = server.begin_post("/v1/batches/x/import", &file, file.len());
-    let written = if server.database.path().exists() {
-        "SELECT count(*) FROM jobs"
-    } else {
-        "SELECT pg_relation_size('jobs') / 100"
-    };
-    eventually("rows are being written", || server.database.query(written) > Some(2000));
+    let _import = begin_large_import(&server);
     server.kill_and_restart();
 
     assert_eq!(server.batch("x")["jobs"], 1);
     acknowledged.push(server.submit("x", "j0", 8, 9999).expect(201));
     assert_stored_once(&server, &acknowledged);
     assert_eq!(server.database.query("SELECT count(*) FROM jobs"), Some(2));
-}
-
-/// Starts a finalize of `x` that takes a while. Returns the schedule that it has to come to.
-pub fn begin_slow_finalize(server: &Server) -> Value {
-    server.import("x", many_jobs(3000)).expect(200);
-    let options = json!({"packer": "best", "reassign": true, "effort": 0.03});
-    let mut schedule = server.post("/v1/batches/x/finalize?dry_run=true", options.clone()).expect(200);
-    schedule.as_object_mut().unwrap().remove("dry_run");
-    let body = options.to_string();
-    let _client = server.begin_post("/v1/batches/x/finalize", &body, body.len());
-    eventually("the batch is closed", || server.batch("x")["state"] == "finalizing");
-    schedule
 }
 
 #[test]

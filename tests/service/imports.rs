@@ -67,3 +67,13 @@ fn options_reach_the_reader() {
     let job = server.get("/v1/batches/x/jobs/j").expect(200);
     assert_eq!((&job["duration"], &job["cluster"]), (&json!(2), &json!("c")));
 }
+
+#[test]
+fn no_job_of_an_import_reaches_a_cluster_after_its_drain() {
+    let server = Server::with_batch(&[]);
+    let import = begin_large_import(&server);
+    server.change_cluster("b", json!({"drained": true})).expect(200);
+    let was_stored_before = server.list("/v1/batches", 1)[0]["jobs"] != 0;
+    assert!(Client::rest_of(import).starts_with("HTTP/1.1 200"));
+    assert!(was_stored_before || server.batch("x")["clusters"][1]["jobs"] == 0);
+}

@@ -8,7 +8,6 @@ use std::thread;
 
 use sqlx::postgres::PgConnectOptions;
 
-use crate::faults::begin_slow_finalize;
 use crate::support::*;
 
 /// Started at the same moment on an empty database, so they race to migrate it.
@@ -74,9 +73,7 @@ fn a_replica_that_hangs_with_a_lock_holds_up_only_that_batch_and_not_for_good() 
     let [first, second] = replicas();
     let first = first.and_batch();
     first.open("y");
-    let file = many_jobs(60_000);
-    let _import = first.begin_post("/v1/batches/x/import", &file, file.len());
-    eventually("it is writing", || first.database.query("SELECT pg_relation_size('jobs')") > Some(100_000));
+    let _import = begin_large_import(&first);
     first.signal("STOP");
 
     second.submit("y", "j", 1, 1).expect(201);

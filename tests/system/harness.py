@@ -18,7 +18,8 @@ BINARY = Path(os.environ.get("TEST_BINARY", ROOT / "target/release/stripsched"))
 
 
 class Client:
-    def __init__(self, port: int, token: str | None = None) -> None:
+    def __init__(self, port: int, token: str | None = None, process_id: int | None = None) -> None:
+        self.process_id = process_id
         self.url = f"http://127.0.0.1:{port}"
         self.headers = {"Authorization": f"Bearer {token}"} if token else {}
         self.opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -71,7 +72,7 @@ def serving(*options: str, token: str | None = None, binary: Path = BINARY) -> I
         command = [str(binary), "serve", "--listen", f"127.0.0.1:{port}", "--log-level", "error", *options]
         with subprocess.Popen(command, cwd=folder, env={}) as process:
             try:
-                client = Client(port, token)
+                client = Client(port, token, process.pid)
                 client.wait_until_ready()
                 yield client
             finally:

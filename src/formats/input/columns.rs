@@ -192,13 +192,6 @@ pub(crate) struct ColumnMap {
 }
 
 impl ColumnMap {
-    /// Whether it says enough to read a file that has no header.
-    pub(super) fn is_positional(&self) -> bool {
-        self.processors.is_some()
-            && self.duration.is_some()
-            && self.entries().all(|column| matches!(column, Column::At(_)))
-    }
-
     fn entries(&self) -> impl Iterator<Item = &Column> {
         [&self.id, &self.processors, &self.duration, &self.clusters].into_iter().flatten()
     }

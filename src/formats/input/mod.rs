@@ -3,6 +3,7 @@
 mod clusters;
 mod columns;
 mod json;
+mod layout;
 mod records;
 mod rows;
 mod swf;
@@ -118,6 +119,6 @@ fn no_line_ends() -> ReadError {
 
 /// `None` for what can only be a table, whose own reader tells its kind.
 fn recognise(head: &str, options: &ReadOptions) -> Option<InputFormat> {
-    let is_swf = || options.columns.is_none() && swf::is_swf(head) && !table::has_header(head);
+    let is_swf = || options.columns.is_none() && swf::is_swf(head) && !layout::has_header(head);
     json::recognise(head).or_else(|| is_swf().then_some(InputFormat::Swf))
 }

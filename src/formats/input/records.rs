@@ -45,24 +45,32 @@ pub(super) fn for_each(
     mut splitter: Splitter,
     mut visit: impl FnMut(u32, &[&str]) -> Result<(), ReadError>,
 ) -> Result<(), ReadError> {
-    let mut open_since = None;
+    let (mut open_since, mut row_bytes) = (None, 0);
     while let Some((number, line)) = lines.next()? {
-        if open_since.is_none() && (number < first_line || line.is_empty() || is_comment(line, splitter.delimiter)) {
-            continue;
+        match open_since {
+            None if number < first_line || line.is_empty() || is_comment(line, splitter.delimiter) => continue,
+            Some(_) if row_bytes > MAX_ROW_BYTES || has_stray_quote(line, splitter.delimiter) => break,
+            _ => row_bytes += line.len() + 1,
         }
         let start = *open_since.get_or_insert(number);
         if splitter.feed(line) {
-            open_since = None;
+            (open_since, row_bytes) = (None, 0);
             let cells = splitter.cells();
             if cells.iter().any(|cell| !cell.is_empty()) {
                 visit(start, &cells)?;
             }
             splitter.clear();
-        } else if splitter.written > MAX_ROW_BYTES {
-            break;
         }
     }
     open_since.map_or(Ok(()), |line| Err(ReadError::Unreadable(format!("line {line}: a quote is never closed"))))
+}
+
+/// Whether a line that goes on with a quoted cell has a quote that does not end the cell. Then both
+/// are inch marks or the like, and the rows between them would be swallowed.
+fn has_stray_quote(line: &str, delimiter: u8) -> bool {
+    let unescaped = line.replace("\"\"", "");
+    let after_quote = unescaped.split_once('"').and_then(|(_, rest)| rest.trim_start_matches(' ').bytes().next());
+    after_quote.is_some_and(|next| next != delimiter)
 }
 
 /// Feeds lines to `csv_core`, which leaves their numbering and their size limit to us.

@@ -90,6 +90,7 @@ pub(crate) struct JobFile {
     pub invalid: InvalidRows,
     /// Whether invalid rows are only reported. If not, the first few are gathered for the refusal.
     pub skip_invalid: bool,
+    listed_clusters: usize,
 }
 
 impl JobFile {
@@ -101,17 +102,24 @@ impl JobFile {
             skipped: BTreeMap::new(),
             invalid: InvalidRows::default(),
             skip_invalid,
+            listed_clusters: 0,
         }
     }
 
     pub(super) fn add(&mut self, line: u32, row: Row) -> Result<(), ReadError> {
         match row {
-            Ok(Ok(job)) => self.jobs.push(JobLine { line, job }),
+            Ok(Ok(job)) => {
+                self.listed_clusters += job.clusters.as_ref().map_or(0, |names| names.len());
+                self.jobs.push(JobLine { line, job });
+            }
             Ok(Err(reason)) => self.skip(reason),
             Err(cause) => self.invalid.add(line, cause),
         }
-        if self.jobs.len() + self.invalid.count > MAX_JOBS {
-            return Err(ReadError::TooLarge { what: "the file".into(), limit: MAX_JOBS as u64, unit: "jobs" });
+        let jobs = self.jobs.len() + self.invalid.count;
+        for (count, unit) in [(jobs, "jobs"), (self.listed_clusters, "names in clusters lists")] {
+            if count > MAX_JOBS {
+                return Err(ReadError::TooLarge { what: "the file".into(), limit: MAX_JOBS as u64, unit });
+            }
         }
         if self.invalid.is_full() && !self.skip_invalid { self.invalid.refuse_if_any() } else { Ok(()) }
     }

@@ -79,6 +79,10 @@ fn columns_maps_a_file_by_number_by_header_or_in_order() {
     assert_eq!(read("kind,secs,name,n\nx,60,a,4\n", "columns=-,duration,id,cpus"), expected);
     assert_eq!(read("name,cpus,cores,secs\na,2,4,60\n", "columns=id=name,processors=cores,duration=secs"), expected);
     assert!(refusal("a,four,60\nb,4,60\n", "columns=id,cpus,duration").starts_with("line 1: processors"));
+    assert!(refusal("a,four,PT1H\nb,4,60\n", "columns=id,cpus,duration").starts_with("line 1: processors"));
+    assert!(refusal("a,4\nb,4,60\n", "columns=id,cpus,duration").starts_with("line 1: duration"));
+    assert_eq!(read("a,4,60,x;y;z\n", "columns=id,cpus,duration"), expected);
+    assert_eq!(read("1.1|4|60\n", "columns=id,cpus,duration"), jobs([("1.1", 4, 60)]), "not a job step");
 }
 
 #[test]
@@ -87,6 +91,9 @@ fn an_unclear_table_is_refused_with_its_line_and_cause() {
         ("cpus;runtime\n1;5\n4;1.500\n", "line 3: duration: \"1.500\" could be 1.5 or 1500"),
         ("cpus,runtime\n4,1,5\n", "line 2: 3 cells where line 1 has 2"),
         ("cpus,runtime\r4,4:00\r", "line 2: duration: \"4:00\" could be hours:minutes"),
+        ("JobID,NCPUS,Elapsed\n1,1,04:00\n", "line 2: duration: \"04:00\" could be hours:minutes"),
+        ("cpus;runtime\n4;3.600 s\n", "line 2: duration: \"3.600 s\" could have thousands"),
+        ("note,cpus,runtime\n\"a,4,60\nb,2,70\n\"c,8,100\n", "line 2: a quote is never closed"),
         ("cpus,timelimit\n4,90\n", "line 2: duration: \"90\" could be 90 seconds or"),
         ("cpus,cores,runtime\n1,2,3\n", "line 1: the columns \"cpus\" and \"cores\" could mean the same"),
         ("id,cpus,runtime\n\"a,1,2\nb,1,2\n", "line 2: a quote is never closed"),
@@ -172,6 +179,8 @@ fn input_past_the_limits_is_refused() {
         let row = format!("{start}{}", "x".repeat(2 << 20));
         assert_eq!(refusal(row, ""), "the row at line 2 exceeds the limit of 1048576 bytes");
     }
+    let endless_row = format!("cpus,runtime\n\"\n{}\"\n", format!("\"{}\"\n", ",".repeat(400_000)).repeat(4));
+    assert_eq!(refusal(endless_row, ""), "line 2: a quote is never closed");
     let packed = gzip(b"cpus,runtime\n1,1\n");
     assert!(refusal(&packed[..packed.len() - 4], "").starts_with("the file is damaged or cut short"));
 }

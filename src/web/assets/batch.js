@@ -82,7 +82,10 @@ function comparison(batch) {
 /** @param {string} batch @returns {HTMLElement} */
 function downloads(batch) {
   const output = el("output");
-  /** A plain link could not carry the token. @param {string} format */
+  /**
+   * A plain link could not carry the token.
+   * @param {string} format
+   */
   async function save(format) {
     const response = await send("GET", url(["batches", batch, "schedule"], { format }));
     const href = URL.createObjectURL(await response.blob());

@@ -72,8 +72,10 @@ export function chart(batch) {
   return el("div", {}, toolbar, picture, ...overlays, footer);
 }
 
-/** Moves each title into an attribute, or the browser's slow tooltip would appear on top of ours.
- * @param {string} text @returns {Element} */
+/**
+ * Moves each title into an attribute, or the browser's slow tooltip would appear on top of ours.
+ * @param {string} text @returns {Element}
+ */
 function parse(text) {
   const svg = new DOMParser().parseFromString(text, "image/svg+xml").documentElement;
   for (const title of svg.querySelectorAll("title")) {

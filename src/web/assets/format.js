@@ -5,7 +5,10 @@ export function count(value) {
   return value.toLocaleString("en");
 }
 
-/** Like `2d 3h 5s`. @param {number} time In seconds. @returns {string} */
+/**
+ * Seconds as in `2d 3h 5s`.
+ * @param {number} time @returns {string}
+ */
 export function duration(time) {
   const seconds = Math.ceil(time);
   const amounts = [seconds / 86400, (seconds / 3600) % 24, (seconds / 60) % 60, seconds % 60].map(Math.floor);

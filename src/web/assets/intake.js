@@ -26,7 +26,7 @@ export function uploadForm(batch, refresh) {
   const fields = [
     field("JSON, CSV, SWF or sacct, plain or gzipped", "file", { type: "file", required: "" }),
     choice("Run time", "runtime", ["actual", "requested"]),
-    field("Columns", "columns", { placeholder: "if there is no header" }),
+    field("Columns", "columns", { placeholder: "optional" }),
     field("Skip invalid rows", "skip_invalid", { type: "checkbox", value: "true" }),
   ];
   const upload = form("Upload jobs", fields, async ({ file, ...options }) => {

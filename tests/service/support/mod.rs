@@ -35,3 +35,29 @@ pub fn many_jobs(count: usize) -> String {
     let rows: String = (0..count).map(|n| format!("j{n},{},{}\n", rng.u32(1..=8), rng.u32(1..=5000))).collect();
     format!("id,processors,duration\n{rows}")
 }
+
+/// Starts an import into `x`, and returns while its rows are being written.
+pub fn begin_large_import(server: &Server) -> std::net::TcpStream {
+    let file = many_jobs(60_000);
+    let import = server.begin_post("/v1/batches/x/import", &file, file.len());
+    // PostgreSQL hides rows until they are committed, but not the room that they take.
+    let rows = if server.database.path().exists() {
+        "SELECT count(*) FROM jobs"
+    } else {
+        "SELECT pg_relation_size('jobs') / 100"
+    };
+    eventually("rows are being written", || server.database.query(rows) > Some(2000));
+    import
+}
+
+/// Starts a finalize of `x` that takes a while. Returns the schedule that it has to come to.
+pub fn begin_slow_finalize(server: &Server) -> Value {
+    server.import("x", many_jobs(3000)).expect(200);
+    let options = json!({"packer": "best", "reassign": true, "effort": 0.03});
+    let mut schedule = server.post("/v1/batches/x/finalize?dry_run=true", options.clone()).expect(200);
+    schedule.as_object_mut().unwrap().remove("dry_run");
+    let body = options.to_string();
+    let _client = server.begin_post("/v1/batches/x/finalize", &body, body.len());
+    eventually("the batch is closed", || server.batch("x")["state"] == "finalizing");
+    schedule
+}

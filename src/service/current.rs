@@ -1,0 +1,128 @@
+//! `current`: the default batch, which its first job opens and which is replaced after finalize.
+
+use std::sync::Arc;
+
+use super::batches::{BatchRequest, choose_grid};
+use super::copy::BatchCopy;
+use super::{Error, Result, Service, locked};
+use crate::formats::Name;
+use crate::store::{BatchKey, BatchRow};
+
+pub(super) const CURRENT: &str = "current";
+/// How often a write follows `current` to a new batch before it gives up the race with finalize.
+const ATTEMPTS: u32 = 8;
+
+#[derive(Clone, Debug)]
+pub(crate) enum BatchRef {
+    Current,
+    Named(Name),
+}
+
+impl From<Name> for BatchRef {
+    fn from(id: Name) -> Self {
+        if &*id == CURRENT { Self::Current } else { Self::Named(id) }
+    }
+}
+
+/// The batch that a write is for.
+#[derive(Clone, PartialEq)]
+pub(super) struct Target {
+    pub id: Name,
+    /// Set if it was reached through `current`, which means this very batch and only while it is open.
+    pub default_key: Option<BatchKey>,
+}
+
+impl Target {
+    pub fn named(id: Name) -> Self {
+        Self { id, default_key: None }
+    }
+
+    fn default_batch(row: BatchRow) -> Self {
+        Self { id: row.id, default_key: Some(row.key) }
+    }
+}
+
+/// Refuses a write through `current` if that no longer stands for the batch.
+pub(super) fn check_still_default(default_key: Option<BatchKey>, row: &BatchRow) -> Result<()> {
+    if default_key.is_some_and(|key| key != row.key || !row.is_open()) {
+        return Err(Error::BatchClosed(row.id.clone()));
+    }
+    Ok(())
+}
+
+impl Service {
+    /// The batch that a reader means.
+    pub(super) async fn find(&self, batch: &BatchRef) -> Result<BatchRow> {
+        match batch {
+            BatchRef::Named(id) => self.batch_row(id).await,
+            BatchRef::Current => self.store.read().await?.default_batch().await?.ok_or(Error::NoCurrentBatch),
+        }
+    }
+
+    /// Does `write` on the open default batch. If there is none, `rehearse` runs on a draft first:
+    /// a batch fixes its clusters, so only a write that would add a job may open one. An error or an
+    /// answer from `rehearse` ends the matter.
+    pub(super) async fn write_to_default<T, R, W>(
+        self: &Arc<Self>,
+        rehearse: impl Fn(BatchCopy) -> R,
+        write: impl Fn(Target) -> W,
+    ) -> Result<T>
+    where
+        R: Future<Output = Result<Option<T>>>,
+        W: Future<Output = Result<T>>,
+    {
+        let mut attempts_left = ATTEMPTS;
+        loop {
+            let target = match self.known_default().await? {
+                Some(target) => target,
+                None => {
+                    let draft = self.draft_default().await?;
+                    if let Some(answer) = rehearse(draft).await? {
+                        return Ok(answer);
+                    }
+                    self.start_default().await?
+                }
+            };
+            match write(target.clone()).await {
+                Err(Error::BatchClosed(_) | Error::NoSuchBatch(_)) if attempts_left > 0 => attempts_left -= 1,
+                answer => return answer,
+            }
+            locked(&self.default_batch).take_if(|known| *known == target);
+        }
+    }
+
+    async fn known_default(&self) -> Result<Option<Target>> {
+        let known = locked(&self.default_batch).clone();
+        if known.is_some() {
+            return Ok(known);
+        }
+        let open = self.open_default().await?.map(Target::default_batch);
+        locked(&self.default_batch).clone_from(&open);
+        Ok(open)
+    }
+
+    pub(super) async fn open_default(&self) -> Result<Option<BatchRow>> {
+        Ok(self.store.read().await?.default_batch().await?.filter(BatchRow::is_open))
+    }
+
+    /// The default batch as it would be if it opened now.
+    pub(super) async fn draft_default(&self) -> Result<BatchCopy> {
+        let grid = choose_grid(&mut self.store.read().await?, None).await?;
+        Ok(BatchCopy::draft(Name::trusted(CURRENT), grid, self.settings.default_policy))
+    }
+
+    /// Opens a default batch, unless someone else just has.
+    async fn start_default(self: &Arc<Self>) -> Result<Target> {
+        self.detach(|service| async move {
+            let mut transaction = service.lock_grid().await?;
+            let row = match transaction.default_batch().await?.filter(BatchRow::is_open) {
+                Some(row) => row,
+                None => service.insert_batch(&mut transaction, BatchRequest::default()).await?,
+            };
+            transaction.make_default(row.key).await?;
+            transaction.commit().await?;
+            Ok(Target::default_batch(row))
+        })
+        .await
+    }
+}
