@@ -99,7 +99,7 @@ def latency(folder: str) -> None:
             "idle": partial(time.sleep, 5),
             "during a 1M import": partial(timed, client, "POST", f"{large}/import", file),
             "during a 1M finalize": partial(timed, client, "POST", f"{large}/finalize"),
-            "after a 1M delete": lambda: (timed(client, "DELETE", large), time.sleep(5)),
+            "after a 1M delete": lambda: time.sleep(5 - timed(client, "DELETE", large)[0]),
         }
         for name, occupy in occupations.items():
             wrk = start_wrk(client, 64, 120, open_batches(client, 1))

@@ -7,6 +7,7 @@ import sys
 import matplotlib
 from evalys.jobset import JobSet
 from evalys.visu.gantt import plot_gantt
+
 from harness import BINARY, ROOT, serving
 
 TOKEN = "a-token-for-this-test"

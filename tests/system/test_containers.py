@@ -10,6 +10,7 @@ import time
 from contextlib import contextmanager
 
 import pytest
+
 from harness import ROOT, Client, eventually, free_port
 
 IMAGES = {f"{name.upper()}_IMAGE": f"stripsched-stand-in:{name}" for name in ("rust", "runtime", "postgres", "haproxy")}

@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 import pytest
+
 from harness import serving
 
 
@@ -17,6 +18,7 @@ def test_bombs_are_refused_and_the_service_goes_on():
         (bomb(b"cpus,runtime\n", b"1,1\n", 10_000), 413, 512 * 2**20),
         (bomb(b"cpus,runtime\n", b"\n", 500), 413, 20_000_000),
         (bomb(b"cpus,runtime\n", b"1,1\n", 500), 413, 5_000_000),
+        (bomb(b"cpus,runtime,clusters\n", b"1,1," + b"a;" * 1000 + b"a\n", 500), 413, 5_000_000),
         (bomb(b'[{"id": "', b"x", 500), 413, 2**20),
         (bomb(b"[", b"[", 500), 400, None),
     ]

@@ -7,11 +7,12 @@ import shutil
 from pathlib import Path
 
 import pytest
-from harness import ROOT, eventually, serving
 from selenium import webdriver
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
+
+from harness import ROOT, eventually, serving
 
 HOSTILE = "<img src=x onerror=alert(1)>&\"'/#?"
 
