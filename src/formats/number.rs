@@ -30,7 +30,7 @@ pub(super) fn parse(text: &str, mark: Option<DecimalMark>) -> Result<Option<f64>
     }
     match (read(text, DecimalMark::Point), read(text, DecimalMark::Comma)) {
         (Some(a), Some(b)) if a != b => {
-            Err(format!("{} could be {a} or {b}; set the option decimal to point or comma", quote(text)))
+            Err(format!("{} could be {a} or {b}; drop the mark, or read jobs with decimal=point or comma", quote(text)))
         }
         (with_point, with_comma) => Ok(with_point.or(with_comma)),
     }
@@ -41,7 +41,8 @@ fn read(text: &str, mark: DecimalMark) -> Option<f64> {
     let (sign, unsigned) = mantissa.split_at(usize::from(mantissa.starts_with(['-', '+'])));
     let (whole, fraction) = unsigned.split_once(mark.symbol()).unwrap_or((unsigned, ""));
     let groups: Vec<_> = whole.split(|c| c == '.' || c == ',' || SPACERS.contains(&c)).collect();
-    let is_grouped = (1..=3).contains(&groups[0].len())
+    let is_grouped = mantissa == text
+        && (1..=3).contains(&groups[0].len())
         && !groups[0].starts_with('0')
         && groups[1..].iter().all(|group| group.len() == 3);
     let digits = groups.concat();
@@ -66,6 +67,7 @@ mod tests {
             ("1.234,5", 1234.5),
             ("1\u{a0}234", 1234.0),
             ("3,6E+03", 3600.0),
+            ("1.200E+03", 1200.0),
             ("-1.0", -1.0),
         ];
         for (text, value) in cases {

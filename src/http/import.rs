@@ -9,7 +9,6 @@ use super::batches::BatchPath;
 use super::extract::{IdempotencyKey, Names, Nothing, Query, Upload};
 use super::{Result, Routes, State};
 use crate::formats::input::ReadOptions;
-use crate::formats::{ClusterRequest, JobRequest};
 use crate::service::ImportReport;
 
 pub(super) fn routes() -> Routes {
@@ -31,11 +30,12 @@ struct ClusterImportReport {
 
 /// Import a file of jobs
 ///
-/// A JSON array, JSON Lines, CSV, TSV, SWF or `sacct -P` output, plain or gzipped, recognised from its content.
+/// A JSON array or JSON Lines of `NewJob`, CSV, TSV, SWF or `sacct -P` output, plain or gzipped. The content
+/// decides which, not the content type.
 /// The result is that of submitting the jobs one by one, but all or nothing.
 #[utoipa::path(post, path = "/v1/batches/{batch}/import", tag = "jobs",
     params(BatchPath, ReadOptions, ("Idempotency-Key" = Option<String>, Header, nullable = false, description = "Makes a retry safe for jobs without ids.")),
-    request_body(content((Vec<JobRequest> = "application/json"), (inline(File) = "application/octet-stream"))),
+    request_body(content = inline(File), content_type = "application/octet-stream"),
     responses(
         (status = 200, description = "What became of the rows", body = ImportReport),
         (status = 409, description = "An id or the key belongs to something else, or the batch is finalized or full"),
@@ -55,7 +55,7 @@ async fn import_jobs(
 ///
 /// CSV with the columns `name` and `processors`, a JSON array or JSON Lines. All or nothing.
 #[utoipa::path(post, path = "/v1/import/clusters", tag = "clusters",
-    request_body(content((Vec<ClusterRequest> = "application/json"), (inline(File) = "application/octet-stream"))),
+    request_body(content = inline(File), content_type = "application/octet-stream"),
     responses(
         (status = 200, description = "The counts", body = ClusterImportReport),
         (status = 409, description = "A name belongs to a cluster of another size"),

@@ -1,6 +1,7 @@
 """Other people's tools against our OpenAPI document and our files."""
 
 import importlib
+import io
 import subprocess
 import sys
 
@@ -45,7 +46,8 @@ def test_a_generated_client_runs_the_main_job(tmp_path, monkeypatch):
         call("clusters.add_cluster", body=models.NewCluster(name="a", processors=8))
         call("batches.open_batch", body=models.NewBatch(id="x", policy=models.Policy.BALANCED))
         job = call("jobs.submit_job", "x", body=models.NewJob(id="j", processors=6, duration="1h"))
-        report = call("jobs.import_jobs", "x", body=[models.NewJob(processors=4, duration=60)])
+        file = importlib.import_module("stripsched_client.types").File(io.BytesIO(b"cpus,runtime\n4,60\n"))
+        report = call("jobs.import_jobs", "x", body=file)
         schedule = call("schedules.finalize_batch", "x", body=models.FinalizeOptions(packer=models.Packer.BEST))
         assert (job.cluster, report.imported, schedule.makespan) == ("a", 1, 3660)
         assert [placed.id for placed in schedule.clusters[0].jobs] == ["j", "auto-2"]

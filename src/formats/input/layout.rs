@@ -71,10 +71,12 @@ impl Layout {
                 && header.has_any(&["elapsed", "elapsedraw", "timelimit", "timelimitraw"])
                 && (is_piped || header.has_any(&["jobid", "jobidraw"]));
         }
-        let Some(id) = self.columns.id.and_then(|index| self.model.cells.get(index)) else { return false };
+        let Some(id_column) = self.columns.id.filter(|&index| index < self.model.cells.len()) else { return false };
+        let id = &self.model.cells[id_column];
         let has_clock = self.model.cells[self.columns.duration.index].matches(':').count() == 2;
-        let has_steps = head.contains(".batch|") || head.contains(".extern|");
-        is_piped && id.starts_with(|first: char| first.is_ascii_digit()) && (has_clock || has_steps)
+        let is_step = |other: &str| other.ends_with(".batch") || (has_clock && other.starts_with(&format!("{id}.")));
+        let has_steps = rows_like(head, &self.model).any(|row| row.cells.get(id_column).is_some_and(|id| is_step(id)));
+        id.starts_with(|first: char| first.is_ascii_digit()) && (has_steps || (is_piped && has_clock))
     }
 }
 

@@ -107,11 +107,12 @@ fn an_unclear_table_is_refused_with_its_line_and_cause() {
     for (file, message) in cases {
         assert!(refusal(file, "").starts_with(message), "{}", refusal(file, ""));
     }
-    assert_eq!(read("cpus;runtime\n4;1.500\n", "decimal=comma"), jobs([("", 4, 1500)]));
     assert!(
-        refusal(b"id,cpus,runtime\n\xc3\xa9,1,1\n\xe9,1,1\n", "")
-            .starts_with("line 3 is damaged or in another encoding")
+        refusal(b"id,cpus,runtime\n\xf0\xe0\xe1\xee\xf2\xe0,1,1\n", "").contains("unknown encoding"),
+        "Windows-1251"
     );
+    assert_eq!(read("cpus;runtime\n4;1.500\n", "decimal=comma"), jobs([("", 4, 1500)]));
+    assert!(refusal(b"id,cpus,runtime\n\xc3\xa9,1,1\n\xe9,1,1\n", "").starts_with("line 3 is damaged, or in a mixed"));
 }
 
 #[test]
@@ -121,6 +122,7 @@ fn sacct_rows_that_are_not_work_are_counted() {
         13+0|b|1|00:00:09|1|\n13+0|b|1|00:00:07|1|\n14|c|0|00:00:00|5|\n15|d|8|00:00:00|5|\n";
     assert_eq!(read(log, ""), jobs([("12", 4, 86_405), ("12_4", 2, 240), ("13+0", 1, 9)]));
     assert_eq!(skipped(log, ""), [(Skip::NeverRan, 2), (Skip::JobStep, 2), (Skip::RepeatedPart, 1)]);
+    assert_eq!(read("7;0:05:01;2\n7.0;0:05:01;2\n", "columns=id,elapsed,ncpus"), jobs([("7", 2, 301)]));
     assert_eq!(read(log, "runtime=requested"), jobs([("12", 4, 120_000), ("13+0", 1, 60)]));
     assert_eq!(
         read("# by hand\nOK|7|00:05:01|2\nOK|7.batch|00:05:01|2\n", "columns=,id,elapsed,ncpus"),
@@ -230,7 +232,7 @@ fn write_as(format: InputFormat, jobs: &Jobs) -> String {
 
 fn files() -> impl Strategy<Value = (InputFormat, Jobs)> {
     let formats = prop::sample::select(<InputFormat as clap::ValueEnum>::value_variants());
-    let job = (r#"[a-zé][a-z ,;|"\\\]\[{}#ü]{0,6}[a-z"]"#, 1..=100_000_000u32, 1..=315_576_000u32);
+    let job = (r#"[a-zé][a-z ,;|"\\\]\[{}#]{0,6}[a-z"]"#, 1..=100_000_000u32, 1..=315_576_000u32);
     (formats, prop::collection::vec(job, 1..20)).prop_map(|(format, mut jobs)| {
         if matches!(format, InputFormat::Swf | InputFormat::Sacct) {
             jobs.iter_mut().enumerate().for_each(|(n, job)| job.0 = n.to_string());

@@ -43,7 +43,7 @@ impl<R: Read + Seek> Text<R> {
             (Some((marked, _)), _) => marked,
             (None, [1..=255, 0, _, 0, ..]) => UTF_16LE,
             (None, [0, 1..=255, 0, ..]) => UTF_16BE,
-            (None, _) if evidence.has_invalid && !evidence.has_multibyte => WINDOWS_1252,
+            (None, _) if evidence.has_invalid && !evidence.has_multibyte && !evidence.has_long_run => WINDOWS_1252,
             (None, _) => UTF_8,
         };
         Ok(Self { source, encoding })
@@ -88,6 +88,8 @@ fn first_bytes(reader: impl Read, count: usize) -> io::Result<Vec<u8>> {
 struct Utf8Evidence {
     has_multibyte: bool,
     has_invalid: bool,
+    /// Western text has an accent here and there. Whole words beyond ASCII mean another code page.
+    has_long_run: bool,
 }
 
 fn scan_utf8(mut reader: impl Read, max_bytes: u64) -> Result<Utf8Evidence, ReadError> {
@@ -102,6 +104,7 @@ fn scan_utf8(mut reader: impl Read, max_bytes: u64) -> Result<Utf8Evidence, Read
         let last_lead = block.iter().rev().take(3).position(|&byte| byte >= 0xc0).filter(|_| added > 0);
         let complete = block.len() - last_lead.map_or(0, |distance| distance + 1);
         if !block[..complete].is_ascii() {
+            evidence.has_long_run |= block.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii()));
             for chunk in block[..complete].utf8_chunks() {
                 evidence.has_multibyte |= !chunk.valid().is_ascii();
                 evidence.has_invalid |= !chunk.invalid().is_empty();
@@ -166,7 +169,7 @@ pub(super) fn decoded(line: u32, bytes: &[u8]) -> Result<&str, ReadError> {
     let text = str::from_utf8(bytes).ok().filter(|text| text.is_ascii() || !text.contains('\u{fffd}'));
     text.ok_or_else(|| {
         ReadError::Unreadable(format!(
-            "line {line} is damaged or in another encoding than the rest; save the file as UTF-8"
+            "line {line} is damaged, or in a mixed or unknown encoding; save the file as UTF-8"
         ))
     })
 }
