@@ -58,7 +58,9 @@ pub fn run() -> ExitCode {
 }
 
 fn block_on(command: impl Future<Output = Result>) -> Result {
-    let runtime = tokio::runtime::Runtime::new().context("cannot start")?;
+    // SQLite's answers arrive on the global queue, and every submission is waiting for them.
+    let runtime = tokio::runtime::Builder::new_multi_thread().global_queue_interval(2).enable_all().build();
+    let runtime = runtime.context("cannot start")?;
     let result = runtime.block_on(command);
     // Whatever is still running has outlived the shutdown deadline.
     runtime.shutdown_background();

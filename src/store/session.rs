@@ -16,16 +16,21 @@ pub(crate) enum Session {
 
 impl Session {
     pub(super) async fn rows(&mut self, sql: Sql) -> Result<Vec<Row>, StoreError> {
-        let connection = match self {
-            Self::SqliteReader(connection) => &mut **connection,
-            Self::SqliteWriter(turn) => turn.connection(),
+        let rows = match self {
+            Self::SqliteReader(connection) => sql.into_query().fetch_all(&mut **connection).await?,
+            Self::SqliteWriter(turn) => turn.rows(sql).await?,
             Self::Postgres(link) => return link.rows(sql).await,
         };
-        Ok(sql.into_query().fetch_all(connection).await?.into_iter().map(Row::Sqlite).collect())
+        Ok(rows.into_iter().map(Row::Sqlite).collect())
     }
 
+    /// For a statement that returns no rows. Its error may come only with a later one, or the commit.
     pub(super) async fn run(&mut self, sql: Sql) -> Result<(), StoreError> {
-        self.rows(sql).await.map(drop)
+        match self {
+            Self::SqliteWriter(turn) => turn.defer(sql),
+            _ => drop(self.rows(sql).await?),
+        }
+        Ok(())
     }
 
     pub(super) async fn all<T>(
@@ -102,7 +107,7 @@ impl Transaction<'_> {
     /// Keeps others from changing clusters and opening batches until the commit. Take it before any batch's lock.
     pub async fn lock_grid(&mut self) -> Result<(), StoreError> {
         let sql = Sql::new("SELECT value FROM counters WHERE name = 'batches'").then(self.row_lock());
-        self.run(sql).await
+        self.rows(sql).await.map(drop)
     }
 
     /// Adds one to a counter and returns it.

@@ -86,6 +86,16 @@ impl Sql {
         self
     }
 
+    /// Both statements in one text, which only SQLite takes.
+    pub fn after(self, earlier: Option<Self>) -> Self {
+        let Some(mut both) = earlier else { return self };
+        both.text.push(';');
+        both.text.push_str(&self.text);
+        both.values.extend(self.values);
+        both.keep_prepared &= self.keep_prepared;
+        both
+    }
+
     /// Turns each `?` into `$1`, `$2` and so on.
     pub fn numbered(mut self) -> Self {
         let parts = self.text.split('?').enumerate();
