@@ -1,4 +1,4 @@
--- Times are seconds since 1970; flags are 0 or 1. docs/storage.md explains the layout.
+-- Times are seconds since 1970; flags are 0 or 1.
 
 CREATE TABLE counters (
     name  TEXT PRIMARY KEY,
