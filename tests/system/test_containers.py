@@ -29,7 +29,7 @@ def image():
 class Project:
     def __init__(self, file):
         self.name, self.port = f"stripsched-test-{os.getpid()}", free_port()
-        self.command = [*COMPOSE, "--project-name", self.name, "--file", file, "--env-file", "/dev/null"]
+        self.command = [*COMPOSE, "--project-name", self.name, "--file", file]
         self.environment = os.environ | IMAGES | {"STRIPSCHED_PORT": str(self.port), "STRIPSCHED_TOKENS": ""}
         self.client = Client(self.port)
 
