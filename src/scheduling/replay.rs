@@ -73,7 +73,9 @@ pub(crate) fn replay(
         let arrived;
         (arrived, to_come) = to_come.split_at(to_come.partition_point(|arrival| arrival.time <= now));
         if !arrived.is_empty() {
-            replay.book(arrived, &calendar, now)?;
+            let shapes = arrived.iter().map(|arrival| arrival.shape);
+            let bookings = plan_batch(&calendar, now, method.policy, method.options, shapes)?;
+            replay.booked.extend(arrived.iter().copied().zip(bookings));
         }
     }
 }
@@ -103,28 +105,35 @@ impl Replay<'_> {
         self.booked = left.into_iter().filter_map(with_booking).collect();
         calendar
     }
+}
 
-    /// As a live batch that is finalized at `now`.
-    fn book(&mut self, arrived: &[Arrival], calendar: &Calendar, now: Time) -> Result<(), SolveError> {
-        let Method { policy, options, .. } = self.method;
-        let mut problem = Problem { taken: calendar.taken_from(now), ..Problem::new(self.grid.clone(), policy) };
-        let mut assigner = Assigner::new(self.grid.clone(), policy);
-        assigner.plan_around(&problem.taken);
-        for (nth, &Arrival { shape, .. }) in arrived.iter().enumerate() {
-            let cluster = assigner.choose(shape, None).expect("some cluster takes each job");
-            assigner.add(nth, shape, cluster);
+/// The bookings of a live batch that is finalized at `zero`. A job that no cluster takes is left out.
+pub(super) fn plan_batch(
+    calendar: &Calendar,
+    zero: Time,
+    policy: Policy,
+    options: Options,
+    shapes: impl IntoIterator<Item = Shape>,
+) -> Result<Vec<Booking>, SolveError> {
+    let grid = calendar.grid();
+    let mut problem = Problem { taken: calendar.taken_from(zero), ..Problem::new(grid.clone(), policy) };
+    let mut assigner = Assigner::new(grid.clone(), policy);
+    assigner.plan_around(&problem.taken);
+    for shape in shapes {
+        if let Ok(cluster) = assigner.choose(shape, None) {
+            assigner.add(problem.jobs.len(), shape, cluster);
             problem.jobs.push(Job { shape, cluster, allowed: None });
         }
-        let choices: Arc<[ClusterIndex]> = (0..self.grid.clusters().len()).collect();
-        let placements = problem.solve(options, &Control::default())?.placements;
-        for (job, (&arrival, placement)) in arrived.iter().zip(placements).enumerate() {
-            let (promised, duration) = (now + placement.position.start, arrival.shape.duration);
-            let terms = Terms { not_before: now, promised, duration, choices: Some(choices.clone()) };
-            let block = problem.block(job, placement).starting_at(promised);
-            self.booked.push((arrival, Booking { cluster: placement.cluster, block, state: State::Waiting, terms }));
-        }
-        Ok(())
     }
+    let choices: Arc<[ClusterIndex]> = (0..grid.clusters().len()).collect();
+    let placements = problem.solve(options, &Control::default())?.placements;
+    let bookings = placements.into_iter().enumerate().map(|(job, placement)| {
+        let (promised, duration) = (zero + placement.position.start, problem.jobs[job].shape.duration);
+        let terms = Terms { not_before: zero, promised, duration, choices: Some(choices.clone()) };
+        let block = problem.block(job, placement).starting_at(promised);
+        Booking { cluster: placement.cluster, block, state: State::Waiting, terms }
+    });
+    Ok(bookings.collect())
 }
 
 fn waits(grid: &Grid, ran: &[(Arrival, Block)]) -> Waits {

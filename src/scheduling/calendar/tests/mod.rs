@@ -4,7 +4,8 @@ mod examples;
 mod simulation;
 
 use super::*;
-use crate::scheduling::{Assigner, Cluster, Control, Job, Options, Packer, Policy, Problem, Shape};
+use crate::scheduling::replay::plan_batch;
+use crate::scheduling::{Cluster, Options, Packer, Policy, Shape};
 
 /// A calendar that forgets its changes after each replanning, as a stored one does.
 struct Site(Calendar);
@@ -16,26 +17,10 @@ impl Site {
 
     /// Plans a batch of (processors, duration) around the bookings, and books the jobs that some cluster takes.
     fn book(&mut self, zero: Time, policy: Policy, packer: Packer, jobs: &[(u32, u32)]) -> Vec<BookingIndex> {
-        let grid = self.0.grid.clone();
-        let mut problem = Problem { taken: self.0.taken_from(zero), ..Problem::new(grid.clone(), policy) };
-        let mut assigner = Assigner::new(grid.clone(), policy);
-        assigner.plan_around(&problem.taken);
-        for shape in jobs.iter().map(|&(processors, duration)| Shape { processors, duration }) {
-            if let Ok(cluster) = assigner.choose(shape, None) {
-                assigner.add(problem.jobs.len(), shape, cluster);
-                problem.jobs.push(Job { shape, cluster, allowed: None });
-            }
-        }
+        let shapes = jobs.iter().map(|&(processors, duration)| Shape { processors, duration });
         let options = Options::new(packer).effort(0.0005.try_into().unwrap());
-        let placements = problem.solve(options, &Control::default()).unwrap().placements;
-        let choices = Some((0..grid.clusters().len()).collect());
-        let bookings = placements.into_iter().enumerate().map(|(job, placement)| {
-            let block = problem.block(job, placement).starting_at(zero + placement.position.start);
-            let duration = problem.jobs[job].shape.duration;
-            let terms = Terms { not_before: zero, promised: block.start, duration, choices: choices.clone() };
-            Booking { cluster: placement.cluster, block, state: State::Waiting, terms }
-        });
-        bookings.map(|booking| self.0.add(Some(booking))).collect()
+        let bookings = plan_batch(&self.0, zero, policy, options, shapes).unwrap();
+        bookings.into_iter().map(|booking| self.0.add(Some(booking))).collect()
     }
 
     fn replan(&mut self, replanning: Replanning) -> usize {
