@@ -7,6 +7,7 @@ use super::{Error, Result, Service, locked};
 use crate::formats::Moment;
 use crate::intake::{Intake, Rejection};
 use crate::name::Name;
+use crate::scheduling::Policy;
 use crate::store::{BatchKey, BatchRow, Session};
 
 pub(super) const CURRENT: &str = "current";
@@ -67,7 +68,8 @@ impl Service {
 
     /// Does `write` on the open default batch. If there is none, `rehearse` runs on a draft first:
     /// a batch fixes its clusters, so only a write that would add a job may open one. An error or an
-    /// answer from `rehearse` ends the matter.
+    /// answer from `rehearse` ends the matter. Whether a job is taken depends on neither the policy nor the calendar,
+    /// so the draft has the quickest policy and no bookings.
     pub(super) async fn write_to_default<T, R, W>(
         self: &Arc<Self>,
         rehearse: impl Fn(Intake) -> R,
@@ -82,7 +84,7 @@ impl Service {
             let target = match self.known_default().await? {
                 Some(target) => target,
                 None => {
-                    let draft = self.draft_default().await?;
+                    let draft = self.empty_draft(Policy::Algorithm1).await?;
                     if let Some(answer) = rehearse(draft).await? {
                         return Ok(answer);
                     }
@@ -123,14 +125,17 @@ impl Service {
 
     /// The default batch as it would be if it opened now.
     pub(super) async fn draft_default(&self) -> Result<Intake> {
-        let grid = choose_grid(&mut self.store.read().await?, None).await?;
-        let mut draft = Intake::new(Name::trusted(CURRENT), grid, self.settings.default_policy);
+        let mut draft = self.empty_draft(self.settings.default_policy).await?;
         if self.settings.live_by_default {
             let now = Moment::now().0;
             draft.assigner.plan_around(&self.taken(draft.assigner.grid(), now).await?.1);
             draft.zeros = Some((now, now));
         }
         Ok(draft)
+    }
+
+    async fn empty_draft(&self, policy: Policy) -> Result<Intake> {
+        Ok(Intake::new(Name::trusted(CURRENT), choose_grid(&mut self.store.read().await?, None).await?, policy))
     }
 
     /// Spares the next job a wait at the desk of a batch that has closed.
