@@ -1,63 +1,87 @@
-//! Writing an import's rows.
+//! Writing an import's rows: another thread makes each piece while the database takes the one before.
 
 use std::borrow::Cow;
 use std::sync::Arc;
+use std::thread;
 
+use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
 
 use super::Result;
 use crate::formats::input::JobFile;
 use crate::intake::Weighed;
-use crate::store::{BatchKey, Transaction};
+use crate::store::{BatchKey, Insertion, Transaction};
 
-/// In pieces, between which other batches can write. The rows stay unseen until the batch's totals count them.
+/// Other batches can write between the pieces. The rows stay unseen until the batch's totals count them.
 pub(super) async fn write_jobs<'a>(
     mut transaction: Transaction<'a>,
     batch: BatchKey,
     file: &Arc<JobFile>,
     weighed: &Arc<Weighed>,
 ) -> Result<Transaction<'a>> {
-    let size = weighed.intake.totals.jobs_per_piece();
-    let sorting = transaction.needs_ids().then(|| {
-        let (file, weighed) = (file.clone(), weighed.clone());
-        spawn_blocking(move || in_order_of_ids(&file, &weighed))
-    });
-    for piece in weighed.new_jobs.chunks(size) {
-        let records: Vec<_> = piece.iter().map(|&job| weighed.record(file, job)).collect();
-        transaction.insert_jobs(batch, &records).await?;
-        if piece.len() == size {
-            transaction = transaction.give_way().await?;
-        }
+    let rows = NewRows { batch, file: file.clone(), weighed: weighed.clone(), with_ids: transaction.needs_ids() };
+    let is_brief = weighed.new_jobs.len() < rows.per_piece();
+    let (sender, mut pieces) = mpsc::channel(1);
+    let making = spawn_blocking(move || rows.make(|piece| sender.blocking_send(piece).ok()));
+    loop {
+        let piece;
+        (transaction, piece) =
+            if is_brief { (transaction, pieces.recv().await) } else { transaction.aside(pieces.recv()).await? };
+        let Some(piece) = piece else { break };
+        transaction.apply(piece).await?;
     }
-    let Some(sorting) = sorting else { return Ok(transaction) };
-    let order = if weighed.new_jobs.len() < size {
-        sorting.await?
-    } else {
-        let order;
-        (transaction, order) = transaction.aside(sorting).await?;
-        order?
-    };
-    for piece in order.chunks(size) {
-        let ids: Vec<_> = piece.iter().map(|&nth| id_of(file, weighed, nth)).collect();
-        transaction.insert_ids(batch, &ids.iter().map(|(id, arrival)| (&**id, *arrival)).collect::<Vec<_>>()).await?;
-        if piece.len() == size {
-            transaction = transaction.give_way().await?;
-        }
-    }
+    // The pieces also end if their thread panics.
+    making.await?;
     Ok(transaction)
 }
 
-/// The id and the arrival of the nth new job.
-fn id_of<'a>(file: &'a JobFile, weighed: &Weighed, nth: u32) -> (Cow<'a, str>, usize) {
-    let (place, accepted) = weighed.new_jobs[nth as usize];
-    let arrival = accepted.arrival as usize;
-    let given = file.jobs[place as usize].job.id.as_deref();
-    (given.map_or_else(|| weighed.intake.generate_id(arrival).to_string().into(), Cow::from), arrival)
+struct NewRows {
+    batch: BatchKey,
+    file: Arc<JobFile>,
+    weighed: Arc<Weighed>,
+    with_ids: bool,
 }
 
-/// Random ids would each touch another page of their table; in order they fill one page after the other.
-fn in_order_of_ids(file: &JobFile, weighed: &Weighed) -> Vec<u32> {
-    let mut ids: Vec<_> = (0..weighed.new_jobs.len() as u32).map(|nth| (id_of(file, weighed, nth).0, nth)).collect();
-    ids.sort_unstable();
-    ids.into_iter().map(|(_, nth)| nth).collect()
+impl NewRows {
+    fn per_piece(&self) -> usize {
+        self.weighed.intake.totals.jobs_per_piece()
+    }
+
+    /// The jobs in arrival order, and then their ids, for as long as `send` takes them.
+    fn make(&self, send: impl Fn(Insertion) -> Option<()>) {
+        thread::scope(|scope| {
+            let sorting = self.with_ids.then(|| scope.spawn(|| self.in_order_of_ids()));
+            for piece in self.weighed.new_jobs.chunks(self.per_piece()) {
+                let records: Vec<_> = piece.iter().map(|&job| self.weighed.record(&self.file, job)).collect();
+                send(Insertion::of_jobs(self.batch, &records))?;
+            }
+            let order = sorting?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            let mut pieces = order.chunks(self.per_piece());
+            pieces.try_for_each(|piece| send(Insertion::of_ids(self.batch, piece, |&nth| self.id_of(nth))))
+        });
+    }
+
+    /// The id and the arrival of the nth new job.
+    fn id_of(&self, nth: u32) -> (Cow<'_, str>, usize) {
+        let (place, accepted) = self.weighed.new_jobs[nth as usize];
+        let arrival = accepted.arrival as usize;
+        let given = self.file.jobs[place as usize].job.id.as_deref();
+        (given.map_or_else(|| self.weighed.intake.generate_id(arrival).to_string().into(), Cow::from), arrival)
+    }
+
+    /// Random ids would each touch another page of their table; in order they fill one page after the other.
+    fn in_order_of_ids(&self) -> Vec<u32> {
+        let keyed = (0..self.weighed.new_jobs.len() as u32).map(|nth| {
+            let (id, _) = self.id_of(nth);
+            (first_bytes(&id), id, nth)
+        });
+        let mut keyed: Vec<_> = keyed.collect();
+        keyed.sort_unstable();
+        keyed.iter().map(|&(.., nth)| nth).collect()
+    }
+}
+
+/// Settles most comparisons of random ids without fetching them from memory.
+fn first_bytes(id: &str) -> u32 {
+    u32::from_be_bytes(std::array::from_fn(|index| id.as_bytes().get(index).copied().unwrap_or(0)))
 }

@@ -120,9 +120,7 @@ impl Service {
         };
 
         if !added.is_empty() {
-            let ids: Vec<_> = added.iter().map(|job| (&*job.id, job.arrival)).collect();
             transaction.insert_jobs(cache.row.key, &added).await?;
-            transaction.insert_ids(cache.row.key, &ids).await?;
             transaction.save_totals(&cache.row).await?;
         }
         transaction.commit().await?;

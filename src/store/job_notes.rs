@@ -1,8 +1,5 @@
 //! What the calendar needs to know of jobs besides their bookings.
 
-use std::collections::HashMap;
-
-use super::batches::BatchKey;
 use super::jobs::JobKey;
 use super::sql::{ROWS_PER_STATEMENT, Row, Sql, Value};
 use super::{Session, StoreError, Transaction};
@@ -47,29 +44,6 @@ impl Session {
             found.extend(self.all(sql.then(")"), job_note).await?);
         }
         Ok(found)
-    }
-
-    /// The keys of those of `ids` that the batch has.
-    pub async fn job_keys(&mut self, batch: BatchKey, ids: &[&Name]) -> Result<HashMap<Name, JobKey>, StoreError> {
-        let mut found = HashMap::new();
-        for ids in ids.chunks(ROWS_PER_STATEMENT) {
-            let sql = Sql::new("SELECT wanted.column1 AS id,")
-                .then("(SELECT slot FROM job_ids WHERE batch = ? AND job_ids.id = wanted.column1) AS slot FROM (");
-            let sql = sql.bind(batch).values(ids.iter().map(|&id| [(&**id).into()])).then(") AS wanted");
-            for row in self.rows(sql).await? {
-                let (id, key) = (row.get::<&str>("id")?, row.get::<Option<JobKey>>("slot")?);
-                found.extend(key.map(|key| (Name::trusted(id), key)));
-            }
-        }
-        Ok(found)
-    }
-
-    /// The keys of the jobs with this id in all finalized live batches.
-    pub async fn booked_jobs_named(&mut self, id: &str) -> Result<Vec<JobKey>, StoreError> {
-        let sql =
-            Sql::new("SELECT slot FROM (SELECT (SELECT slot FROM job_ids WHERE batch = batches.batch AND id = ?)")
-                .then("AS slot FROM batches WHERE state = 'finalized' AND live = 1) AS found WHERE slot IS NOT NULL");
-        self.all(sql.bind(id), |row| row.get("slot")).await
     }
 }
 

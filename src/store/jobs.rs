@@ -1,10 +1,12 @@
 //! Jobs. A row's key joins its batch and its place in arrival order, so each query has exactly one
 //! index that can serve it, whatever the planner believes.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::batches::BatchKey;
-use super::sql::{ROWS_PER_STATEMENT, Sql, Value, damaged};
+use super::job_ids::{KEY_OF_WANTED, from_wanted};
+use super::sql::{Insertion, ROWS_PER_STATEMENT, Sql, Value, damaged};
 use super::{Session, StoreError, Transaction};
 use crate::formats::Metadata;
 use crate::intake::JobRecord;
@@ -15,7 +17,7 @@ use crate::scheduling::{Job, Shape};
 pub(crate) type JobKey = i64;
 
 pub(super) const KEYS_PER_BATCH: i64 = 1 << 24;
-const ROWS_PER_DELETE: i64 = 2048;
+pub(super) const ROWS_PER_DELETE: i64 = 2048;
 
 /// A job as one line of text. A row costs several times more to pass on than to find, so many jobs are fetched as
 /// one value. Ids and metadata hold no control characters.
@@ -53,12 +55,6 @@ fn select_lines() -> Sql {
     Sql::new("SELECT string_agg(line, '\n') AS lines FROM (SELECT")
 }
 
-/// Goes on from `(SELECT column`, to that column of the job with each of the `ids`, or null.
-fn of_each_id(sql: Sql, batch: BatchKey, ids: &[&Name]) -> Sql {
-    let sql = sql.then("FROM jobs WHERE slot = (SELECT slot FROM job_ids WHERE batch = ? AND id = wanted.column1))");
-    sql.bind(batch).then("AS line FROM (").values(ids.iter().map(|&id| [(&**id).into()])).then(") AS wanted")
-}
-
 impl Session {
     /// In arrival order.
     async fn job_lines(&mut self, sql: Sql) -> Result<Vec<JobRecord>, StoreError> {
@@ -93,7 +89,8 @@ impl Session {
     ) -> Result<Vec<JobRecord>, StoreError> {
         let mut found = Vec::new();
         for ids in ids.chunks(ROWS_PER_STATEMENT) {
-            found.extend(self.job_lines(of_each_id(select_lines().then("(SELECT").then(LINE), batch, ids)).await?);
+            let sql = select_lines().then("(SELECT").then(LINE).then("FROM jobs WHERE slot =").then(KEY_OF_WANTED);
+            found.extend(self.job_lines(from_wanted(sql.then(") AS line").bind(batch), ids)).await?);
         }
         found.retain(|job| job.arrival < arrivals);
         Ok(found)
@@ -106,12 +103,12 @@ impl Session {
     }
 }
 
-impl Transaction<'_> {
-    /// They can be found by id only after [`Self::insert_ids`].
-    pub async fn insert_jobs(&mut self, batch: BatchKey, jobs: &[JobRecord]) -> Result<(), StoreError> {
+impl Insertion {
+    /// They can be found by id only after [`Self::of_ids`], if the database needs that.
+    pub fn of_jobs(batch: BatchKey, jobs: &[JobRecord]) -> Self {
         let head =
             "INSERT INTO jobs (slot, batch, id, processors, duration, cluster, allowed, metadata, estimated_start)";
-        self.insert((head, ""), jobs, |JobRecord { arrival, id, job, metadata, estimated_start, .. }| -> [Value; 9] {
+        Self::new((head, ""), jobs, |JobRecord { arrival, id, job, metadata, estimated_start, .. }| -> [Value; 9] {
             let numbers = job.allowed.as_ref().map(|list| list.iter().map(|index| index.to_string()));
             [
                 job_key(batch, *arrival).into(),
@@ -125,24 +122,17 @@ impl Transaction<'_> {
                 (*estimated_start).into(),
             ]
         })
-        .await
     }
+}
 
-    /// Whether ids have a table of their own, or an index that the database keeps.
-    pub fn needs_ids(&self) -> bool {
-        !self.store.is_shared()
-    }
-
-    /// Takes each id with its job's arrival. Many are quickest in the order of the ids.
-    pub async fn insert_ids(&mut self, batch: BatchKey, ids: &[(&str, usize)]) -> Result<(), StoreError> {
-        let row = |&(id, arrival): &(&str, usize)| -> [Value; 3] {
-            [batch.into(), id.into(), job_key(batch, arrival).into()]
-        };
+impl Transaction<'_> {
+    /// With their ids.
+    pub async fn insert_jobs(&mut self, batch: BatchKey, jobs: &[JobRecord]) -> Result<(), StoreError> {
+        self.apply(Insertion::of_jobs(batch, jobs)).await?;
         if self.needs_ids() {
-            self.insert(("INSERT INTO job_ids (batch, id, slot)", ""), ids, row).await
-        } else {
-            Ok(())
+            self.apply(Insertion::of_ids(batch, jobs, |job| (Cow::from(&*job.id), job.arrival))).await?;
         }
+        Ok(())
     }
 
     pub async fn cancel_job(&mut self, batch: BatchKey, arrival: usize, nth: u32) -> Result<(), StoreError> {
@@ -164,29 +154,6 @@ impl Transaction<'_> {
             self = self.give_way().await?;
         }
         Ok(self)
-    }
-
-    /// Looks at the next few ids `after` one, and deletes those of jobs from `first_arrival` on.
-    /// Returns the last that it looked at.
-    pub(super) async fn delete_some_ids(
-        &mut self,
-        batch: BatchKey,
-        first_arrival: usize,
-        after: &str,
-    ) -> Result<Option<String>, StoreError> {
-        if !self.needs_ids() {
-            return Ok(None);
-        }
-        let sql = Sql::new(
-            "SELECT max(id) AS id FROM (SELECT id FROM job_ids WHERE batch = ? AND id > ? ORDER BY id LIMIT ?)",
-        );
-        let last = self
-            .first(sql.bind(batch).bind(after).bind(ROWS_PER_DELETE), |row| row.get::<Option<String>>("id"))
-            .await?;
-        let Some(last) = last.flatten() else { return Ok(None) };
-        let sql = Sql::new("DELETE FROM job_ids WHERE batch = ? AND id > ? AND id <= ? AND slot >= ?");
-        self.run(sql.bind(batch).bind(after).bind(last.as_str()).bind(job_key(batch, first_arrival))).await?;
-        Ok(Some(last))
     }
 
     /// Deletes the last few of the batch's rows from `first_arrival` on. Returns whether there were any.

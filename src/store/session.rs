@@ -4,7 +4,7 @@ use std::ops::{Deref, DerefMut};
 use std::time::Duration;
 
 use super::health::Health;
-use super::sql::{ROWS_PER_STATEMENT, Row, Sql, Value, damaged};
+use super::sql::{Insertion, Row, Sql, Value, damaged};
 use super::{Store, StoreError, postgres, sqlite};
 
 /// Well within the time after which PostgreSQL takes a silent transaction for dead.
@@ -59,18 +59,21 @@ impl Session {
         self.rows(sql).await?.first().map(read).transpose()
     }
 
-    /// Runs `head VALUES … tail` for any number of items, many to a statement.
-    pub(super) async fn insert<T: Sync, R: IntoIterator<Item = Value>>(
-        &mut self,
-        (head, tail): (&'static str, &'static str),
-        items: &[T],
-        row: impl Fn(&T) -> R,
-    ) -> Result<(), StoreError> {
-        for chunk in items.chunks(ROWS_PER_STATEMENT) {
-            let sql = Sql::new(head).values(chunk.iter().map(&row)).then(tail);
+    pub async fn apply(&mut self, Insertion(statements): Insertion) -> Result<(), StoreError> {
+        for sql in statements {
             self.run(sql).await?;
         }
         Ok(())
+    }
+
+    /// Makes an [`Insertion`] and applies it.
+    pub(super) async fn insert<T: Sync, R: IntoIterator<Item = Value>>(
+        &mut self,
+        around: (&'static str, &'static str),
+        items: &[T],
+        row: impl Fn(&T) -> R,
+    ) -> Result<(), StoreError> {
+        self.apply(Insertion::new(around, items, row)).await
     }
 }
 

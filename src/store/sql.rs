@@ -100,6 +100,21 @@ impl Sql {
     }
 }
 
+/// Rows that are ready to be written. Making them needs no connection.
+pub(crate) struct Insertion(pub(super) Vec<Sql>);
+
+impl Insertion {
+    /// `head VALUES … tail` for any number of items, many to a statement.
+    pub(super) fn new<'a, T, R: IntoIterator<Item = Value>>(
+        (head, tail): (&'static str, &'static str),
+        items: &'a [T],
+        row: impl Fn(&'a T) -> R,
+    ) -> Self {
+        let statement = |chunk: &'a [T]| Sql::new(head).values(chunk.iter().map(&row)).then(tail);
+        Self(items.chunks(ROWS_PER_STATEMENT).map(statement).collect())
+    }
+}
+
 /// A type that a column can be read as.
 pub(super) trait FromValue<'r>: Sized {
     fn from_value(value: &'r Value) -> Option<Self>;
