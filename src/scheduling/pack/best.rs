@@ -24,7 +24,8 @@ const PARTS_NOT_WORTH_A_TURN: Time = 10_000;
 const ATTEMPTS_PER_TURN: usize = 2;
 
 /// Shortens the packing until the budget is spent, no repacking could gain anything to speak of, or none is left.
-pub(crate) fn improve(packed: &mut GridPacking, effort: Effort, control: &Control) -> Result<(), Cancelled> {
+/// Returns the steps by which its last turn overdrew the budget: each attempt of a turn may use all that is left.
+pub(crate) fn improve(packed: &mut GridPacking, effort: Effort, control: &Control) -> Result<u64, Cancelled> {
     let target = bound_of_all(&packed.workloads);
     let GridPacking { workloads, packings, work, .. } = packed;
     let mut budget = effort.of(BASE_WORK.max(WORK_PER_BLD_WORK * *work));
@@ -32,7 +33,7 @@ pub(crate) fn improve(packed: &mut GridPacking, effort: Effort, control: &Contro
 
     let mut tallest_first: BinaryHeap<_> =
         packings.iter().enumerate().map(|(cluster, packing)| (packing.makespan, Reverse(cluster))).collect();
-    let mut attempts = HashMap::new();
+    let (mut attempts, mut overdraft) = (HashMap::new(), 0);
     while let Some((makespan, Reverse(cluster))) = tallest_first.pop()
         && makespan > target + target / PARTS_NOT_WORTH_A_TURN
         && budget > 0
@@ -45,16 +46,16 @@ pub(crate) fn improve(packed: &mut GridPacking, effort: Effort, control: &Contro
         let shortest = attempts.take_turn(target, makespan, &mut meters);
         control.check()?;
 
-        let spent = meters.iter().map(|meter| meter.spent).sum();
+        let spent: u64 = meters.iter().map(|meter| meter.spent).sum();
         control.advance(spent);
-        budget = budget.saturating_sub(spent);
+        (budget, overdraft) = (budget.saturating_sub(spent), spent.saturating_sub(budget));
         attempts.work_without_gain += spent;
         if let Some(shorter) = shortest.filter(|packing| packing.makespan < makespan) {
             (packings[cluster], attempts.work_without_gain) = (shorter, 0);
         }
         tallest_first.push((packings[cluster].makespan, Reverse(cluster)));
     }
-    Ok(())
+    Ok(overdraft)
 }
 
 /// What has been tried on one cluster: first the other orders, then searches.

@@ -42,8 +42,14 @@ const ATTEMPTS: [Keep; 8] = [
 ];
 
 /// Lowers the jobs' mean end. No cluster comes to end after the packing's makespan, or after its own limit.
-pub(super) fn hasten(packed: &mut GridPacking, effort: Effort, control: &Control) -> Result<(), Cancelled> {
-    let budget = effort.of(BASE_WORK.max(WORK_PER_BLD_WORK * packed.work));
+/// A large batch pays here for the `overdraft` of the step before, so that both keep to their budgets together.
+pub(super) fn hasten(
+    packed: &mut GridPacking,
+    effort: Effort,
+    overdraft: u64,
+    control: &Control,
+) -> Result<(), Cancelled> {
+    let budget = effort.of(BASE_WORK).max(effort.of(WORK_PER_BLD_WORK * packed.work).saturating_sub(overdraft));
     control.begin(Stage::Searching, budget);
     let (makespan, jobs) = (packed.makespan(), packed.assignment.len().max(1));
     let clusters = packed.workloads.par_iter().zip(&mut packed.packings).zip(&packed.limits);

@@ -75,8 +75,8 @@ pub(crate) fn pack_jointly<'a>(
         }
     }
     // The clusters are evenly full, so repacking one seldom shortens the schedule.
-    improve(&mut best, effort.divided_by(4), control)?;
-    hasten(&mut best, effort, control)?;
+    let overdraft = improve(&mut best, effort.divided_by(4), control)?;
+    hasten(&mut best, effort, overdraft, control)?;
     Ok(Some(best))
 }
 

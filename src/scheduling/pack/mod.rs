@@ -40,6 +40,6 @@ pub(super) fn pack<'a>(
 
 /// Makes what `bld` has packed into what `best` would.
 pub(super) fn refine(packed: &mut GridPacking, effort: Effort, control: &Control) -> Result<(), Cancelled> {
-    best::improve(packed, effort, control)?;
-    early::hasten(packed, effort, control)
+    let overdraft = best::improve(packed, effort, control)?;
+    early::hasten(packed, effort, overdraft, control)
 }

@@ -173,25 +173,29 @@ impl Floors {
         }
     }
 
-    /// Drops the refusals that may have been due to a block that is now free.
-    pub fn forget(&mut self, freed: Block, work: &mut u64) {
+    /// Drops the refusals that may have been due to a block that is now free. Returns whether there were any.
+    pub fn forget(&mut self, freed: Block, work: &mut u64) -> bool {
         *work += WORK_PER_FORGETTING * self.len() as u64;
+        let mut has_forgotten = false;
         match self {
             Self::Leaf(floors) => {
                 for floor in floors.iter_mut().take_while(|floor| floor.time < freed.end) {
                     let edge = Floor::new(floor.time, floor.left, floor.right);
-                    floor.refusals.retain(|clearance| !edge.surroundings(clearance).overlaps(&freed));
+                    has_forgotten |= floor.refusals.retain(|clearance| !edge.surroundings(clearance).overlaps(&freed));
                 }
             }
             Self::Branch(subtrees) => {
                 let begun = subtree_for(subtrees, (freed.end, 0)) + 1;
                 for subtree in subtrees.iter_mut().take(begun).filter(|subtree| subtree.reach > freed.start) {
-                    subtree.floors.forget(freed, work);
-                    subtree.refusals.clear();
-                    subtree.reach = subtree.floors.reach();
+                    if subtree.floors.forget(freed, work) {
+                        subtree.refusals.clear();
+                        subtree.reach = subtree.floors.reach();
+                        has_forgotten = true;
+                    }
                 }
             }
         }
+        has_forgotten
     }
 
     fn len(&self) -> usize {

@@ -63,11 +63,15 @@ impl Refusals {
         }
     }
 
-    pub fn retain(&mut self, mut still_holds: impl FnMut(Clearance) -> bool) {
+    /// Returns whether any was dropped.
+    pub fn retain(&mut self, mut still_holds: impl FnMut(Clearance) -> bool) -> bool {
+        let earlier = self.earlier.len();
         self.earlier.retain(|&known| still_holds(known));
-        if self.latest != Clearance::UNKNOWN && !still_holds(self.latest) {
+        let drops_latest = self.latest != Clearance::UNKNOWN && !still_holds(self.latest);
+        if drops_latest {
             self.latest = self.earlier.pop().unwrap_or(Clearance::UNKNOWN);
         }
+        drops_latest || self.earlier.len() < earlier
     }
 
     /// Keeps what holds for `other` too.
