@@ -20,8 +20,10 @@ use crate::scheduling::calendar::State;
 
 /// A report can have to wait for a large batch to be packed.
 const TIMEOUT: Duration = Duration::from_secs(60);
-/// The service's limit, for a page of bookings and for a request of reports.
-const MOST_AT_ONCE: usize = 10_000;
+/// The service's limit.
+const BOOKINGS_PER_PAGE: usize = 10_000;
+/// So many fit the service's limit for a body, even with the longest names and every character escaped.
+const REPORTS_PER_REQUEST: usize = 400;
 /// A full page with the largest metadata is below this.
 const MAX_ANSWER_BYTES: u64 = 128 << 20;
 
@@ -114,7 +116,7 @@ impl Api {
         }
         let (mut bookings, mut cursor) = (Vec::new(), String::new());
         while bookings.len() < most {
-            let limit = MOST_AT_ONCE.min(most - bookings.len());
+            let limit = BOOKINGS_PER_PAGE.min(most - bookings.len());
             let path = format!("calendar?cluster={}&{filter}&limit={limit}{cursor}", escaped(&self.cluster));
             let page: Page = self.call(Method::GET, &path, None)?;
             bookings.extend(page.bookings);
@@ -130,9 +132,9 @@ impl Api {
 
     pub(super) fn report(&self, reports: &[Report]) -> Result<Vec<Rejection>> {
         let mut rejections = Vec::new();
-        for (number, piece) in reports.chunks(MOST_AT_ONCE).enumerate() {
+        for (number, piece) in reports.chunks(REPORTS_PER_REQUEST).enumerate() {
             let in_whole =
-                |rejection: Rejection| Rejection { index: number * MOST_AT_ONCE + rejection.index, ..rejection };
+                |rejection: Rejection| Rejection { index: number * REPORTS_PER_REQUEST + rejection.index, ..rejection };
             rejections.extend(self.send_reports(piece)?.into_iter().map(in_whole));
         }
         Ok(rejections)

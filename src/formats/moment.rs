@@ -22,6 +22,12 @@ impl Moment {
     pub fn timestamp(self) -> Timestamp {
         Timestamp::from_second(self.0.try_into().unwrap_or(i64::MAX)).unwrap_or(Timestamp::MAX)
     }
+
+    /// Reads a time that the service has written, which can be later than any that it takes.
+    pub fn as_answered<'de, D: Deserializer<'de>, T: From<Self>>(deserializer: D) -> Result<T, D::Error> {
+        let time: Timestamp = String::deserialize(deserializer)?.parse().map_err(de::Error::custom)?;
+        Ok(Self(time.as_second().try_into().map_err(de::Error::custom)?).into())
+    }
 }
 
 impl FromStr for Moment {

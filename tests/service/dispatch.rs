@@ -191,6 +191,32 @@ fn a_job_that_vanishes_is_reported_as_lost_but_not_while_squeue_fails() {
 }
 
 #[test]
+fn more_news_than_a_request_holds_is_all_reported() {
+    let site = Site::with_jobs(&["j"]);
+    let dispatcher = site.dispatch();
+    site.end_of("j");
+    drop(dispatcher);
+    let ids: Vec<_> = (0..1500).map(|n| format!("{n:\\>255}")).collect();
+    site.server.book("lost", 0, ids.iter().map(|id| job(id, 8, 10)).collect());
+    let claimant = site.claimant("j") + "0";
+    let claim = |id| json!({"batch": "lost", "id": id, "state": "queued", "claimant": claimant});
+    ids.chunks(500).for_each(|ids| drop(site.server.report(0, ids.iter().map(claim).collect())));
+    let _dispatcher = site.dispatch();
+    eventually("all are given up", || site.server.bookings("state=queued") == json!([]));
+}
+
+#[test]
+fn a_job_that_is_pushed_past_the_year_8999_holds_up_no_other() {
+    let site = Site::with_jobs(&["j"]);
+    site.server.book("far", 0, json!([job("far", 8, 10)]));
+    site.server.report(0, json!([{"batch": "far", "id": "far", "state": "queued"}]));
+    let closed = json!({"starts_at": at(0), "ends_at": "8999-12-31T23:59:59Z"});
+    site.server.reserve("a", "closed", closed).expect(201);
+    let _dispatcher = site.dispatch();
+    assert_eq!(site.end_of("j"), "COMPLETED (job 1)");
+}
+
+#[test]
 fn an_end_that_slurm_forgets_while_the_service_is_away_is_still_reported() {
     let mut site = Site::with_jobs(&["j"]);
     site.write("after-scontrol", &format!("case $1 in jobname=*) kill -9 {} ;; esac", site.server.id()));

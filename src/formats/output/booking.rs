@@ -21,11 +21,13 @@ pub(crate) struct BookingDocument {
     pub processors: u32,
     /// It has the adjacent processors from this one on, counted from 0.
     pub first_processor: u32,
+    #[serde(deserialize_with = "Moment::as_answered")]
     pub starts_at: Moment,
+    #[serde(deserialize_with = "Moment::as_answered")]
     pub ends_at: Moment,
     pub state: State,
     /// The job's start in its batch's stored schedule.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(default, deserialize_with = "Moment::as_answered", skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub promised_start: Option<Moment>,
     #[serde(skip_serializing_if = "Option::is_none")]
