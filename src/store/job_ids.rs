@@ -12,9 +12,9 @@ use crate::name::Name;
 /// The key of the job with an id of [`from_wanted`], or null. Takes the batch.
 pub(super) const KEY_OF_WANTED: &str = "(SELECT slot FROM job_ids WHERE batch = ? AND job_ids.id = wanted.column1)";
 
-/// Ends a `SELECT` that has a row for each of the ids.
-pub(super) fn from_wanted(sql: Sql, ids: &[&Name]) -> Sql {
-    sql.then("FROM (").values(ids.iter().map(|&id| [(&**id).into()])).then(") AS wanted")
+/// Ends a `SELECT` that has a row for each of the values, as `wanted.column1`.
+pub(super) fn from_wanted(sql: Sql, values: impl ExactSizeIterator<Item: Into<Value>>) -> Sql {
+    sql.then("FROM (").values(values.map(|value| [value.into()])).then(") AS wanted")
 }
 
 impl Insertion {
@@ -33,7 +33,7 @@ impl Session {
         let mut found = HashMap::new();
         for ids in ids.chunks(ROWS_PER_STATEMENT) {
             let sql = Sql::new("SELECT wanted.column1 AS id,").then(KEY_OF_WANTED).then("AS slot").bind(batch);
-            for row in self.rows(from_wanted(sql, ids)).await? {
+            for row in self.rows(from_wanted(sql, ids.iter().copied())).await? {
                 let (id, key) = (row.get::<&str>("id")?, row.get::<Option<JobKey>>("slot")?);
                 found.extend(key.map(|key| (Name::trusted(id), key)));
             }
@@ -41,12 +41,15 @@ impl Session {
         Ok(found)
     }
 
-    /// The keys of the jobs with this id in all finalized live batches.
-    pub async fn booked_jobs_named(&mut self, id: &str) -> Result<Vec<JobKey>, StoreError> {
-        let sql =
-            Sql::new("SELECT slot FROM (SELECT (SELECT slot FROM job_ids WHERE batch = batches.batch AND id = ?)")
-                .then("AS slot FROM batches WHERE state = 'finalized' AND live = 1) AS found WHERE slot IS NOT NULL");
-        self.all(sql.bind(id), |row| row.get("slot")).await
+    /// The keys of the jobs with this id in these batches.
+    pub async fn keys_of_id(&mut self, id: &str, batches: &[BatchKey]) -> Result<Vec<JobKey>, StoreError> {
+        let mut found = Vec::new();
+        for batches in batches.chunks(ROWS_PER_STATEMENT) {
+            let sql = Sql::new("SELECT (SELECT slot FROM job_ids WHERE batch = wanted.column1 AND id = ?) AS slot");
+            let sql = from_wanted(sql.bind(id), batches.iter().copied());
+            found.extend(self.all(sql, |row| row.get::<Option<JobKey>>("slot")).await?.into_iter().flatten());
+        }
+        Ok(found)
     }
 }
 

@@ -90,7 +90,7 @@ impl Session {
         let mut found = Vec::new();
         for ids in ids.chunks(ROWS_PER_STATEMENT) {
             let sql = select_lines().then("(SELECT").then(LINE).then("FROM jobs WHERE slot =").then(KEY_OF_WANTED);
-            found.extend(self.job_lines(from_wanted(sql.then(") AS line").bind(batch), ids)).await?);
+            found.extend(self.job_lines(from_wanted(sql.then(") AS line").bind(batch), ids.iter().copied())).await?);
         }
         found.retain(|job| job.arrival < arrivals);
         Ok(found)

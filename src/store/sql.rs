@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::StoreError;
+use crate::name::Name;
 
 /// The most rows to put in one statement.
 pub(super) const ROWS_PER_STATEMENT: usize = 512;
@@ -41,6 +42,7 @@ value_from! {
     Option<u64> => |value| Self::Integer(value.map(|value| value as i64)),
     f64 => |value| Self::Real(Some(value)),
     &str => |value| Self::Text(Some(value.into())),
+    &Name => |value| Self::Text(Some(value.to_string())),
     Option<&str> => |value| Self::Text(value.map(String::from)),
     Option<String> => |value| Self::Text(value),
     Vec<u8> => |value| Self::Bytes(value),

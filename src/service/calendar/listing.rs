@@ -101,11 +101,12 @@ async fn select(session: &mut Session, filter: &BookingFilter, limit: usize) -> 
         session.cluster(name).await?.ok_or_else(|| Error::NoSuchCluster(name.clone()))?;
     }
     let mut listed = select_reservations(session, filter).await?;
+    let mut chunks = chunks_to_read(session, filter).await?;
     let named = match &filter.id {
-        Some(id) => Some(session.booked_jobs_named(id).await?),
+        Some(id) => Some(narrow_to_id(session, id, &mut chunks).await?),
         None => None,
     };
-    for chunks in chunks_to_read(session, filter, named.as_deref()).await?.chunks(CHUNKS_PER_READ) {
+    for chunks in chunks.chunks(CHUNKS_PER_READ) {
         // Chunks come by their first start, so once there are enough bookings before that the rest cannot matter.
         if listed.len() >= limit {
             let (_, (last, _), _) = listed.select_nth_unstable_by_key(limit - 1, |&(position, _)| position);
@@ -143,11 +144,7 @@ async fn select_reservations(session: &mut Session, filter: &BookingFilter) -> R
 }
 
 /// Each with its first start, and in that order.
-async fn chunks_to_read(
-    session: &mut Session,
-    filter: &BookingFilter,
-    named: Option<&[JobKey]>,
-) -> Result<Vec<(Time, JobKey)>> {
+async fn chunks_to_read(session: &mut Session, filter: &BookingFilter) -> Result<Vec<(Time, JobKey)>> {
     if filter.state == Some(State::Reserved) {
         return Ok(Vec::new());
     }
@@ -158,11 +155,16 @@ async fn chunks_to_read(
         let batch = Service::find_in(session, id).await?.ok_or_else(|| Error::NoSuchBatch(id.clone()))?;
         chunks.retain(|&(_, key)| batch_of(key) == batch.key);
     }
-    if let Some(named) = named {
-        let wanted: HashSet<_> = named.iter().map(|&job| BookingChunk::key_for(job)).collect();
-        chunks.retain(|(_, key)| wanted.contains(key));
-    }
     Ok(chunks)
+}
+
+/// Keeps the chunks that have a job with this id, and returns those jobs' keys.
+async fn narrow_to_id(session: &mut Session, id: &Name, chunks: &mut Vec<(Time, JobKey)>) -> Result<HashSet<JobKey>> {
+    let batches: HashSet<_> = chunks.iter().map(|&(_, key)| batch_of(key)).collect();
+    let jobs = session.keys_of_id(id, &Vec::from_iter(batches)).await?;
+    let wanted: HashSet<_> = jobs.iter().map(|&job| BookingChunk::key_for(job)).collect();
+    chunks.retain(|(_, key)| wanted.contains(key));
+    Ok(jobs.into_iter().collect())
 }
 
 /// Adds names and metadata, until there are `most_bytes` of that.
