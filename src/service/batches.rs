@@ -65,12 +65,15 @@ impl Service {
     pub async fn delete_batch(self: &Arc<Self>, batch: BatchRef) -> Result<()> {
         let row = self.find(&batch).await?;
         let turn = self.desks.of(&row.id).turn().await;
-        let calendar_turn = if row.is_live { Some(self.calendar_turn().await) } else { None };
         self.detach(|service| async move {
-            let mut transaction = match &calendar_turn {
-                Some(calendar_turn) => service.free_bookings_of(calendar_turn, row.key).await?,
-                None => service.lock_row(&row.id).await?.0,
-            };
+            // Waiting for the row, as behind another replica's import, must not hold up the calendar.
+            let (mut transaction, locked) = service.lock_row(&row.id).await?;
+            let calendar_turn;
+            if locked.is_live && locked.state.outcome().is_some() {
+                drop(transaction);
+                calendar_turn = service.calendar_turn().await;
+                transaction = service.free_bookings_of(&calendar_turn, row.key).await?;
+            }
             transaction.batch_with_key(row.key).await?.ok_or(Error::NoSuchBatch(row.id))?;
             transaction.mark_deleted(row.key).await?;
             transaction.commit().await?;

@@ -84,6 +84,16 @@ fn a_replica_that_hangs_with_a_lock_holds_up_only_that_batch_and_not_for_good() 
     assert_eq!(first.batch("x")["jobs"], 2);
 }
 
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn deleting_a_live_batch_waits_for_another_replicas_import() {
+    let first = Server::on(Database::postgres(), &["--live"]).and_batch();
+    let second = Server::on(first.database.clone(), &[]);
+    let _import = begin_large_import(&first);
+    first.signal("STOP");
+    second.delete("/v1/batches/x").expect(204);
+}
+
 #[derive(Clone, Copy, PartialEq)]
 enum Fault {
     None,
