@@ -1,5 +1,6 @@
 //! A whole batch in memory.
 
+use super::jobs::grid_of;
 use super::{Error, Result, Service};
 use crate::formats::output::{Label, Schedule};
 use crate::intake::JobRecord;
@@ -31,7 +32,7 @@ impl Contents {
 impl Service {
     /// The batch as of `row`. That needs no transaction: jobs and cancellations are numbered, and never change.
     pub(super) async fn contents(&self, row: &BatchRow, control: &Control) -> Result<Contents> {
-        let mut problem = Problem::new(self.store.read().await?.grid_of(row.key).await?, row.policy);
+        let mut problem = Problem::new(grid_of(&mut self.store.read().await?, row).await?, row.policy);
         problem.proof_holds = !row.totals.restricted && row.cancellations == 0;
         problem.jobs.reserve_exact(row.jobs());
         let (mut labels, mut arrivals) = (Vec::with_capacity(row.jobs()), Vec::with_capacity(row.jobs()));
@@ -48,7 +49,7 @@ impl Service {
             }
         }
         // Rows go missing only when the batch is deleted under the reader.
-        if labels.len() != row.jobs() || problem.grid.clusters().is_empty() {
+        if labels.len() != row.jobs() {
             return Err(Error::NoSuchBatch(row.id.clone()));
         }
         Ok(Contents { batch: row.id.clone(), problem, labels, arrivals, zero: None, calendar_version: 0 })

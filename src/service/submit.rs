@@ -42,7 +42,7 @@ impl Service {
         let answer = match batch {
             BatchRef::Named(id) => self.enqueue(Target::named(id), request).await,
             BatchRef::Current => {
-                let rehearse = |draft| self.preview_on_draft(draft, request.clone(), |_| None);
+                let rehearse = async |draft| self.preview_on_draft(draft, request.clone()).await.map(|_| None);
                 Box::pin(self.write_to_default(rehearse, |target| self.enqueue(target, request.clone()))).await
             }
         };
@@ -138,7 +138,7 @@ impl Service {
                     move |cache: &mut BatchCache| prospect(&mut cache.intake, cache.row.policy, &request, &stored);
                 self.with_cache(&row.id, look).await?
             }
-            None => self.preview_on_draft(self.draft_default().await?, request, |prospect| prospect).await,
+            None => self.preview_on_draft(self.draft_default().await?, request).await,
         };
         match prospect {
             Err(error) => Err(self.explain_refusal(error).await),
@@ -146,9 +146,9 @@ impl Service {
         }
     }
 
-    async fn preview_on_draft<T>(&self, mut draft: Intake, request: JobRequest, then: fn(Prospect) -> T) -> Result<T> {
+    async fn preview_on_draft(&self, mut draft: Intake, request: JobRequest) -> Result<Prospect> {
         let policy = self.settings.default_policy;
-        spawn_blocking(move || prospect(&mut draft, policy, &request, &StoredJobs::default())).await?.map(then)
+        spawn_blocking(move || prospect(&mut draft, policy, &request, &StoredJobs::default())).await?
     }
 
     async fn explain_refusal(&self, error: Error) -> Error {
