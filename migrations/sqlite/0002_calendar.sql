@@ -75,7 +75,7 @@ CREATE TABLE bookings (
     zero        INTEGER NOT NULL,    -- of their batch
     first_start INTEGER,             -- null, like the two ends, if no job counts
     last_end    INTEGER,
-    open_until  INTEGER,             -- the last end of those that are not reported as ended
+    open_until  INTEGER,             -- the last end of those that wait, or 2^63 - 1 while any is queued or running
     clusters    TEXT NOT NULL,       -- the names that `data` refers to, a line each
     -- For each job, little-endian: state u8 (none, waiting, queued, running, ended), whether it has a cluster
     -- list u8, cluster u16, first processor u32, processors u32, duration u32, start, end, promised start u64.

@@ -193,6 +193,6 @@ async fn get_job(app: State, Names([batch, id]): Names<2>) -> Result<Json<Job>> 
     (status = 409, description = "The batch is finalized and not live, or the job is no longer waiting"),
 ))]
 async fn cancel_job(app: State, Names([batch, id]): Names<2>, Query(query): Query<AtQuery>) -> Result<StatusCode> {
-    app.service.cancel_job(batch.into(), id, query.at.unwrap_or_else(Moment::now).0).await?;
+    app.service.cancel_job(batch.into(), id, query.at).await?;
     Ok(StatusCode::NO_CONTENT)
 }

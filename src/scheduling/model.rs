@@ -10,7 +10,7 @@ pub(crate) const MAX_METADATA_BYTES: usize = 4096;
 /// Of a batch's metadata and cluster lists together, which a finalize holds in memory.
 pub(crate) const MAX_ATTACHED_BYTES: u64 = 256 << 20;
 
-/// The start of the year 9000. No booking is made past it, which leaves room before years get a fifth digit.
+/// The start of the year 9000. No request can name a later time, which leaves room for the jobs that wait behind it.
 pub(crate) const END_OF_TIME: Time = 221_845_392_000;
 
 /// Seconds: from the batch's zero, or in the calendar from 1970.

@@ -3,19 +3,26 @@
 use std::sync::Arc;
 
 use super::{BatchRef, Error, Result, Service};
+use crate::formats::Moment;
 use crate::intake::Rejection;
 use crate::name::Name;
-use crate::scheduling::Time;
 
 impl Service {
-    /// In an open batch that frees the job's area and moves nothing else. In a finalized live one it frees the
-    /// job's booking, and others move up from `at`.
-    pub async fn cancel_job(self: &Arc<Self>, batch: BatchRef, id: Name, at: Time) -> Result<()> {
+    /// Before finalize that frees the job's area and moves nothing else. In a live batch it later frees the job's
+    /// booking, once there is one, and others move up from `at`.
+    pub async fn cancel_job(self: &Arc<Self>, batch: BatchRef, id: Name, at: Option<Moment>) -> Result<()> {
         let row = self.find(&batch).await?;
-        if row.is_live && row.state.outcome().is_some() {
-            return self.free_booking(row.key, id, at).await;
+        if !row.is_live || row.state.outcome().is_none() {
+            match self.withdraw(&row.id, id.clone()).await {
+                Err(Error::Rejected(Rejection::BatchClosed(_))) if row.is_live => self.join_run(&row).await?,
+                outcome => return outcome,
+            };
         }
-        let turn = self.desks.of(&row.id).turn().await;
+        self.free_booking(row.key, id, at.unwrap_or_else(Moment::now).0).await
+    }
+
+    async fn withdraw(self: &Arc<Self>, batch: &Name, id: Name) -> Result<()> {
+        let turn = self.desks.of(batch).turn().await;
         self.detach(|service| async move {
             // The desk's cache learns of it the way another replica's does, from the batch's row.
             let (mut transaction, mut row) = service.lock_row(&turn.id).await?;
@@ -24,7 +31,7 @@ impl Service {
             if job.cancellation.is_some() {
                 return Ok(());
             }
-            if !row.is_open() {
+            if !row.awaits_finalize() {
                 return Err(Rejection::BatchClosed(row.id).into());
             }
             row.cancellations += 1;

@@ -26,7 +26,7 @@ pub(crate) enum Error {
 
     #[error("open batch {batch:?} uses cluster {name:?}; drain the cluster instead, or finalize the batch first")]
     ClusterInUse { name: Name, batch: Name },
-    #[error("cluster {0:?} has bookings that have not ended; drain it and wait, or free them first")]
+    #[error("cluster {0:?} has bookings that have not ended; drain it and wait, report their ends, or free them first")]
     ClusterBooked(Name),
     #[error("batch {0:?} exists with another policy, other clusters or another start; use another id or key")]
     BatchExists(Name),
@@ -39,7 +39,9 @@ pub(crate) enum Error {
         .0.packer.name(), .0.reassign, .0.effort.get()
     )]
     OtherOptions(Options),
-    #[error("the finalize was given up: {0}. Finalize again, with other options if need be, or delete the batch")]
+    #[error(
+        "the finalize was given up: {0}. Finalize again, with other options or fewer jobs if need be, or delete the batch"
+    )]
     FinalizeFailed(String),
     #[error("job {id:?} is {}, so it cannot be cancelled; report it as ended", state.name())]
     JobStarted { id: Name, state: State },

@@ -86,6 +86,11 @@ impl BatchRow {
         self.state == BatchState::Open
     }
 
+    /// A finalize that was given up starts afresh when someone asks again.
+    pub fn awaits_finalize(&self) -> bool {
+        self.is_open() || self.state.failure().is_some()
+    }
+
     /// Without the cancelled ones.
     pub fn jobs(&self) -> usize {
         self.totals.arrivals - self.cancellations as usize

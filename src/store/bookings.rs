@@ -27,6 +27,17 @@ pub(crate) struct BookedJob {
     pub has_list: bool,
 }
 
+impl BookedJob {
+    /// Until when it counts as not ended. A job that was claimed or has started does until its end is reported.
+    pub fn open_until(&self) -> Option<Time> {
+        match self.state {
+            State::Ended => None,
+            State::Queued | State::Running => Some(i64::MAX as Time),
+            State::Waiting | State::Reserved => Some(self.block.end),
+        }
+    }
+}
+
 /// The bookings of consecutive arrivals of one batch.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct BookingChunk {
@@ -81,7 +92,7 @@ fn encode(chunk: &BookingChunk) -> [Value; 7] {
         chunk.zero.into(),
         jobs().map(|job| job.block.start).min().into(),
         jobs().map(|job| job.block.end).max().into(),
-        jobs().filter(|job| job.state != State::Ended).map(|job| job.block.end).max().into(),
+        jobs().filter_map(BookedJob::open_until).max().into(),
         Some(names.join("\n")).into(),
         data.into(),
     ]

@@ -233,12 +233,76 @@ fn bad_input_changes_nothing() {
 }
 
 #[test]
-fn a_batch_that_would_outlast_the_calendar_is_given_up_with_the_reason() {
+fn a_job_behind_a_reservation_without_end_is_booked_with_the_others() {
+    let server = Server::start(&[]);
+    server.add_clusters(&[("a", 4), ("b", 8)]);
+    server.reserve("b", "closed", json!({"starts_at": at(0), "ends_at": "8999-12-31T23:59:59Z"})).expect(201);
+    server.book("x", 0, json!([job("narrow", 4, 10), job("wide", 8, 61)]));
+    assert_eq!(column(&server.bookings("batch=x"), "ends_at"), json!([at(10), "9000-01-01T00:01:00Z"]));
+    assert!(server.get("/v1/calendar?id=wide&format=svg").text.contains("9000"));
+}
+
+#[test]
+fn a_batch_that_would_outlast_the_calendar_is_given_up_until_jobs_are_cancelled() {
     let server = two_in_a_row();
     server.post("/v1/batches", json!({"id": "x", "live": true, "starts_at": "8999-12-31T00:00:00Z"})).expect(201);
-    server.submit("x", "j", 1, 100_000).expect(201);
-    assert!(server.finalize("x", json!({})).detail(409, "finalize-failed").contains("8999"));
-    server.delete("/v1/batches/x").expect(204);
+    server.import("x", "id,processors,duration,copies\ndecade,8,315576000,91\n").expect(200);
+    assert!(server.finalize("x", json!({})).detail(409, "finalize-failed").contains("9899"));
+    for id in ["decade_1", "decade_2"] {
+        server.delete(&format!("/v1/batches/x/jobs/{id}")).expect(204);
+    }
+    server.finalize("x", json!({})).expect(200);
+    assert_eq!(server.bookings("batch=x").as_array().unwrap().len(), 89);
+}
+
+#[test]
+fn a_job_that_is_cancelled_during_finalize_loses_its_booking() {
+    let server = Server::with_batch(&["--live"]);
+    begin_slow_finalize(&server);
+    server.delete("/v1/batches/x/jobs/j5").expect(204);
+    assert_eq!(["id=j5", "id=j6"].map(|query| column(&server.bookings(query), "id")), [json!([]), json!(["j6"])]);
+}
+
+#[test]
+fn a_late_retry_with_reassign_moves_nothing_into_the_past() {
+    let server = two_in_a_row();
+    let start = json!({"at": at(10), "reassign": true, "jobs": [news("one", "first", "running", json!({}))]});
+    server.post("/v1/calendar/reports", start.clone()).expect(200);
+    server.report(800, json!([news("one", "first", "ended", json!({"ended_at": at(200)}))]));
+    assert_eq!(server.post("/v1/calendar/reports", start).expect(200)["moved"], 0);
+    assert_eq!(server.starts()["second"], 800);
+}
+
+#[test]
+fn a_claimed_or_running_job_has_not_ended_until_that_is_reported() {
+    for state in ["queued", "running"] {
+        let server = Server::start(&["--live", "--retention", "1s"]);
+        server.add_clusters(&[("a", 8)]);
+        // The second is booked behind the first, and nothing is heard of it.
+        for (batch, duration) in [("x", 3), ("silent", 1)] {
+            server.open(batch);
+            server.submit(batch, "j", 8, duration).expect(201);
+            let zero = server.finalize(batch, json!({})).expect(200)["starts_at"].take();
+            server.post("/v1/calendar/reports", json!({"at": zero, "jobs": [news("x", "j", state, json!({}))]}));
+        }
+        eventually("retention has struck", || server.get("/v1/batches/silent").status == 404);
+        server.get("/v1/batches/x").expect(200);
+        server.change_cluster("a", json!({"processors": 4})).problem(409, "cluster-in-use");
+        server.post("/v1/calendar/reports", json!({"jobs": [news("x", "j", "ended", json!({}))]})).expect(200);
+        eventually("it goes too", || server.get("/v1/batches/x").status == 404);
+    }
+}
+
+#[test]
+fn a_job_that_turns_out_to_run_on_a_shrunk_cluster_gets_processors_there() {
+    let server = Server::start(&["--live"]);
+    server.add_clusters(&[("a", 8)]);
+    server.import("current", json!([job("left", 4, 1), job("right", 4, 1)]).to_string()).expect(200);
+    server.finalize("current", json!({})).expect(200);
+    eventually("it can shrink", || server.change_cluster("a", json!({"processors": 4})).status == 200);
+    let late = news("current", "right", "running", json!({"expected_end": at(0)}));
+    server.post("/v1/calendar/reports", json!({"jobs": [late]})).expect(200);
+    assert_eq!(server.bookings("id=right")[0]["first_processor"], 0);
 }
 
 #[test]

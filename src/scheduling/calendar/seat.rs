@@ -52,9 +52,11 @@ impl Tiers {
 
     /// The best processors for a claim. With none free of other facts, it keeps its own.
     fn seat(&self, claim: Claim, block: Block, width: u32) -> Block {
-        let within = |tier: &Obstacles| if tier.is_free(block) { Some(block) } else { tier.first_free(block, width) };
+        // The cluster may have shrunk after the job was taken to have ended.
+        let can_stay = |tier: &Obstacles| block.right <= width && tier.is_free(block);
+        let within = |tier: &Obstacles| if can_stay(tier) { Some(block) } else { tier.first_free(block, width) };
         let found = match claim {
-            Claim::Grown if self.facts.is_free(block) => None,
+            Claim::Grown if can_stay(&self.facts) => None,
             Claim::Grown | Claim::Moved => [&self.all, &self.unmovable, &self.facts].into_iter().find_map(within),
             Claim::Crowded => within(&self.all),
         };

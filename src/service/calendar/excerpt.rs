@@ -88,10 +88,11 @@ impl Excerpt {
         Some(first_index + (job - chunk.first) as usize).filter(|&index| self.calendar.get(index).is_some())
     }
 
-    /// Those of the batch that have been read.
-    pub fn jobs_of(&self, batch: BatchKey) -> Vec<BookingIndex> {
-        let chunks = self.chunks.range(job_key(batch, 0)..job_key(batch + 1, 0));
-        chunks.flat_map(|(_, (chunk, first_index))| *first_index..first_index + chunk.jobs.len()).collect()
+    /// Frees those of the batch's bookings that have been read.
+    pub fn free_batch(&mut self, batch: BatchKey) {
+        for (_, (chunk, first_index)) in self.chunks.range(job_key(batch, 0)..job_key(batch + 1, 0)) {
+            (*first_index..first_index + chunk.jobs.len()).for_each(|index| self.calendar.set(index, None));
+        }
     }
 
     /// A job's booking as it would be stored now. `None` for a reservation, or once it is freed.

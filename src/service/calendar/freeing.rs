@@ -51,7 +51,7 @@ impl Service {
             let mut excerpt = Excerpt::on_todays_clusters(&mut session).await?;
             excerpt.read_all_after(&mut session, now).await?;
             drop(session);
-            excerpt.jobs_of(batch).into_iter().for_each(|index| excerpt.calendar.set(index, None));
+            excerpt.free_batch(batch);
             self.replan(excerpt, Replanning::at(now)).await
         };
         let (mut transaction, (excerpt, _)) = self.lock_calendar(turn, without_batch).await?;

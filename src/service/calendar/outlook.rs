@@ -5,7 +5,6 @@ use tokio::task::spawn_blocking;
 use super::excerpt::Excerpt;
 use crate::formats::Moment;
 use crate::name::Name;
-use crate::scheduling::calendar::State;
 use crate::scheduling::{Grid, Taken, Time};
 use crate::service::{Result, Service};
 use crate::store::{BatchKey, BookedJob, BookingChunk, ChunkFilter};
@@ -28,7 +27,7 @@ impl Service {
         excerpt.read_all_after(&mut session, zero).await?;
         drop(session);
         let taken = spawn_blocking(move || {
-            excerpt.jobs_of(own).into_iter().for_each(|index| excerpt.calendar.set(index, None));
+            excerpt.free_batch(own);
             excerpt.calendar.taken_from(zero)
         });
         Ok((version, taken.await?))
@@ -43,7 +42,7 @@ impl Service {
         let found =
             session.find_chunks(ChunkFilter { reaches: now + 1, counts_ended: false, starts_before: None }).await?;
         let chunks = session.chunks(&found.into_iter().map(|(_, key)| key).collect::<Vec<_>>()).await?;
-        let is_to_end = |job: &BookedJob| job.cluster == *cluster && job.state != State::Ended && job.block.end > now;
+        let is_to_end = |job: &BookedJob| job.cluster == *cluster && job.open_until() > Some(now);
         Ok(chunks.iter().flat_map(BookingChunk::booked).any(|(_, job)| is_to_end(job)))
     }
 }

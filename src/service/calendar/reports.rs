@@ -139,6 +139,9 @@ impl Service {
                 }
             }
         }
+        // A retry's `at` is past, so jobs that it reassigned would be taken to have run.
+        let is_repeat = !reports.is_empty() && excerpt.calendar.changed().next().is_none();
+        let replanning = Replanning { reassign: replanning.reassign && !is_repeat, ..replanning };
         let (excerpt, moved) = self.replan(excerpt, replanning).await?;
         Ok(Heard { excerpt, moved, changed_notes: changed_notes.into_iter().collect(), rejected })
     }

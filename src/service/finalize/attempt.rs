@@ -10,7 +10,7 @@ use crate::formats::Moment;
 use crate::formats::output::Schedule;
 use crate::name::Name;
 use crate::scheduling::calendar::State;
-use crate::scheduling::{END_OF_TIME, Effort, Options, Placement, Plan, Stage, Time};
+use crate::scheduling::{Effort, Options, Placement, Plan, Stage, Time};
 use crate::service::contents::Contents;
 use crate::service::supervision::{OwnedControl, compute};
 use crate::service::{Result, Service};
@@ -18,9 +18,12 @@ use crate::store::{
     BatchRow, BatchState, BookedJob, BookingChunk, ClusterLoad, JOBS_PER_CHUNK, Outcome, Transaction, job_key,
 };
 
+/// The start of the year 9900, safely before years get a fifth digit.
+const LATEST_END: Time = 250_246_627_200;
+
 pub(super) enum Attempt {
     Stored(Arc<Schedule>),
-    /// Meanwhile the batch was deleted, finalized by another replica, or asked for with other options.
+    /// Meanwhile the batch was deleted, finalized by another replica, or asked for with other options or jobs.
     Overtaken,
     /// No attempt can succeed, for this reason.
     Impossible(&'static str),
@@ -44,13 +47,14 @@ impl Service {
             None => (self.lock_row(&row.id).await?.0, solved),
         };
         let is_still_wanted = |now: BatchRow| {
-            now.key == row.key && matches!(now.state, BatchState::Finalizing(fixed, _) if fixed == options)
+            let has_same_jobs = now.key == row.key && now.cancellations == row.cancellations;
+            has_same_jobs && matches!(now.state, BatchState::Finalizing(fixed, _) if fixed == options)
         };
         if !transaction.lock_batch(&row.id).await?.is_some_and(is_still_wanted) {
             return Ok(Attempt::Overtaken);
         }
-        if solved.contents.zero.is_some_and(|zero| zero + solved.plan.makespan > END_OF_TIME) {
-            return Ok(Attempt::Impossible("its jobs would run past the year 8999"));
+        if solved.contents.zero.is_some_and(|zero| zero + solved.plan.makespan > LATEST_END) {
+            return Ok(Attempt::Impossible("its jobs would run past the year 9899"));
         }
         control.begin(Stage::Storing, 1);
         solved.store(transaction, row).await?.commit().await?;

@@ -31,14 +31,14 @@ impl Service {
     /// Closes the batch and starts on its schedule, unless that has been done. Returns the batch for [`Self::schedule_of`].
     pub async fn close(self: &Arc<Self>, batch: BatchRef, asked: FinalizeOptions) -> Result<(BatchRow, Effect)> {
         let row = self.find(&batch).await?;
-        if !can_be_closed(&row) {
+        if !row.awaits_finalize() {
             return Ok((row, Effect::Repeated));
         }
         let turn = self.desks.of(&row.id).turn().await;
         let admitted = self.limits.finalizes.admitted.enter()?;
         self.detach(|service| async move {
             let (transaction, row) = service.lock_row(&turn.id).await?;
-            if !can_be_closed(&row) {
+            if !row.awaits_finalize() {
                 return Ok((row, Effect::Repeated));
             }
             let mut transaction = transaction.sweep(row.key, row.totals.arrivals).await?;
@@ -83,9 +83,4 @@ impl Service {
     pub async fn schedule(self: &Arc<Self>, batch: BatchRef) -> Result<(Arc<Schedule>, Option<Permit>)> {
         self.schedule_of(self.find(&batch).await?, FinalizeOptions::default()).await
     }
-}
-
-/// A finalize that was given up starts afresh when someone asks again.
-fn can_be_closed(row: &BatchRow) -> bool {
-    row.is_open() || row.state.failure().is_some()
 }
