@@ -15,6 +15,8 @@ pub(super) const MAX_ROW_BYTES: usize = 1 << 20;
 /// Four lines for each job of the largest batch; without a limit, blank lines would make a slow bomb.
 const MAX_LINES: u32 = 20_000_000;
 const BUFFER_BYTES: usize = 64 << 10;
+/// Stands for a cell whose formula was never worked out, as when a script has written the workbook.
+pub(super) const UNSAVED_FORMULA: &str = "(formula \u{fffd})";
 
 const OTHER_CONTAINERS: [(&[u8], &str); 7] = [
     (b"PK\x03\x04", "a ZIP archive or a workbook"),
@@ -199,8 +201,14 @@ pub(super) fn as_text(line: u32, bytes: &[u8]) -> Result<&str, ReadError> {
     str::from_utf8(bytes).map_err(|_| damaged(line))
 }
 
-/// Refuses text in which the decoder had to replace something.
+/// Refuses text in which the decoder, or the reader of a workbook, had to replace something.
 pub(super) fn check_decoded(line: u32, text: &str) -> Result<(), ReadError> {
+    if text == UNSAVED_FORMULA {
+        return Err(ReadError::unclear(
+            line,
+            "a formula has no saved value; open the file in a spreadsheet and save it",
+        ));
+    }
     if !text.is_ascii() && text.contains('\u{fffd}') { Err(damaged(line)) } else { Ok(()) }
 }
 

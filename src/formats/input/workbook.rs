@@ -9,7 +9,7 @@ use zip::ZipArchive;
 
 use super::error::{ReadError, check_limit};
 use super::notes::Notes;
-use super::text::{MAX_FILE_BYTES, Text, check_row_size, first_bytes};
+use super::text::{MAX_FILE_BYTES, Text, UNSAVED_FORMULA, check_row_size, first_bytes};
 use crate::formats::DecimalMark;
 use crate::name::quote;
 
@@ -94,9 +94,10 @@ fn as_csv(
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(no_workbook)?;
     let mut csv = BufWriter::new(SpooledTempFile::new(SPOOLED_BYTES));
     let (mut last, mut size) = (None, 0);
-    while let Some(cell) = cells.next_cell().map_err(no_workbook)? {
-        let (row, column) = cell.get_position();
-        let text = as_text(cell.get_value(), decimal);
+    while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(no_workbook)? {
+        let (row, column) = cell.pos;
+        let is_unsaved = cell.formula.is_some() && cell.value == DataRef::Empty;
+        let text = if is_unsaved { UNSAVED_FORMULA.into() } else { as_text(&cell.value, decimal) };
         if text.is_empty() {
             continue;
         }

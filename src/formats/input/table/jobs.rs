@@ -16,11 +16,11 @@ use crate::formats::input::header::mapping::ColumnMap;
 use crate::formats::input::header::vocabulary::{Progress, Tool};
 use crate::formats::input::notes::Notes;
 use crate::formats::input::options::{ReadOptions, Runtime};
-use crate::formats::input::rows::{Entry, JobFile, Skip};
+use crate::formats::input::rows::{Entry, JobFile, JobLine, Skip};
 use crate::formats::input::text::check_decoded;
 use crate::formats::{DecimalMark, JobRequest};
 use crate::name::{Name, quote};
-use crate::scheduling::MAX_JOBS;
+use crate::scheduling::{MAX_JOBS, Shape};
 
 const RUNNING: &str = "A job that is still running was left out; with runtime=requested it is read with its limit";
 const WAITING: &str = "A pending job was left out; with runtime=requested it is read with its limit";
@@ -33,6 +33,7 @@ const MAYBE_STEP: &str = "An id like 12.0 was read as a job; if such rows are Sl
 const ROUNDED: &str = "A count like 1.5K was read in units of 1024, and may be rounded; sacct --noconvert is exact";
 const ARRAY: &str = "An array like 12_[1-5] was read as a job for each task";
 const COPIES: &str = "A row with copies was read as that many jobs, and an id gained _1, _2 and so on";
+const MAYBE_TOTALS: &str = "The last job's numbers are the sums of the others'; if it is a line of totals, remove it";
 
 pub(crate) struct JobTable {
     pub(super) header: Header,
@@ -203,5 +204,18 @@ impl JobTable {
         if !file.jobs.is_empty() {
             self.keeper.note_unfilled(notes);
         }
+        if let [others @ .., last] = file.jobs.as_slice()
+            && is_sum(last, others)
+        {
+            notes.warn_at(last.line, MAYBE_TOTALS);
+        }
     }
+}
+
+fn is_sum(last: &JobLine, others: &[JobLine]) -> bool {
+    let adds_up = |part: fn(Shape) -> u32| {
+        let number = |line: &JobLine| u64::from(part(line.job.shape()));
+        others.iter().map(number).sum::<u64>() == number(last)
+    };
+    others.len() > 1 && adds_up(|shape| shape.processors) && adds_up(|shape| shape.duration)
 }

@@ -213,3 +213,10 @@ fn a_stray_byte_matters_only_in_a_column_that_is_read() {
     assert_has(refusal(file, "keep=note"), "line 2 is damaged");
     assert_has(warnings(b"id,cpus,runtime\n\xe9,1,2\n", ""), "Windows-1252");
 }
+
+#[test]
+fn a_last_row_that_sums_the_others_is_pointed_out() {
+    let warned = |last| warnings(format!("id,cpus,duration\na,4,600\nb,2,300\n{last}\n"), "");
+    assert_has(warned("Summe,6,900"), "a line of totals, remove it (line 4)");
+    assert_eq!([warned("c,6,901"), warned("c,7,900")], ["", ""]);
+}

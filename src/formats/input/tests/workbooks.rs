@@ -81,6 +81,17 @@ fn a_fault_is_reported_with_the_sheets_row_number() {
 }
 
 #[test]
+fn a_formula_without_a_saved_value_matters_only_where_it_is_read() {
+    let (header, unsaved) = (row(&["cpus", "runtime", "note"].map(text)), || "<c><f>1+1</f><v/></c>".to_string());
+    let saved = row(&["<c><f>1+1</f><v>2</v></c>".into(), number(9.0, 0), unsaved()]);
+    assert_eq!(read(book(&[header.clone(), saved.clone()]), ""), jobs([("", 2, 9)]));
+    assert_has(
+        refusal(book(&[header, saved, row(&[unsaved(), unsaved()])]), ""),
+        "line 3: a formula has no saved value",
+    );
+}
+
+#[test]
 fn jobs_and_clusters_each_find_their_sheet() {
     let table = |header: [&str; 2], first| row(&header.map(text)) + &row(&[first, number(8.0, 0)]);
     let sheets =
