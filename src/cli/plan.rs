@@ -55,6 +55,7 @@ fn effort(text: &str) -> Result<Effort> {
 
 pub(super) fn run(arguments: &Arguments) -> Result {
     let format = output_format(arguments)?;
+    spare_the_input(arguments)?;
     let (schedule, summary) = with_bar(|control| schedule(arguments, control))?;
     match (format, &arguments.output) {
         (Some(format), Some(path)) => {
@@ -75,6 +76,15 @@ fn output_format(arguments: &Arguments) -> Result<Option<OutputFormat>> {
     let (None, Some(path)) = (arguments.format, &arguments.output) else { return Ok(arguments.format) };
     let format = OutputFormat::from_str(&path.extension().unwrap_or_default().to_string_lossy(), true);
     format.map(Some).map_err(|_| format!("{} does not end in .json, .csv or .svg; give --format", path.display()))
+}
+
+fn spare_the_input(Arguments { jobs, clusters, output, .. }: &Arguments) -> Result {
+    let Some(output) = output.as_ref().and_then(|path| path.canonicalize().ok()) else { return Ok(()) };
+    let is_output = |input: &&PathBuf| input.canonicalize().is_ok_and(|input| input == output && input.is_file());
+    match [jobs, clusters].into_iter().find(is_output) {
+        Some(input) => Err(format!("the schedule would overwrite {}; give another --output", input.display())),
+        None => Ok(()),
+    }
 }
 
 fn schedule(arguments: &Arguments, control: &Control) -> Result<(Schedule, String)> {

@@ -61,6 +61,15 @@ fn plan_writes_the_format_that_the_name_ends_in() {
 }
 
 #[test]
+fn plan_does_not_overwrite_its_input() {
+    let scratch = Database::sqlite();
+    let [jobs, same] = ["jobs.csv", "./jobs.csv"].map(|name| scratch.beside(name).to_str().unwrap().to_string());
+    std::fs::copy(JOBS, &jobs).unwrap();
+    assert!(failure(&["plan", "--clusters", GRID, &jobs, "--output", &same]).contains("would overwrite"));
+    assert_eq!(std::fs::read(jobs).unwrap(), std::fs::read(JOBS).unwrap());
+}
+
+#[test]
 fn plan_compares_jobs_from_a_pipe() {
     let mut command = program(&["plan", "--clusters", GRID, "--compare", "--skip-invalid", "-"]);
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
