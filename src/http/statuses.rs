@@ -89,7 +89,7 @@ impl From<Rejection> for ApiError {
     fn from(rejection: Rejection) -> Self {
         let detail = rejection.to_string();
         match rejection {
-            Rejection::ClusterExists(cluster) => {
+            Rejection::ClusterExists(cluster) | Rejection::ClusterTwice(cluster) => {
                 Self::conflict("cluster-exists", detail).with(|own| own.processors = Some(cluster.processors))
             }
             Rejection::JobExists { shape, .. } => Self::conflict("job-exists", detail)
@@ -114,7 +114,7 @@ impl From<ReadError> for ApiError {
             }
             ReadError::InvalidRows(rows) => {
                 let detail = format!(
-                    "nothing was imported; correct these rows (jobs can be left out with skip_invalid=true)\n{rows}"
+                    "nothing was imported; correct these rows (in a file of jobs, skip_invalid=true leaves them out)\n{rows}"
                 );
                 Self::new(StatusCode::UNPROCESSABLE_ENTITY, "invalid-rows", detail).listing(rows)
             }

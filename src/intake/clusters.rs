@@ -14,6 +14,7 @@ pub(crate) fn distinct_clusters(requests: &[ClusterRequest], existing: &[Cluster
     for request in requests {
         match known.get(&*request.name) {
             Some(earlier) if stated_over(earlier.clone(), request) == *earlier => {}
+            Some(earlier) if added.contains(earlier) => return Err(Rejection::ClusterTwice(earlier.clone())),
             Some(earlier) => return Err(Rejection::ClusterExists(earlier.clone())),
             None => {
                 let cluster = stated_over(Cluster::new(&*request.name, request.processors.0), request);

@@ -8,6 +8,8 @@ use crate::scheduling::{Cluster, MAX_ATTACHED_BYTES, MAX_JOBS, Refusal, Shape};
 pub(crate) enum Rejection {
     #[error("cluster {:?} exists with {}; change that cluster, or use another name", .0.name, describe(.0))]
     ClusterExists(Cluster),
+    #[error("the file names cluster {:?} twice, first with {}; keep one of the two", .0.name, describe(.0))]
+    ClusterTwice(Cluster),
     #[error(
         "id {id:?} belongs to another job ({} processors, {} s) or has other clusters or metadata; use a new id",
         shape.processors, shape.duration

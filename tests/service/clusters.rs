@@ -63,6 +63,7 @@ fn a_cluster_file_is_all_or_nothing() {
     let import = |file| server.send("POST", "/v1/import/clusters", file);
     assert!(includes(&import("name,cores\na,4\nb,8\n").expect(200), &json!({"imported": 2, "duplicates": 0})));
     import("name,cores\nc,4\nb,9\n").problem(409, "cluster-exists");
+    assert!(import("name,cores\nc,4\nc,8\n").detail(409, "cluster-exists").contains("\"c\" twice"));
     import("name,cores\nc,4\nd,many\n").problem(422, "invalid-rows");
     assert!(includes(
         &import(r#"[{"name": "b", "processors": 8}]"#).expect(200),
