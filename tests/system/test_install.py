@@ -4,7 +4,7 @@ import shutil
 import subprocess
 import tarfile
 
-from harness import ROOT, serving
+from harness import ROOT, eventually, serving
 
 
 def install(*source, root):
@@ -20,6 +20,10 @@ def assert_works(binary):
         client.call("POST", "/v1/batches/current/jobs", {"processors": 4, "duration": "1m"})
         assert client.call("POST", "/v1/batches/current/finalize")["makespan"] == 60
         assert [client.send("GET", path)[0] for path in ("/", "/docs", "/docs/swagger-ui-bundle.js")] == [200] * 3
+    with serving("--live", "--policy", "earliest", "--finalize-every", "2s", binary=binary) as client:
+        client.add_clusters(a=4)
+        client.call("POST", "/v1/batches/current/jobs", {"id": "mesh", "processors": 4, "duration": "2h"})
+        eventually("the job is booked", lambda: client.call("GET", "/v1/calendar?id=mesh")["bookings"])
 
 
 def test_install_from_git(tmp_path):
