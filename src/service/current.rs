@@ -55,15 +55,15 @@ pub(super) fn check_still_default(default_key: Option<BatchKey>, row: &BatchRow)
 impl Service {
     /// The batch that a reader means.
     pub(super) async fn find(&self, batch: &BatchRef) -> Result<BatchRow> {
-        match batch {
-            BatchRef::Named(id) => self.batch_row(id).await,
-            BatchRef::Current => self.store.read().await?.default_batch().await?.ok_or(Error::NoCurrentBatch),
-        }
+        Self::find_in(&mut self.store.read().await?, batch).await
     }
 
-    /// The same within a session, or `None` if there is no such batch.
-    pub(super) async fn find_in(session: &mut Session, id: &Name) -> Result<Option<BatchRow>> {
-        Ok(if &**id == CURRENT { session.default_batch().await? } else { session.batch(id).await? })
+    /// The same within a session.
+    pub(super) async fn find_in(session: &mut Session, batch: &BatchRef) -> Result<BatchRow> {
+        match batch {
+            BatchRef::Named(id) => session.batch(id).await?.ok_or_else(|| Error::NoSuchBatch(id.clone())),
+            BatchRef::Current => session.default_batch().await?.ok_or(Error::NoCurrentBatch),
+        }
     }
 
     /// Does `write` on the open default batch. If there is none, `rehearse` runs on a draft first:

@@ -43,7 +43,7 @@ pub(crate) enum Error {
         "the finalize was given up: {0}. Finalize again, with other options or fewer jobs if need be, or delete the batch"
     )]
     FinalizeFailed(String),
-    #[error("job {id:?} is {}, so it cannot be cancelled; report it as ended", state.name())]
+    #[error("job {id:?} is {}, so it cannot be cancelled; only a report can end it, or correct its end", state.name())]
     JobStarted { id: Name, state: State },
     #[error("the limit of {0} open batches is reached (--max-open-batches); finalize or delete one")]
     TooManyOpenBatches(usize),

@@ -83,6 +83,20 @@ fn reports_move_the_calendar_and_leave_the_promise() {
 }
 
 #[test]
+fn only_a_correction_brings_a_mistaken_end_forward() {
+    for (state, field, corrected) in [("running", "expected_end", 1200), ("ended", "ended_at", 150)] {
+        let server = two_in_a_row();
+        let second_after = |more| {
+            server.report(150, json!([news("one", "first", state, more)]));
+            server.starts()["second"].take()
+        };
+        assert_eq!(second_after(json!({field: at(999_999)})), 999_999);
+        assert_eq!(second_after(json!({field: at(corrected)})), 999_999);
+        assert_eq!(second_after(json!({field: at(corrected), "correction": true})), corrected);
+    }
+}
+
+#[test]
 fn only_one_claimant_gets_a_job_and_the_other_reports_are_taken() {
     let server = two_in_a_row();
     let claim = |cluster, claimant| news("one", "first", "queued", json!({"cluster": cluster, "claimant": claimant}));
@@ -228,6 +242,7 @@ fn bad_input_changes_nothing() {
     ];
     refused.iter().for_each(|(answer, field)| assert_eq!(answer.problem(422, "invalid")["field"], *field));
     server.reserve("a", "r", json!({"starts_at": at(0), "ends_at": at(1), "processors": 9})).problem(422, "too-wide");
+    assert!(server.get("/v1/calendar?batch=current").detail(404, "no-such-batch").contains("the first job"));
     server.reserve("none", "r", during(0, 1)).problem(404, "no-such-cluster");
     assert_eq!(server.bookings(""), before);
 }

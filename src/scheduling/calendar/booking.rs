@@ -70,11 +70,13 @@ pub(crate) struct Report {
     pub started_at: Option<Time>,
     pub ended_at: Option<Time>,
     pub expected_end: Option<Time>,
+    /// Whether it may bring forward an end that an earlier report gave.
+    pub is_correction: bool,
 }
 
 impl Report {
     pub fn of(state: State) -> Self {
-        Self { state, cluster: None, started_at: None, ended_at: None, expected_end: None }
+        Self { state, cluster: None, started_at: None, ended_at: None, expected_end: None, is_correction: false }
     }
 }
 
@@ -121,11 +123,12 @@ impl Booking {
         Ok(Self { cluster, block, state: report.state, terms: self.terms.clone() })
     }
 
-    /// The end never comes forward, so reports of a growing job can arrive in any order.
+    /// Only a correction brings the end forward, so reports of a growing job can arrive in any order.
     fn times_while_running(&self, report: &Report, at: Time, run_time_today: Time) -> (Time, Time) {
         let was_running = self.state == State::Running;
         let start = report.started_at.unwrap_or(if was_running { self.block.start } else { self.block.start.min(at) });
         let booked_end = match report.cluster {
+            _ if was_running && report.is_correction => start + run_time_today,
             _ if was_running && start == self.block.start => self.block.end,
             _ if was_running => self.block.end.max(start + run_time_today),
             Some(other) if other != self.cluster => start + run_time_today,
@@ -135,9 +138,11 @@ impl Booking {
         (start, if end > at { end } else { at + MIN_EXTENSION.max((at - start) / EXTENSION_DIVISOR) })
     }
 
-    /// Of two ends the later holds, so that a late retry cannot undo a correction.
+    /// Of two ends the later holds, so that a late retry cannot undo newer news. A correction holds anyway.
     fn times_once_ended(&self, report: &Report, at: Time) -> Result<(Time, Time), Contradiction> {
-        if self.state == State::Ended && report.ended_at.is_none_or(|end| end <= self.block.end) {
+        if self.state == State::Ended
+            && report.ended_at.is_none_or(|end| end <= self.block.end && !report.is_correction)
+        {
             return Ok((self.block.start, self.block.end));
         }
         let end = report.ended_at.unwrap_or(at);

@@ -152,7 +152,7 @@ async fn chunks_to_read(session: &mut Session, filter: &BookingFilter) -> Result
     let mut chunks =
         session.find_chunks(ChunkFilter { reaches: filter.reach(), counts_ended, starts_before: filter.to }).await?;
     if let Some(id) = &filter.batch {
-        let batch = Service::find_in(session, id).await?.ok_or_else(|| Error::NoSuchBatch(id.clone()))?;
+        let batch = Service::find_in(session, &id.clone().into()).await?;
         chunks.retain(|&(_, key)| batch_of(key) == batch.key);
     }
     Ok(chunks)

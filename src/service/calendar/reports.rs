@@ -11,7 +11,7 @@ use crate::formats::Moment;
 use crate::name::Name;
 use crate::scheduling::Time;
 use crate::scheduling::calendar::{Contradiction, Replanning, Report, State};
-use crate::service::{Result, Service};
+use crate::service::{Error, Result, Service};
 use crate::store::{JobKey, JobNote, ReportNote, Session};
 
 /// In one request.
@@ -34,6 +34,8 @@ pub(crate) struct JobReport {
     ended_at: Option<Moment>,
     /// For a running job that will outlast its booking.
     expected_end: Option<Moment>,
+    /// Replaces times that an earlier report gave by mistake, even with earlier ones.
+    correction: Option<bool>,
     /// Who claims it. Only the first claimant's claims are taken, and only while the job is waiting.
     claimant: Option<Name>,
     /// Why, for people. It is kept with the booking.
@@ -153,7 +155,10 @@ async fn keys_of(session: &mut Session, reports: &[JobReport]) -> Result<Vec<Opt
     reports.iter().enumerate().for_each(|(index, report)| by_batch.entry(&report.batch).or_default().push(index));
     let mut keys = vec![None; reports.len()];
     for (batch, indexes) in by_batch {
-        let Some(row) = Service::find_in(session, batch).await? else { continue };
+        let row = match Service::find_in(session, &batch.clone().into()).await {
+            Err(Error::NoSuchBatch(_) | Error::NoCurrentBatch) => continue,
+            found => found?,
+        };
         let ids: Vec<_> = indexes.iter().map(|&index| &reports[index].id).collect();
         let found = session.job_keys(row.key, &ids).await?;
         indexes.into_iter().for_each(|index| keys[index] = found.get(&reports[index].id).copied());
@@ -174,7 +179,9 @@ fn take(excerpt: &mut Excerpt, report: &JobReport, note: &JobNote, at: Time) -> 
     let cluster = report.cluster.as_ref().map(find).transpose()?;
     let [started_at, ended_at, expected_end] =
         [report.started_at, report.ended_at, report.expected_end].map(|time| time.map(|moment| moment.0));
-    calendar.report(index, &Report { state: report.state, cluster, started_at, ended_at, expected_end }, at)?;
+    let is_correction = report.correction.unwrap_or_default();
+    let news = Report { state: report.state, cluster, started_at, ended_at, expected_end, is_correction };
+    calendar.report(index, &news, at)?;
 
     let reason = report.reason.as_ref().filter(|_| report.state >= state).or(known.reason.as_ref());
     Ok(ReportNote { claimant: claimant.or(known.claimant.as_ref()).cloned(), reason: reason.cloned() })

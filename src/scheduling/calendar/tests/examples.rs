@@ -148,7 +148,7 @@ fn a_job_from_before_its_cluster_shrank_stays_where_it_was() {
 }
 
 #[test]
-fn a_late_retry_does_not_undo_a_corrected_end() {
+fn a_late_retry_does_not_undo_a_later_end() {
     let mut site = queue(&[(8, 1000), (8, 500)]);
     site.tell(200, 0, ended(200));
     site.tell(300, 0, ended(280));

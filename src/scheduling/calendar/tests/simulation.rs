@@ -19,7 +19,7 @@ fn random_report(rng: &mut Rng, booking: &Booking, now: Time, is_honest: bool) -
         _ if is_honest => ended(now.min(end)),
         1 => running(start, Some(end + rng.u64(..20))),
         2 => Report { cluster: rng.bool().then(|| rng.usize(..3)), ..running(near(rng), None) },
-        _ => Report { started_at: rng.bool().then(|| near(rng)), ..ended(near(rng)) },
+        _ => Report { started_at: rng.bool().then(|| near(rng)), is_correction: rng.bool(), ..ended(near(rng)) },
     }
 }
 
