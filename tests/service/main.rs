@@ -23,6 +23,7 @@ mod observability;
 mod overload;
 mod postgres;
 mod replicas;
+mod reports;
 mod schedules;
 mod simulate;
 mod support;

@@ -3,7 +3,7 @@
 use jiff::Timestamp;
 
 use super::client::Answer;
-use super::{Client, Value, json};
+use super::{Client, Server, Value, json};
 
 const ZERO: i64 = 4_102_444_800;
 
@@ -21,6 +21,21 @@ pub fn during(start: i64, end: i64) -> Value {
 
 pub fn job(id: &str, processors: u32, duration: u32) -> Value {
     json!({"id": id, "processors": processors, "duration": duration})
+}
+
+/// One cluster of 8 processors, booked by `first` until 1000 and by `second` until 1500.
+pub fn two_in_a_row() -> Server {
+    let server = Server::start(&[]);
+    server.add_clusters(&[("a", 8)]);
+    server.book("one", 0, json!([{"id": "first", "processors": 8, "duration": 1000, "metadata": {"run": "a;=b"}}]));
+    server.book("two", 100, json!([job("second", 8, 500)]));
+    server
+}
+
+pub fn news(batch: &str, id: &str, state: &str, more: Value) -> Value {
+    let mut report = json!({"batch": batch, "id": id, "state": state});
+    report.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+    report
 }
 
 impl Client {
