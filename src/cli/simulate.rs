@@ -34,12 +34,16 @@ pub(super) struct Arguments {
     #[arg(long, env = "STRIPSCHED_LOAD", value_parser = load, value_name = "SHARE")]
     load: Option<f64>,
     /// Replay only the first jobs
-    #[arg(long, env = "STRIPSCHED_LIMIT", value_name = "N")]
+    #[arg(long, env = "STRIPSCHED_LIMIT", value_parser = limit, value_name = "N")]
     limit: Option<usize>,
 }
 
 fn load(text: &str) -> Result<f64> {
     text.parse().ok().filter(|share| (0.01..=2.0).contains(share)).ok_or("must be a number from 0.01 to 2".into())
+}
+
+fn limit(text: &str) -> Result<usize> {
+    text.parse().ok().filter(|&jobs| jobs > 0).ok_or("must be a whole number, at least 1".into())
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result {

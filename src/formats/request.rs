@@ -185,8 +185,12 @@ pub(crate) fn parse_json<T: DeserializeOwned>(json: &[u8]) -> Result<T, JsonErro
         let field = error.path().iter().next().is_some().then(|| shorten(&error.path().to_string()));
         let message = error.inner().to_string();
         let cause = message.rsplit_once(" at line ").map_or(message.as_str(), |(cause, _)| cause);
-        JsonError::Invalid { field, cause: shorten(cause) }
+        JsonError::Invalid { field, cause: shorten(&without_rust_type(cause)) }
     })
+}
+
+fn without_rust_type(message: &str) -> String {
+    message.strip_suffix("expected f64").map_or(message.into(), |found| format!("{found}expected a number"))
 }
 
 /// serde repeats the input in its messages, however long it is.

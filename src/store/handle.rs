@@ -21,9 +21,12 @@ pub(crate) enum Database {
 }
 
 impl FromStr for Database {
-    type Err = std::convert::Infallible;
+    type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
+        if text.is_empty() {
+            return Err("it is empty; give a file's path or a postgres:// URL");
+        }
         // Taken for a file, `host=db password=…` would be created, and shown in messages.
         let has_keywords = ["host=", "dbname=", "user=", "service="].iter().any(|keyword| text.starts_with(keyword));
         let is_postgres = text.contains("://") || (has_keywords && !Path::new(text).exists());

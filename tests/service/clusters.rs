@@ -13,6 +13,12 @@ fn adding_is_safe_to_repeat() {
 }
 
 #[test]
+fn a_speed_in_quotes_is_refused_in_plain_words() {
+    let answer = Server::start(&[]).post("/v1/clusters", json!({"name": "a", "processors": 1, "speed": "2"}));
+    assert_eq!(answer.problem(422, "invalid")["detail"], "speed: invalid type: string \"2\", expected a number");
+}
+
+#[test]
 fn any_name_stays_text_and_lists_are_paged_in_byte_order() {
     let server = Server::start(&[]);
     let names = ["'; DROP TABLE clusters; --", "?$1", "Z", "a/b c", "import", "é"];

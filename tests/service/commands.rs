@@ -30,6 +30,18 @@ fn a_port_in_use_or_an_unusable_database_gets_one_clear_line() {
 }
 
 #[test]
+fn a_value_that_leaves_nothing_to_work_on_is_refused_by_name() {
+    let cases = [
+        (&["--database", ""][..], "'--database <DATABASE>': it is empty"),
+        (&["simulate", "--clusters", "grid.csv", "log.swf", "--limit", "0"], "'--limit <N>': must be a whole number"),
+    ];
+    for (arguments, expected) in cases {
+        let message = String::from_utf8(program(arguments).output().unwrap().stderr).unwrap();
+        assert!(message.contains(expected), "{message}");
+    }
+}
+
+#[test]
 fn health_follows_the_service() {
     let mut server = Server::start(&[]);
     assert!(program(&["health", "--listen", &server.address]).status().unwrap().success());
