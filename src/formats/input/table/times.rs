@@ -127,6 +127,9 @@ impl RunTime {
             Self::Column(time) => time.seconds(cell(cells, time.column.index), notation),
             Self::Span { start, end, in_days: false } => instant(start)?.until(instant(end)?),
             Self::Span { start, end, in_days: true } => match (instant(start)?, instant(end)?) {
+                (_, end @ Instant::Number(_)) if end.is_surely_a_time() => {
+                    Err("the end is a Unix time, but the first rows have a spreadsheet's dates".into())
+                }
                 (Instant::Number(from), Instant::Number(to)) => Ok(DAYS.times(to - from).round()),
                 (from, to) => from.until(to),
             },

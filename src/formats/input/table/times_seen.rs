@@ -1,10 +1,12 @@
 //! The unit that a table's times turned out to have.
 
+use std::collections::BTreeSet;
+
 use super::instants::Instant;
 use super::records::cell;
 use super::times::{Notation, RunTime, TimeColumn, plain_number};
 use crate::formats::input::header::Header;
-use crate::formats::input::header::units::{Clock, DAYS, MILLISECONDS, SECONDS};
+use crate::formats::input::header::units::{Clock, DAYS, MILLISECONDS, SECONDS, Unit};
 use crate::formats::input::header::vocabulary::Form;
 use crate::formats::input::notes::Notes;
 use crate::name::quote;
@@ -18,6 +20,9 @@ pub(super) struct TimesSeen {
     largest_number: Option<f64>,
     has_fraction: bool,
     first_start: Option<Instant>,
+    lacks_zone: bool,
+    /// Of the starts that are plain numbers, other than Unix seconds.
+    guessed_units: BTreeSet<&'static str>,
 }
 
 impl TimesSeen {
@@ -31,27 +36,36 @@ impl TimesSeen {
                     self.has_fraction |= number.fract() != 0.0;
                 }
             }
-            RunTime::Span { start, .. } => {
-                let text = cell(cells, start);
-                self.first_start = self.first_start.or_else(|| Instant::read(text, notation.mark(text)).ok());
-            }
+            RunTime::Span { start, .. } => self.add_start(cell(cells, start), notation),
         }
+    }
+
+    fn add_start(&mut self, text: &str, notation: &Notation) {
+        // Dates without a zone are the slowest to read, and another one tells nothing new.
+        if self.lacks_zone && text.contains(':') {
+            return;
+        }
+        let Ok(start) = Instant::read(text, notation.mark(text)) else { return };
+        self.first_start.get_or_insert(start);
+        self.lacks_zone |= matches!(start, Instant::Local { .. } | Instant::TimeOfDay(_));
+        let is_guess = |unit: &Unit| !start.is_surely_a_time() || *unit == MILLISECONDS;
+        self.guessed_units.extend(start.unit().filter(is_guess).map(|unit| unit.name));
     }
 
     pub fn report(&self, time: &RunTime, header: &Header, notes: &mut Notes) {
         let title = time.title(header);
-        let (unit, warning) = match time {
+        let (unit, warnings) = match time {
             RunTime::Column(time) => self.of_column(time, &quote(&title)),
             RunTime::Span { in_days: true, .. } => {
-                (Some(DAYS.name), Some("The starts and ends were read as days, as spreadsheets save dates.".into()))
+                (Some(DAYS.name), vec!["The starts and ends were read as days, as spreadsheets save dates.".into()])
             }
             RunTime::Span { .. } => self.of_span(),
         };
         notes.source("duration", title, Some(unit.unwrap_or("as written")));
-        warning.into_iter().for_each(|sentence| notes.warn(sentence));
+        warnings.into_iter().for_each(|sentence| notes.warn(sentence));
     }
 
-    fn of_column(&self, time: &TimeColumn, title: &str) -> (Option<&'static str>, Option<String>) {
+    fn of_column(&self, time: &TimeColumn, title: &str) -> (Option<&'static str>, Vec<String>) {
         let unit = self.largest_number.and(time.unit).map(|unit| unit.name);
         let look_longer = self.has_fraction && self.largest_number < Some(FEW_SECONDS);
         let is_guess =
@@ -60,21 +74,18 @@ impl TimesSeen {
             "The numbers under {title} have no unit, and were read as seconds; if they are minutes, hours or \
              fractions of a day, end the header with (min), (h) or (days)."
         );
-        (unit.or(time.clock.map(Clock::name)), is_guess.then_some(warning))
+        (unit.or(time.clock.map(Clock::name)), if is_guess { vec![warning] } else { Vec::new() })
     }
 
-    fn of_span(&self) -> (Option<&'static str>, Option<String>) {
-        let unit = self.first_start.and_then(Instant::unit).map(|unit| unit.name);
-        let warning = match self.first_start {
-            Some(Instant::Local { .. } | Instant::TimeOfDay(_)) => Some(
+    fn of_span(&self) -> (Option<&'static str>, Vec<String>) {
+        let guessed = |unit| format!("Starts and ends that are plain numbers were read as {unit}.");
+        let mut warnings: Vec<_> = self.guessed_units.iter().map(guessed).collect();
+        if self.lacks_zone {
+            warnings.push(
                 "The starts and ends have no time zone, so a job that ran over a change of the clocks is an hour off."
                     .into(),
-            ),
-            Some(start) if !start.is_surely_a_time() || unit == Some(MILLISECONDS.name) => {
-                unit.map(|unit| format!("The starts and ends are plain numbers, and were read as {unit}."))
-            }
-            _ => None,
-        };
-        (unit, warning)
+            );
+        }
+        (self.first_start.and_then(Instant::unit).map(|unit| unit.name), warnings)
     }
 }

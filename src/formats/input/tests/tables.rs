@@ -167,6 +167,17 @@ fn a_start_and_an_end_give_a_duration_however_they_are_written() {
 }
 
 #[test]
+fn a_start_that_is_unlike_the_first_is_not_guessed_in_silence() {
+    let after_unix_time = |row| warnings(format!("cpus,start,end\n1,1772000000,1772000005\n1,{row}\n"), "");
+    assert_has(after_unix_time("46082.5,46082.75"), "read as seconds");
+    assert_has(after_unix_time("1772000000000,1772000007000"), "read as milliseconds");
+    assert_has(after_unix_time("9:15,10:00"), "no time zone");
+
+    let in_days = format!("cpus,start,end\n{}1,1772000000,1772000005\n", "1,46082.5,46082.75\n".repeat(20_000));
+    assert_has(refusal(in_days, ""), "line 20002: duration");
+}
+
+#[test]
 fn tables_may_be_lined_up_with_spaces() {
     assert_shapes(&[
         ("Owner RequestCpus RemoteWallClockTime\nann 3 75.0\n", "", (3, 75), ""),
