@@ -78,7 +78,7 @@ impl Feed<'_> {
     }
 
     fn sound_entry(&self, cells: &[&str]) -> Option<Entry> {
-        let entry = self.table.reader.entry(cells, self.table.reader.progress(cells));
+        let (entry, _) = self.table.reader.entry(cells, self.table.reader.progress(cells));
         (!cells.is_empty() && !matches!(entry, Entry::Invalid(_))).then_some(entry)
     }
 }

@@ -100,7 +100,8 @@ impl JobTable {
         let progress = self.reader.progress(cells);
         let optional = |index: Option<usize>| index.map_or("", |index| cell(cells, index));
         let (id, origin) = (optional(self.reader.columns.id), optional(self.reader.columns.origin));
-        let mut job = match self.reader.entry(cells, progress) {
+        let (entry, start) = self.reader.entry(cells, progress);
+        let mut job = match entry {
             Entry::Job(job) => job,
             Entry::Skipped(reason) => {
                 self.note_skip(line, reason, progress, &mut file.notes);
@@ -113,6 +114,7 @@ impl JobTable {
             }
             invalid => return file.add(line, invalid),
         };
+        self.times.add(&self.reader.columns.duration, cells, start, &self.reader.notation);
         self.note_job(line, cells, id, progress, file);
         let completed = self.keeper.metadata(line, cells, &mut file.notes).map_err(in_field("metadata"));
         let family = completed.and_then(|metadata| {
@@ -179,9 +181,8 @@ impl JobTable {
         }
     }
 
-    fn note_job(&mut self, line: u32, cells: &[&str], id: &str, progress: Progress, file: &mut JobFile) {
-        let RowReader { columns, notation, log } = &self.reader;
-        self.times.add(&columns.duration, cells, notation);
+    fn note_job(&self, line: u32, cells: &[&str], id: &str, progress: Progress, file: &mut JobFile) {
+        let RowReader { columns, log, .. } = &self.reader;
         if progress == Progress::Running && columns.runtime == Runtime::Actual {
             file.notes.warn_at(line, READ_THOUGH_RUNNING);
         }

@@ -2,6 +2,7 @@
 
 use super::columns::Columns;
 use super::counts;
+use super::instants::Instant;
 use super::records::cell;
 use super::times::{Notation, RunTime, is_blank};
 use crate::formats::input::error::in_field;
@@ -30,11 +31,11 @@ impl RowReader {
         }
     }
 
-    /// A job comes without its id and its metadata.
-    pub fn entry(&self, cells: &[&str], progress: Progress) -> Entry {
+    /// A job comes without its id and its metadata, and with its start if its run time is a span.
+    pub fn entry(&self, cells: &[&str], progress: Progress) -> (Entry, Option<Instant>) {
         match self.log.and_then(|_| self.reason_to_skip(cells, progress)) {
-            Some(reason) => Entry::Skipped(reason),
-            None => self.job(cells).unwrap_or_else(Entry::Invalid),
+            Some(reason) => (Entry::Skipped(reason), None),
+            None => self.job(cells).unwrap_or_else(|cause| (Entry::Invalid(cause), None)),
         }
     }
 
@@ -54,8 +55,9 @@ impl RowReader {
                 is_one_of(UNKNOWN, cell(cells, time.column.index)).then_some(Skip::UnknownTime)
             }
             (Runtime::Requested, _) => {
-                let took_no_time =
-                    |time: &RunTime| time.column().is_some() && time.seconds(cells, &self.notation) == Ok(0.0);
+                let took_no_time = |time: &RunTime| {
+                    time.column().is_some() && matches!(time.read(cells, &self.notation), Ok((0.0, _)))
+                };
                 if !is_unfinished && (self.has_no_processors(cells) || actual.as_ref().is_some_and(took_no_time)) {
                     return Some(Skip::NeverRan);
                 }
@@ -84,12 +86,15 @@ impl RowReader {
         }
     }
 
-    fn job(&self, cells: &[&str]) -> Result<Entry, String> {
+    fn job(&self, cells: &[&str]) -> Result<(Entry, Option<Instant>), String> {
         let processors = self.processors(cells).map_err(in_field("processors"))?;
-        let seconds = self.columns.duration.seconds(cells, &self.notation);
+        let (seconds, start) = match self.columns.duration.read(cells, &self.notation) {
+            Ok((seconds, start)) => (Ok(seconds), start),
+            Err(cause) => (Err(cause), None),
+        };
         if self.log.is_some() && (processors == 0.0 || (seconds == Ok(0.0) && self.columns.runtime == Runtime::Actual))
         {
-            return Ok(Entry::Skipped(Skip::NeverRan));
+            return Ok((Entry::Skipped(Skip::NeverRan), None));
         }
         let shape = Shape {
             processors: Processors::from_number(processors).map_err(in_field("processors"))?.0,
@@ -98,6 +103,6 @@ impl RowReader {
         let names = self.columns.clusters.map(|index| cell(cells, index)).filter(|names| !names.is_empty());
         let names = names.map(|names| names.split([',', ';', '|']).map(|name| Name::new(name.trim())).collect());
         let clusters = names.transpose().map_err(in_field("clusters"))?;
-        Ok(Entry::Job(JobRequest { clusters, ..JobRequest::new(None, shape) }))
+        Ok((Entry::Job(JobRequest { clusters, ..JobRequest::new(None, shape) }), start))
     }
 }

@@ -121,19 +121,21 @@ impl RunTime {
         }
     }
 
-    pub fn seconds(&self, cells: &[&str], notation: &Notation) -> Result<f64, String> {
+    /// The row's seconds, and its start if they are a span.
+    pub fn read(&self, cells: &[&str], notation: &Notation) -> Result<(f64, Option<Instant>), String> {
         let instant = |index| Instant::read(cell(cells, index), notation.mark(cell(cells, index)));
-        match *self {
-            Self::Column(time) => time.seconds(cell(cells, time.column.index), notation),
-            Self::Span { start, end, in_days: false } => instant(start)?.until(instant(end)?),
-            Self::Span { start, end, in_days: true } => match (instant(start)?, instant(end)?) {
-                (_, end @ Instant::Number(_)) if end.is_surely_a_time() => {
-                    Err("the end is a Unix time, but the first rows have a spreadsheet's dates".into())
-                }
-                (Instant::Number(from), Instant::Number(to)) => Ok(DAYS.times(to - from).round()),
-                (from, to) => from.until(to),
-            },
-        }
+        let (start, end, in_days) = match *self {
+            Self::Column(time) => return Ok((time.seconds(cell(cells, time.column.index), notation)?, None)),
+            Self::Span { start, end, in_days } => (instant(start)?, instant(end)?, in_days),
+        };
+        let seconds = match (start, end) {
+            (_, Instant::Number(_)) if in_days && end.is_surely_a_time() => {
+                return Err("the end is a Unix time, but the first rows have a spreadsheet's dates".into());
+            }
+            (Instant::Number(from), Instant::Number(to)) if in_days => DAYS.times(to - from).round(),
+            _ => start.until(end)?,
+        };
+        Ok((seconds, Some(start)))
     }
 
     /// Whether any of the first rows has a value.

@@ -26,26 +26,21 @@ pub(super) struct TimesSeen {
 }
 
 impl TimesSeen {
-    pub fn add(&mut self, time: &RunTime, cells: &[&str], notation: &Notation) {
-        match *time {
-            // Nothing more can change the outcome.
-            RunTime::Column(_) if self.largest_number >= Some(FEW_SECONDS) => {}
-            RunTime::Column(time) => {
+    pub fn add(&mut self, time: &RunTime, cells: &[&str], start: Option<Instant>, notation: &Notation) {
+        match (time, start) {
+            (_, Some(start)) => self.add_start(start),
+            // After a larger number, nothing more can change the outcome.
+            (RunTime::Column(time), _) if self.largest_number < Some(FEW_SECONDS) => {
                 if let Some(number) = plain_number(cell(cells, time.column.index), notation) {
                     self.largest_number = Some(self.largest_number.unwrap_or_default().max(number));
                     self.has_fraction |= number.fract() != 0.0;
                 }
             }
-            RunTime::Span { start, .. } => self.add_start(cell(cells, start), notation),
+            _ => {}
         }
     }
 
-    fn add_start(&mut self, text: &str, notation: &Notation) {
-        // Dates without a zone are the slowest to read, and another one tells nothing new.
-        if self.lacks_zone && text.contains(':') {
-            return;
-        }
-        let Ok(start) = Instant::read(text, notation.mark(text)) else { return };
+    fn add_start(&mut self, start: Instant) {
         self.first_start.get_or_insert(start);
         self.lacks_zone |= matches!(start, Instant::Local { .. } | Instant::TimeOfDay(_));
         let is_guess = |unit: &Unit| !start.is_surely_a_time() || *unit == MILLISECONDS;
@@ -54,38 +49,40 @@ impl TimesSeen {
 
     pub fn report(&self, time: &RunTime, header: &Header, notes: &mut Notes) {
         let title = time.title(header);
-        let (unit, warnings) = match time {
-            RunTime::Column(time) => self.of_column(time, &quote(&title)),
+        let unit = match time {
+            RunTime::Column(time) => self.report_column(time, &quote(&title), notes),
             RunTime::Span { in_days: true, .. } => {
-                (Some(DAYS.name), vec!["The starts and ends were read as days, as spreadsheets save dates.".into()])
+                notes.warn("The starts and ends were read as days, as spreadsheets save dates.");
+                Some(DAYS.name)
             }
-            RunTime::Span { .. } => self.of_span(),
+            RunTime::Span { .. } => self.report_span(notes),
         };
         notes.source("duration", title, Some(unit.unwrap_or("as written")));
-        warnings.into_iter().for_each(|sentence| notes.warn(sentence));
     }
 
-    fn of_column(&self, time: &TimeColumn, title: &str) -> (Option<&'static str>, Vec<String>) {
+    /// Warns of what was a guess, and returns the unit.
+    fn report_column(&self, time: &TimeColumn, title: &str, notes: &mut Notes) -> Option<&'static str> {
         let unit = self.largest_number.and(time.unit).map(|unit| unit.name);
         let look_longer = self.has_fraction && self.largest_number < Some(FEW_SECONDS);
-        let is_guess =
-            !time.is_stated && unit == Some(SECONDS.name) && (look_longer || time.column.form == Form::Unstated);
-        let warning = format!(
-            "The numbers under {title} have no unit, and were read as seconds; if they are minutes, hours or \
-             fractions of a day, end the header with (min), (h) or (days)."
-        );
-        (unit.or(time.clock.map(Clock::name)), if is_guess { vec![warning] } else { Vec::new() })
+        if !time.is_stated && unit == Some(SECONDS.name) && (look_longer || time.column.form == Form::Unstated) {
+            notes.warn(format!(
+                "The numbers under {title} have no unit, and were read as seconds; if they are minutes, hours or \
+                 fractions of a day, end the header with (min), (h) or (days)."
+            ));
+        }
+        unit.or(time.clock.map(Clock::name))
     }
 
-    fn of_span(&self) -> (Option<&'static str>, Vec<String>) {
-        let guessed = |unit| format!("Starts and ends that are plain numbers were read as {unit}.");
-        let mut warnings: Vec<_> = self.guessed_units.iter().map(guessed).collect();
+    /// The same for starts and ends.
+    fn report_span(&self, notes: &mut Notes) -> Option<&'static str> {
+        for unit in &self.guessed_units {
+            notes.warn(format!("Starts and ends that are plain numbers were read as {unit}."));
+        }
         if self.lacks_zone {
-            warnings.push(
-                "The starts and ends have no time zone, so a job that ran over a change of the clocks is an hour off."
-                    .into(),
+            notes.warn(
+                "The starts and ends have no time zone, so a job that ran over a change of the clocks is an hour off.",
             );
         }
-        (self.first_start.and_then(Instant::unit).map(|unit| unit.name), warnings)
+        self.first_start.and_then(Instant::unit).map(|unit| unit.name)
     }
 }
