@@ -39,6 +39,8 @@ mod scheduling;
 #[cfg(feature = "server")]
 mod cli;
 #[cfg(feature = "server")]
+mod client;
+#[cfg(feature = "server")]
 mod dispatch;
 #[cfg(feature = "server")]
 mod formats;

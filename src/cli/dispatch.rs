@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::BoolishValueParser;
-use ureq::http::Uri;
 
+use super::connection::Connection;
 use super::serve::{LogFormat, start_logging, time_span};
 use super::{Context, Result, print};
 use crate::dispatch::{Api, Dispatcher, Slurm, SlurmOptions, Timing};
@@ -14,21 +14,14 @@ use crate::name::Name;
 
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// The service, such as https://grid.example.org
-    #[arg(long, env = "STRIPSCHED_SERVER", value_name = "URL")]
-    server: String,
+    #[command(flatten)]
+    connection: Connection,
     /// This cluster's name in the service
     #[arg(long, env = "STRIPSCHED_CLUSTER", value_parser = Name::new, value_name = "NAME")]
     cluster: Name,
     /// The batch script that every job runs; the job is in its STRIPSCHED_JOB_* variables
     #[arg(long, env = "STRIPSCHED_SCRIPT", value_name = "FILE")]
     script: PathBuf,
-    /// A file that holds a submit token
-    #[arg(long, env = "STRIPSCHED_TOKEN_FILE", value_name = "FILE", conflicts_with = "token")]
-    token_file: Option<PathBuf>,
-    /// A submit token; prefer the file or the variable, as others can see arguments
-    #[arg(long, env = "STRIPSCHED_TOKEN", hide_env_values = true)]
-    token: Option<String>,
     /// The partition to submit to [default: Slurm's]
     #[arg(long, env = "STRIPSCHED_PARTITION", value_name = "NAME")]
     partition: Option<String>,
@@ -59,9 +52,8 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: Arguments) -> Result {
-    let Arguments { server, cluster, partition, account, interval, padding, .. } = arguments;
-    check_server(&server)?;
-    let api = Api::new(&server, read_token(arguments.token, arguments.token_file)?, cluster);
+    let Arguments { connection, cluster, partition, account, interval, padding, .. } = arguments;
+    let api = Api { client: connection.client()?, cluster };
     let (script, sbatch_options) = (find_script(arguments.script)?, split_options(arguments.sbatch_options)?);
     let slurm = Slurm::new(SlurmOptions { script, partition, account, sbatch_options });
     let dispatcher =
@@ -71,27 +63,6 @@ pub(super) fn run(arguments: Arguments) -> Result {
     }
     start_logging(arguments.log_format, arguments.log_level);
     dispatcher.run().map_err(|error| error.to_string())
-}
-
-/// It goes into the log, so it must not hold a password.
-fn check_server(url: &str) -> Result {
-    let has_scheme = url.parse::<Uri>().is_ok_and(|url| matches!(url.scheme_str(), Some("http" | "https")));
-    if has_scheme && !url.contains(['@', '?', '#']) {
-        Ok(())
-    } else {
-        Err("--server must be like https://grid.example.org, without a user or a query".into())
-    }
-}
-
-fn read_token(given: Option<String>, file: Option<PathBuf>) -> Result<Option<String>> {
-    let read =
-        |path: PathBuf| fs::read_to_string(&path).context(format!("cannot read the token in {}", path.display()));
-    let Some(text) = file.map(read).transpose()?.or(given) else { return Ok(None) };
-    let token = text.trim();
-    if token.is_empty() || !token.chars().all(|letter| letter.is_ascii_graphic()) {
-        return Err("the token must be one word of ASCII".into());
-    }
-    Ok(Some(token.into()))
 }
 
 fn find_script(path: PathBuf) -> Result<PathBuf> {

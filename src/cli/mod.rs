@@ -1,5 +1,6 @@
 //! The command line.
 
+mod connection;
 mod data;
 mod dispatch;
 mod health;

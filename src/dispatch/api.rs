@@ -1,37 +1,25 @@
 //! One cluster's part of the service's public API.
 
-use std::sync::Arc;
-use std::time::Duration;
-
-use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use serde::de::DeserializeOwned;
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
-use ureq::Agent;
-use ureq::http::{Method, Request};
-use ureq::tls::{Certificate, RootCerts, TlsConfig};
+use serde_json::json;
 
-use super::error::{Error, Result};
+use super::error::Result;
 use super::system::Reservation;
+use crate::client::{Client, escaped};
 use crate::formats::Moment;
 use crate::formats::output::BookingDocument;
 use crate::name::{MAX_BYTES, Name};
 use crate::scheduling::calendar::State;
 
-/// A report can have to wait for a large batch to be packed.
-const TIMEOUT: Duration = Duration::from_secs(60);
 /// The service's limit.
 const BOOKINGS_PER_PAGE: usize = 10_000;
 /// So many fit the service's limit for a body, even with the longest names and every character escaped.
 const REPORTS_PER_REQUEST: usize = 400;
-/// A full page with the largest metadata is below this.
-const MAX_ANSWER_BYTES: u64 = 128 << 20;
 
 pub(crate) struct Api {
-    agent: Agent,
-    server: String,
-    token: Option<String>,
-    pub(super) cluster: Name,
+    pub client: Client,
+    pub cluster: Name,
 }
 
 #[derive(Debug, PartialEq, Serialize)]
@@ -76,26 +64,13 @@ pub(super) struct Rejection {
 }
 
 impl Api {
-    pub fn new(server: &str, token: Option<String>, cluster: Name) -> Self {
-        let roots = rustls_native_certs::load_native_certs().certs;
-        let roots: Vec<_> = roots.iter().map(|root| Certificate::from_der(root).to_owned()).collect();
-        #[expect(deprecated, reason = "as for PostgreSQL, ring builds far sooner than the post-quantum provider")]
-        let provider = Arc::new(rustls::crypto::ring::default_provider());
-        let tls = TlsConfig::builder()
-            .unversioned_rustls_crypto_provider(provider)
-            .root_certs(RootCerts::new_with_certs(&roots));
-        let config = Agent::config_builder().tls_config(tls.build()).timeout_global(Some(TIMEOUT));
-        let agent = config.http_status_as_error(false).max_redirects(0).build().into();
-        Self { agent, server: server.trim_end_matches('/').into(), token, cluster }
-    }
-
     pub(super) fn processors(&self) -> Result<u32> {
         #[derive(Deserialize)]
         struct Cluster {
             processors: u32,
         }
         let path = format!("clusters/{}", escaped(&self.cluster));
-        Ok(self.call::<Cluster>(Method::GET, &path, None)?.processors)
+        Ok(self.client.get::<Cluster>(&path)?.processors)
     }
 
     /// All in this state, by start.
@@ -118,7 +93,7 @@ impl Api {
         while bookings.len() < most {
             let limit = BOOKINGS_PER_PAGE.min(most - bookings.len());
             let path = format!("calendar?cluster={}&{filter}&limit={limit}{cursor}", escaped(&self.cluster));
-            let page: Page = self.call(Method::GET, &path, None)?;
+            let page: Page = self.client.get(&path)?;
             bookings.extend(page.bookings);
             let Some(next) = page.next_cursor else { break };
             cursor = format!("&cursor={}", escaped(&next));
@@ -147,52 +122,21 @@ impl Api {
         }
         // Every real job starts a little late, which must not cost the next one its place.
         let body = json!({"keep_order": true, "jobs": reports});
-        Ok(self.call::<Outcome>(Method::POST, "calendar/reports", Some(body))?.rejected)
+        Ok(self.client.post::<Outcome>("calendar/reports", &body)?.rejected)
     }
 
     pub(super) fn reserve(&self, reservation: &Reservation) -> Result {
         let Reservation { name, processors, start, end } = reservation;
         let body = json!({"starts_at": Moment(*start), "ends_at": Moment(*end), "processors": processors});
-        self.send(Method::PUT, &self.reservation_path(name), Some(body)).map(drop)
+        self.client.put::<IgnoredAny>(&self.reservation_path(name), &body)?;
+        Ok(())
     }
 
     pub(super) fn delete_reservation(&self, id: &str) -> Result {
-        self.send(Method::DELETE, &self.reservation_path(id), None).map(drop)
+        Ok(self.client.delete(&self.reservation_path(id))?)
     }
 
     fn reservation_path(&self, id: &str) -> String {
         format!("clusters/{}/reservations/{}", escaped(&self.cluster), escaped(id))
     }
-
-    fn call<T: DeserializeOwned>(&self, method: Method, path: &str, body: Option<Value>) -> Result<T> {
-        serde_json::from_str(&self.send(method, path, body)?)
-            .map_err(|error| Error::Refused(format!("{} does not answer as stripsched does: {error}", self.server)))
-    }
-
-    fn send(&self, method: Method, path: &str, body: Option<Value>) -> Result<String> {
-        let server = &self.server;
-        let mut request = Request::builder().method(method).uri(format!("{server}/v1/{path}"));
-        if let Some(token) = &self.token {
-            request = request.header("Authorization", format!("Bearer {token}"));
-        }
-        let request = request.header("Content-Type", "application/json");
-        let request = request.body(body.map(|body| body.to_string()).unwrap_or_default());
-        let request = request.map_err(|error| Error::Refused(format!("cannot ask {server}: {error}")))?;
-
-        let no_answer = |error| Error::Unavailable(format!("no answer from {server}: {error}"));
-        let (head, mut body) = self.agent.run(request).map_err(no_answer)?.into_parts();
-        let text = body.with_config().limit(MAX_ANSWER_BYTES).read_to_string().map_err(no_answer)?;
-        if head.status.is_success() {
-            return Ok(text);
-        }
-        let problem: Value = serde_json::from_str(&text).unwrap_or_default();
-        let detail = problem["detail"].as_str().map(|detail| format!(": {detail}")).unwrap_or_default();
-        let message = format!("{server} answers {}{detail}", head.status);
-        let may_pass = matches!(head.status.as_u16(), 408 | 429 | 500..);
-        Err(if may_pass { Error::Unavailable(message) } else { Error::Refused(message) })
-    }
-}
-
-fn escaped(text: &str) -> impl std::fmt::Display {
-    utf8_percent_encode(text, NON_ALPHANUMERIC)
 }

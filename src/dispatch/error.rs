@@ -10,4 +10,10 @@ pub(crate) enum Error {
     Refused(String),
 }
 
+impl From<crate::client::Error> for Error {
+    fn from(error: crate::client::Error) -> Self {
+        if error.may_pass { Self::Unavailable(error.to_string()) } else { Self::Refused(error.to_string()) }
+    }
+}
+
 pub(super) type Result<T = ()> = std::result::Result<T, Error>;

@@ -1,0 +1,93 @@
+//! A job as `/v1/jobs` gives it.
+
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::value::RawValue;
+
+use crate::formats::Moment;
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Job {
+    pub id: String,
+    /// The live batch that the job belongs to, if it is not a plain job.
+    pub batch: Option<String>,
+    pub owner: Option<String>,
+    pub state: State,
+    pub outcome: Option<Outcome>,
+    /// Whether a cancellation waits for the job's cluster to act on it.
+    pub cancelling: bool,
+    pub processors: u32,
+    /// Seconds, as submitted. The run time on the job's cluster is from `starts_at` to `ends_at`.
+    pub duration: u64,
+    /// MiB for the whole job.
+    pub memory: Option<u64>,
+    pub gpus: u32,
+    pub cluster: Option<String>,
+    /// The only clusters that the job may go to.
+    pub clusters: Option<Vec<String>>,
+    #[serde(default, deserialize_with = "moment")]
+    pub submitted_at: Option<Moment>,
+    #[serde(default, deserialize_with = "moment")]
+    pub not_before: Option<Moment>,
+    #[serde(default, deserialize_with = "moment")]
+    pub promised_start: Option<Moment>,
+    #[serde(default, deserialize_with = "moment")]
+    pub starts_at: Option<Moment>,
+    #[serde(default, deserialize_with = "moment")]
+    pub ends_at: Option<Moment>,
+    pub reason: Option<String>,
+    pub exit_code: Option<i32>,
+    /// The job's id in its cluster's batch system.
+    pub external_id: Option<String>,
+    /// The path of the job's output on its cluster.
+    pub output: Option<String>,
+    pub claimant: Option<String>,
+    pub command: Option<Vec<String>>,
+    pub directory: Option<String>,
+    pub metadata: Option<Box<RawValue>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum State {
+    Waiting,
+    Queued,
+    Running,
+    Ended,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Outcome {
+    Succeeded,
+    Failed,
+    TimedOut,
+    Cancelled,
+    Refused,
+    Lost,
+    /// Also stands for an outcome that a later release has added.
+    #[serde(other)]
+    Unknown,
+}
+
+/// The service can plan a job for a later time than any that [`Moment`] takes from users.
+fn moment<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Moment>, D::Error> {
+    #[derive(Deserialize)]
+    struct Answered(#[serde(deserialize_with = "Moment::as_answered")] Moment);
+    Ok(Option::deserialize(deserializer)?.map(|Answered(moment)| moment))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_job_is_read_with_nulls_far_times_and_what_a_later_release_adds() {
+        let json = r#"{"id": "a", "batch": null, "state": "ended", "outcome": "new", "cancelling": false, "new": 1,
+            "processors": 4, "duration": 60, "gpus": 0, "starts_at": null, "ends_at": "9000-01-01T00:00:00Z",
+            "metadata": {"n":12345678901234567890123}}"#;
+        let job: Job = serde_json::from_str(json).unwrap();
+        assert_eq!((job.state, job.outcome, job.starts_at), (State::Ended, Some(Outcome::Unknown), None));
+        assert_eq!(job.ends_at.unwrap().to_string(), "9000-01-01T00:00:00Z");
+        assert_eq!(job.metadata.unwrap().get(), r#"{"n":12345678901234567890123}"#);
+    }
+}

@@ -1,0 +1,124 @@
+//! A blocking client of the service's public API, for the dispatcher and the shell commands.
+
+mod error;
+#[allow(dead_code, reason = "the dispatcher has yet to move to /v1/jobs")]
+mod job;
+
+use std::fmt::Display;
+use std::sync::Arc;
+use std::time::Duration;
+
+pub(crate) use error::{Error, Result};
+#[allow(unused_imports, reason = "the dispatcher has yet to move to /v1/jobs")]
+pub(crate) use job::{Job, Outcome, State};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use ureq::Agent;
+use ureq::http::{Method, Request, Uri};
+use ureq::tls::{Certificate, RootCerts, TlsConfig};
+
+/// A request can have to wait for a large batch to be packed.
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
+/// A full page with the largest metadata is below this.
+const MAX_ANSWER_BYTES: u64 = 128 << 20;
+
+/// Paths are relative to `/v1/`, and users' text goes into them through [`escaped`]. Clones share their connections.
+#[derive(Clone)]
+pub(crate) struct Client {
+    agent: Agent,
+    server: String,
+    token: Option<String>,
+    timeout: Duration,
+}
+
+impl Client {
+    /// HTTPS trusts the system's authorities, or those in `SSL_CERT_FILE`.
+    pub fn new(server: &str, token: Option<&str>) -> Result<Self> {
+        // The URL goes into messages, so it must not hold a password.
+        let has_scheme = server.parse::<Uri>().is_ok_and(|url| matches!(url.scheme_str(), Some("http" | "https")));
+        if !has_scheme || server.contains(['@', '?', '#']) {
+            return Err(Error::refused("--server must be like https://grid.example.org, without a user or a query"));
+        }
+        let token = token.map(str::trim);
+        if token.is_some_and(|token| token.is_empty() || !token.chars().all(|letter| letter.is_ascii_graphic())) {
+            return Err(Error::refused("the token must be one word of ASCII"));
+        }
+        let config = Agent::config_builder().tls_config(tls_config()).http_status_as_error(false).max_redirects(0);
+        let (server, token) = (server.trim_end_matches('/').into(), token.map(String::from));
+        Ok(Self { agent: config.build().into(), server, token, timeout: DEFAULT_TIMEOUT })
+    }
+
+    /// The same client with another limit for each whole request.
+    #[allow(dead_code, reason = "the dispatcher has yet to send heartbeats")]
+    pub fn with_timeout(&self, timeout: Duration) -> Self {
+        Self { timeout, ..self.clone() }
+    }
+
+    pub fn get<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
+        self.call(Method::GET, path, String::new())
+    }
+
+    pub fn post<T: DeserializeOwned>(&self, path: &str, body: &impl Serialize) -> Result<T> {
+        self.call(Method::POST, path, json(body)?)
+    }
+
+    pub fn put<T: DeserializeOwned>(&self, path: &str, body: &impl Serialize) -> Result<T> {
+        self.call(Method::PUT, path, json(body)?)
+    }
+
+    pub fn delete<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
+        self.call(Method::DELETE, path, String::new())
+    }
+
+    /// An answer without a body reads as `null`.
+    fn call<T: DeserializeOwned>(&self, method: Method, path: &str, body: String) -> Result<T> {
+        let answer = self.send(method, path, body)?;
+        serde_json::from_str(if answer.is_empty() { "null" } else { &answer })
+            .map_err(|error| Error::refused(format!("{} does not answer as stripsched does: {error}", self.server)))
+    }
+
+    fn send(&self, method: Method, path: &str, body: String) -> Result<String> {
+        #[derive(Deserialize)]
+        struct Problem {
+            detail: String,
+        }
+        let server = &self.server;
+        let mut request = Request::builder().method(method).uri(format!("{server}/v1/{path}"));
+        if let Some(token) = &self.token {
+            request = request.header("Authorization", format!("Bearer {token}"));
+        }
+        let request = request.header("Content-Type", "application/json").body(body);
+        let request = request.map_err(|error| Error::refused(format!("cannot ask {server}: {error}")))?;
+        let request = self.agent.configure_request(request).timeout_global(Some(self.timeout)).build();
+
+        let no_answer = |error| Error::unanswered(format!("no answer from {server}: {error}"));
+        let (head, mut body) = self.agent.run(request).map_err(no_answer)?.into_parts();
+        let text = body.with_config().limit(MAX_ANSWER_BYTES).read_to_string().map_err(no_answer)?;
+        if head.status.is_success() {
+            return Ok(text);
+        }
+        let detail = serde_json::from_str(&text).map(|Problem { detail }| format!(": {detail}")).unwrap_or_default();
+        Err(Error::answered(head.status.as_u16(), format!("{server} answers {}{detail}", head.status)))
+    }
+}
+
+/// Text as one segment of a path, or as the value of a parameter.
+pub(crate) fn escaped(text: &str) -> impl Display {
+    utf8_percent_encode(text, NON_ALPHANUMERIC)
+}
+
+fn json(body: &impl Serialize) -> Result<String> {
+    serde_json::to_string(body).map_err(|error| Error::refused(format!("cannot write the request: {error}")))
+}
+
+fn tls_config() -> TlsConfig {
+    let roots = rustls_native_certs::load_native_certs().certs;
+    let roots: Vec<_> = roots.iter().map(|root| Certificate::from_der(root).to_owned()).collect();
+    #[expect(deprecated, reason = "as for PostgreSQL, ring builds far sooner than the post-quantum provider")]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    TlsConfig::builder()
+        .unversioned_rustls_crypto_provider(provider)
+        .root_certs(RootCerts::new_with_certs(&roots))
+        .build()
+}
