@@ -1,5 +1,7 @@
 import pytest
 
+from tests.system.slurm_site import two_sites
+
 
 @pytest.fixture
 def browser():
@@ -9,3 +11,9 @@ def browser():
     browser = Browser()
     yield browser
     browser.driver.quit()
+
+
+@pytest.fixture(scope="module")
+def sites():
+    with two_sites() as sites:
+        yield sites

@@ -1,10 +1,11 @@
-"""A real Slurm on loopback with one pretend node, and dispatchers for it. Needs root, slurm-wlm and munge."""
+"""Real Slurm controllers on loopback, with pretend nodes. Needs root, slurm-wlm and munge."""
 
 import os
 import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,30 +16,45 @@ ClusterName={name}
 SlurmUser=root
 AuthInfo=socket={folder}/munge.socket
 SlurmctldHost=localhost(127.0.0.1)
-SlurmctldPort={controller_port}
-SlurmdPort={node_port}
+SlurmctldPort={port}
 CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/slurmd-%n.pid
 MailProg=/bin/true
 
-# The node claims more processors than the machine has, and needs no cgroups.
+# The nodes claim more than the machine has, and need no cgroups.
 SlurmdParameters=config_overrides
 TaskPlugin=task/none
 ProctrackType=proctrack/pgid
 SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
+SelectTypeParameters={layout.allocates}
+GresTypes=gpu
 ReturnToService=2
-NodeName=node NodeHostname=localhost NodeAddr=127.0.0.1 CPUs={processors}
-PartitionName=batch Nodes=node Default=YES
 
 # Jobs last seconds here, so the scheduler looks every second.
 SchedulerType=sched/backfill
 SchedulerParameters=sched_interval=1,batch_sched_delay=0,bf_interval=1,bf_resolution=1,default_queue_depth=500
 MessageTimeout={timeout}
+{layout.settings}
 """
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What differs between sites. The counts are each node's, and the texts go into slurm.conf."""
+
+    nodes: int = 1
+    threads_per_core: int = 1
+    memory: int = 16384
+    gpus: int = 0
+    allocates: str = "CR_CPU"
+    partition: str = ""
+    settings: str = ""
+
+
+PLAIN = Layout()
 
 
 class Site:
@@ -64,39 +80,66 @@ class Site:
         return str(subprocess.run(command, stdout=subprocess.PIPE, text=True, check=check, **options).stdout)
 
     def jobs(self, fields: str) -> list[str]:
-        return self.run("squeue", "--noheader", "--states=all", f"--format={fields}").splitlines()
+        return self.run("squeue", "--noheader", "--all", "--states=all", f"--format={fields}").splitlines()
 
     def is_idle(self) -> bool:
-        return self.run("sinfo", "--noheader", "--format=%T", check=False).strip() == "idle"
+        return self.run("sinfo", "--noheader", "--all", "--format=%T", check=False).strip() == "idle"
 
     def cancel_all(self) -> None:
-        self.run("scancel", "--user=root", check=False)
+        if numbers := self.run("squeue", "--noheader", "--all", "--format=%F", check=False).split():
+            self.run("scancel", *numbers, check=False)
 
     def is_empty(self) -> bool:
-        return not self.run("squeue", "--noheader", check=False)
+        return not self.run("squeue", "--noheader", "--all", check=False)
+
+
+def configure(folder: Path, name: str, processors: int, timeout: int, layout: Layout) -> list[str]:
+    """Returns the nodes' names."""
+    nodes = [f"node{number}" for number in range(1, layout.nodes + 1)]
+    cores = f"Sockets=1 CoresPerSocket={processors // layout.threads_per_core} ThreadsPerCore={layout.threads_per_core}"
+    hardware = f"{cores} RealMemory={layout.memory}" + (f" Gres=gpu:{layout.gpus}" if layout.gpus else "")
+    lines = [
+        SETTINGS.format(name=name, folder=folder, port=free_port(), timeout=timeout, layout=layout),
+        *(f"NodeName={node} NodeHostname=localhost NodeAddr=127.0.0.1 Port={free_port()} {hardware}" for node in nodes),
+        f"PartitionName=batch Nodes=ALL Default=YES {layout.partition}\n",
+    ]
+    (folder / "slurm.conf").write_text("\n".join(lines))
+    # Slurm wants a file for each GPU, and takes any.
+    gpus = [folder / f"gpu{number}" for number in range(layout.gpus)]
+    for gpu in gpus:
+        gpu.touch()
+    (folder / "gres.conf").write_text("".join(f"Name=gpu File={gpu}\n" for gpu in gpus))
+    (folder / "munge.key").touch(0o600)
+    (folder / "munge.key").write_bytes(os.urandom(128))
+    return nodes
 
 
 @contextmanager
-def slurm_site(name: str, processors: int, timeout: int = 10) -> Iterator[Site]:
+def slurm_site(name: str, processors: int, timeout: int = 10, layout: Layout = PLAIN) -> Iterator[Site]:
+    """On free ports and in a folder of its own, with the partition `batch`. `processors` are each node's."""
     with tempfile.TemporaryDirectory(prefix="slurm-") as path, ExitStack() as cleanup:
         folder = Path(path)
         folder.chmod(0o755)  # munged insists that its socket can be reached
-        ports = {"controller_port": free_port(), "node_port": free_port()}
-        settings = SETTINGS.format(name=name, folder=folder, processors=processors, timeout=timeout, **ports)
-        (folder / "slurm.conf").write_text(settings)
-        (folder / "munge.key").touch(0o600)
-        (folder / "munge.key").write_bytes(os.urandom(128))
+        nodes = configure(folder, name, processors, timeout, layout)
 
         site = Site(folder, cleanup)
         files = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "seed")]
         site.start("munged", "--foreground", f"--socket={folder}/munge.socket", *files, log="munged")
         eventually("munged listens", (folder / "munge.socket").exists)
         site.start_controller()
-        site.start("slurmd", "-D", "-N", "node", log="slurmd")
-        eventually("the node is idle", site.is_idle)
+        for node in nodes:
+            site.start("slurmd", "-D", "-N", node, log="slurmd")
+        eventually("the nodes are idle", site.is_idle)
         try:
             yield site
         finally:
             # A running job would outlive the daemons.
             site.cancel_all()
             eventually("the jobs are gone", site.is_empty)
+
+
+@contextmanager
+def two_sites(timeout: int = 10) -> Iterator[dict[str, Site]]:
+    """Two controllers that know nothing of each other: `east` with 4 processors, and `west` with 8 and 2 GPUs."""
+    with slurm_site("east", 4, timeout) as east, slurm_site("west", 8, timeout, Layout(gpus=2)) as west:
+        yield {"east": east, "west": west}

@@ -14,7 +14,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from harness import BINARY, ROOT, Client, eventually, free_port, serving
-from tests.system.slurm_site import slurm_site
+from tests.system.slurm_site import two_sites
 
 TOKEN = "the-dispatchers-token-0123456789"
 ADMIN = "the-operators-token-0123456789"
@@ -28,8 +28,8 @@ while [ -e "keep-$STRIPSCHED_JOB_ID" ]; do sleep 0.2; done
 
 @pytest.fixture(scope="module")
 def sites():
-    with slurm_site("east", 4, timeout=4) as east, slurm_site("west", 8, timeout=4) as west:
-        yield {"east": east, "west": west}
+    with two_sites(timeout=4) as sites:
+        yield sites
 
 
 class Grid:
