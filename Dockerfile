@@ -8,6 +8,7 @@ COPY Cargo.toml Cargo.lock ./
 RUN mkdir src benches \
     && touch src/lib.rs benches/scheduling.rs \
     && cargo build --release --locked --lib
+COPY build.rs ./
 COPY migrations migrations
 COPY src src
 RUN touch src/lib.rs && cargo build --release --locked

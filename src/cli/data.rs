@@ -28,7 +28,11 @@ pub(super) struct CopyArguments {
 
 pub(super) async fn backup(BackupArguments { database, file }: BackupArguments) -> Result {
     let Database::Sqlite(source) = database else { return Err("back up PostgreSQL with pg_dump".into()) };
-    store::backup(&source, &file).context(format!("cannot back up {} to {}", source.display(), file.display()))?;
+    store::backup(&source, &file).await.context(format!(
+        "cannot back up {} to {}",
+        source.display(),
+        file.display()
+    ))?;
     println!("backed up {} to {}", source.display(), file.display());
     Ok(())
 }

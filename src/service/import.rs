@@ -157,7 +157,7 @@ impl Service {
 
         let BatchCache { mut row, intake, outlook, .. } = cache;
         let (transaction, weighed) =
-            transaction.aside(self.weigh(intake, Some(row.key), upload, Arc::default())).await?;
+            transaction.commit_if_sqlite_then(self.weigh(intake, Some(row.key), upload, Arc::default())).await?;
         let weighed = Arc::new(weighed?);
         let mut transaction = write_jobs(transaction, row.key, &upload.file, &weighed).await?;
         if transaction.batch(&turn.id).await?.is_none_or(|now| now.drain_changes != row.drain_changes) {

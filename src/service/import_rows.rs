@@ -25,8 +25,11 @@ pub(super) async fn write_jobs<'a>(
     let making = spawn_blocking(move || rows.make(|piece| sender.blocking_send(piece).ok()));
     loop {
         let piece;
-        (transaction, piece) =
-            if is_brief { (transaction, pieces.recv().await) } else { transaction.aside(pieces.recv()).await? };
+        (transaction, piece) = if is_brief {
+            (transaction, pieces.recv().await)
+        } else {
+            transaction.commit_if_sqlite_then(pieces.recv()).await?
+        };
         let Some(piece) = piece else { break };
         transaction.apply(piece).await?;
     }

@@ -59,7 +59,7 @@ impl Service {
             transaction.lock_calendar().await?;
             Ok(transaction)
         };
-        let (transaction, prepared) = patiently(lock).await?.aside(prepare).await?;
+        let (transaction, prepared) = patiently(lock).await?.commit_if_sqlite_then(prepare).await?;
         Ok((transaction, prepared?))
     }
 }

@@ -113,7 +113,7 @@ impl Service {
         let is_slow = assigner.has_to_catch_up() || looked_at.sum::<usize>() > MAX_CLUSTERS_LOOKED_AT_IN_LINE;
         let assign = move || admit_group(cache, &requests, &stored);
         let (mut transaction, (cache, added, answers)) = if is_slow {
-            let (transaction, assigned) = transaction.aside(spawn_blocking(assign)).await?;
+            let (transaction, assigned) = transaction.commit_if_sqlite_then(spawn_blocking(assign)).await?;
             (transaction, assigned?)
         } else {
             (transaction, assign())

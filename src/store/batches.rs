@@ -3,15 +3,12 @@
 use jiff::Timestamp;
 
 use super::clusters::ClusterLoad;
-use super::jobs::KEYS_PER_BATCH;
+use super::keys::{BatchKey, KEYS_PER_BATCH};
 use super::sql::{Row, Sql, damaged};
 use super::{Session, StoreError, Transaction};
 use crate::intake::Totals;
 use crate::name::Name;
 use crate::scheduling::{Grid, Options, Packer, Policy, Progress, Stage, Time};
-
-/// Unlike its id, never used for another batch.
-pub(crate) type BatchKey = i64;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum BatchState {

@@ -2,8 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::batches::BatchKey;
-use super::jobs::{JobKey, job_key};
+use super::keys::{BatchKey, JobKey, job_key};
 use super::sql::{Row, Sql, Value, damaged};
 use super::{Session, StoreError, Transaction};
 use crate::name::Name;

@@ -22,6 +22,12 @@ const ROWS_PER_PAGE: usize = 512;
 /// Copies every row in one transaction, into a database that holds no data. Returns the rows per table.
 pub(crate) async fn copy(source: &Path, target: &Database) -> Result<Vec<(&'static str, usize)>, OpenError> {
     let source = Store::open(&Database::Sqlite(source.canonicalize()?)).await?;
+    let counts = copy_tables(&source, target).await;
+    source.close().await;
+    counts
+}
+
+async fn copy_tables(source: &Store, target: &Database) -> Result<Vec<(&'static str, usize)>, OpenError> {
     let target = Store::open(target).await?;
     let (mut reader, mut writer) = (source.read().await?, target.write().await?);
 

@@ -1,7 +1,6 @@
 //! What can go wrong with a database.
 
-use rusqlite::ErrorCode;
-use tokio::task::JoinError;
+use sqlx::migrate::MigrateError;
 use tokio_postgres::error::SqlState;
 
 /// Holds the cause as text, so that all members of a failed group can be told.
@@ -17,15 +16,32 @@ pub(crate) enum StoreError {
     Damaged(String),
 }
 
-impl From<rusqlite::Error> for StoreError {
-    fn from(error: rusqlite::Error) -> Self {
-        let kind = match error.sqlite_error_code() {
-            Some(ErrorCode::DiskFull) => Self::Full,
-            Some(ErrorCode::DatabaseBusy) => Self::Locked,
-            Some(ErrorCode::DatabaseCorrupt) => Self::Damaged,
+impl StoreError {
+    pub(super) fn all_connections_busy() -> Self {
+        Self::Unavailable("all connections to the database are busy".into())
+    }
+}
+
+/// SQLite's primary result codes, which are the low byte of the extended ones.
+const SQLITE_BUSY: u8 = 5;
+const SQLITE_CORRUPT: u8 = 11;
+const SQLITE_FULL: u8 = 13;
+
+impl From<sqlx::Error> for StoreError {
+    fn from(error: sqlx::Error) -> Self {
+        let report = match error {
+            sqlx::Error::Database(report) => report,
+            sqlx::Error::PoolTimedOut => return Self::all_connections_busy(),
+            sqlx::Error::ColumnDecode { .. } => return Self::Damaged(error.to_string()),
+            _ => return Self::Unavailable(error.to_string()),
+        };
+        let kind = match report.code().and_then(|code| code.parse::<u32>().ok()).map(|code| code as u8) {
+            Some(SQLITE_FULL) => Self::Full,
+            Some(SQLITE_BUSY) => Self::Locked,
+            Some(SQLITE_CORRUPT) => Self::Damaged,
             _ => Self::Unavailable,
         };
-        kind(error.to_string())
+        kind(report.message().into())
     }
 }
 
@@ -50,12 +66,6 @@ pub(super) fn cause(error: &tokio_postgres::Error) -> String {
     }
 }
 
-impl From<JoinError> for StoreError {
-    fn from(error: JoinError) -> Self {
-        Self::Unavailable(error.to_string())
-    }
-}
-
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum OpenError {
     #[error("another stripsched is using it; stop that one, or use PostgreSQL for replicas")]
@@ -77,14 +87,17 @@ pub(crate) enum OpenError {
     Store(#[from] StoreError),
 }
 
-impl From<rusqlite::Error> for OpenError {
-    fn from(error: rusqlite::Error) -> Self {
+impl From<sqlx::Error> for OpenError {
+    fn from(error: sqlx::Error) -> Self {
         Self::Store(error.into())
     }
 }
 
-impl From<JoinError> for OpenError {
-    fn from(error: JoinError) -> Self {
-        Self::Store(error.into())
+impl From<MigrateError> for OpenError {
+    fn from(error: MigrateError) -> Self {
+        match error {
+            MigrateError::Execute(error) | MigrateError::ExecuteMigration(error, _) => error.into(),
+            other => Self::Setup(other.to_string()),
+        }
     }
 }

@@ -2,7 +2,8 @@
 
 use jiff::Timestamp;
 
-use super::batches::{BatchKey, Outcome};
+use super::batches::Outcome;
+use super::keys::BatchKey;
 use super::sql::Sql;
 use super::{StoreError, Transaction};
 use crate::scheduling::{Options, Progress};

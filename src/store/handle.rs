@@ -79,7 +79,7 @@ impl Store {
     /// For reading. Every statement sees the database as the first one did.
     pub async fn snapshot(&self) -> Result<Session, StoreError> {
         self.session(match &self.backend {
-            Backend::Sqlite(sqlite) => sqlite.snapshot().await.map(Link::SqliteReader),
+            Backend::Sqlite(sqlite) => sqlite.snapshot().await.map(Link::SqliteSnapshot),
             Backend::Postgres(postgres) => postgres.snapshot().await.map(Link::Postgres),
         })
     }
@@ -87,7 +87,7 @@ impl Store {
     /// For writing. Use it only in a task that outlives its request: a dropped commit may still commit.
     pub async fn write(&self) -> Result<Transaction<'_>, StoreError> {
         let session = self.session(match &self.backend {
-            Backend::Sqlite(sqlite) => sqlite.begin().await.map(Link::SqliteWriter),
+            Backend::Sqlite(sqlite) => Ok(Link::SqliteWriter(sqlite.begin().await)),
             Backend::Postgres(postgres) => postgres.begin().await.map(Link::Postgres),
         })?;
         Ok(Transaction { store: self, session })

@@ -3,9 +3,8 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::batches::BatchKey;
-use super::jobs::{JobKey, ROWS_PER_DELETE, job_key};
-use super::sql::{Insertion, ROWS_PER_STATEMENT, Sql, Value};
+use super::keys::{BatchKey, JobKey, job_key};
+use super::sql::{Insertion, ROWS_PER_DELETE, ROWS_PER_STATEMENT, Sql, Value};
 use super::{Session, StoreError, Transaction};
 use crate::name::Name;
 

@@ -1,6 +1,6 @@
 //! What the calendar needs to know of jobs besides their bookings.
 
-use super::jobs::JobKey;
+use super::keys::JobKey;
 use super::sql::{ROWS_PER_STATEMENT, Row, Sql, Value};
 use super::{Session, StoreError, Transaction};
 use crate::formats::Metadata;

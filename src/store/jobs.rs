@@ -1,37 +1,22 @@
-//! Jobs. A row's key joins its batch and its place in arrival order, so each query has exactly one
-//! index that can serve it, whatever the planner believes.
+//! Jobs' rows.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::batches::BatchKey;
 use super::job_ids::{KEY_OF_WANTED, from_wanted};
-use super::sql::{Insertion, ROWS_PER_STATEMENT, Sql, Value, damaged};
+use super::keys::{BatchKey, JobKey, KEYS_PER_BATCH, job_key};
+use super::sql::{Insertion, ROWS_PER_DELETE, ROWS_PER_STATEMENT, Sql, Value, damaged};
 use super::{Session, StoreError, Transaction};
 use crate::formats::Metadata;
 use crate::intake::JobRecord;
 use crate::name::Name;
 use crate::scheduling::{Job, Shape};
 
-/// A job among those of all batches. The schema calls it `slot`.
-pub(crate) type JobKey = i64;
-
-pub(super) const KEYS_PER_BATCH: i64 = 1 << 24;
-pub(super) const ROWS_PER_DELETE: i64 = 2048;
-
 /// A job as one line of text. A row costs several times more to pass on than to find, so many jobs are fetched as
 /// one value. Ids and metadata hold no control characters.
 const LINE: &str = "slot || '\t' || processors || '\t' || duration || '\t' || cluster || '\t' \
     || coalesce(cancellation, 0) || '\t' || coalesce(estimated_start, 0) || '\t' || coalesce(allowed, '') || '\t' \
     || coalesce(metadata, '') || '\t' || id";
-
-pub(crate) fn job_key(batch: BatchKey, arrival: usize) -> JobKey {
-    batch * KEYS_PER_BATCH + arrival as i64
-}
-
-pub(crate) fn batch_of(job: JobKey) -> BatchKey {
-    job / KEYS_PER_BATCH
-}
 
 fn parse_line(line: &str) -> Option<JobRecord> {
     let mut fields = line.split('\t');
@@ -140,18 +125,19 @@ impl Transaction<'_> {
         self.run(sql.bind(nth).bind(job_key(batch, arrival))).await
     }
 
-    /// Removes what an interrupted import has left past the batch's `arrivals`. It gives way, so the caller has to
-    /// keep other writers off the batch. The ids go first, as only the jobs show that anything is left.
+    /// Removes what an interrupted import has left past the batch's `arrivals`. On SQLite it commits in
+    /// between, so the caller has to keep other writers off the batch. The ids go first, as only the jobs show that
+    /// anything is left.
     pub async fn sweep(mut self, batch: BatchKey, arrivals: usize) -> Result<Self, StoreError> {
         if self.last_job(batch, arrivals).await?.is_none() {
             return Ok(self);
         }
         let mut done = String::new();
         while let Some(last) = self.delete_some_ids(batch, arrivals, &done).await? {
-            (done, self) = (last, self.give_way().await?);
+            (done, self) = (last, self.commit_if_sqlite().await?);
         }
         while self.delete_some_jobs(batch, arrivals).await? {
-            self = self.give_way().await?;
+            self = self.commit_if_sqlite().await?;
         }
         Ok(self)
     }

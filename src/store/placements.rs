@@ -41,6 +41,7 @@ impl Session {
 
 impl Transaction<'_> {
     /// Takes one for each arrival. They overwrite whatever an interrupted finalize has left.
+    /// On SQLite it commits in between, so call it before any write that readers could see.
     pub async fn save_placements(mut self, batch: BatchKey, placements: &[Placement]) -> Result<Self, StoreError> {
         let upsert = (
             "INSERT INTO placements (batch, chunk, data)",
@@ -49,7 +50,7 @@ impl Transaction<'_> {
         let chunks: Vec<_> = placements.chunks(PLACEMENTS_PER_CHUNK).enumerate().collect();
         for (index, chunks) in chunks.chunks(CHUNKS_PER_STATEMENT).enumerate() {
             if index > 0 {
-                self = self.give_way().await?;
+                self = self.commit_if_sqlite().await?;
             }
             self.insert(upsert, chunks, |&(chunk, placements)| -> [Value; 3] {
                 [batch.into(), chunk.into(), placements.iter().flat_map(encode).collect::<Vec<_>>().into()]

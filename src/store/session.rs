@@ -12,7 +12,8 @@ const HEARTBEAT: Duration = Duration::from_secs(1);
 
 pub(super) enum Link {
     SqliteReader(sqlite::Reader),
-    SqliteWriter(sqlite::Turn),
+    SqliteSnapshot(sqlite::Snapshot),
+    SqliteWriter(sqlite::Transaction),
     Postgres(postgres::Link),
 }
 
@@ -31,16 +32,25 @@ impl Session {
     pub(super) async fn rows(&mut self, sql: Sql) -> Result<Vec<Row>, StoreError> {
         self.failure.clone().map_or(Ok(()), Err)?;
         let rows = match &mut self.link {
-            Link::SqliteReader(reader) => reader.rows(sql).await,
-            Link::SqliteWriter(turn) => turn.rows(sql).await,
+            Link::SqliteReader(reader) => sqlite::rows(reader, sql).await,
+            Link::SqliteSnapshot(snapshot) => sqlite::rows(snapshot, sql).await,
+            Link::SqliteWriter(writer) => writer.rows(sql).await,
             Link::Postgres(link) => link.rows(sql).await,
         };
-        self.health.watch(rows).inspect_err(|error| self.failure = Some(error.clone()))
+        self.watch(rows)
     }
 
-    /// For a statement that returns no rows.
+    /// For a statement whose rows are not needed. Its error may come only with a later statement, or the commit.
     pub(super) async fn run(&mut self, sql: Sql) -> Result<(), StoreError> {
-        self.rows(sql).await.map(drop)
+        let (Link::SqliteWriter(writer), None) = (&mut self.link, &self.failure) else {
+            return self.rows(sql).await.map(drop);
+        };
+        let deferred = writer.defer(sql).await;
+        self.watch(deferred)
+    }
+
+    fn watch<T>(&mut self, result: Result<T, StoreError>) -> Result<T, StoreError> {
+        self.health.watch(result).inspect_err(|error| self.failure = Some(error.clone()))
     }
 
     pub(super) async fn all<T>(
@@ -89,27 +99,22 @@ impl Transaction<'_> {
         let Session { link, health, failure } = self.session;
         failure.map_or(Ok(()), Err)?;
         health.watch(match link {
-            Link::SqliteReader(_) => Ok(()),
-            Link::SqliteWriter(turn) => turn.commit().await,
+            Link::SqliteReader(_) | Link::SqliteSnapshot(_) => Ok(()),
+            Link::SqliteWriter(writer) => writer.commit().await,
             Link::Postgres(link) => link.commit().await,
         })
     }
 
     /// A break in a long write. SQLite has one writer, so there it commits and lets others have a
     /// turn: what is written so far must stay invisible until a later statement reveals it.
-    /// PostgreSQL's writers run side by side, and the transaction keeps its locks.
-    pub async fn give_way(self) -> Result<Self, StoreError> {
-        let store = self.store;
-        if store.is_shared() {
-            return Ok(self);
-        }
-        self.commit().await?;
-        store.write().await
+    /// PostgreSQL's writers run side by side, and the transaction goes on with its locks.
+    pub async fn commit_if_sqlite(self) -> Result<Self, StoreError> {
+        Ok(self.commit_if_sqlite_then(async {}).await?.0)
     }
 
-    /// Does slow work between taking a lock and writing, without holding up writers that need other locks.
-    /// On SQLite it gives way, so there a mutex of the caller's has to stand for the lock.
-    pub async fn aside<T>(mut self, work: impl Future<Output = T>) -> Result<(Self, T), StoreError> {
+    /// Does slow work during such a break, without holding up writers that need other locks.
+    /// On SQLite the commit frees the lock, so there a mutex of the caller's has to stand for it.
+    pub async fn commit_if_sqlite_then<T>(mut self, work: impl Future<Output = T>) -> Result<(Self, T), StoreError> {
         let store = self.store;
         if !store.is_shared() {
             self.commit().await?;
@@ -138,7 +143,7 @@ impl Transaction<'_> {
     /// Keeps others from changing clusters and opening batches until the commit. Take it before any batch's lock.
     pub async fn lock_grid(&mut self) -> Result<(), StoreError> {
         let sql = Sql::new("SELECT value FROM counters WHERE name = 'batches'").then(self.row_lock());
-        self.rows(sql).await.map(drop)
+        self.run(sql).await
     }
 
     /// Adds one to a counter and returns it.

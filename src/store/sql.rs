@@ -7,6 +7,8 @@ use crate::name::Name;
 
 /// The most rows to put in one statement.
 pub(super) const ROWS_PER_STATEMENT: usize = 512;
+/// The most rows to delete before other writers get their turn.
+pub(super) const ROWS_PER_DELETE: i64 = 2048;
 /// Statements for up to this many rows stay prepared, as do full ones. Other sizes seldom recur.
 const MAX_PREPARED_ROWS: usize = 64;
 /// For each connection: room for every size of the few statements that come in many.

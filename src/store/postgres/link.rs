@@ -9,8 +9,8 @@ use tokio::time::{Timeout, timeout};
 use tokio_postgres::error::SqlState;
 
 use super::connection::Connection;
+use super::pool::Lease;
 use crate::store::StoreError;
-use crate::store::pool::Lease;
 use crate::store::sql::{Row, Sql};
 
 /// Longer than `lock_timeout`, so that silence means that the server is gone.

@@ -7,6 +7,7 @@ mod hosts;
 mod link;
 mod parameters;
 mod passfile;
+mod pool;
 mod refusal;
 mod schema;
 mod tls;
@@ -19,9 +20,9 @@ use connector::Connector;
 pub(super) use link::Link;
 use link::{Era, Pooled};
 use parameters::Parameters;
+use pool::{Lease, Pool};
 use url::{ENCODE_THE_PASSWORD, Url};
 
-use super::pool::{Lease, Pool};
 use super::{OpenError, StoreError};
 
 const WRITE_CONNECTIONS: usize = 16;

@@ -2,6 +2,7 @@
 
 use std::error::Error as _;
 use std::io;
+use std::io::ErrorKind::{BrokenPipe, ConnectionReset, UnexpectedEof};
 
 use rustls::CertificateError as Certificate;
 use tokio_postgres::error::SqlState;
@@ -26,6 +27,15 @@ impl Refusal {
         Self { was_answered: false, ..Self::new(message) }
     }
 
+    /// A server that rejects the client's key may close before its alert is read.
+    fn hung_up(cause: &str) -> Self {
+        let message = format!(
+            "it hung up ({cause}); if it demands a client certificate, check sslcert and sslkey; \
+            otherwise check the host and port"
+        );
+        Self { may_depend_on_tls: true, ..Self::new(message) }
+    }
+
     /// Both, if a second attempt has failed differently.
     pub fn and(self, second: Self) -> Self {
         if self.message == second.message {
@@ -44,11 +54,15 @@ impl From<tokio_postgres::Error> for Refusal {
                 matches!(*code, SqlState::INVALID_AUTHORIZATION_SPECIFICATION | SqlState::INVALID_PASSWORD);
             return Self { may_depend_on_tls, ..Self::new(cause + &remedy_for_report(code)) };
         }
+        if error.is_closed() {
+            return Self::hung_up(&cause);
+        }
         let Some(failure) = error.source().and_then(|source| source.downcast_ref::<io::Error>()) else {
             return Self::new(explain_login(&cause).map_or(cause, String::from));
         };
         match failure.get_ref().and_then(|inner| inner.downcast_ref()) {
             Some(failure) => Self { may_depend_on_tls: true, ..Self::new(explain_tls(failure)) },
+            None if matches!(failure.kind(), BrokenPipe | ConnectionReset | UnexpectedEof) => Self::hung_up(&cause),
             None => Self::unreachable(cause),
         }
     }
@@ -111,4 +125,29 @@ fn explain_tls(failure: &rustls::Error) -> String {
         }
     }
     .into()
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    use tokio::net::TcpListener;
+
+    use crate::store::postgres::Postgres;
+
+    #[tokio::test]
+    async fn a_server_that_hangs_up_during_tls_points_to_the_certificate() {
+        // Closing with bytes unread resets the connection.
+        for bytes_to_read in [1, 1 << 16] {
+            let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+            let url = format!("postgres://app@{}/db?sslmode=require", listener.local_addr().unwrap());
+            let server = async {
+                let (mut socket, _) = listener.accept().await.unwrap();
+                socket.read_u64().await.unwrap();
+                socket.write_all(b"S").await.unwrap();
+                assert!(socket.read(&mut vec![0; bytes_to_read]).await.unwrap() > 0);
+            };
+            let message = tokio::join!(Postgres::open(&url), server).0.err().unwrap().to_string();
+            assert!(message.contains("check sslcert and sslkey"), "{message}");
+        }
+    }
 }

@@ -36,13 +36,15 @@ pub(super) async fn prepare(mut connection: Connection) -> Result<(), OpenError>
     one_row(&mut connection, Sql::new("SELECT 1 FROM pg_advisory_lock(?)").bind(lock_key(about.get("name")?))).await?;
 
     let history = history(&mut connection).await?;
-    let pending = migrations::pending(migrations::postgres(), &history)?;
+    let pending = migrations::pending(&migrations::POSTGRES, &history)?;
     migrations::announce(&pending);
     for migration in pending {
-        for script in ["BEGIN", HISTORY_TABLE, migration.statements] {
+        for script in ["BEGIN", HISTORY_TABLE, migration.sql.as_str()] {
             connection.script(script).await.map_err(advising(OWN))?;
         }
-        connection.rows(&migration.record()).await.map_err(advising(OWN))?;
+        let record = Sql::new("INSERT INTO _sqlx_migrations (version, description, success, checksum, execution_time)");
+        let record = record.then("VALUES (?, ?, TRUE, ?, -1)").bind(migration.version).bind(&*migration.description);
+        connection.rows(&record.bind(migration.checksum.to_vec())).await.map_err(advising(OWN))?;
         connection.script("COMMIT").await.map_err(advising(OWN))?;
     }
     check_rights(&mut connection).await
@@ -68,12 +70,11 @@ async fn check_rights(connection: &mut Connection) -> Result<(), OpenError> {
     let lacking = Sql::new("SELECT relname, privilege FROM pg_class,")
         .then("unnest(ARRAY['SELECT', 'INSERT', 'UPDATE', 'DELETE']) AS privilege")
         .then("WHERE relkind IN ('r', 'p') AND pg_table_is_visible(oid) AND NOT has_table_privilege(oid, privilege)");
-    let migrations = migrations::postgres();
     for row in connection.rows(&lacking).await.map_err(advising(GRANT))? {
         let (table, privilege): (&str, &str) = (row.get("relname")?, row.get("privilege")?);
         // The schema may hold other programs' tables too.
         let origins = [format!("CREATE TABLE {table} "), format!("RENAME TO {table};")];
-        if migrations.iter().any(|migration| origins.iter().any(|origin| migration.statements.contains(origin))) {
+        if migrations::POSTGRES.iter().any(|known| origins.iter().any(|origin| known.sql.as_str().contains(origin))) {
             return Err(OpenError::Setup(format!("the user may not {privilege} in the table {table}; {GRANT}")));
         }
     }

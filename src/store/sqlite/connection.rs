@@ -1,68 +1,74 @@
-//! Opens a connection, and runs a statement on it. Both block.
+//! A connection's settings, and the trip to the thread on which sqlx runs its statements.
 
 use std::path::Path;
 use std::sync::Arc;
 
-use rusqlite::config::DbConfig;
-use rusqlite::types::{ToSqlOutput, ValueRef};
-use rusqlite::{Connection, OpenFlags, Statement, ToSql, params_from_iter};
+use futures_util::TryStreamExt;
+use sqlx::sqlite::{SqliteConnectOptions, SqliteRow};
+use sqlx::{AssertSqlSafe, Column, ConnectOptions, Either, Executor, Row as _, SqliteConnection, TypeInfo, ValueRef};
 
 use crate::store::StoreError;
-use crate::store::sql::{PREPARED_STATEMENTS, Row, Sql, Value, damaged};
+use crate::store::sql::{PREPARED_STATEMENTS, Row, Sql, Value};
 
-pub(super) fn connect(path: &Path, access: OpenFlags) -> rusqlite::Result<Connection> {
-    let connection = Connection::open_with_flags(path, access | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
-    connection.set_prepared_statement_cache_capacity(PREPARED_STATEMENTS);
-    // Or SQLite would plan some statements anew for every value that they are given.
-    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
+/// With sqlx's 50, a long result would stop its thread again and again.
+const BUFFERED_ROWS: usize = 4096;
+
+pub(super) fn options(path: &Path) -> SqliteConnectOptions {
+    // Behind a dot, `:memory:` and `file:…` are names like any other.
+    let options = SqliteConnectOptions::new().filename(Path::new(".").join(path)).disable_statement_logging();
+    let options = options.statement_cache_capacity(PREPARED_STATEMENTS).row_buffer_size(BUFFERED_ROWS);
     // macOS needs fullfsync to reach the disk; other systems ignore it.
-    connection.execute_batch("PRAGMA temp_store = MEMORY; PRAGMA fullfsync = ON")?;
-    Ok(connection)
+    options.pragma("temp_store", "MEMORY").pragma("fullfsync", "ON")
 }
 
-pub(super) fn rows(connection: &Connection, sql: &Sql) -> Result<Vec<Row>, StoreError> {
-    if sql.is_worth_keeping() {
-        fetch(&mut *connection.prepare_cached(sql.text())?, sql.bound())
-    } else {
-        fetch(&mut connection.prepare(sql.text())?, sql.bound())
+/// The statement at `index` has failed, and those after it have not run.
+pub(super) struct Failure {
+    pub index: usize,
+    pub error: StoreError,
+}
+
+pub(in crate::store) async fn rows(connection: &mut SqliteConnection, sql: Sql) -> Result<Vec<Row>, StoreError> {
+    run_all(connection, &[sql]).await.map_err(|failure| failure.error)
+}
+
+/// Runs the statements in one trip, and returns the rows of the last.
+pub(super) async fn run_all(connection: &mut SqliteConnection, statements: &[Sql]) -> Result<Vec<Row>, Failure> {
+    let text = statements.iter().map(Sql::text).collect::<Vec<_>>().join(";");
+    let mut query = sqlx::query(AssertSqlSafe(text)).persistent(statements.iter().all(Sql::is_worth_keeping));
+    for value in statements.iter().flat_map(Sql::bound) {
+        query = match value {
+            Value::Integer(number) => query.bind(number),
+            Value::Real(number) => query.bind(number),
+            Value::Text(text) => query.bind(text.as_deref()),
+            Value::Bytes(bytes) => query.bind(bytes),
+        };
     }
-}
 
-/// For a statement without values or rows.
-pub(super) fn run(connection: &Connection, statement: &'static str) -> Result<(), StoreError> {
-    connection.prepare_cached(statement)?.execute([])?;
-    Ok(())
-}
-
-fn fetch(statement: &mut Statement, bound: &[Value]) -> Result<Vec<Row>, StoreError> {
-    let columns: Arc<[String]> = statement.column_names().map(String::from).collect();
-    let mut cursor = statement.query(params_from_iter(bound))?;
-    let mut rows = Vec::new();
-    while let Some(row) = cursor.next()? {
-        let values = columns.iter().enumerate().map(|(index, name)| value(row.get_ref(index)?, name));
-        rows.push(Row { values: values.collect::<Result<_, _>>()?, columns: columns.clone() });
+    let (mut results, mut index, mut rows) = (connection.fetch_many(query), 0, Vec::new());
+    let failure = |index, error: sqlx::Error| Failure { index, error: error.into() };
+    while let Some(result) = results.try_next().await.map_err(|error| failure(index, error))? {
+        match result {
+            Either::Left(_) => index += 1,
+            Either::Right(_) if index + 1 < statements.len() => {}
+            Either::Right(row) => rows.push(decode(&row, rows.first()).map_err(|error| failure(index, error))?),
+        }
     }
     Ok(rows)
 }
 
-fn value(stored: ValueRef, column: &str) -> Result<Value, StoreError> {
-    Ok(match stored {
-        ValueRef::Null => Value::Text(None),
-        ValueRef::Integer(number) => number.into(),
-        ValueRef::Real(number) => number.into(),
-        ValueRef::Text(text) => str::from_utf8(text).map_err(|_| damaged(column))?.into(),
-        ValueRef::Blob(bytes) => bytes.to_vec().into(),
-    })
-}
-
-impl ToSql for Value {
-    fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
-        Ok(ToSqlOutput::Borrowed(match self {
-            Self::Integer(Some(number)) => ValueRef::Integer(*number),
-            Self::Real(Some(number)) => ValueRef::Real(*number),
-            Self::Text(Some(text)) => ValueRef::Text(text.as_bytes()),
-            Self::Bytes(bytes) => ValueRef::Blob(bytes),
-            Self::Integer(None) | Self::Real(None) | Self::Text(None) => ValueRef::Null,
-        }))
-    }
+/// The rows of a result share the names of the `first` one's columns.
+fn decode(row: &SqliteRow, first: Option<&Row>) -> sqlx::Result<Row> {
+    let names = || row.columns().iter().map(|column| column.name().into()).collect();
+    let values = (0..row.len()).map(|index| {
+        let stored = row.try_get_raw(index)?;
+        Ok(match stored.type_info().name() {
+            _ if stored.is_null() => Value::Text(None),
+            "INTEGER" => Value::Integer(Some(row.try_get_unchecked(index)?)),
+            "REAL" => Value::Real(Some(row.try_get_unchecked(index)?)),
+            "BLOB" => Value::Bytes(row.try_get_unchecked(index)?),
+            _ => Value::Text(Some(row.try_get_unchecked(index)?)),
+        })
+    });
+    let columns = first.map_or_else(names, |first| Arc::clone(&first.columns));
+    Ok(Row { columns, values: values.collect::<sqlx::Result<_>>()? })
 }

@@ -1,37 +1,33 @@
 //! SQLite: one process, one write connection, and a pool of readers.
 
 mod connection;
-mod reader;
 mod schema;
 mod writer;
 
 use std::fs::{File, OpenOptions, TryLockError};
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::path::Path;
 use std::time::Duration;
 
-use connection::connect;
-pub(super) use reader::Reader;
-use rusqlite::{Connection, OpenFlags};
-use tokio::task::spawn_blocking;
-pub(super) use writer::Turn;
+use connection::options;
+pub(super) use connection::rows;
+use sqlx::sqlite::{SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
+use sqlx::{ConnectOptions, Connection, SqlitePool};
+pub(super) use writer::Transaction;
 use writer::Writer;
 
-use super::migrations::{self, Migration};
-use super::pool::{Lease, Pool};
-use super::{OpenError, StoreError};
+use super::{OpenError, StoreError, migrations};
 
-const READ_CONNECTIONS: usize = 8;
+const READ_CONNECTIONS: u32 = 8;
 /// How long a read waits while longer ones hold every connection.
 const READ_PATIENCE: Duration = Duration::from_secs(10);
+/// How long closing waits for reads that are still running.
+const CLOSE_PATIENCE: Duration = Duration::from_secs(1);
 
-/// Each commit is synced. The cache is 32 MiB, and the log shrinks to 64 MiB after a large write.
-const WRITER_SETTINGS: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
-    PRAGMA cache_size = -32768; PRAGMA journal_size_limit = 67108864";
+pub(super) type Reader = sqlx::pool::PoolConnection<sqlx::Sqlite>;
+pub(super) type Snapshot = sqlx::SqliteTransaction<'static>;
 
 pub(super) struct Sqlite {
-    path: PathBuf,
-    readers: Arc<Pool<Connection>>,
+    readers: SqlitePool,
     writer: Writer,
     /// The system releases it when the process ends, however it ends.
     _process_lock: File,
@@ -39,53 +35,38 @@ pub(super) struct Sqlite {
 
 impl Sqlite {
     pub async fn open(path: &Path) -> Result<Self, OpenError> {
-        let path = path.to_owned();
-        spawn_blocking(move || Self::open_blocking(&path)).await?
-    }
-
-    fn open_blocking(path: &Path) -> Result<Self, OpenError> {
-        // Through the real path, so that two names for one file meet at one lock.
         OpenOptions::new().append(true).create(true).open(path)?;
-        let path = path.canonicalize()?;
-        let process_lock = lock(&path)?;
-        let (_, pending) = inspect(&path)?;
+        // Through the real path, so that two names for one file meet at one lock.
+        let process_lock = lock(&path.canonicalize()?)?;
+        migrations::announce(&schema::inspect(path).await?);
 
-        let mut connection = connect(&path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
-        connection.execute_batch(WRITER_SETTINGS)?;
-        schema::migrate(&mut connection, &pending)?;
-        let readers = Pool::new(READ_CONNECTIONS, READ_PATIENCE);
-        Ok(Self { path, readers, writer: Writer::new(connection)?, _process_lock: process_lock })
+        // Each commit is synced. The cache is 32 MiB, and the log shrinks to 64 MiB after a large write.
+        let writing = options(path).journal_mode(SqliteJournalMode::Wal).synchronous(SqliteSynchronous::Full);
+        let writing = writing.pragma("cache_size", "-32768").pragma("journal_size_limit", "67108864");
+        let mut connection = writing.connect().await?;
+        schema::migrate(&mut connection).await?;
+
+        let pool = SqlitePoolOptions::new().max_connections(READ_CONNECTIONS).acquire_timeout(READ_PATIENCE);
+        let readers = pool.test_before_acquire(false).connect_lazy_with(options(path).read_only(true));
+        Ok(Self { readers, writer: Writer::new(connection), _process_lock: process_lock })
     }
 
     pub async fn reader(&self) -> Result<Reader, StoreError> {
-        self.lease().await.map(Reader::new)
+        // Boxed, or the future of every request would have room for opening a connection.
+        Ok(Box::pin(self.readers.acquire()).await?)
     }
 
-    pub async fn snapshot(&self) -> Result<Reader, StoreError> {
-        let lease = self.lease().await?;
-        // It touches the file only with the first read.
-        connection::run(&lease, "BEGIN")?;
-        Ok(Reader::new(lease))
+    pub async fn snapshot(&self) -> Result<Snapshot, StoreError> {
+        Ok(Box::pin(self.readers.begin()).await?)
     }
 
-    async fn lease(&self) -> Result<Lease<Connection>, StoreError> {
-        let provide = async |idle| {
-            if let Some(connection) = idle {
-                return Ok(connection);
-            }
-            let path = self.path.clone();
-            Ok(spawn_blocking(move || connect(&path, OpenFlags::SQLITE_OPEN_READ_ONLY)).await??)
-        };
-        self.readers.lend(provide).await
-    }
-
-    pub async fn begin(&self) -> Result<Turn, StoreError> {
+    pub async fn begin(&self) -> Transaction {
         self.writer.begin().await
     }
 
     pub async fn close(&self) {
-        self.readers.keep_only(|_| false);
-        self.writer.checkpoint().await;
+        tokio::time::timeout(CLOSE_PATIENCE, self.readers.close()).await.ok();
+        self.writer.close().await;
     }
 }
 
@@ -98,16 +79,10 @@ fn lock(database: &Path) -> Result<File, OpenError> {
     }
 }
 
-/// Connects without changing the file, if it is empty or has a schema that this program knows.
-fn inspect(path: &Path) -> Result<(Connection, Vec<Migration>), OpenError> {
-    let connection = connect(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
-    let pending = migrations::pending(migrations::sqlite(), &schema::history(&connection)?)?;
-    Ok((connection, pending))
-}
-
 /// Writes a consistent copy of a database, in use or not. `target` appears only once it is whole.
-pub(crate) fn backup(source: &Path, target: &Path) -> Result<(), OpenError> {
-    let source = source.canonicalize()?;
+pub(crate) async fn backup(source: &Path, target: &Path) -> Result<(), OpenError> {
+    // SQLite would not say why it cannot open the file.
+    source.metadata()?;
     let target = std::path::absolute(target)?;
     if target.exists() {
         return Err(OpenError::Unsuitable("the target exists; choose a new name"));
@@ -116,8 +91,10 @@ pub(crate) fn backup(source: &Path, target: &Path) -> Result<(), OpenError> {
     let draft = tempfile::NamedTempFile::new_in(folder)?;
     let draft_path = draft.path().to_str().ok_or(OpenError::Unsuitable("the target's path is not UTF-8"))?;
 
-    let (connection, _) = inspect(&source)?;
-    connection.execute("VACUUM INTO ?", [draft_path])?;
+    schema::inspect(source).await?;
+    let mut connection = options(source).read_only(true).connect().await?;
+    sqlx::query("VACUUM INTO ?").bind(draft_path).execute(&mut connection).await?;
+    connection.close().await?;
     draft.as_file().sync_all()?;
     draft.persist_noclobber(&target).map_err(|failure| failure.error)?;
     #[cfg(unix)]

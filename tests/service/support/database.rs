@@ -1,5 +1,7 @@
 use std::path::{Path, PathBuf};
 
+use sqlx::sqlite::SqliteConnectOptions;
+use sqlx::{AssertSqlSafe, ConnectOptions, Connection, Row};
 use tempfile::TempDir;
 use tokio_postgres::{Config, NoTls, SimpleQueryMessage};
 
@@ -25,9 +27,13 @@ pub fn postgres_config(url: &str) -> Config {
     config
 }
 
+fn block_on<T>(work: impl Future<Output = T>) -> T {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(work)
+}
+
 /// Runs any number of statements, and returns the first value that they select.
 pub fn run_on_postgres(url: &str, sql: &str) -> Result<Option<String>, tokio_postgres::Error> {
-    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
+    block_on(async {
         let (client, socket) = postgres_config(url).connect(NoTls).await?;
         tokio::spawn(socket);
         Ok(client.simple_query(sql).await?.iter().find_map(|message| match message {
@@ -79,9 +85,14 @@ impl Database {
         if self.postgres_name.is_some() {
             return run_on_postgres(&self.location, sql).unwrap().map(|value| value.parse().unwrap());
         }
-        let connection = rusqlite::Connection::open(self.path()).unwrap();
-        let mut statement = connection.prepare(sql).unwrap();
-        statement.raw_query().next().unwrap().and_then(|row| row.get_unwrap(0))
+        block_on(async {
+            let mut connection =
+                SqliteConnectOptions::new().filename(self.path()).create_if_missing(true).connect().await?;
+            let rows = sqlx::raw_sql(AssertSqlSafe(sql)).fetch_all(&mut connection).await?;
+            connection.close().await?;
+            rows.first().map_or(Ok(None), |row| row.try_get(0))
+        })
+        .unwrap()
     }
 }
 

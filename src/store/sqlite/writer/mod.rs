@@ -3,202 +3,192 @@
 //! The first transaction to be done sends the commit to the back of the queue. Those ahead of it
 //! join the group, each under a savepoint. No timer is involved.
 //!
-//! A trip to another thread costs more than a short statement does, so those run in the caller's
-//! task. There is one writer, so they hold up at most one of the runtime's workers.
+//! A trip to the connection's thread costs more than a short statement does. So a write is deferred, and
+//! travels with whatever is sent next: its own transaction's read, the next transaction's, or the commit.
 
-use std::collections::HashSet;
+use std::mem::take;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
-use rusqlite::Connection;
+use sqlx::{Connection, SqliteConnection};
 use tokio::sync::{Mutex, OwnedMutexGuard, oneshot};
-use tokio::task::{spawn_blocking, yield_now};
 
-use super::connection::{rows, run};
+use super::connection::{Failure, run_all};
 use crate::store::StoreError;
 use crate::store::sql::{Row, Sql};
 
-/// A statement that was quicker than this is not worth a trip.
-const SHORT: Duration = Duration::from_millis(1);
-/// Too long to keep other tasks waiting, and longer than a busy host suspends a thread in mid-statement.
-const LONG: Duration = Duration::from_millis(10);
-/// How long, and how often, to try for a lock that another program holds, such as the sqlite3 shell.
-const LOCK_PATIENCE: Duration = Duration::from_secs(5);
-const LOCK_INTERVAL: Duration = Duration::from_millis(10);
+/// A transaction sends its deferred writes once they reach either number, which bounds their memory.
+const MAX_DEFERRED_STATEMENTS: usize = 16;
+const MAX_DEFERRED_VALUES: usize = 4096;
 
-type Member = oneshot::Sender<Result<(), StoreError>>;
-
+#[derive(Default)]
 struct Group {
-    connection: Connection,
+    /// `None` once it is closed.
+    connection: Option<SqliteConnection>,
     /// The transactions that are done and wait for the commit.
-    members: Vec<Member>,
-    /// The statements that have been [`SHORT`], and not [`LONG`] since.
-    short_statements: HashSet<String>,
-}
-
-impl Group {
-    /// Waits for its turn, and for the sync.
-    fn commit(queue: &Mutex<Self>) {
-        let mut group = queue.blocking_lock();
-        if group.members.is_empty() {
-            return;
-        }
-        if let Err(error) = run(&group.connection, "COMMIT") {
-            return group.fail(&error);
-        }
-        let members = std::mem::take(&mut group.members);
-        // First, as on a busy host whoever is woken may take this thread's core and then need the connection.
-        drop(group);
-        tell(members, &Ok(()));
-    }
-
-    /// Undoes the newest transaction. If SQLite has already rolled back the whole group, all fail.
-    fn abandon_newest(&mut self) {
-        if self.members.is_empty() {
-            self.roll_back();
-        } else if let Err(error) = run(&self.connection, "ROLLBACK TO member").and_then(|()| self.release()) {
-            self.fail(&error);
-        }
-    }
-
-    fn release(&self) -> Result<(), StoreError> {
-        run(&self.connection, "RELEASE member")
-    }
-
-    fn fail(&mut self, error: &StoreError) {
-        self.roll_back();
-        tell(std::mem::take(&mut self.members), &Err(error.clone()));
-    }
-
-    fn roll_back(&self) {
-        // An error means that SQLite has done it already.
-        run(&self.connection, "ROLLBACK").ok();
-    }
-}
-
-fn tell(members: Vec<Member>, outcome: &Result<(), StoreError>) {
-    for member in members {
-        member.send(outcome.clone()).ok();
-    }
-}
-
-pub(super) struct Writer(Arc<Mutex<Group>>);
-
-impl Writer {
-    pub fn new(connection: Connection) -> Result<Self, StoreError> {
-        // SQLite's own wait would put a worker to sleep.
-        connection.busy_timeout(Duration::ZERO)?;
-        Ok(Self(Arc::new(Mutex::new(Group { connection, members: Vec::new(), short_statements: HashSet::new() }))))
-    }
-
-    pub async fn begin(&self) -> Result<Turn, StoreError> {
-        let mut group = self.0.clone().lock_owned().await;
-        let opening = if group.members.is_empty() { "BEGIN IMMEDIATE" } else { "SAVEPOINT member" };
-        let began = Instant::now();
-        while let Err(error) = run(&group.connection, opening) {
-            if !matches!(error, StoreError::Locked(_)) || began.elapsed() > LOCK_PATIENCE {
-                group.fail(&error);
-                return Err(error);
-            }
-            tokio::time::sleep(LOCK_INTERVAL).await;
-        }
-        Ok(Turn { hold: Some(Hold { group, is_done: false }), time_in_task: Duration::ZERO })
-    }
-
-    /// Moves the write-ahead log into the main file. If that fails, the next start does it.
-    pub async fn checkpoint(&self) {
-        let queue = self.0.clone();
-        let checkpoint = move || {
-            Group::commit(&queue);
-            let group = queue.blocking_lock();
-            group.connection.busy_timeout(LOCK_PATIENCE)?;
-            group.connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")
-        };
-        spawn_blocking(checkpoint).await.ok();
-    }
-}
-
-/// Undoes its transaction if dropped before that is done, on whichever thread it then is.
-struct Hold {
-    group: OwnedMutexGuard<Group>,
-    is_done: bool,
-}
-
-impl Hold {
-    fn rows(&mut self, sql: &Sql, was_short: bool) -> Result<Vec<Row>, StoreError> {
-        let began = Instant::now();
-        let result = rows(&self.group.connection, sql);
-        let time = began.elapsed();
-        if !was_short && time < SHORT && sql.is_worth_keeping() {
-            self.group.short_statements.insert(sql.text().into());
-        } else if was_short && time > LONG {
-            self.group.short_statements.remove(sql.text());
-        }
-        // The other members learn the true cause if it took their changes with it.
-        if let Err(error) = &result
-            && self.group.connection.is_autocommit()
-        {
-            self.group.fail(error);
-        }
-        result
-    }
-}
-
-impl Drop for Hold {
-    fn drop(&mut self) {
-        if !self.is_done {
-            self.group.abandon_newest();
-        }
-    }
-}
-
-/// One transaction's hold on the connection.
-pub(in crate::store) struct Turn {
-    /// `None` while another thread has it, and for good if the caller stopped waiting for that.
-    hold: Option<Hold>,
-    /// Spent on statements since other tasks last had a chance to run.
-    time_in_task: Duration,
+    members: Vec<oneshot::Sender<Result<(), StoreError>>>,
+    /// The deferred writes of the newest member.
+    unsent: Vec<Sql>,
+    /// Whether a transaction has sent statements and is not a member yet.
+    has_unfinished: bool,
+    /// Stays set if a caller stops waiting, after which nobody knows which of its statements ran.
+    awaits_answer: bool,
 }
 
 fn given_up() -> StoreError {
     StoreError::Unavailable("the transaction was given up".into())
 }
 
-impl Turn {
-    pub async fn rows(&mut self, sql: Sql) -> Result<Vec<Row>, StoreError> {
-        if self.time_in_task > LONG {
-            self.time_in_task = Duration::ZERO;
-            yield_now().await;
-        }
-        let mut hold = self.hold.take().ok_or_else(given_up)?;
-        let result;
-        if hold.group.short_statements.contains(sql.text()) {
-            let began = Instant::now();
-            result = hold.rows(&sql, true);
-            self.time_in_task += began.elapsed();
-        } else {
-            (result, hold) = spawn_blocking(move || (hold.rows(&sql, false), hold)).await?;
-        }
-        self.hold = Some(hold);
+impl Group {
+    async fn run_all(&mut self, statements: &[Sql]) -> Result<Vec<Row>, Failure> {
+        let connection = self.connection.as_mut().ok_or_else(|| Failure { index: 0, error: given_up() })?;
+        self.awaits_answer = true;
+        let result = run_all(connection, statements).await;
+        self.awaits_answer = false;
         result
     }
 
-    pub async fn commit(self) -> Result<(), StoreError> {
-        let mut hold = self.hold.ok_or_else(given_up)?;
-        let is_first = hold.group.members.is_empty();
-        if !is_first {
-            hold.group.release()?;
+    /// Runs `statements` after the newest member's writes. If one of those fails, that member alone is undone.
+    async fn send(&mut self, statements: Vec<Sql>) -> Result<Vec<Row>, StoreError> {
+        let mut all = take(&mut self.unsent);
+        let inherited = all.len();
+        all.extend(statements);
+        let mut result = self.run_all(&all).await;
+        if let Err(Failure { index, error }) = &result
+            && *index < inherited
+        {
+            self.members.pop().map(|member| member.send(Err(error.clone())));
+            self.undo_newest(error).await;
+            result = self.run_all(&all[inherited..]).await;
         }
-        let (sender, outcome) = oneshot::channel();
-        hold.group.members.push(sender);
-        hold.is_done = true;
-        let queue = OwnedMutexGuard::mutex(&hold.group).clone();
-        // First, or the committing thread would wake only to wait for it.
-        drop(hold);
-        if is_first {
-            spawn_blocking(move || Group::commit(&queue));
+        result.map_err(|failure| failure.error)
+    }
+
+    /// Undoes what came after the members. If SQLite has already rolled back theirs too, they fail with `cause`.
+    async fn undo_newest(&mut self, cause: &StoreError) {
+        let undo = ["ROLLBACK TO member", "RELEASE member"].map(Sql::new);
+        if self.members.is_empty() || self.awaits_answer || self.run_all(&undo).await.is_err() {
+            self.finish(Err(cause.clone())).await;
         }
+    }
+
+    async fn commit(&mut self) {
+        if !self.members.is_empty() {
+            let outcome = self.send(vec![Sql::new("COMMIT")]).await;
+            self.finish(outcome.map(drop)).await;
+        }
+    }
+
+    async fn finish(&mut self, outcome: Result<(), StoreError>) {
+        if outcome.is_err() {
+            // An error means that SQLite has done it already.
+            self.run_all(&[Sql::new("ROLLBACK")]).await.ok();
+        }
+        for member in self.members.drain(..) {
+            member.send(outcome.clone()).ok();
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct Writer(Arc<Mutex<Group>>);
+
+impl Writer {
+    pub fn new(connection: SqliteConnection) -> Self {
+        Self(Arc::new(Mutex::new(Group { connection: Some(connection), ..Group::default() })))
+    }
+
+    /// Waits in the queue, and undoes whatever the last holder left unfinished.
+    async fn lock(&self) -> OwnedMutexGuard<Group> {
+        let mut group = self.0.clone().lock_owned().await;
+        if group.has_unfinished {
+            group.undo_newest(&given_up()).await;
+            group.has_unfinished = false;
+        }
+        group
+    }
+
+    /// In a task of its own, so that the members do not depend on any one caller's staying.
+    fn queue_commit(&self) {
+        let writer = self.clone();
+        tokio::spawn(async move { writer.lock().await.commit().await });
+    }
+
+    pub async fn begin(&self) -> Transaction {
+        let group = self.lock().await;
+        let opening = if group.members.is_empty() { "BEGIN IMMEDIATE" } else { "SAVEPOINT member" };
+        Transaction { writer: self.clone(), group, deferred: vec![Sql::new(opening)] }
+    }
+
+    /// Moves the write-ahead log into the main file. If that fails, the next start does it.
+    pub async fn close(&self) {
+        let mut group = self.lock().await;
+        group.commit().await;
+        group.run_all(&[Sql::new("PRAGMA wal_checkpoint(TRUNCATE)")]).await.ok();
+        if let Some(connection) = group.connection.take() {
+            connection.close().await.ok();
+        }
+    }
+}
+
+/// Holds the connection. It is undone if dropped before its commit, and nothing may follow a failure.
+pub(in crate::store) struct Transaction {
+    writer: Writer,
+    group: OwnedMutexGuard<Group>,
+    deferred: Vec<Sql>,
+}
+
+impl Transaction {
+    pub async fn rows(&mut self, sql: Sql) -> Result<Vec<Row>, StoreError> {
+        self.deferred.push(sql);
+        self.send().await
+    }
+
+    pub async fn defer(&mut self, sql: Sql) -> Result<(), StoreError> {
+        self.deferred.push(sql);
+        let values: usize = self.deferred.iter().map(|sql| sql.bound().len()).sum();
+        if self.deferred.len() >= MAX_DEFERRED_STATEMENTS || values >= MAX_DEFERRED_VALUES {
+            self.send().await?;
+        }
+        Ok(())
+    }
+
+    async fn send(&mut self) -> Result<Vec<Row>, StoreError> {
+        if self.group.awaits_answer {
+            return Err(given_up());
+        }
+        self.group.has_unfinished = true;
+        let result = self.group.send(take(&mut self.deferred)).await;
+        if let Err(error) = &result {
+            self.group.undo_newest(error).await;
+            self.group.has_unfinished = false;
+        }
+        result
+    }
+
+    pub async fn commit(mut self) -> Result<(), StoreError> {
+        // The group holds the writes of one member at a time, so that it knows whose has failed.
+        if !self.group.unsent.is_empty() || self.group.awaits_answer {
+            self.send().await?;
+        }
+        if self.group.members.is_empty() {
+            self.writer.queue_commit();
+        } else {
+            self.deferred.push(Sql::new("RELEASE member"));
+        }
+        let (member, outcome) = oneshot::channel();
+        self.group.members.push(member);
+        (self.group.unsent, self.group.has_unfinished) = (take(&mut self.deferred), false);
+        drop(self);
         outcome.await.unwrap_or_else(|_| Err(given_up()))
+    }
+}
+
+impl Drop for Transaction {
+    fn drop(&mut self) {
+        // Or SQLite would stay locked against other programs until the next write.
+        if self.group.has_unfinished {
+            self.writer.queue_commit();
+        }
     }
 }
 

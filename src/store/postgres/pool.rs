@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
-use super::StoreError;
+use crate::store::StoreError;
 
 pub(super) struct Pool<T> {
     idle: Mutex<Vec<T>>,
@@ -26,7 +26,7 @@ impl<T> Pool<T> {
         F: Future<Output = Result<T, StoreError>>,
     {
         let Ok(Ok(place)) = timeout(self.patience, self.places.clone().acquire_owned()).await else {
-            return Err(StoreError::Unavailable("all connections to the database are busy".into()));
+            return Err(StoreError::all_connections_busy());
         };
         let idle = self.idle().pop();
         Ok(Lease { connection: Some(provide(idle).await?), pool: self.clone(), _place: place })
