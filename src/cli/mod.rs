@@ -3,6 +3,7 @@
 mod connection;
 mod data;
 mod dispatch;
+mod environment;
 mod health;
 mod plan;
 mod progress;
@@ -50,8 +51,17 @@ type Result<T = ()> = std::result::Result<T, String>;
 
 /// Runs the `stripsched` program with the process's arguments.
 pub fn run() -> ExitCode {
-    let arguments = CommandLine::parse();
-    let result = match arguments.command.unwrap_or(Command::Serve(arguments.serve)) {
+    match environment::parse().and_then(run_command) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(message) => {
+            eprintln!("stripsched: {message}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run_command(arguments: CommandLine) -> Result {
+    match arguments.command.unwrap_or(Command::Serve(arguments.serve)) {
         Command::Serve(arguments) => block_on(serve::run(arguments)),
         Command::Plan(arguments) => plan::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
@@ -59,13 +69,6 @@ pub fn run() -> ExitCode {
         Command::Backup(arguments) => block_on(data::backup(arguments)),
         Command::Copy(arguments) => block_on(data::copy(arguments)),
         Command::Health(arguments) => health::run(&arguments),
-    };
-    match result {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(message) => {
-            eprintln!("stripsched: {message}");
-            ExitCode::FAILURE
-        }
     }
 }
 

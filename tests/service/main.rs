@@ -12,6 +12,7 @@ mod commands;
 mod data;
 mod dispatch;
 mod durability;
+mod environment;
 mod faults;
 mod files;
 mod imports;
