@@ -20,6 +20,7 @@ pub(super) fn clusters(path: &Path) -> Result<ClusterFile> {
 /// Why a job file was refused, with the flag that would help.
 pub(super) fn with_remedy(error: ReadError) -> String {
     match error {
+        ReadError::InvalidRows(rows) if !rows.can_be_skipped => rows.to_string(),
         ReadError::InvalidRows(rows) if rows.count == 1 => {
             format!("1 row is invalid; correct it, or leave it out with --skip-invalid\n{rows}")
         }

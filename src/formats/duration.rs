@@ -72,7 +72,8 @@ fn slurm_clock(text: &str) -> Option<f64> {
 }
 
 fn with_units(text: &str) -> Option<f64> {
-    let span: Span = text.parse().ok()?;
+    // LSF writes `60 second(s)`, and the Greek letter looks like the sign for micro.
+    let span: Span = text.trim_end_matches("(s)").replace('μ', "µ").parse().ok()?;
     Some(span.to_duration(SpanRelativeTo::days_are_24_hours()).ok()?.as_secs_f64())
 }
 
@@ -106,6 +107,9 @@ mod tests {
             ("P1DT1S", 86_401),
             ("1.5h", 5400),
             ("1500ms", 2),
+            ("2500000 μs", 3),
+            ("2 weeks", 1_209_600),
+            ("3600 second(s)", 3600),
             ("1:30:00", 5400),
             ("100:00:00.5", 360_001),
             ("2-12", 216_000),

@@ -16,6 +16,9 @@ impl DecimalMark {
     }
 }
 
+/// How the message about a number with two readings ends.
+pub(super) const DROP_THE_MARK: &str = "drop the mark";
+
 /// Characters that only ever group thousands.
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
@@ -29,11 +32,17 @@ pub(super) fn parse(text: &str, mark: Option<DecimalMark>) -> Result<Option<f64>
         return Ok(read(text, mark));
     }
     match (read(text, DecimalMark::Point), read(text, DecimalMark::Comma)) {
-        (Some(a), Some(b)) if a != b => {
-            Err(format!("{} could be {a} or {b}; drop the mark, or read jobs with decimal=point or comma", quote(text)))
-        }
+        (Some(a), Some(b)) if a != b => Err(format!("{} could be {a} or {b}; {DROP_THE_MARK}", quote(text))),
         (with_point, with_comma) => Ok(with_point.or(with_comma)),
     }
+}
+
+/// Like [`parse`] for a count, which is whole: `1,920` has one reading, but `2,000` still has two.
+pub(super) fn parse_count(text: &str, mark: Option<DecimalMark>) -> Result<Option<f64>, String> {
+    parse(text, mark).or_else(|two_readings| {
+        let whole = |mark| read(text, mark).filter(|count| count.fract() == 0.0);
+        whole(DecimalMark::Point).xor(whole(DecimalMark::Comma)).map(Some).ok_or(two_readings)
+    })
 }
 
 fn read(text: &str, mark: DecimalMark) -> Option<f64> {
@@ -80,6 +89,12 @@ mod tests {
         assert!(parse("1,500", None).unwrap_err().contains("could be 1500 or 1.5"));
         assert_eq!(parse("1,500", Some(DecimalMark::Comma)), Ok(Some(1.5)));
         assert_eq!(parse("1,500", Some(DecimalMark::Point)), Ok(Some(1500.0)));
+    }
+
+    #[test]
+    fn a_count_has_the_reading_that_is_whole() {
+        assert_eq!(["1,920", "1.920"].map(|text| parse_count(text, None)), [Ok(Some(1920.0)), Ok(Some(1920.0))]);
+        assert!(parse_count("2.000", None).unwrap_err().contains("could be 2 or 2000"));
     }
 
     #[test]

@@ -113,9 +113,8 @@ impl From<ReadError> for ApiError {
                 Self::new(StatusCode::PAYLOAD_TOO_LARGE, "too-large", error).limited_to(limit)
             }
             ReadError::InvalidRows(rows) => {
-                let detail = format!(
-                    "nothing was imported; correct these rows (in a file of jobs, skip_invalid=true leaves them out)\n{rows}"
-                );
+                let alternative = if rows.can_be_skipped { ", or leave them out with skip_invalid=true" } else { "" };
+                let detail = format!("nothing was imported; correct these rows{alternative}\n{rows}");
                 Self::new(StatusCode::UNPROCESSABLE_ENTITY, "invalid-rows", detail).listing(rows)
             }
         }

@@ -28,4 +28,5 @@ mod reports;
 mod schedules;
 mod simulate;
 mod support;
+mod tables;
 mod unlike;

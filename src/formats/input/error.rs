@@ -12,7 +12,7 @@ const LISTED_ROWS: usize = 10;
 pub(crate) enum ReadError {
     #[error("{0}")]
     Unreadable(String),
-    /// Readable, but not without an option or a change.
+    /// The file can be read, but only with an option or a change.
     #[error("{0}")]
     Unclear(String),
     #[error("{what} exceeds the limit of {limit} {unit}")]
@@ -28,10 +28,10 @@ impl ReadError {
         Self::Unreadable(format!("the file is not JSON and has no line ends; {remedy}"))
     }
 
-    /// Adds what the file has besides its data, which may be the real cause.
-    pub(super) fn given(self, head: &str) -> Self {
-        match (self, clutter(head)) {
-            (Self::Unclear(cause), Some(clutter)) => Self::Unclear(format!("{clutter}; {cause}")),
+    /// Adds any markup in the file's head to the message, since that may be the real cause.
+    pub(super) fn mention_markup(self, head: &str) -> Self {
+        match (self, markup(head)) {
+            (Self::Unclear(cause), Some(markup)) => Self::Unclear(format!("{markup}; {cause}")),
             (other, _) => other,
         }
     }
@@ -45,7 +45,7 @@ impl ReadError {
     }
 }
 
-fn clutter(head: &str) -> Option<&'static str> {
+fn markup(head: &str) -> Option<&'static str> {
     let kinds = [
         ("\x1b[", "the file has a terminal's colour codes, so remove those"),
         ("```", "the file has Markdown's ``` lines, so remove those"),
@@ -56,6 +56,11 @@ fn clutter(head: &str) -> Option<&'static str> {
 /// Refuses a file that has more than `limit` of something.
 pub(super) fn check_limit(count: u64, limit: u64, unit: &'static str) -> Result<(), ReadError> {
     if count > limit { Err(ReadError::TooLarge { what: "the file".into(), limit, unit }) } else { Ok(()) }
+}
+
+/// Refuses a file, or a part of one, that is larger than `limit` bytes.
+pub(super) fn check_size(what: impl fmt::Display, bytes: u64, limit: u64) -> Result<(), ReadError> {
+    if bytes > limit { Err(ReadError::TooLarge { what: what.to_string(), limit, unit: "bytes" }) } else { Ok(()) }
 }
 
 /// For `map_err`: puts a field's name before what is wrong with it.
@@ -80,6 +85,8 @@ pub(crate) struct InvalidRow {
 pub(crate) struct InvalidRows {
     pub count: usize,
     pub first: Vec<InvalidRow>,
+    /// Whether `skip_invalid` applies, as it does only to files of jobs.
+    pub can_be_skipped: bool,
 }
 
 impl InvalidRows {
@@ -92,10 +99,10 @@ impl InvalidRows {
         }
     }
 
-    /// As [`ReadError::given`].
-    pub(super) fn consider(&mut self, head: &str) {
-        if let Some((row, clutter)) = self.first.first_mut().zip(clutter(head)) {
-            row.detail = format!("{}; {clutter}", row.detail);
+    /// Adds any markup in the file's head to the first row's message, since that may be the real cause.
+    pub(super) fn mention_markup(&mut self, head: &str) {
+        if let Some((row, markup)) = self.first.first_mut().zip(markup(head)) {
+            row.detail = format!("{}; {markup}", row.detail);
         }
     }
 

@@ -3,9 +3,9 @@
 use std::io::{Read, Seek};
 
 use super::error::ReadError;
+use super::job_file::JobFile;
 use super::notes::Notes;
 use super::options::{InputFormat, Runtime};
-use super::rows::JobFile;
 use super::swf::{self, Fields};
 use super::text::{MAX_FILE_BYTES, Text};
 use crate::formats::duration;
@@ -21,18 +21,17 @@ pub(crate) struct LoggedJob {
 
 /// The jobs that ran in an SWF or GWF log, in file order.
 pub(crate) fn read_log(source: impl Read + Seek) -> Result<Vec<LoggedJob>, ReadError> {
-    let mut text = Text::survey(source, MAX_FILE_BYTES)?;
-    let head = text.head()?;
-    if !swf::is_swf(&head) {
+    let text = Text::decode(source, MAX_FILE_BYTES, &mut Notes::default())?;
+    if !swf::is_swf(&text.head.text) {
         let cause = "the file is not a log in the Standard or Grid Workloads Format, which has the jobs' submit times";
         return Err(ReadError::Unclear(cause.into()));
     }
-    if !head.contains('\n') {
+    if !text.head.text.contains('\n') {
         return Err(ReadError::no_line_ends());
     }
-    let mut file = JobFile::new(InputFormat::Swf, text.encoding_name(), false, Notes::default());
+    let mut file = JobFile::new(InputFormat::Swf, &text, Notes::default());
     let mut submissions = Vec::new();
-    swf::read(text.lines()?, Runtime::Actual, &mut file, |line, fields| {
+    swf::read(text.lines, Runtime::Actual, &mut file, |line, fields| {
         submissions.push(Submission::new(line, fields)?);
         Ok(())
     })?;

@@ -3,13 +3,14 @@
 mod clusters;
 mod error;
 mod header;
+mod job_file;
 mod json;
 mod log;
 mod notes;
 mod options;
 mod pbs;
+mod repeated_ids;
 mod report;
-mod rows;
 mod swf;
 mod table;
 #[cfg(test)]
@@ -21,63 +22,52 @@ use std::io::{Read, Seek};
 
 pub(crate) use clusters::{ClusterFile, read_clusters};
 pub(crate) use error::{InvalidRow, InvalidRows, ReadError};
+pub(crate) use job_file::{JobFile, JobLine};
 pub(crate) use log::{LoggedJob, read_log};
 use notes::Notes;
 pub(crate) use options::{InputFormat, ReadOptions, Runtime};
 pub(crate) use report::{ClusterImportReport, ImportReport};
-pub(crate) use rows::{JobFile, JobLine};
+use text::Head;
 pub(crate) use text::MAX_FILE_BYTES;
-use text::Text;
 
 /// The jobs of a file, in order, with the rows that are not work or not valid set aside.
-pub(crate) fn read_jobs(mut source: impl Read + Seek, options: &ReadOptions) -> Result<JobFile, ReadError> {
-    let mut notes = Notes::default();
-    if !workbook::is_zip(&mut source)? {
-        return read_text(Text::survey(source, MAX_FILE_BYTES)?, options, notes);
-    }
-    let sheet = workbook::sheet(source, options.decimal, &mut notes, |head| table::has_jobs(head, options))?;
-    let mut file = read_text(sheet, options, notes)?;
-    file.format = InputFormat::Xlsx;
-    Ok(file)
-}
-
-fn read_text(mut text: Text<impl Read + Seek>, options: &ReadOptions, mut notes: Notes) -> Result<JobFile, ReadError> {
+pub(crate) fn read_jobs(source: impl Read + Seek, options: &ReadOptions) -> Result<JobFile, ReadError> {
     use InputFormat::*;
 
-    let head = text.head()?;
+    let mut notes = Notes::default();
+    let text = workbook::sheet_or_text(source, options.decimal, &mut notes, |head| table::has_jobs(head, options))?;
+    let head = text.head.clone();
     let format = options.format.or_else(|| recognise(&head, options));
-    text.note_encoding(&mut notes);
-    let mut file = JobFile::new(format.unwrap_or(Csv), text.encoding_name(), options.skip_invalid, notes);
-    file.make_room(text.most_rows);
-    let lines = text.lines()?;
+    let mut file = JobFile::new(format.unwrap_or(Csv), &text, notes);
+    (file.skip_invalid, file.invalid.can_be_skipped) = (options.skip_invalid, true);
     match format {
         Some(Json | Jsonl | SlurmJson | Batsim | Swf | Gwf | Pbs) if options.columns.is_some() => {
             return Err(ReadError::Unclear("columns applies to tables only, such as CSV; leave it out".into()));
         }
-        Some(Json | Jsonl | SlurmJson | Batsim) => json::read_jobs(&head, lines, options, &mut file)?,
-        _ if !head.contains('\n') => return Err(ReadError::no_line_ends()),
-        Some(Swf | Gwf) => swf::read(lines, options.runtime.unwrap_or(Runtime::Actual), &mut file, |_, _| Ok(()))?,
-        Some(Pbs) => pbs::read(lines, options, &mut file)?,
-        Some(Csv | Tsv | Aligned | Sacct | Squeue | Xlsx) | None => {
-            table::read(&head, lines, options, &mut file).map_err(|error| error.given(&head))?
-        }
+        Some(Json | Jsonl | SlurmJson | Batsim) => json::read_jobs(text, options, &mut file)?,
+        _ if !head.text.contains('\n') => return Err(ReadError::no_line_ends()),
+        Some(Swf | Gwf) => swf::read(text.lines, options.runtime.unwrap_or(Runtime::Actual), &mut file, |_, _| Ok(()))?,
+        Some(Pbs) => pbs::read(text.lines, options, &mut file)?,
+        Some(Csv | Tsv | Aligned | Sacct | Squeue | Xlsx) | None => table::read_jobs(text, options, &mut file)?,
     }
-    file.invalid.consider(&head);
+    file.remove_superseded_runs();
+    file.invalid.mention_markup(&head.text);
+    file.format = if head.is_sheet { Xlsx } else { file.format };
     if options.keep.is_some() && matches!(file.format, Json | Jsonl | Batsim | Swf | Gwf) {
         return Err(ReadError::Unclear("keep applies to tables, PBS logs and Slurm's JSON only; leave it out".into()));
     }
     Ok(file)
 }
 
-/// `None` for what can only be a table, whose own reader tells its kind.
-fn recognise(head: &str, options: &ReadOptions) -> Option<InputFormat> {
+/// The file's format, or `None` for a table, whose own reader tells its kind.
+fn recognise(whole @ Head { text: head, .. }: &Head, options: &ReadOptions) -> Option<InputFormat> {
     match json::recognise(head, "jobs") {
         Some(format) => Some(format),
         None if options.columns.is_some() => None,
         None if pbs::is_pbs(head) => Some(InputFormat::Pbs),
         None if !swf::is_swf(head) => None,
         None if swf::has_gwf_header(head) => Some(InputFormat::Gwf),
-        None if table::has_header(head) => None,
+        None if table::has_header(whole) => None,
         None if head.trim_start().starts_with('#') => Some(InputFormat::Gwf),
         None => Some(InputFormat::Swf),
     }

@@ -26,6 +26,13 @@ pub(crate) enum InputFormat {
     Batsim,
 }
 
+impl InputFormat {
+    /// Whether the format is a table that Slurm printed.
+    pub(super) fn is_slurms(self) -> bool {
+        matches!(self, Self::Sacct | Self::Squeue)
+    }
+}
+
 /// Which of a log's two run times becomes the duration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, ToSchema, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]
@@ -44,11 +51,11 @@ pub(crate) struct ReadOptions {
     #[param(inline)]
     pub format: Option<InputFormat>,
     /// Which columns to read, by number or header: id=2,duration=10,processors=16
-    #[arg(long, env = "STRIPSCHED_COLUMNS")]
+    #[arg(long, env = "STRIPSCHED_COLUMNS", value_parser = |text: &str| ColumnMap::try_from(text.to_owned()))]
     #[param(value_type = Option<String>)]
     pub columns: Option<ColumnMap>,
     /// Which columns to carry into each job's metadata: owner,command
-    #[arg(long, env = "STRIPSCHED_KEEP", value_name = "COLUMNS")]
+    #[arg(long, env = "STRIPSCHED_KEEP", value_name = "COLUMNS", value_parser = |text: &str| KeptColumns::try_from(text.to_owned()))]
     #[param(value_type = Option<String>)]
     pub keep: Option<KeptColumns>,
     /// Which run time of a log to use; by default the actual one, if the file has it
@@ -63,4 +70,10 @@ pub(crate) struct ReadOptions {
     #[arg(long, env = "STRIPSCHED_SKIP_INVALID", value_parser = clap::builder::BoolishValueParser::new())]
     #[serde(default)]
     pub skip_invalid: bool,
+}
+
+impl ReadOptions {
+    pub(super) fn kept(&self) -> &[String] {
+        self.keep.as_ref().map_or(&[], |keep| &keep.0)
+    }
 }

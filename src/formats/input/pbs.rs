@@ -1,9 +1,9 @@
 //! The accounting logs of PBS and Torque: `03/01/2026 10:00:00;E;12.head;user=ann end=1772359200 …`.
 
 use super::error::{ReadError, in_field};
+use super::job_file::{Entry, JobFile, Skip};
 use super::options::ReadOptions;
-use super::rows::{Entry, JobFile, Skip};
-use super::table::JobTable;
+use super::table::{JobTable, Section};
 use super::text::Lines;
 use crate::name::quote;
 
@@ -17,7 +17,7 @@ const CELLS: [(&str, &str); 4] = [
 
 type Counter = fn(&str) -> Option<u32>;
 
-/// Versions and sites differ in which of these they write, and some count one node only, so the largest wins.
+/// Versions and sites differ in which counts they write, and some count one node only, so the largest wins.
 const PROCESSORS: [(&str, Counter); 7] = [
     ("resources_used.ncpus", count),
     ("total_execution_slots", count),
@@ -33,7 +33,6 @@ pub(super) fn is_pbs(head: &str) -> bool {
 }
 
 pub(super) fn read(mut lines: Lines, options: &ReadOptions, file: &mut JobFile) -> Result<(), ReadError> {
-    let kept = options.keep.as_ref().map_or(&[][..], |keep| keep.names());
     let mut table = JobTable::of_records(&CELLS, options)?;
     while let Some((line, text)) = lines.next()? {
         match Record::parse(text) {
@@ -47,8 +46,8 @@ pub(super) fn read(mut lines: Lines, options: &ReadOptions, file: &mut JobFile) 
                 Ok(processors) => {
                     let (processors, used) = (processors.to_string(), record.run_time());
                     let mut cells = vec![record.id, &processors, &used, record.text("Resource_List.walltime")];
-                    cells.extend(kept.iter().map(|name| record.text(name)));
-                    table.add(line, &cells, file)?;
+                    cells.extend(options.kept().iter().map(|name| record.text(name)));
+                    table.add(line, &cells, &Section::default(), file)?;
                 }
             },
         }
@@ -80,14 +79,14 @@ impl<'a> Record<'a> {
         self.get(name).unwrap_or_default()
     }
 
-    /// 0 for a job that never started.
+    /// The job's processors, or 0 for a job that never started.
     fn processors(&self) -> Result<u32, String> {
         let most = PROCESSORS.iter().filter_map(|(name, counter)| counter(self.get(name)?)).max();
         let missing = || "the record has no ncpus, procs, select, nodes or exec_host".to_string();
         most.or_else(|| (self.run_time() == "0").then_some(0)).ok_or_else(missing).map_err(in_field("processors"))
     }
 
-    /// A job that was deleted before its start has a start of 0, or none.
+    /// The run time, or 0 for a job that was deleted before its start and so has a start of 0, or none.
     fn run_time(&self) -> String {
         let time = |name| self.get(name)?.parse::<u64>().ok().filter(|&time| time > 0);
         let span = || time("end")?.checked_sub(time("start")?);
@@ -95,7 +94,7 @@ impl<'a> Record<'a> {
     }
 }
 
-/// `a=1 b="x y"`
+/// The names and values in `a=1 b="x y"`.
 fn attributes(mut text: &str) -> Vec<(&str, &str)> {
     let mut pairs = Vec::new();
     while let Some((before, after)) = text.split_once('=') {
@@ -115,7 +114,7 @@ fn total(mut counts: impl Iterator<Item = Option<u32>>) -> Option<u32> {
     counts.try_fold(0u32, |sum, count| Some(sum.saturating_add(count?)))
 }
 
-/// `2:ppn=8+fat:ppn=4` or `2:ncpus=8:mem=1gb`.
+/// The processors in `2:ppn=8+fat:ppn=4` or `2:ncpus=8:mem=1gb`.
 fn in_chunks(request: &str) -> Option<u32> {
     total(request.split('+').map(|chunk| {
         let nodes = chunk.split(':').next().and_then(count).unwrap_or(1);
@@ -124,7 +123,7 @@ fn in_chunks(request: &str) -> Option<u32> {
     }))
 }
 
-/// `a/0*8+b/0*8` from PBS; `a/0+a/1` or `a/0-3,6` from Torque.
+/// The processors in PBS's `a/0*8+b/0*8`, or in Torque's `a/0+a/1` or `a/0-3,6`.
 fn on_hosts(hosts: &str) -> Option<u32> {
     let in_range = |range: &str| match range.split_once('-') {
         Some((first, last)) => Some(count(last)?.checked_sub(count(first)?)?.saturating_add(1)),

@@ -7,9 +7,9 @@ use utoipa::ToSchema;
 
 use super::clusters::ClusterFile;
 use super::error::{InvalidRow, InvalidRows};
+use super::job_file::JobFile;
 use super::notes::FieldSource;
 use super::options::InputFormat;
-use super::rows::JobFile;
 
 /// What an import did with each row. A retry with the same `Idempotency-Key` gets the first report.
 // Reports are stored, so a new field needs a default.
@@ -23,12 +23,12 @@ pub(crate) struct ImportReport {
     pub imported: usize,
     /// Jobs that the batch already had.
     pub duplicates: usize,
-    /// Log rows that are not work, by reason: `never_ran`, `still_running`, `job_step`, `repeated_part`,
-    /// `no_requested_time`, `unknown_time` or `other_record`.
+    /// Log rows that are not work, by reason: `never_ran`, `still_running`, `already_ended`, `job_step`,
+    /// `repeated_part`, `no_requested_time`, `unknown_time` or `other_record`.
     pub skipped: BTreeMap<String, usize>,
     /// Rows left out under `skip_invalid`.
     pub invalid: usize,
-    /// The first few of them.
+    /// The first few invalid rows.
     pub invalid_rows: Vec<InvalidRow>,
     /// Where each field was read from, such as `processors` and `duration`.
     #[serde(default)]

@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use super::error::{ReadError, in_field};
+use super::job_file::{Entry, JobFile, Skip};
 use super::options::{InputFormat, Runtime};
-use super::rows::{Entry, JobFile, Skip};
 use super::text::Lines;
 use crate::formats::{JobRequest, Processors, duration};
 use crate::name::{Name, quote};
@@ -18,7 +18,7 @@ const RUN_TIME: usize = 4;
 const ALLOCATED_PROCESSORS: usize = 5;
 const REQUESTED_PROCESSORS: usize = 8;
 pub(super) const REQUESTED_TIME: usize = 9;
-/// The last that is read, and the last that both formats share.
+/// The last field that is read, and the last that both formats share.
 const STATUS: usize = 11;
 
 pub(super) fn is_swf(head: &str) -> bool {
@@ -26,7 +26,7 @@ pub(super) fn is_swf(head: &str) -> bool {
     head.lines().any(is_job) || head.trim_start().starts_with("; ")
 }
 
-/// The comment that names the fields, which would also pass for a table's header.
+/// Whether a comment names GWF's fields. It would also pass for a table's header.
 pub(super) fn has_gwf_header(head: &str) -> bool {
     head.lines().filter_map(|line| line.strip_prefix('#')).any(|comment| {
         let name = |field: usize| comment.split_whitespace().nth(field - 1);
@@ -34,7 +34,7 @@ pub(super) fn has_gwf_header(head: &str) -> bool {
     })
 }
 
-/// `inspect` sees the line of each job, and may find it invalid.
+/// Reads a log. `inspect` sees the line of each job, and may find it invalid.
 pub(super) fn read(
     mut lines: Lines,
     runtime: Runtime,
@@ -87,7 +87,7 @@ impl<'a> Fields<'a> {
             fields.texts[fields.count] = text;
             fields.count += 1;
         };
-        // The first way is much the faster.
+        // Splitting ASCII is much faster.
         if line.is_ascii() {
             line.split_ascii_whitespace().take(SWF_FIELDS).for_each(add);
         } else {
@@ -128,7 +128,7 @@ fn number(text: &str) -> Option<f64> {
     text.parse().ok().filter(|value: &f64| value.is_finite())
 }
 
-/// Parts add up their actual run times, but each repeats the whole request.
+/// A preempted job's parts add up their actual run times, but each repeats the whole request.
 fn add_part(whole: &mut JobRequest, part: Shape, runtime: Runtime) -> Result<Entry, String> {
     let mut shape = whole.shape();
     shape.processors = shape.processors.max(part.processors);

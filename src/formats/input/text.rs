@@ -1,12 +1,12 @@
 //! From a file's bytes to numbered lines: unpacking, character encodings and line ends.
 
-use std::io::{self, BufRead, BufReader, Read, Seek};
+use std::io::{self, BufRead, BufReader, Chain, Cursor, Read, Seek};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
-use super::error::{ReadError, check_limit};
+use super::error::{ReadError, check_limit, check_size};
 use super::notes::Notes;
 
 /// The largest file, once unpacked.
@@ -28,73 +28,55 @@ const OTHER_CONTAINERS: [(&[u8], &str); 7] = [
     (b"\0\0\xfe\xff", "in UTF-32"),
 ];
 
-/// A file whose size and encoding are known.
-pub(super) struct Text<R> {
-    source: R,
-    encoding: &'static Encoding,
-    /// About as many rows as it can have: its lines, or its JSON objects.
+/// A decoded file.
+pub(super) struct Text<'a> {
+    pub head: Head,
+    pub lines: Lines<'a>,
+    pub encoding: &'static str,
+    /// About as many rows as the file can have: its lines, or its JSON objects.
     pub most_rows: usize,
 }
 
-impl<R: Read + Seek> Text<R> {
+/// The start of a file, or of a later table in it, with `\n` line ends. It shows how to read the rest.
+#[derive(Clone)]
+pub(super) struct Head {
+    pub text: String,
+    pub first_line: u32,
+    /// Whether the text is a workbook's sheet, written as CSV.
+    pub is_sheet: bool,
+}
+
+impl<'a> Text<'a> {
     /// Reads the file through once, so that a bomb is refused before any row is kept.
-    pub fn survey(mut source: R, max_bytes: u64) -> Result<Self, ReadError> {
+    pub fn decode(mut source: impl Read + Seek + 'a, max_bytes: u64, notes: &mut Notes) -> Result<Self, ReadError> {
         let start = first_bytes(unpack(&mut source)?, 8)?;
         if let Some((_, kind)) = OTHER_CONTAINERS.iter().find(|(magic, _)| start.starts_with(magic)) {
             let remedy = "send UTF-8 text, plain or gzipped, or a plain .xlsx workbook";
             return Err(ReadError::Unreadable(format!("the file is {kind}; {remedy}")));
         }
-        let evidence = scan(unpack(&mut source)?, max_bytes)?;
+        let counts = scan(unpack(&mut source)?, max_bytes)?;
         let encoding = match (Encoding::for_bom(&start), start.as_slice()) {
             (Some((marked, _)), _) => marked,
             (None, [1..=255, 0, _, 0, ..]) => UTF_16LE,
             (None, [0, 1..=255, 0, ..]) => UTF_16BE,
-            (None, _) if evidence.has_invalid && !evidence.has_multibyte && !evidence.has_long_run => WINDOWS_1252,
+            (None, _) if counts.has_invalid && !counts.has_multibyte && !counts.has_long_run => WINDOWS_1252,
             (None, _) => UTF_8,
         };
-        Ok(Self { source, encoding, most_rows: evidence.line_ends.max(evidence.braces) + 1 })
-    }
-
-    /// For text that was written here.
-    pub fn utf8(source: R) -> Self {
-        Self { source, encoding: UTF_8, most_rows: 0 }
-    }
-
-    pub fn note_encoding(&self, notes: &mut Notes) {
-        if self.encoding == WINDOWS_1252 {
+        if encoding == WINDOWS_1252 {
             notes.warn("The file is not UTF-8, and was read as Windows-1252.");
         }
-    }
-
-    pub fn encoding_name(&self) -> &'static str {
-        self.encoding.name()
-    }
-
-    /// The start of the text with `\n` line ends, for recognising the format.
-    pub fn head(&mut self) -> Result<String, ReadError> {
-        let bytes = first_bytes(self.lines()?.reader, BUFFER_BYTES)?;
-        let mut head = String::from_utf8_lossy(&bytes).replace("\r\n", "\n").replace('\r', "\n");
-        if head.trim().is_empty() && bytes.len() < BUFFER_BYTES {
+        let decoder = DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(unpack(source)?);
+        let (head, lines) = Lines::new(BufReader::with_capacity(BUFFER_BYTES, decoder), 1).with_head()?;
+        if head.text.trim().is_empty() && lines.reader.get_ref().0.get_ref().len() < BUFFER_BYTES {
             return Err(ReadError::Unreadable("the file is empty; with curl, send it as --data-binary @FILE".into()));
         }
-        // Half a row could pass for a different one. A very long line stays, since it may be all of a JSON file.
-        if let Some(end) = head.rfind('\n').filter(|&end| bytes.len() == BUFFER_BYTES && end > head.len() / 2) {
-            head.truncate(end + 1);
-        }
-        Ok(head)
-    }
-
-    pub fn lines(&mut self) -> Result<Lines<'_>, ReadError> {
-        let mut decoder = DecodeReaderBytesBuilder::new();
-        decoder.encoding(Some(self.encoding)).strip_bom(true);
-        let reader = BufReader::with_capacity(BUFFER_BYTES, decoder.build(unpack(&mut self.source)?));
-        Ok(Lines::new(reader))
+        Ok(Self { head, lines, encoding: encoding.name(), most_rows: counts.line_ends.max(counts.braces) + 1 })
     }
 }
 
-fn unpack<'a>(source: &'a mut (impl Read + Seek)) -> io::Result<Box<dyn Read + 'a>> {
+fn unpack<'a>(mut source: impl Read + Seek + 'a) -> io::Result<Box<dyn Read + 'a>> {
     source.rewind()?;
-    let is_gzip = first_bytes(&mut *source, 2)? == [0x1f, 0x8b];
+    let is_gzip = first_bytes(&mut source, 2)? == [0x1f, 0x8b];
     source.rewind()?;
     Ok(if is_gzip { Box::new(MultiGzDecoder::new(source)) } else { Box::new(source) })
 }
@@ -106,7 +88,7 @@ pub(super) fn first_bytes(reader: impl Read, count: usize) -> io::Result<Vec<u8>
 }
 
 #[derive(Default)]
-struct Evidence {
+struct ByteCounts {
     has_multibyte: bool,
     has_invalid: bool,
     /// Western text has an accent here and there. Whole words beyond ASCII mean another code page.
@@ -115,34 +97,32 @@ struct Evidence {
     braces: usize,
 }
 
-fn scan(mut reader: impl Read, max_bytes: u64) -> Result<Evidence, ReadError> {
-    let (mut evidence, mut size, mut block) = (Evidence::default(), 0, Vec::new());
+fn scan(mut reader: impl Read, max_bytes: u64) -> Result<ByteCounts, ReadError> {
+    let (mut counts, mut size, mut block) = (ByteCounts::default(), 0, Vec::new());
     loop {
         let added = reader.by_ref().take(BUFFER_BYTES as u64).read_to_end(&mut block)?;
         size += added as u64;
-        if size > max_bytes {
-            return Err(ReadError::TooLarge { what: "the unpacked file".into(), limit: max_bytes, unit: "bytes" });
-        }
+        check_size("the unpacked file", size, max_bytes)?;
         // The last character may continue in the next block, so it waits for that.
         let last_lead = block.iter().rev().take(3).position(|&byte| byte >= 0xc0).filter(|_| added > 0);
         let complete = block.len() - last_lead.map_or(0, |distance| distance + 1);
-        evidence.line_ends += count(&block[..complete], b'\n');
-        evidence.braces += count(&block[..complete], b'{');
+        counts.line_ends += count(&block[..complete], b'\n');
+        counts.braces += count(&block[..complete], b'{');
         if !block[..complete].is_ascii() {
-            evidence.has_long_run |= block.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii()));
+            counts.has_long_run |= block.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii()));
             for chunk in block[..complete].utf8_chunks() {
-                evidence.has_multibyte |= !chunk.valid().is_ascii();
-                evidence.has_invalid |= !chunk.invalid().is_empty();
+                counts.has_multibyte |= !chunk.valid().is_ascii();
+                counts.has_invalid |= !chunk.invalid().is_empty();
             }
         }
         if added == 0 {
-            return Ok(evidence);
+            return Ok(counts);
         }
         block.drain(..complete);
     }
 }
 
-/// In runs whose counts fit a byte, which the compiler turns into vector code.
+/// Counts a byte in runs whose counts fit a byte, which the compiler turns into vector code.
 fn count(bytes: &[u8], wanted: u8) -> usize {
     let in_run = |run: &[u8]| run.iter().map(|&byte| u8::from(byte == wanted)).sum::<u8>();
     bytes.chunks(128).map(|run| usize::from(in_run(run))).sum()
@@ -150,15 +130,35 @@ fn count(bytes: &[u8], wanted: u8) -> usize {
 
 /// Decoded text. A line ends with `\n`, `\r\n` or `\r`.
 pub(super) struct Lines<'a> {
-    pub reader: Box<dyn BufRead + 'a>,
+    pub reader: LookAhead<'a>,
     number: u32,
     after_return: bool,
     line: Vec<u8>,
 }
 
+/// The bytes that were read for a head, then the rest.
+type LookAhead<'a> = Chain<Cursor<Vec<u8>>, Box<dyn BufRead + 'a>>;
+
 impl<'a> Lines<'a> {
-    pub fn new(reader: impl BufRead + 'a) -> Self {
-        Self { reader: Box::new(reader), number: 0, after_return: false, line: Vec::new() }
+    pub fn new(reader: impl BufRead + 'a, first_line: u32) -> Self {
+        let reader = Cursor::default().chain(Box::new(reader) as Box<dyn BufRead>);
+        Self { reader, number: first_line - 1, after_return: false, line: Vec::new() }
+    }
+
+    /// Puts back the line that was just read, if any, and gives the head that starts with it.
+    pub fn with_head(self) -> io::Result<(Head, Self)> {
+        let (mut bytes, (mut ahead, mut rest)) = (self.line, self.reader.into_inner());
+        bytes.extend((self.number > 0).then_some(if self.after_return { b'\r' } else { b'\n' }));
+        ahead.read_to_end(&mut bytes)?;
+        bytes.extend(first_bytes(&mut rest, BUFFER_BYTES.saturating_sub(bytes.len()))?);
+        let mut text = String::from_utf8_lossy(&bytes).replace("\r\n", "\n").replace('\r', "\n");
+        // Half a row could pass for a different one. A very long line stays, since it may be all of a JSON file.
+        if let Some(end) = text.rfind('\n').filter(|&end| bytes.len() >= BUFFER_BYTES && end > text.len() / 2) {
+            text.truncate(end + 1);
+        }
+        let (reader, number) = (Cursor::new(bytes).chain(rest), self.number.saturating_sub(1));
+        let head = Head { text: text.replace("\n\u{feff}", "\n"), first_line: number + 1, is_sheet: false };
+        Ok((head, Self { reader, number, after_return: false, line: Vec::new() }))
     }
 
     /// The next line and its number. What is used of it has to pass [`check_decoded`].
@@ -190,11 +190,7 @@ impl<'a> Lines<'a> {
 }
 
 pub(super) fn check_row_size(line: u32, bytes: usize) -> Result<(), ReadError> {
-    if bytes > MAX_ROW_BYTES {
-        let what = format!("the row at line {line}");
-        return Err(ReadError::TooLarge { what, limit: MAX_ROW_BYTES as u64, unit: "bytes" });
-    }
-    Ok(())
+    check_size(format_args!("the row at line {line}"), bytes as u64, MAX_ROW_BYTES as u64)
 }
 
 pub(super) fn as_text(line: u32, bytes: &[u8]) -> Result<&str, ReadError> {
@@ -204,10 +200,8 @@ pub(super) fn as_text(line: u32, bytes: &[u8]) -> Result<&str, ReadError> {
 /// Refuses text in which the decoder, or the reader of a workbook, had to replace something.
 pub(super) fn check_decoded(line: u32, text: &str) -> Result<(), ReadError> {
     if text == UNSAVED_FORMULA {
-        return Err(ReadError::unclear(
-            line,
-            "a formula has no saved value; open the file in a spreadsheet and save it",
-        ));
+        let cause = "a formula has no saved value; open the file in a spreadsheet and save it";
+        return Err(ReadError::unclear(line, cause));
     }
     if !text.is_ascii() && text.contains('\u{fffd}') { Err(damaged(line)) } else { Ok(()) }
 }

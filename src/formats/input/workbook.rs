@@ -1,45 +1,50 @@
 //! A sheet of an .xlsx workbook, turned into CSV whose lines are the sheet's rows.
 
 use std::fmt::Display;
-use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
+use quick_xml::events::Event;
 use tempfile::SpooledTempFile;
 use zip::ZipArchive;
 
-use super::error::{ReadError, check_limit};
+use super::error::{ReadError, check_limit, check_size};
 use super::notes::Notes;
-use super::text::{MAX_FILE_BYTES, Text, UNSAVED_FORMULA, check_row_size, first_bytes};
+use super::text::{Head, Lines, MAX_FILE_BYTES, Text, UNSAVED_FORMULA, check_row_size, first_bytes};
 use crate::formats::DecimalMark;
 use crate::name::quote;
 
-/// The archive's index is held in memory. A sheet at the limit for unpacked files packs to less than this.
+/// A sheet at the limit for unpacked files packs to less than this.
 const MAX_PACKED_BYTES: u64 = 128 << 20;
-/// Sheets are streamed, but these parts are held in memory, at several times their size.
-const HELD_PARTS: [(&str, u64); 4] =
-    [("sharedstrings.xml", 128 << 20), ("styles.xml", 16 << 20), ("workbook.xml", 16 << 20), (".rels", 16 << 20)];
-/// Enough to get past a cover and some summaries.
+/// The archive's index of parts is held in memory.
+const MAX_PARTS: u64 = 100_000;
+/// The most that calamine may take in whole: a cell, a shared string, or one of the `SMALL_PARTS`.
+const MAX_HELD_BYTES: u64 = 16 << 20;
+const SMALL_PARTS: [&str; 4] = ["styles.xml", "theme1.xml", "workbook.xml", ".rels"];
+/// The shared strings are all held in memory, and so are the styles.
+const MAX_SHARED_BYTES: u64 = 128 << 20;
+/// Enough sheets to get past a cover and some summaries.
 const MAX_SHEETS_TRIED: usize = 8;
-/// Larger text goes to a temporary file.
+/// A sheet with more text than this goes to a temporary file.
 const SPOOLED_BYTES: usize = 8 << 20;
 /// A time cell counts days from 1900, so one within the ten years that a job can take is no date.
 const DURATION_DAYS: f64 = 3653.0;
-/// The year 10000.
+/// The year 10000, in days from 1900.
 const LAST_DAY: f64 = 2_958_466.0;
 
-pub(super) fn is_zip(source: &mut (impl Read + Seek)) -> io::Result<bool> {
-    source.rewind()?;
-    Ok(first_bytes(source, 4)? == b"PK\x03\x04")
-}
-
-/// The first sheet whose head `is_wanted`, or else the first with any text, so that its reader says what it lacks.
-pub(super) fn sheet(
-    mut source: impl Read + Seek,
+/// The text of any file. Of a workbook, it is the first sheet whose head `is_wanted`, or else the first with any
+/// text, so that its reader says which columns are missing.
+pub(super) fn sheet_or_text<'a>(
+    mut source: impl Read + Seek + 'a,
     decimal: Option<DecimalMark>,
     notes: &mut Notes,
-    is_wanted: impl Fn(&str) -> bool,
-) -> Result<Text<SpooledTempFile>, ReadError> {
-    check_unpacked_size(&mut source)?;
+    is_wanted: impl Fn(&Head) -> bool,
+) -> Result<Text<'a>, ReadError> {
+    source.rewind()?;
+    if first_bytes(&mut source, 4)? != b"PK\x03\x04" {
+        return Text::decode(source, MAX_FILE_BYTES, notes);
+    }
+    check_archive(&mut source)?;
     source.rewind()?;
     let mut workbook = Xlsx::new(source).map_err(no_workbook)?;
     let sheets = workbook.sheets_metadata().iter();
@@ -47,42 +52,83 @@ pub(super) fn sheet(
     let names: Vec<_> = shown.map(|sheet| sheet.name.clone()).collect();
     let mut first = None;
     for name in names.iter().take(MAX_SHEETS_TRIED) {
-        let mut text = Text::utf8(as_csv(&mut workbook, name, decimal)?);
-        let Ok(head) = text.head() else { continue };
-        if is_wanted(&head) {
+        let (head, lines) = Lines::new(BufReader::new(as_csv(&mut workbook, name, decimal)?), 1).with_head()?;
+        let text = Text { head: Head { is_sheet: true, ..head }, lines, encoding: "UTF-8", most_rows: 0 };
+        if is_wanted(&text.head) {
             if names.len() > 1 {
                 notes.warn(format!("Of the workbook's {} sheets, only {} was read.", names.len(), quote(name)));
             }
             return Ok(text);
         }
-        first.get_or_insert(text);
+        first = first.or(Some(text).filter(|text| !text.head.text.trim().is_empty()));
     }
     first.ok_or_else(|| ReadError::Unreadable("the workbook is empty".into()))
 }
 
-/// Unpacks every part, since the sizes that an archive states may be false.
-fn check_unpacked_size(source: &mut (impl Read + Seek)) -> Result<(), ReadError> {
+/// Unpacks every part before calamine does, which has no limits. The sizes that an archive states may be false.
+fn check_archive(source: &mut (impl Read + Seek)) -> Result<(), ReadError> {
     check_limit(source.seek(SeekFrom::End(0))?, MAX_PACKED_BYTES, "bytes for a workbook")?;
-    let mut archive = ZipArchive::new(source).map_err(no_workbook)?;
-    let mut total = 0;
+    source.rewind()?;
+    let (mut last_four, mut parts) = (0, 0);
+    for byte in BufReader::new(&mut *source).bytes() {
+        last_four = last_four << 8 | u32::from(byte?);
+        parts += u64::from(last_four == u32::from_be_bytes(*b"PK\x01\x02"));
+    }
+    check_limit(parts, MAX_PARTS, "parts in a workbook")?;
+    let (mut archive, mut total) = (ZipArchive::new(source).map_err(no_workbook)?, 0);
     for index in 0..archive.len() {
         let part = archive.by_index(index).map_err(no_workbook)?;
         let name = String::from_utf8_lossy(part.name_raw()).to_lowercase();
-        let limit = HELD_PARTS.iter().find(|(end, _)| name.ends_with(end)).map_or(MAX_FILE_BYTES, |&(_, limit)| limit);
-        let size = io::copy(&mut part.take(limit + 1), &mut io::sink())?;
-        total += size;
+        let limit = if name.ends_with("sharedstrings.xml") { MAX_SHARED_BYTES } else { MAX_FILE_BYTES };
+        let limit = if SMALL_PARTS.iter().any(|end| name.ends_with(end)) { MAX_HELD_BYTES } else { limit };
+        let (mut part, what) = (part.take(limit + 1), format!("the workbook's {}", quote(&name)));
+        check_elements(&mut part, &what)?;
+        check_size(&what, limit + 1 - part.limit(), limit)?;
+        total += limit + 1 - part.limit();
         check_limit(total, MAX_FILE_BYTES, "unpacked bytes")?;
-        if size > limit {
-            return Err(ReadError::TooLarge { what: format!("the workbook's {}", quote(&name)), limit, unit: "bytes" });
-        }
     }
     Ok(())
+}
+
+/// Reads a part to its end, and refuses it if its XML would fill much memory. What is no XML counts as one element.
+fn check_elements(part: impl Read, what: &str) -> Result<(), ReadError> {
+    let mut xml = quick_xml::Reader::from_reader(BufReader::new(part).take(MAX_HELD_BYTES + 1));
+    let (mut buffer, mut depth, mut cell_depth, mut longest_tag, mut held) = (Vec::new(), 0, None, 0, 0);
+    while xml.get_ref().limit() > 0 {
+        // calamine streams a sheet, but gathers all of a cell, and the names of all open elements.
+        if cell_depth.is_none() {
+            xml.get_mut().set_limit(MAX_HELD_BYTES + 1);
+        }
+        buffer.clear();
+        match xml.read_event_into(&mut buffer) {
+            Ok(Event::Eof) | Err(_) => break,
+            Ok(Event::End(_)) => (depth, cell_depth) = (depth - 1, cell_depth.filter(|&start| start < depth)),
+            Ok(ref event @ (Event::Start(ref tag) | Event::Empty(ref tag))) => {
+                let (name, is_open) = (tag.local_name(), matches!(event, Event::Start(_)));
+                depth += i32::from(is_open);
+                let is_whole = ["c", "si"].contains(&name.as_ref()) || depth > 4 || tag.name().as_ref().len() > 99;
+                cell_depth = cell_depth.or((is_open && is_whole).then_some(depth));
+                longest_tag = longest_tag.max(tag.len() as u64);
+                // Each style gets its own copy of its font's name and of its number format.
+                held += match name.as_ref() {
+                    "si" => 16,
+                    "xf" => 256 + longest_tag,
+                    _ => 0,
+                };
+                check_size(format_args!("the memory for {what}"), held, MAX_SHARED_BYTES)?;
+            }
+            Ok(_) => {}
+        }
+    }
+    io::copy(xml.get_mut(), &mut io::sink())?;
+    let element_bytes = MAX_HELD_BYTES + 1 - xml.get_ref().limit();
+    check_size(format_args!("a cell or other element of {what}"), element_bytes, MAX_HELD_BYTES)
 }
 
 fn no_workbook(cause: impl Display) -> ReadError {
     let cause = quote(&cause.to_string());
     ReadError::Unreadable(format!(
-        "the file is a ZIP archive, but no sound .xlsx workbook ({cause}); unpack it, or save it as .xlsx or CSV"
+        "the file is a ZIP archive, but no valid .xlsx workbook ({cause}); unpack it, or save it as .xlsx or CSV"
     ))
 }
 
@@ -113,7 +159,7 @@ fn as_csv(
         check_limit(size, MAX_FILE_BYTES, "bytes of text in a sheet")?;
         csv.write_all(piece.as_bytes()).map_err(no_room)?;
     }
-    csv.write_all(b"\n").map_err(no_room)?;
+    csv.write_all(b"\n").and_then(|()| csv.rewind()).map_err(no_room)?;
     csv.into_inner().map_err(|error| no_room(error.into_error()))
 }
 
@@ -136,12 +182,12 @@ fn as_text(value: &DataRef, decimal: Option<DecimalMark>) -> String {
         DataRef::DateTime(time) => as_time(time),
         DataRef::SharedString(text) => on_one_line(text),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => on_one_line(text),
-        // In brackets, since a row that starts with # may pass for a comment.
+        // An error goes in brackets, since a row that starts with # may pass for a comment.
         DataRef::Error(error) => format!("({error})"),
     }
 }
 
-/// To a spreadsheet's 15 digits, so that a formula's 3600.0000000000005 is not rounded up to 3601.
+/// Rounds to a spreadsheet's 15 digits, so that a formula's 3600.0000000000005 is not rounded up to 3601.
 fn as_shown(number: f64) -> String {
     format!("{number:.14e}").parse().unwrap_or(number).to_string()
 }

@@ -4,12 +4,28 @@ pub(super) mod mapping;
 pub(super) mod units;
 pub(super) mod vocabulary;
 
-use units::Unit;
-use vocabulary::{Field, Form, SIGNATURES, TERMS, Term, Tool};
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
+use units::{Unit, words};
+use vocabulary::{Field, Form, HINTS, SIGNATURES, TERMS, Term, Tool};
 
 use crate::name::quote;
 
-/// Lower case letters, digits and `%` only, so that `Run Time (s)` is `runtimes` but `%cpu` is not `cpu`.
+/// What may be joined to the front of a hint, as in `nthreads`.
+const PREFIXES: [&str; 6] = ["", "n", "num", "omp", "mpi", "hyper"];
+const LONGEST_NAME: usize = 32;
+
+/// For each name, the places in the vocabulary of the terms that have it.
+static RANKS: LazyLock<HashMap<&str, Vec<usize>>> = LazyLock::new(|| {
+    let mut ranks = HashMap::<_, Vec<_>>::new();
+    for (rank, Term(.., names)) in TERMS.iter().enumerate() {
+        names.split(' ').for_each(|name| ranks.entry(name).or_default().push(rank));
+    }
+    ranks
+});
+
+/// Keeps only lower case letters, digits and `%`, so that `Run Time (s)` is `runtimes` but `%cpu` is not `cpu`.
 pub(crate) fn normalise(header: &str) -> String {
     header.chars().filter(|&c| c.is_alphanumeric() || c == '%').flat_map(char::to_lowercase).collect()
 }
@@ -20,9 +36,9 @@ pub(crate) struct Column {
     pub field: Field,
     pub tool: Tool,
     pub form: Form,
-    /// What follows the name, as in `runtimems`.
+    /// The unit that follows the name, as in `runtimems`.
     pub unit: Option<Unit>,
-    /// Its term's place in the vocabulary.
+    /// The place of the column's term in the vocabulary.
     rank: usize,
 }
 
@@ -31,9 +47,9 @@ pub(crate) struct Column {
 pub(crate) struct Header {
     pub cells: Vec<String>,
     names: Vec<String>,
-    /// The tool whose signature it has.
+    /// The tool whose signature the header has.
     pub signature: Option<Tool>,
-    /// By rank.
+    /// The columns that the vocabulary knows, by rank.
     known: Vec<Column>,
 }
 
@@ -55,31 +71,41 @@ impl Header {
         Self { cells, names, signature, known }
     }
 
-    /// Best first.
+    /// The columns that hold `field`, best first.
     pub fn all(&self, field: Field) -> impl Iterator<Item = Column> {
-        self.known.iter().copied().filter(move |column| column.field == field && column.form != Form::Doubtful)
+        self.known.iter().copied().filter(move |column| column.field == field)
     }
 
     pub fn first(&self, field: Field) -> Option<Column> {
         self.all(field).next()
     }
 
-    /// The best column, or an error if two are as good.
+    /// The best column for `field`, or an error if two are as good.
     pub fn only(&self, field: Field) -> Result<Option<Column>, String> {
         let mut columns = self.all(field);
         match (columns.next(), columns.next()) {
             (Some(a), Some(b)) if a.rank == b.rank => {
                 let (a, b) = (self.quoted(a.index), self.quoted(b.index));
-                Err(format!("the columns {a} and {b} could mean the same; keep one, or choose with columns"))
+                Err(format!("the columns {a} and {b} could mean the same; keep one"))
             }
             (best, _) => Ok(best),
         }
     }
 
-    /// A column that might hold `field`, though its name has other meanings too.
-    pub fn doubtful(&self, field: Field) -> Option<usize> {
-        let column = self.known.iter().find(|column| column.field == field && column.form == Form::Doubtful);
-        column.map(|column| column.index)
+    pub fn known_at(&self, index: usize) -> Option<Column> {
+        self.known.iter().copied().find(|column| column.index == index)
+    }
+
+    /// The field that a column with an unknown title may bear on, if a word before any "per" suggests one.
+    /// A unit of time does so too, unless it is the `usual` one.
+    pub fn hinted_at(&self, index: usize, usual: Option<Unit>) -> Option<Field> {
+        let words = words(&self.cells[index].replace('/', " per "));
+        let subject = || words.iter().take_while(|word| *word != "per");
+        let is_like = |word: &String, hint| PREFIXES.iter().any(|prefix| word.strip_prefix(prefix) == Some(hint));
+        let has = |hints: &'static str| hints.split(' ').any(|hint| subject().any(|word| is_like(word, hint)));
+        let has_unit = Unit::in_header(&self.cells[index]).is_some_and(|unit| Some(unit) != usual);
+        let mut possible = HINTS.iter().filter(|(_, _, unless)| unless.is_empty() || !has(unless));
+        possible.find(|(field, hints, _)| has(hints) || (has_unit && *field == Field::ActualTime)).map(|hint| hint.0)
     }
 
     /// The column that the user chose for `field`, with whatever is known of it.
@@ -103,30 +129,33 @@ impl Header {
         self.known.len()
     }
 
-    /// For the report.
+    /// A column's title, for the report.
     pub fn title(&self, index: usize) -> String {
         let cell = self.cells.get(index).filter(|cell| !cell.is_empty());
         cell.map_or_else(|| format!("column {}", index + 1), String::clone)
     }
 
-    /// For a message.
+    /// A column's title, for a message.
     pub fn quoted(&self, index: usize) -> String {
         quote(&self.title(index))
     }
 
-    pub fn titles_except(&self, used: &[usize]) -> Vec<String> {
-        let others = self.cells.iter().enumerate().filter(|(index, cell)| !cell.is_empty() && !used.contains(index));
-        others.map(|(_, cell)| cell.clone()).collect()
+    /// The columns that have a title and are not `used`.
+    pub fn others(&self, used: &[usize]) -> impl Iterator<Item = usize> {
+        (0..self.cells.len()).filter(|index| !self.cells[*index].is_empty() && !used.contains(index))
     }
 }
 
+/// The terms that a normalised title matches, whole or with a unit after it.
 fn meanings(index: usize, name: &str, signature: Option<Tool>) -> impl Iterator<Item = Column> {
-    let terms = TERMS.iter().enumerate();
-    let terms = terms.filter(move |(_, Term(_, tool, ..))| !tool.needs_signature() || Some(*tool) == signature);
-    terms.filter_map(move |(rank, &Term(field, tool, form, names))| {
+    let splits = (1..=name.len().min(LONGEST_NAME)).filter_map(|length| name.split_at_checked(length));
+    let matches = splits.filter_map(|(start, ending)| Some((RANKS.get(start)?, ending)));
+    let matches = matches.flat_map(|(ranks, ending)| ranks.iter().map(move |&rank| (rank, ending)));
+    matches.filter_map(move |(rank, ending)| {
+        let Term(field, tool, form, _) = TERMS[rank];
         let is_time = matches!(field, Field::ActualTime | Field::RequestedTime | Field::MaxDuration);
-        let mut endings = names.split(' ').filter_map(|known| name.strip_prefix(known));
-        let ending = endings.find(|ending| ending.is_empty() || (is_time && Unit::is_ending(ending)))?;
-        Some(Column { index, field, tool, form, unit: Unit::named(ending), rank })
+        let fits = ending.is_empty() || (is_time && Unit::is_ending(ending));
+        let applies = !tool.needs_signature() || Some(tool) == signature;
+        (fits && applies).then(|| Column { index, field, tool, form, unit: Unit::named(ending), rank })
     })
 }

@@ -6,6 +6,7 @@ pub(crate) struct Unit {
     pub seconds: f64,
 }
 
+pub(crate) const MICROSECONDS: Unit = Unit { name: "microseconds", seconds: 1e-6 };
 pub(crate) const MILLISECONDS: Unit = Unit { name: "milliseconds", seconds: 0.001 };
 pub(crate) const SECONDS: Unit = Unit { name: "seconds", seconds: 1.0 };
 pub(crate) const MINUTES: Unit = Unit { name: "minutes", seconds: 60.0 };
@@ -13,12 +14,14 @@ pub(crate) const HOURS: Unit = Unit { name: "hours", seconds: 3600.0 };
 pub(crate) const DAYS: Unit = Unit { name: "days", seconds: 86_400.0 };
 
 /// The words that name a unit anywhere in a header, and those that do only at its end, as `min` does.
-const WORDS: [(Unit, &[&str], &[&str]); 5] = [
-    (SECONDS, &["secs", "seconds", "sec"], &["s", "hhmmss"]),
-    (MILLISECONDS, &["millis", "milliseconds", "msec"], &["ms"]),
-    (MINUTES, &["mins", "minutes"], &["m", "min"]),
-    (HOURS, &["hrs", "hours"], &["h", "hr"]),
-    (DAYS, &["days"], &["d"]),
+const WORDS: [(Unit, &[&str], &[&str]); 7] = [
+    (MICROSECONDS, &["micros", "microseconds", "usec", "usecs", "µsec"], &["µs", "μs", "us", "microsecond"]),
+    (MILLISECONDS, &["millis", "milliseconds", "msec", "msecs"], &["ms", "millisecond"]),
+    (SECONDS, &["secs", "seconds", "sec"], &["s", "second", "hhmmss"]),
+    (MINUTES, &["mins", "minutes"], &["m", "min", "minute"]),
+    (HOURS, &["hrs", "hours"], &["h", "hr", "hour"]),
+    (DAYS, &["days"], &["d", "day"]),
+    (Unit { name: "weeks", seconds: 604_800.0 }, &["weeks"], &["w", "wk", "wks", "week"]),
 ];
 
 /// What the two parts of `2:30` count.
@@ -29,7 +32,7 @@ pub(crate) enum Clock {
 }
 
 impl Unit {
-    /// `ms`, or `inminutes`.
+    /// The unit that a normalised word such as `ms` or `inminutes` names.
     pub fn named(ending: &str) -> Option<Self> {
         let word = ending.strip_prefix("in").unwrap_or(ending);
         WORDS.iter().find(|(_, long, short)| long.contains(&word) || short.contains(&word)).map(|&(unit, ..)| unit)
@@ -40,11 +43,12 @@ impl Unit {
         Self::named(ending).is_some() || ["hhmm", "hmm", "mmss", "hmmss", "dhhmmss", "ddhhmmss"].contains(&ending)
     }
 
-    /// As in `Run Time (h)`, `est_minutes_per_run` or `estHours`.
+    /// The unit in a title such as `Run Time (h)`, `est_minutes_per_run` or `estHours`.
     pub fn in_header(header: &str) -> Option<Self> {
         let words = words(header);
         let inside = |word: &String| WORDS.iter().find(|(_, long, _)| long.contains(&word.as_str()));
-        Self::named(words.last()?).or_else(|| words.iter().find_map(inside).map(|&(unit, ..)| unit))
+        let last = words.last().filter(|_| !matches!(&words[..], [.., before, _] if before == "per"));
+        last.and_then(|word| Self::named(word)).or_else(|| words.iter().find_map(inside).map(|&(unit, ..)| unit))
     }
 
     pub fn times(self, count: f64) -> f64 {
@@ -54,7 +58,7 @@ impl Unit {
 }
 
 impl Clock {
-    /// As in `Duration (hh:mm)` or `walltime_mmss`.
+    /// The clock in a title such as `Duration (hh:mm)` or `walltime_mmss`.
     pub fn in_header(header: &str) -> Option<Self> {
         let letters = words(header).concat();
         if letters.ends_with("hmm") {
@@ -69,8 +73,8 @@ impl Clock {
     }
 }
 
-/// In lower case. A capital starts a word if small letters stand on both sides of it.
-fn words(header: &str) -> Vec<String> {
+/// A title's words, in lower case. A capital starts a word if small letters stand on both sides of it.
+pub(super) fn words(header: &str) -> Vec<String> {
     let characters: Vec<_> = header.chars().collect();
     let is_small = |index: usize| characters.get(index).is_some_and(|character| character.is_lowercase());
     let mut spaced = String::new();

@@ -4,6 +4,8 @@ use Field::*;
 use Form::*;
 use Tool::*;
 
+use super::units::{MILLISECONDS, MINUTES, SECONDS, Unit};
+
 pub(crate) const SACCT_COMMAND: &str = "sacct -a -X -P -o JobID,Cluster,State,NCPUS,ReqCPUS,Elapsed,Timelimit";
 pub(crate) const SQUEUE_COMMAND: &str = "squeue -r -t PENDING -o '%i|%C|%l'";
 pub(crate) const SINFO_COMMAND: &str = "sinfo -o '%R|%C|%l|%a'";
@@ -17,7 +19,12 @@ pub(crate) enum Field {
     Nodes,
     ProcessorsPerNode,
     Tasks,
+    TasksPerNode,
     ProcessorsPerTask,
+    CpusPerNode,
+    CoresPerCpu,
+    SocketsPerNode,
+    CoresPerSocket,
     ActualTime,
     RequestedTime,
     Start,
@@ -27,12 +34,15 @@ pub(crate) enum Field {
     Copies,
     Metadata,
     /// The cluster that a logged job ran on.
-    Origin,
+    RanOn,
+    /// Which task of an array a job is, where its id does not say.
+    ArrayIndex,
     JobName,
-    /// Written by users, so it may hold anything.
+    /// Text that users write, which may hold anything.
     FreeText,
-    /// Empty in the rows of job steps.
+    /// A value that is empty in the rows of job steps.
     OfWholeJob,
+    ProcessorNumbers,
     ClusterName,
     NodeNames,
     Speed,
@@ -41,41 +51,39 @@ pub(crate) enum Field {
     Available,
 }
 
-/// Whose name for a column it is.
+/// The tool that has a certain name for a column.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Tool {
     Any,
     Slurm,
     Pbs,
     Condor,
-    /// Any other that records what jobs used.
+    /// Any other tool that records what jobs used.
     Accounting,
-    // The names of these count only in a header with the tool's signature.
+    // The names of the following tools count only in a header with the tool's signature.
     Squeue,
     Sinfo,
     Nextflow,
     Archive,
+    Lsf,
 }
 
 /// How a column's values are to be taken.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Form {
-    /// As they stand. A plain number of time is seconds by custom.
+    /// Values are taken as they stand. A plain number of time is seconds by custom.
     Plain,
-    /// Processors of all nodes together.
+    /// A count is that of all nodes together.
     Total,
-    Seconds,
-    Minutes,
-    Milliseconds,
+    /// A plain number of time has this unit.
+    In(Unit),
     /// A plain number of time is read as seconds, though people mean hours as often.
     Unstated,
     /// A plain number of time is refused, since Slurm would read minutes.
     NeedsUnit,
-    /// The name has other meanings too, so the column is only pointed out.
-    Doubtful,
 }
 
-/// Headers as `normalise` leaves them, split by spaces.
+/// A column's meaning, and its names as `normalise` leaves them, split by spaces.
 pub(crate) struct Term(pub Field, pub Tool, pub Form, pub &'static str);
 
 /// For each field, a term outranks those after it, and two columns of one term are ambiguous.
@@ -95,39 +103,47 @@ pub(crate) const TERMS: &[Term] = &[
     Term(Processors, Slurm, Total, "alloctres tresalloc"),
     Term(Processors, Pbs, Total, "resourcesusedncpus"),
     Term(Processors, Condor, Total, "cpusprovisioned"),
+    Term(Processors, Lsf, Total, "nallocslot"),
+    Term(Processors, Any, Plain, "numberofprocessors numberofcpus numberofcores numberofallocatedprocessors"),
     Term(RequestedProcessors, Slurm, Total, "reqcpus"),
     Term(RequestedProcessors, Any, Plain, "requestednumberofresources width"),
     Term(RequestedProcessors, Slurm, Total, "reqtres"),
     Term(RequestedProcessors, Pbs, Total, "resourcelistncpus"),
     Term(RequestedProcessors, Condor, Total, "requestcpus"),
     Term(RequestedProcessors, Any, Total, "reqnprocs requestedcpus requestedcores requestedprocessors"),
+    Term(RequestedProcessors, Any, Total, "requestednumberofprocessors nreqslot minreqproc"),
     Term(Nodes, Any, Plain, "nodes nnodes numnodes nodecount numberofnodes nodect allocnodes nodesaiot"),
-    Term(Nodes, Any, Plain, "reqnodes hosts machines servers"),
+    Term(Nodes, Any, Plain, "reqnodes hosts machines servers nexechost"),
     Term(ProcessorsPerNode, Any, Plain, "ppn processorspernode procspernode cpuspernode ncpuspernode corespernode \
         slotspernode cpusnode coresnode procsnode processorsnode cpusperhost coresperhost"),
-    Term(ProcessorsPerNode, Any, Plain, "ntaskspernode taskspernode"),
+    Term(TasksPerNode, Any, Plain, "ntaskspernode taskspernode"),
     Term(Tasks, Any, Plain, "ntasks tasks numtasks"),
     Term(ProcessorsPerTask, Any, Plain, "cpuspertask corespertask cpustask"),
+    Term(CpusPerNode, Any, Plain, "cpuspernode processorspernode cpusnode processorsnode cpusperhost"),
+    Term(CoresPerCpu, Any, Plain, "corespercpu coresperprocessor corescpu coresprocessor"),
+    Term(SocketsPerNode, Any, Plain, "socketspernode socketsnode socketsperhost"),
+    Term(CoresPerSocket, Any, Plain, "corespersocket coressocket"),
 
     // Nextflow's duration includes the wait in the queue.
-    Term(ActualTime, Nextflow, Milliseconds, "realtime"),
+    Term(ActualTime, Nextflow, In(MILLISECONDS), "realtime"),
     Term(ActualTime, Any, Plain, "duration"),
     Term(ActualTime, Slurm, Plain, "elapsed"),
-    Term(ActualTime, Slurm, Seconds, "elapsedraw"),
+    Term(ActualTime, Slurm, In(SECONDS), "elapsedraw"),
     Term(ActualTime, Any, Plain, "runtime elapsedtime executiontime exectime actualtime actualruntime"),
-    Term(ActualTime, Any, Seconds, "seconds"),
-    Term(ActualTime, Pbs, Seconds, "resourcesusedwalltime"),
+    Term(ActualTime, Any, In(SECONDS), "seconds"),
+    Term(ActualTime, Pbs, In(SECONDS), "resourcesusedwalltime"),
     Term(ActualTime, Pbs, Unstated, "walltimeused usedwalltime actualwalltime walltimeactual"),
-    Term(ActualTime, Condor, Seconds, "remotewallclocktime"),
-    Term(ActualTime, Accounting, Seconds, "ruwallclock wallduration"),
+    Term(ActualTime, Condor, In(SECONDS), "remotewallclocktime"),
+    Term(ActualTime, Accounting, In(SECONDS), "ruwallclock wallduration"),
     Term(ActualTime, Accounting, Unstated, "realtime timeused usedtime wallclockused actualduration"),
-    Term(RequestedTime, Slurm, NeedsUnit, "timelimit"),
-    Term(RequestedTime, Slurm, Minutes, "timelimitraw"),
-    Term(RequestedTime, Archive, Seconds, "reqtime"),
+    Term(RequestedTime, Slurm, NeedsUnit, "timelimit timelimi"),
+    Term(RequestedTime, Slurm, In(MINUTES), "timelimitraw"),
+    Term(RequestedTime, Archive, In(SECONDS), "reqtime"),
     Term(RequestedTime, Any, Unstated, "walltime wallclock requestedtime requestedruntime reqtime"),
-    Term(RequestedTime, Pbs, Seconds, "resourcelistwalltime"),
+    Term(RequestedTime, Pbs, In(SECONDS), "resourcelistwalltime"),
     Term(RequestedTime, Any, Unstated, "walltimerequested requestedwalltime walltimereq reqwalltime walltimelimit"),
-    Term(RequestedTime, Nextflow, Milliseconds, "time"),
+    Term(RequestedTime, Lsf, In(MINUTES), "runtimelimit"),
+    Term(RequestedTime, Nextflow, In(MILLISECONDS), "time"),
     Term(Start, Any, Plain, "start starttime started startedat startingtime startdate timestart begin begintime"),
     Term(Start, Condor, Plain, "jobcurrentstartdate jobstartdate"),
     Term(End, Any, Plain, "end endtime ended endedat enddate timeend finish finishtime finished finishedat stop stoptime"),
@@ -137,67 +153,98 @@ pub(crate) const TERMS: &[Term] = &[
     Term(State, Any, Plain, "status stat"),
     Term(Clusters, Any, Plain, "clusters allowedclusters"),
     Term(Copies, Any, Plain, "copies numcopies ncopies"),
-    Term(Copies, Any, Doubtful, "count quantity qty repeat repeats repetitions replicas instances numjobs njobs array"),
+    Term(ArrayIndex, Lsf, Plain, "jobindex"),
     Term(Metadata, Any, Plain, "metadata"),
-    Term(Origin, Any, Plain, "cluster clustername"),
+    Term(RanOn, Any, Plain, "cluster clustername"),
     Term(JobName, Any, Plain, "jobname name"),
     Term(FreeText, Any, Plain, "jobname name constraints features comment admincomment systemcomment extra submitline \
         command workdir stdin stdout stderr reason nodelistreason"),
     Term(OfWholeJob, Slurm, Plain, "user partition timelimit timelimitraw"),
+    Term(ProcessorNumbers, Any, Plain, "allocatedprocessors"),
 
     Term(ClusterName, Any, Plain, "name clustername"),
     Term(ClusterName, Any, Plain, "cluster"),
     Term(ClusterName, Any, Plain, "clusterid site partition"),
     Term(ClusterName, Any, Plain, "queue partitionname"),
+    Term(ClusterName, Any, Plain, "system systemname machine"),
     Term(NodeNames, Sinfo, Plain, "nodelist hostnames"),
     Term(Speed, Any, Plain, "speed relativespeed speedfactor"),
-    Term(MaxDuration, Any, Seconds, "maxduration"),
+    Term(MaxDuration, Any, Plain, "maxduration"),
     Term(MaxDuration, Any, NeedsUnit, "maxtime timelimit maxwalltime maxruntime"),
     Term(Drained, Any, Plain, "drained isdrained drain"),
-    Term(Drained, Any, Doubtful, "state status enabled disabled active offline"),
     Term(Available, Any, Plain, "avail"),
 ];
 
+/// The columns whose product is the number of processors, where no single one has it. The first that is whole wins.
+pub(crate) const PRODUCTS: [&[Field]; 6] = [
+    &[Nodes, CpusPerNode, CoresPerCpu],
+    &[Nodes, ProcessorsPerNode],
+    &[Nodes, TasksPerNode, ProcessorsPerTask],
+    &[Nodes, TasksPerNode],
+    &[Nodes, SocketsPerNode, CoresPerSocket],
+    &[Tasks, ProcessorsPerTask],
+];
+
+/// Words that suggest that a column with an unknown title bears on a field, and words that show that it does not.
+#[rustfmt::skip]
+pub(crate) const HINTS: [(Field, &str, &str); 5] = [
+    (Processors, "threads thread threading sockets socket cores cpus processors procs processes slots nodes ranks tasks \
+        workers smt ht omp openmp mpi", "gpu cuda mem memory"),
+    (ActualTime, "unit units scale setup overhead", "cpu core node gpu wait queue submit submission mem memory"),
+    (Start, "date day tz timezone zone", "submit submission"),
+    (Copies, "count quantity qty repeat repeats repetitions replicas replicates instances jobs runs array multiplier \
+        multiplicity", "gpu retry restart id"),
+    (State, "enabled disabled active offline", ""),
+];
+
 /// A header is a tool's if it has one name from each of the two lists. Capitals have to match.
-pub(crate) const SIGNATURES: [(Tool, [&str; 2]); 5] = [
+pub(crate) const SIGNATURES: [(Tool, [&str; 2]); 6] = [
     (Squeue, ["JOBID CPUS", "TIME_LIMIT TIME_LIMI TIME_LEFT NODELIST(REASON)"]),
     (Sinfo, ["PARTITION", "CPUS AVAIL NODELIST nodesaiot"]),
     (Sinfo, ["cpusaiot", "cpusaiot"]),
     (Nextflow, ["taskid hash nativeid process", "realtime"]),
     (Archive, ["WaitTime", "NProcs"]),
+    (Lsf, ["JOBID", "STAT JOBINDEX NALLOC_SLOT NREQ_SLOT RUNTIMELIMIT"]),
 ];
 
 /// How far a logged job has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Progress {
+pub(crate) enum JobState {
     Waiting,
     Running,
-    /// Ended so that it may be run again.
+    /// The job was stopped, and may be run again.
     Interrupted,
     Completed,
-    /// Ended in another way, or the log does not say.
+    /// The job ended in another way, or the log does not say.
     Other,
 }
 
-/// A tool's short codes count only in its own logs.
-pub(crate) const STATES: [(Progress, Tool, &[&str]); 12] = [
-    (Progress::Completed, Any, &["completed"]),
-    (Progress::Running, Any, &["running", "suspended", "configuring"]),
-    (Progress::Waiting, Any, &["pending", "queued", "held", "waiting", "requeue_hold"]),
-    (Progress::Interrupted, Any, &["node_fail", "boot_fail", "preempted", "requeued", "resizing", "revoked"]),
-    (Progress::Completed, Slurm, &["cd"]),
-    (Progress::Running, Slurm, &["r", "cf"]),
-    (Progress::Waiting, Slurm, &["pd", "rh"]),
-    (Progress::Interrupted, Slurm, &["nf", "bf", "pr", "rq", "rs", "rv"]),
-    (Progress::Running, Pbs, &["r"]),
-    (Progress::Waiting, Pbs, &["q", "h", "w"]),
-    (Progress::Running, Condor, &["2", "7", "r"]),
-    (Progress::Waiting, Condor, &["1", "5", "i", "h"]),
+/// The words for each state. A tool's short codes count only in its own logs.
+pub(crate) const STATES: [(JobState, Tool, &[&str]); 14] = [
+    (JobState::Completed, Any, &["completed"]),
+    (JobState::Running, Any, &["running", "suspended", "configuring"]),
+    (JobState::Waiting, Any, &["pending", "queued", "held", "waiting", "requeue_hold"]),
+    (JobState::Interrupted, Any, &["node_fail", "boot_fail", "preempted", "requeued", "resizing", "revoked"]),
+    (JobState::Completed, Slurm, &["cd"]),
+    (JobState::Running, Slurm, &["r", "cf"]),
+    (JobState::Waiting, Slurm, &["pd", "rh"]),
+    (JobState::Interrupted, Slurm, &["nf", "bf", "pr", "rq", "rs", "rv"]),
+    (JobState::Running, Pbs, &["r"]),
+    (JobState::Waiting, Pbs, &["q", "h", "w"]),
+    (JobState::Running, Condor, &["2", "7", "r"]),
+    (JobState::Waiting, Condor, &["1", "5", "i", "h"]),
+    (JobState::Running, Lsf, &["run", "ususp", "ssusp"]),
+    (JobState::Waiting, Lsf, &["pend", "psusp", "wait", "prov"]),
 ];
+
+/// How the states start in which squeue still lists a job that has ended. `squeue -l` cuts them to eight letters.
+const ENDED: &[&str] =
+    &["complet", "cancel", "fail", "timeout", "deadline", "out_of", "node_f", "boot_f", "preempt", "revok"];
+const ENDED_CODES: &[&str] = &["cd", "cg", "ca", "f", "to", "dl", "oom", "nf", "bf", "pr", "rv", "so", "stage_out"];
 
 /// What tools write in place of a value that they do not have.
 pub(crate) const UNKNOWN: &[&str] = &["-", "--", "-1", "n/a", "none", "(null)", "unknown", "undefined", "invalid"];
-/// What they write in place of a time limit.
+/// What tools write in place of a time limit.
 pub(crate) const NO_LIMIT: &[&str] =
     &["", "unlimited", "infinite", "partition_limit", "partition_+", "partition+", "not_set"];
 
@@ -206,6 +253,10 @@ pub(crate) const NO: &[&str] = &["false", "no", "n", "0", "0.0"];
 /// The states of a partition.
 pub(crate) const UP: &[&str] = &["up"];
 pub(crate) const DOWN: &[&str] = &["down", "drain", "inact", "inactive"];
+
+pub(crate) fn has_ended(state: &str) -> bool {
+    is_one_of(ENDED_CODES, state) || ENDED.iter().any(|start| state.to_lowercase().starts_with(start))
+}
 
 pub(crate) fn is_one_of(words: &[&str], text: &str) -> bool {
     words.iter().any(|word| word.eq_ignore_ascii_case(text))
@@ -217,11 +268,11 @@ impl Tool {
     }
 }
 
-impl Progress {
-    /// Slurm may add words, as in `CANCELLED by 1000`.
+impl JobState {
+    /// Reads a cell's first word, since Slurm may add others, as in `CANCELLED by 1000`.
     pub fn read(cell: &str, tool: Tool) -> Self {
         let word = cell.split([' ', '+']).next().unwrap_or_default();
         let known = STATES.iter().find(|(_, owner, words)| [Any, tool].contains(owner) && is_one_of(words, word));
-        known.map_or(Self::Other, |&(progress, ..)| progress)
+        known.map_or(Self::Other, |&(state, ..)| state)
     }
 }

@@ -6,8 +6,8 @@ use compact_str::CompactString;
 use serde::Deserialize;
 
 use crate::formats::input::error::{ReadError, check_limit, in_field};
+use crate::formats::input::job_file::{Entry, JobFile, Skip};
 use crate::formats::input::options::Runtime;
-use crate::formats::input::rows::{Entry, JobFile, Skip};
 use crate::formats::input::text::check_decoded;
 use crate::formats::{JobRequest, Processors, duration, parse_json};
 use crate::name::Name;
@@ -25,7 +25,7 @@ pub(super) struct Workload {
 struct Job {
     id: Option<Name>,
     res: Processors,
-    /// Negative for none.
+    /// The time limit, or a negative number for none.
     walltime: Option<f64>,
     profile: Option<Name>,
 }
@@ -45,7 +45,7 @@ impl Workload {
         check_limit(self.jobs.len() as u64, MAX_JOBS as u64, "jobs")
     }
 
-    /// Other kinds of profile count operations, whose time depends on the simulated platform.
+    /// Keeps a delay. Other profiles count operations, whose time depends on the simulated platform.
     pub fn add_profile(&mut self, name: &str, json: &str) -> Result<(), ReadError> {
         if let Ok(Profile { delay }) = serde_json::from_str(json) {
             self.delays.insert(name.into(), delay);

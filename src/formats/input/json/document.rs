@@ -6,15 +6,15 @@ use super::batsim::Workload;
 use super::scanner::Scanner;
 use super::slurm::SlurmJobs;
 use crate::formats::input::error::ReadError;
+use crate::formats::input::job_file::JobFile;
 use crate::formats::input::options::{InputFormat, ReadOptions};
-use crate::formats::input::rows::JobFile;
 use crate::formats::input::text::{check_decoded, check_row_size};
 use crate::formats::parse_json;
 
 /// Members of Slurm's jobs that are never read, and can be larger than a row may be.
 const BULKY_MEMBERS: [&str; 3] = ["steps", "job_resources", "script"];
 
-/// Whose list it is, as its first job shows.
+/// Which tool wrote the list, as its first job shows.
 enum Jobs<'a> {
     Bodies,
     Batsim,
@@ -53,7 +53,7 @@ pub(super) fn read(mut scanner: Scanner, options: &ReadOptions, file: &mut JobFi
     file.format = match jobs {
         None if !has_list => return Err(ReadError::Unclear("the JSON object has no member \"jobs\"".into())),
         Some(Jobs::Slurm(slurm)) => {
-            slurm.finish(file);
+            slurm.table.finish(file);
             InputFormat::SlurmJson
         }
         Some(Jobs::Batsim) => {

@@ -10,13 +10,13 @@ use serde::de::DeserializeOwned;
 
 use super::error::ReadError;
 use super::header::vocabulary::SINFO_COMMAND;
+use super::job_file::JobFile;
 use super::notes::Notes;
 use super::options::{InputFormat, ReadOptions};
-use super::rows::JobFile;
-use super::text::{Lines, check_decoded};
+use super::text::{Lines, Text, check_decoded};
 use crate::formats::{ClusterRequest, JsonError, parse_json};
 
-/// `list` is the member in which a document would hold its list.
+/// The kind of JSON that the head starts, if any. `list` is the member in which a document would hold its list.
 pub(super) fn recognise(head: &str, list: &str) -> Option<InputFormat> {
     match head.trim_start().split_at_checked(1)? {
         ("{", _) if is_document(head, list) => Some(InputFormat::Json),
@@ -28,7 +28,7 @@ pub(super) fn recognise(head: &str, list: &str) -> Option<InputFormat> {
     }
 }
 
-/// So that the refusal is about the comments, not about a missing header.
+/// Finds JSON below comments, so that the refusal is about the comments, not about a missing header.
 fn recognise_below_comments(head: &str, list: &str) -> Option<InputFormat> {
     let mut rest = head.trim_start();
     while rest.starts_with(['/', '#']) {
@@ -38,11 +38,11 @@ fn recognise_below_comments(head: &str, list: &str) -> Option<InputFormat> {
     if start == "[{" || start == "{\"" { recognise(rest, list) } else { None }
 }
 
-/// Slurm's `meta` and Batsim's `profiles` may push the list out of the head.
+/// Whether the head starts an object that holds a list. Slurm's `meta` and Batsim's `profiles` may push the list out of the head.
 fn is_document(head: &str, list: &str) -> bool {
     let (mut has_list, mut is_row) = (false, false);
     // The head may end anywhere, and a fault is for the reader to report.
-    let _ = Scanner::new(Box::new(head.as_bytes())).members(|scanner, name| {
+    let _ = Scanner::new(head.as_bytes()).members(|scanner, name| {
         has_list |= [list, "meta", "profiles", "sinfo"].contains(&name);
         is_row |= name == "processors";
         scanner.skip()
@@ -50,30 +50,29 @@ fn is_document(head: &str, list: &str) -> bool {
     has_list && !is_row
 }
 
-pub(super) fn read_jobs(head: &str, lines: Lines, options: &ReadOptions, file: &mut JobFile) -> Result<(), ReadError> {
+pub(super) fn read_jobs(text: Text, options: &ReadOptions, file: &mut JobFile) -> Result<(), ReadError> {
     file.notes.source("processors", "processors", None);
     file.notes.source("duration", "duration", Some("seconds"));
     match file.format {
-        InputFormat::Jsonl => read_lines(lines, |line, job| file.add(line, job.into())),
-        _ if is_document(head, "jobs") => document::read(Scanner::new(lines.reader), options, file),
+        InputFormat::Jsonl => read_lines(text.lines, |line, job| file.add(line, job.into())),
+        _ if is_document(&text.head.text, "jobs") => document::read(Scanner::new(text.lines.reader), options, file),
         _ => {
             file.format = InputFormat::Json;
-            read_array(lines, |line, job| file.add(line, job.into()))
+            read_array(text.lines, |line, job| file.add(line, job.into()))
         }
     }
 }
 
 pub(super) fn read_clusters(
     format: InputFormat,
-    head: &str,
-    lines: Lines,
+    Text { head, lines, .. }: Text,
     notes: &mut Notes,
     mut add: impl FnMut(u32, Result<ClusterRequest, String>) -> Result<(), ReadError>,
 ) -> Result<(), ReadError> {
     if format == InputFormat::Jsonl {
         return read_lines(lines, add);
     }
-    if !is_document(head, "clusters") {
+    if !is_document(&head.text, "clusters") {
         return read_array(lines, add);
     }
     let (mut scanner, mut has_list, mut has_more) = (Scanner::new(lines.reader), false, false);

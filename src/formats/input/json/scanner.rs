@@ -6,7 +6,7 @@ use std::io::BufRead;
 use crate::formats::input::error::ReadError;
 use crate::formats::input::text::{as_text, check_row_size};
 
-/// As deep as serde goes, which leaves a job's metadata to its own limit.
+/// The nesting that serde allows, which leaves a job's metadata to its own limit.
 const MAX_DEPTH: u32 = 128;
 pub(super) const NO_COMMENTS: &str = "JSON has no comments; remove this comment";
 
@@ -29,8 +29,8 @@ impl Position {
 }
 
 impl<'a> Scanner<'a> {
-    pub fn new(reader: Box<dyn BufRead + 'a>) -> Self {
-        Self { reader, position: Position { line: 1, previous: 0 }, value: Vec::new() }
+    pub fn new(reader: impl BufRead + 'a) -> Self {
+        Self { reader: Box::new(reader), position: Position { line: 1, previous: 0 }, value: Vec::new() }
     }
 
     pub fn line(&self) -> u32 {
@@ -123,7 +123,7 @@ impl<'a> Scanner<'a> {
         self.scan(false).map(drop)
     }
 
-    /// Returns the line on which the value starts.
+    /// Reads up to the end of the next value, and returns the line on which it starts.
     fn scan(&mut self, keep: bool) -> Result<u32, ReadError> {
         self.peek()?;
         self.value.clear();

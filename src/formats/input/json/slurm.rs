@@ -3,9 +3,9 @@
 use serde_json::Value;
 
 use crate::formats::input::error::ReadError;
+use crate::formats::input::job_file::JobFile;
 use crate::formats::input::options::ReadOptions;
-use crate::formats::input::rows::JobFile;
-use crate::formats::input::table::JobTable;
+use crate::formats::input::table::{JobTable, Section};
 
 /// Slurm's numbers for unset and unlimited.
 const NO_VALUE: [u32; 2] = [u32::MAX - 1, u32::MAX];
@@ -48,7 +48,7 @@ const SQUEUE: Schema = Schema {
 pub(super) struct SlurmJobs<'a> {
     schema: &'static Schema,
     kept: &'a [String],
-    table: JobTable,
+    pub table: JobTable,
 }
 
 impl<'a> SlurmJobs<'a> {
@@ -62,19 +62,14 @@ impl<'a> SlurmJobs<'a> {
                 return Err(ReadError::Unclear(cause.into()));
             }
         };
-        let kept = options.keep.as_ref().map_or(&[][..], |keep| keep.names());
-        Ok(Self { schema, kept, table: JobTable::of_records(schema.columns, options)? })
+        Ok(Self { schema, kept: options.kept(), table: JobTable::of_records(schema.columns, options)? })
     }
 
     pub fn add(&mut self, line: u32, job: &Value, file: &mut JobFile) -> Result<(), ReadError> {
         let members = self.schema.columns[1..].iter().map(|&(member, _)| member);
         let members = members.chain(self.kept.iter().map(String::as_str));
         let cells: Vec<_> = [self.id(job)].into_iter().chain(members.map(|member| text(job, member))).collect();
-        self.table.add(line, &cells.iter().map(String::as_str).collect::<Vec<_>>(), file)
-    }
-
-    pub fn finish(self, file: &mut JobFile) {
-        self.table.finish(file);
+        self.table.add(line, &cells.iter().map(String::as_str).collect::<Vec<_>>(), &Section::default(), file)
     }
 
     fn id(&self, job: &Value) -> String {

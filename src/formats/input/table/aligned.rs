@@ -16,14 +16,14 @@ pub(super) struct Alignment {
     is_ruled: bool,
 }
 
-/// `----- ---`, or the `---+---` and `|:--|` of other tables.
+/// Whether a line is `----- ---`, or the `---+---` and `|:--|` of other tables.
 pub(super) fn is_ruler(line: &str) -> bool {
     (line.contains("--") || line.contains("=="))
         && line.chars().all(|mark| "-=+|:".contains(mark) || mark.is_whitespace())
 }
 
 impl Alignment {
-    /// Of a line that may be a header, as the line `below` it shows.
+    /// The alignment of a line that may be a header, as the line `below` it shows.
     pub fn of(line: &str, below: &str) -> Self {
         let ruled =
             Self { places: words(below, char_width).into_iter().map(|word| word.place).collect(), is_ruled: true };
@@ -39,7 +39,7 @@ impl Alignment {
         Self { places: titles.into_iter().map(|word| word.place).collect(), is_ruled: false }
     }
 
-    /// By place if the line is lined up, which allows for empty cells and spaces in cells. Otherwise a word a cell.
+    /// Splits a line by place if it is lined up, which allows for empty cells and spaces in cells, or else by words.
     pub fn cells<'a>(&self, line: &'a str) -> Vec<&'a str> {
         // Slurm pads by bytes.
         let lined_up = self.by_place(line, char_width).or_else(|| self.by_place(line, char::len_utf8));
@@ -54,7 +54,7 @@ impl Alignment {
         })
     }
 
-    /// For formats such as squeue's `%.9i %.12j %C %R`, which pad only their first columns.
+    /// Splits a line in a format such as squeue's `%.9i %.12j %C %R`, which pads only its first columns.
     fn partly_by_place<'a>(&self, line: &'a str) -> Option<Vec<&'a str>> {
         let last_padded = self.places.windows(2).rposition(|pair| pair[1].start > pair[0].end + 1)? + 1;
         let padded = Self { places: self.places[..=last_padded].to_vec(), is_ruled: false };
@@ -97,12 +97,18 @@ impl Alignment {
     }
 }
 
-/// Words in parentheses at the end, as squeue gives a reason, are one cell.
+/// Makes a cell of each word, but one of squeue's `(a reason)` at the end, and one of LSF's `60 second(s)`.
 fn by_words(line: &str) -> Vec<&str> {
     let line = line.trim_end();
     let remark = line.rfind(" (").filter(|_| line.ends_with(')'));
-    let (words, remark) = line.split_at(remark.unwrap_or(line.len()));
-    words.split(' ').chain([remark.trim_start()]).filter(|word| !word.is_empty()).collect()
+    let (start, remark) = line.split_at(remark.unwrap_or(line.len()));
+    let cells = join(words(start, char::len_utf8), |word| &start[word.bytes.clone()] == "second(s)");
+    cells
+        .into_iter()
+        .map(|word| &start[word.bytes])
+        .chain([remark.trim_start()])
+        .filter(|word| !word.is_empty())
+        .collect()
 }
 
 fn char_width(_: char) -> usize {

@@ -44,7 +44,7 @@ fn range(text: &str) -> Option<(RangeInclusive<u32>, u32)> {
     (!range.is_empty() && step > 0).then_some((range, step))
 }
 
-/// Slurm's JSON may give a bit for each task, in hexadecimal.
+/// The tasks in a hexadecimal mask with a bit for each, as Slurm's JSON may give them.
 fn in_mask(mask: &str) -> Option<Vec<(RangeInclusive<u32>, u32)>> {
     let mut tasks = Vec::new();
     for (first, digit) in (0..).step_by(4).zip(mask.chars().rev()) {

@@ -4,18 +4,21 @@ use std::collections::HashMap;
 
 use super::columns::find_processors;
 use super::counts::{self, Product};
-use super::lacks;
-use super::records::{Glimpse, Sample, cell, glimpses};
-use super::settings::Setting;
-use super::shifts::check_cells;
+use super::ignored_columns::ReadColumns;
+use super::missing_columns;
+use super::optional_columns::OptionalColumn;
+use super::rows::{self, Row, Sample, Section};
+use super::split::{SplitLine, cell, split_lines};
+use super::times::{Notation, TimeSource};
+use super::totals::{self, Summand};
 use crate::formats::input::error::{ReadError, check_limit, in_field};
 use crate::formats::input::header::mapping::ColumnMap;
 use crate::formats::input::header::vocabulary::{Field, Form, SINFO_COMMAND, Tool};
 use crate::formats::input::header::{Column, Header};
 use crate::formats::input::notes::Notes;
-use crate::formats::input::text::{Lines, check_decoded};
+use crate::formats::input::text::{Head, Text, check_decoded};
 use crate::formats::{ClusterRequest, Processors};
-use crate::name::Name;
+use crate::name::{Name, quote};
 use crate::scheduling::MAX_CLUSTERS;
 
 const AT_LEAST: &str =
@@ -23,85 +26,114 @@ const AT_LEAST: &str =
 const NO_PROCESSORS: &str = "A partition without processors was left out";
 const SHARED_NODES: &str = "Each partition became a cluster with all its nodes, up or down; a node that is in \
     two partitions is counted twice.";
+const NAMED_APART: &str = "A name that stands under several CLUSTER: lines became NAME@CLUSTER under each";
+const SAME_CLUSTER: &str = "A cluster that an earlier table has too was taken to be the same one";
 
-pub(crate) fn has_clusters(head: &str) -> bool {
+/// A cluster, or the sum of a partition's rows so far. sinfo has a row for each state and size of its nodes.
+struct Listed {
+    line: u32,
+    section: Section,
+    cluster: ClusterRequest,
+    is_partition: bool,
+}
+
+pub(crate) fn has_clusters(head: &Head) -> bool {
     ClusterTable::find(head).is_ok()
 }
 
 pub(crate) fn read_clusters(
-    head: &str,
-    lines: Lines,
+    text: Text,
     notes: &mut Notes,
     mut add: impl FnMut(u32, Result<ClusterRequest, String>) -> Result<(), ReadError>,
 ) -> Result<(), ReadError> {
-    let mut table = ClusterTable::find(head)?;
-    let sample = Sample::new(head, &table.model, table.model.line + 1);
-    table.count_nodes(&sample, notes);
-    table.settings = Setting::all(&table.header, &table.model, &sample, notes);
-    let used = table.report(notes);
-
-    let mut partitions = Partitions::default();
-    table.model.for_each_row(lines, table.model.line + 1, |line, cells| {
-        if cells == table.header.cells {
-            return Ok(());
-        }
-        used.iter().try_for_each(|&index| check_decoded(line, cell(cells, index)))?;
-        match table.cluster(line, cells, notes) {
-            Ok(Some(part)) if table.lists_parts() => partitions.add(line, part),
-            row => row.transpose().map_or(Ok(()), |row| add(line, row)),
-        }
+    let (mut list, mut partitions) = (Vec::<Listed>::new(), HashMap::new());
+    rows::for_each_table(text, |head, rows| {
+        let mut table = ClusterTable::find(head)?;
+        let used = table.learn_from(&Sample::new(head, &table.template, table.template.line + 1), notes);
+        rows.read(&table.template, table.template.line + 1, None, |Row { line, cells, section, .. }| {
+            used.iter().try_for_each(|&index| check_decoded(line, cell(cells, index)))?;
+            let is_note = table.template.is_note(line, cells, &used, notes);
+            let cluster = match if is_note { Ok(None) } else { table.cluster(line, cells, notes) } {
+                Ok(Some(cluster)) => cluster,
+                other => return other.transpose().map_or(Ok(()), |invalid| add(line, invalid)),
+            };
+            let (is_partition, key) = (table.lists_parts(), (section.line, cluster.name.clone()));
+            let index = if is_partition { *partitions.entry(key).or_insert(list.len()) } else { list.len() };
+            match list.get_mut(index).map(|listed| &mut listed.cluster) {
+                Some(whole) => whole.processors.0 = whole.processors.0.saturating_add(cluster.processors.0),
+                None => list.push(Listed { line, section: section.clone(), cluster, is_partition }),
+            }
+            check_limit(list.len() as u64, MAX_CLUSTERS as u64, "clusters")
+        })
     })?;
-    if partitions.clusters.len() > 1 {
+    if partitions.len() > 1 {
         notes.warn(SHARED_NODES);
     }
-    partitions.clusters.into_iter().try_for_each(|(line, cluster)| {
-        let checked = Processors::from_number(cluster.processors.0.into()).map_err(in_field("processors"));
-        add(line, checked.map(|_| cluster))
-    })
+    totals::note_sums(
+        &list,
+        &list.iter().map(|listed| listed.section.line).collect::<Vec<_>>(),
+        Listed::summand,
+        notes,
+    );
+    list.iter().try_for_each(|listed| add(listed.line, listed.named_apart(&list, notes)))
 }
 
-/// sinfo has a row for each state and size of a partition's nodes.
-#[derive(Default)]
-struct Partitions {
-    clusters: Vec<(u32, ClusterRequest)>,
-    indexes: HashMap<Name, usize>,
-}
+impl Listed {
+    fn summand(&self) -> Summand<'_> {
+        Summand { line: self.line, name: &self.cluster.name, numbers: [self.cluster.processors.0.into(), 0] }
+    }
 
-impl Partitions {
-    fn add(&mut self, line: u32, part: ClusterRequest) -> Result<(), ReadError> {
-        let index = *self.indexes.entry(part.name.clone()).or_insert(self.clusters.len());
-        match self.clusters.get_mut(index) {
-            Some((_, whole)) => whole.processors.0 = whole.processors.0.saturating_add(part.processors.0),
-            None => self.clusters.push((line, part)),
+    /// The cluster, with a name that no other table of the file uses for a different one.
+    fn named_apart(&self, all: &[Self], notes: &mut Notes) -> Result<ClusterRequest, String> {
+        let Self { line, section, cluster: ClusterRequest { name, processors, .. }, .. } = self;
+        Processors::from_number(processors.0.into()).map_err(in_field("processors"))?;
+        let mut namesakes =
+            all.iter().filter(|other| other.section.line != section.line && other.cluster.name == *name);
+        match namesakes.clone().find(|other| other.line < *line && other.section.cluster == section.cluster) {
+            Some(other) if self.is_partition || other.cluster != self.cluster => {
+                let remedy = "rename one, or put a line such as CLUSTER: east above each table";
+                return Err(format!("{} is in another table too, on line {}; {remedy}", quote(name), other.line));
+            }
+            Some(_) => notes.warn_of(*line, name, SAME_CLUSTER),
+            None => {}
         }
-        check_limit(self.clusters.len() as u64, MAX_CLUSTERS as u64, "clusters")
+        if section.cluster.is_empty() || namesakes.all(|other| other.section.cluster == section.cluster) {
+            return Ok(self.cluster.clone());
+        }
+        notes.warn_of(*line, name, NAMED_APART);
+        let name = Name::new(&format!("{name}@{}", section.cluster)).map_err(in_field("name"))?;
+        Ok(ClusterRequest { name, ..self.cluster.clone() })
     }
 }
 
 struct ClusterTable {
-    model: Glimpse,
+    template: SplitLine,
     header: Header,
+    notation: Notation,
     name: usize,
     processors: Product,
-    settings: Vec<Setting>,
+    optional: Vec<OptionalColumn>,
 }
 
 impl ClusterTable {
-    fn find(head: &str) -> Result<Self, ReadError> {
-        for model in glimpses(head) {
-            let (header, unclear) = (Header::new(&model.cells), |cause| ReadError::unclear(model.line, cause));
+    fn find(head: &Head) -> Result<Self, ReadError> {
+        for template in split_lines(head) {
+            let (header, unclear) = (Header::new(&template.cells), |cause| ReadError::unclear(template.line, cause));
             let name = header.only(Field::ClusterName).map_err(unclear)?;
             let processors = find_processors(&header, &ColumnMap::default()).map_err(unclear)?;
             let Some((name, processors)) = name.zip(processors) else { continue };
-            return Ok(Self { model, header, name: name.index, processors, settings: Vec::new() });
+            let minute_digits = (header.signature == Some(Tool::Sinfo)).then_some(1);
+            let notation = Notation { decimal: None, splits_at_commas: template.delimiter == b',', minute_digits };
+            return Ok(Self { template, header, notation, name: name.index, processors, optional: Vec::new() });
         }
-        Err(ReadError::Unclear(lacks::of_clusters(head)))
+        Err(ReadError::Unclear(missing_columns::of_clusters(head)))
     }
 
     fn is_sinfo(&self) -> bool {
         self.header.signature == Some(Tool::Sinfo)
     }
 
+    /// Whether a partition's rows are to be added up.
     fn lists_parts(&self) -> bool {
         let is_total = self.processors.single().is_none_or(|count| count.form == Form::Total);
         self.is_sinfo() && (is_total || self.header.first(Field::NodeNames).is_some())
@@ -111,53 +143,54 @@ impl ClusterTable {
     fn count_nodes(&mut self, sample: &Sample, notes: &mut Notes) {
         let Some(count) = self.processors.single().filter(|count| count.form != Form::Total) else { return };
         let title = self.header.quoted(count.index);
-        let Some(nodes) = self.header.first(Field::Nodes) else {
-            if self.is_sinfo() {
+        let numbers = |column: Column| sample.column(column.index).map(|text| counts::read(text, &self.notation).ok());
+        let is_below =
+            |nodes| numbers(count).zip(numbers(nodes)).any(|(count, nodes)| count.is_some() && count < nodes);
+        match self.header.first(Field::Nodes) {
+            Some(nodes) if self.is_sinfo() => self.processors = Product(vec![nodes, count]),
+            Some(nodes) if is_below(nodes) && self.header.position("processors") != Some(count.index) => {
+                self.processors = Product(vec![nodes, count]);
                 notes.warn(format!(
-                    "In sinfo, {title} counts the processors of one node; for all nodes, use {SINFO_COMMAND}."
+                    "{title} was multiplied by {}, since a cluster has more nodes than that; \
+                     if it counts the processors of all nodes, call it processors.",
+                    self.header.quoted(nodes.index)
                 ));
             }
-            return;
-        };
-        let numbers = |column: Column| sample.column(column.index).map(|text| counts::read(text, None).ok());
-        let has_fewer_than_nodes =
-            numbers(count).zip(numbers(nodes)).any(|(count, nodes)| count.is_some() && count < nodes);
-        let is_own_name = self.header.position("processors") == Some(count.index);
-        if self.is_sinfo() || (has_fewer_than_nodes && !is_own_name) {
-            self.processors = Product(vec![nodes, count]);
-        }
-        let nodes = self.header.quoted(nodes.index);
-        match self.processors.single() {
-            Some(_) => notes.warn(format!(
-                "{title} was read as the processors of all nodes together, and {nodes} was ignored; \
-                 if it counts those of one node, call it cores_per_node."
-            )),
-            None if self.is_sinfo() => {}
-            None => notes.warn(format!(
-                "{title} was multiplied by {nodes}, since a cluster has more nodes than that; \
-                 if it counts the processors of all nodes, call it processors."
-            )),
+            None if self.is_sinfo() => {
+                notes.warn(format!(
+                    "In sinfo, {title} counts the processors of one node; for all, use {SINFO_COMMAND}."
+                ));
+            }
+            _ => {}
         }
     }
 
-    /// Returns the columns that are read.
-    fn report(&self, notes: &mut Notes) -> Vec<usize> {
-        notes.source("name", self.header.title(self.name), None);
-        notes.source("processors", self.processors.title(&self.header), None);
-        self.settings.iter().for_each(|setting| setting.report(&self.header, notes));
-        let settings = self.settings.iter().map(Setting::index);
-        let used: Vec<_> = self.processors.indexes().chain(settings).chain([self.name]).collect();
-        notes.ignored_columns = self.header.titles_except(&used);
+    /// Settles and reports what the header alone could not say. Returns the columns that are read.
+    fn learn_from(&mut self, sample: &Sample, notes: &mut Notes) -> Vec<usize> {
+        self.count_nodes(sample, notes);
+        self.optional = OptionalColumn::all(&self.header, self.notation, sample, notes);
+        let Self { header, processors, optional, .. } = &*self;
+        notes.source("name", header.title(self.name), None);
+        notes.source("processors", processors.title(header), None);
+        optional.iter().for_each(|column| column.report(header, notes));
+        let sources = || optional.iter().map(|column| TimeSource::Column(column.source));
+        let used: Vec<_> =
+            sources().flat_map(|it| it.indexes()).chain(processors.indexes()).chain([self.name]).collect();
+        notes.ignore(header.others(&used).map(|index| header.title(index)));
+        let time = sources().find(|source| source.column().is_some_and(|column| column.field == Field::MaxDuration));
+        ReadColumns { header, used: &used, processors, time, map: None, is_slurms: self.is_sinfo() }
+            .warn_of_others(notes);
         used
     }
 
     fn cluster(&self, line: u32, cells: &[&str], notes: &mut Notes) -> Result<Option<ClusterRequest>, String> {
-        check_cells(cells, &self.model)?;
+        self.template.check_width(cells)?;
+        totals::check_label(line, cells, cell(cells, self.name), notes)?;
         let mut cells = cells.to_vec();
         if self.is_sinfo() {
             for (index, text) in cells.iter_mut().enumerate() {
                 if index == self.name {
-                    // It marks the default partition.
+                    // A star marks the default partition.
                     *text = text.trim_end_matches('*');
                 } else if text.ends_with('+') && self.processors.indexes().any(|count| count == index) {
                     notes.warn_at(line, AT_LEAST);
@@ -165,7 +198,7 @@ impl ClusterTable {
                 }
             }
         }
-        let count = self.processors.read(&cells, None).map_err(in_field("processors"))?;
+        let count = self.processors.read(&cells, &self.notation).map_err(in_field("processors"))?;
         if self.is_sinfo() && count == 0.0 {
             notes.warn_at(line, NO_PROCESSORS);
             return Ok(None);
@@ -175,7 +208,7 @@ impl ClusterTable {
         }
         let name = Name::new(cell(&cells, self.name)).map_err(in_field("name"))?;
         let mut cluster = ClusterRequest::new(name, Processors::from_number(count).map_err(in_field("processors"))?);
-        self.settings.iter().try_for_each(|setting| setting.apply(&cells, &mut cluster))?;
+        self.optional.iter().try_for_each(|column| column.apply(&cells, &mut cluster))?;
         Ok(Some(cluster))
     }
 }

@@ -1,11 +1,11 @@
 //! Which columns of a table make a job.
 
 use super::counts::Product;
-use super::records::Sample;
-use super::times::{Notation, RunTime, TimeColumn};
+use super::rows::Sample;
+use super::times::{Notation, TimeColumn, TimeSource};
+use crate::formats::input::header::Header;
 use crate::formats::input::header::mapping::ColumnMap;
-use crate::formats::input::header::vocabulary::{Field, Form, Tool};
-use crate::formats::input::header::{Column, Header};
+use crate::formats::input::header::vocabulary::{Field, PRODUCTS, Tool};
 use crate::formats::input::notes::Notes;
 use crate::formats::input::options::Runtime;
 
@@ -13,40 +13,41 @@ use crate::formats::input::options::Runtime;
 pub(super) struct Columns {
     pub id: Option<usize>,
     pub processors: Product,
-    /// For a job that has none allocated yet.
+    /// The processors of a job that has none allocated yet.
     pub requested_processors: Option<usize>,
-    pub duration: RunTime,
+    pub duration: TimeSource,
     pub runtime: Runtime,
-    /// It tells whether a job ran even when the duration is the requested one.
-    pub actual: Option<RunTime>,
+    /// The actual run time, which tells whether a job ran even when the duration is the requested one.
+    pub actual: Option<TimeSource>,
     /// The requested time, if the user left the choice open.
-    spare: Option<RunTime>,
+    fallback: Option<TimeSource>,
     pub clusters: Option<usize>,
     pub state: Option<usize>,
-    pub origin: Option<usize>,
+    pub array_index: Option<usize>,
+    pub ran_on: Option<usize>,
     pub copies: Option<usize>,
     pub metadata: Option<usize>,
 }
 
 pub(super) fn find_processors(header: &Header, map: &ColumnMap) -> Result<Option<Product>, String> {
-    let of_parts = || Product::of_parts(|field| map.first(header, field), header);
+    let of_parts = |parts: &&[Field]| parts.iter().map(|&part| map.first(header, part)).collect::<Option<_>>();
     if map.has(Field::ProcessorsPerNode) && !map.has(Field::Processors) {
-        return Ok(of_parts());
+        return Ok(of_parts(&PRODUCTS[1]).map(Product));
     }
     let column = match map.only(header, Field::Processors)? {
         None => header.only(Field::RequestedProcessors)?,
         found => found,
     };
-    Ok(column.map(|column| Product(vec![column])).or_else(of_parts))
+    Ok(column.map(|column| vec![column]).or_else(|| PRODUCTS.iter().find_map(of_parts)).map(Product))
 }
 
-pub(super) fn find_time(header: &Header, map: &ColumnMap, runtime: Runtime) -> Result<Option<RunTime>, String> {
-    let of_column = |column| RunTime::Column(TimeColumn::new(column, header));
+pub(super) fn find_time(header: &Header, map: &ColumnMap, runtime: Runtime) -> Result<Option<TimeSource>, String> {
+    let of_column = |column| TimeSource::Column(TimeColumn::new(column, header));
     if runtime == Runtime::Requested {
         return Ok(header.only(Field::RequestedTime)?.map(of_column));
     }
     let ends = map.first(header, Field::Start).zip(map.first(header, Field::End));
-    let span = ends.map(|(start, end)| RunTime::Span { start: start.index, end: end.index, in_days: false });
+    let span = ends.map(|(start, end)| TimeSource::Span { start: start.index, end: end.index, in_days: false });
     if span.is_some() && (map.has(Field::Start) || map.has(Field::End)) {
         return Ok(span);
     }
@@ -55,7 +56,7 @@ pub(super) fn find_time(header: &Header, map: &ColumnMap, runtime: Runtime) -> R
 }
 
 impl Columns {
-    /// `None` if this is not the header of a job file, or an error if it is unclear.
+    /// Gives `None` if this is not the header of a job file, or an error if it is unclear.
     pub fn find(header: &Header, map: &ColumnMap, wanted: Option<Runtime>) -> Result<Option<Self>, String> {
         if map.missing_from(header).is_some() {
             return Ok(None);
@@ -66,7 +67,7 @@ impl Columns {
         let (runtime, duration) = match (mapped, wanted) {
             (Some(column), _) => {
                 let named = if column.field == Field::RequestedTime { Runtime::Requested } else { Runtime::Actual };
-                (wanted.unwrap_or(named), Some(RunTime::Column(TimeColumn::new(column, header))))
+                (wanted.unwrap_or(named), Some(TimeSource::Column(TimeColumn::new(column, header))))
             }
             (None, None) if !matches!(actual, Ok(None)) => (Runtime::Actual, actual.clone()?),
             (None, Some(Runtime::Actual)) => (Runtime::Actual, actual.clone()?),
@@ -82,10 +83,11 @@ impl Columns {
             duration,
             runtime,
             actual: if runtime == Runtime::Actual { Some(duration) } else { actual.unwrap_or_default() },
-            spare: requested.unwrap_or_default().filter(|_| is_open && runtime == Runtime::Actual),
+            fallback: requested.unwrap_or_default().filter(|_| is_open && runtime == Runtime::Actual),
             clusters: map.only(header, Field::Clusters)?.map(|column| column.index),
             state: index(Field::State),
-            origin: index(Field::Origin),
+            array_index: index(Field::ArrayIndex),
+            ran_on: index(Field::RanOn),
             copies: index(Field::Copies),
             metadata: index(Field::Metadata),
         }))
@@ -93,15 +95,17 @@ impl Columns {
 
     /// Settles what the header alone could not.
     pub fn learn_from(&mut self, header: &Header, sample: &Sample, notation: &Notation, notes: &mut Notes) {
-        self.duration.detect_days(header, sample, notation, notes);
-        if let Some(limit) = self.spare.filter(|_| !sample.is_empty() && !self.duration.is_filled(sample, notation)) {
+        self.duration.learn_unit(header, sample, notation, notes);
+        if let Some(limit) =
+            self.fallback.filter(|_| !sample.0.is_empty() && !self.duration.is_filled(sample, notation))
+        {
             let (unused, used) = (header.quoted(self.duration.indexes()[0]), header.quoted(limit.indexes()[0]));
             notes.warn(format!(
                 "The first rows have no times under {unused}, so the durations are from {used}; \
                  choose with runtime=actual or requested."
             ));
             (self.duration, self.runtime, self.actual) = (limit, Runtime::Requested, None);
-            self.duration.detect_days(header, sample, notation, notes);
+            self.duration.learn_unit(header, sample, notation, notes);
         }
     }
 
@@ -115,7 +119,8 @@ impl Columns {
             ),
             ("clusters", self.clusters),
             ("state", self.state),
-            ("ran_on", self.origin),
+            ("array_index", self.array_index),
+            ("ran_on", self.ran_on),
             ("copies", self.copies),
             ("metadata", self.metadata),
         ];
@@ -124,39 +129,5 @@ impl Columns {
 
     pub fn used(&self) -> Vec<usize> {
         self.processors.indexes().chain(self.duration.indexes()).chain(self.others().map(|(_, at)| at)).collect()
-    }
-
-    /// Points out the columns that could have changed the jobs, unless `map` has settled it.
-    pub fn note_doubts(&self, header: &Header, map: &ColumnMap, is_slurm: bool, notes: &mut Notes) {
-        if let Some(count) = self.processors.single().filter(|_| !map.has(Field::Processors)) {
-            note_rival(header, count, "processors", notes);
-            if let Some(nodes) = map.first(header, Field::Nodes).filter(|_| !is_slurm && count.form != Form::Total) {
-                let (nodes, title, number) = (header.quoted(nodes.index), header.quoted(count.index), count.index + 1);
-                notes.warn(format!(
-                    "{title} was read as the processors of all nodes together, and {nodes} was ignored; \
-                     if it counts those of one node, use columns=processors_per_node={number}."
-                ));
-            }
-        }
-        if let Some(time) = self.duration.column().filter(|_| !map.has(Field::ActualTime)) {
-            note_rival(header, time, "duration", notes);
-        }
-        if let Some(index) = header.doubtful(Field::Copies).filter(|_| self.copies.is_none() && !map.has(Field::Copies))
-        {
-            let (title, number) = (header.quoted(index), index + 1);
-            notes.warn(format!("{title} was ignored; if it counts copies of a job, use columns=copies={number}."));
-        }
-    }
-}
-
-/// Two of a tool's own names are no rivals: their order is known.
-fn note_rival(header: &Header, chosen: Column, field: &str, notes: &mut Notes) {
-    let is_rival =
-        |other: &Column| other.index != chosen.index && (other.tool == Tool::Any || other.tool != chosen.tool);
-    if let Some(rival) = header.all(chosen.field).find(is_rival) {
-        let (used, unused, number) = (header.quoted(chosen.index), header.quoted(rival.index), rival.index + 1);
-        notes.warn(format!(
-            "{used} was read as the {field}, and {unused} was not; to change that, use columns={field}={number}."
-        ));
     }
 }

@@ -1,19 +1,21 @@
 //! Counts of processors and nodes, as tools write them.
 
-use super::records::cell;
-use crate::formats::input::header::vocabulary::Field;
+use super::split::cell;
+use super::times::Notation;
 use crate::formats::input::header::{Column, Header};
 use crate::formats::{DecimalMark, number};
 use crate::name::quote;
 
 pub(super) const CUT_SHORT: &str = "is cut short; print it with sacct -P, or give its column more width";
 
-/// Besides numbers: `cpu=8,mem=4G` from a TRES column, sinfo's `3/1/0/4`, and sacct's `2K`.
-pub(super) fn read(text: &str, decimal: Option<DecimalMark>) -> Result<f64, String> {
+/// Reads a number, `cpu=8,mem=4G` from a TRES column, sinfo's `3/1/0/4`, and sacct's `2K`.
+pub(super) fn read(text: &str, notation: &Notation) -> Result<f64, String> {
     if let Some(count) = text.parse::<u32>().ok().map(f64::from).or_else(|| in_slurms_words(text)) {
         return Ok(count);
     }
-    match number::parse(text, decimal)? {
+    // Where commas split cells, `"2,000"` has thousands, though `"2,0"` can only be 2.
+    let usual = notation.decimal.or(notation.splits_at_commas.then_some(DecimalMark::Point));
+    match number::parse_count(text, usual)?.map_or_else(|| number::parse(text, notation.decimal), |it| Ok(Some(it)))? {
         Some(count) => Ok(count),
         None if text.contains('=') && text.ends_with('+') => Err(format!("{} {CUT_SHORT}", quote(text))),
         None if text.contains('=') => Err(format!("{} has no cpu=", quote(text))),
@@ -40,16 +42,6 @@ fn in_slurms_words(text: &str) -> Option<f64> {
 pub(super) struct Product(pub Vec<Column>);
 
 impl Product {
-    /// For a table with no column for all of them: nodes times their processors, or tasks times theirs.
-    pub fn of_parts(find: impl Fn(Field) -> Option<Column>, header: &Header) -> Option<Self> {
-        let per_task = find(Field::ProcessorsPerTask);
-        let by_nodes = find(Field::Nodes).zip(find(Field::ProcessorsPerNode)).map(|(nodes, each)| {
-            let counts_tasks = header.title(each.index).to_lowercase().contains("task");
-            [nodes, each].into_iter().chain(per_task.filter(|_| counts_tasks)).collect()
-        });
-        by_nodes.or_else(|| Some(vec![find(Field::Tasks)?, per_task?])).map(Self)
-    }
-
     pub fn single(&self) -> Option<Column> {
         if let [only] = self.0[..] { Some(only) } else { None }
     }
@@ -58,9 +50,9 @@ impl Product {
         self.0.iter().map(|column| column.index)
     }
 
-    pub fn read(&self, cells: &[&str], decimal: Option<DecimalMark>) -> Result<f64, String> {
-        self.indexes().try_fold(1.0, |product, index| match read(cell(cells, index), decimal)? {
-            // Two faults could multiply to a sound number.
+    pub fn read(&self, cells: &[&str], notation: &Notation) -> Result<f64, String> {
+        self.indexes().try_fold(1.0, |product, index| match read(cell(cells, index), notation)? {
+            // Two faults could multiply to a valid number.
             factor if self.0.len() > 1 && (factor < 0.0 || factor.fract() != 0.0) => {
                 Err(format!("{} is not a whole number", quote(cell(cells, index))))
             }

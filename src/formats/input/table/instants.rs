@@ -4,14 +4,12 @@ use jiff::Timestamp;
 use jiff::civil::{Date, DateTime, Time};
 use jiff::tz::Offset;
 
-use crate::formats::input::header::units::{MILLISECONDS, SECONDS, Unit};
+use crate::formats::input::header::units::{MICROSECONDS, MILLISECONDS, SECONDS, Unit};
 use crate::formats::{DecimalMark, number};
 use crate::name::quote;
 
-/// From 1973 on, in Unix seconds. Smaller numbers may count anything.
+/// A time in 1973, in Unix seconds. Smaller numbers may count anything.
 const FIRST_UNIX_TIME: f64 = 1e8;
-/// As seconds, this would be past the year 5000.
-const FIRST_MILLISECONDS: f64 = 1e11;
 
 const WITH_MONTH_NAMES: [&str; 4] =
     ["%a %b %e %H:%M:%S %Y", "%d %b %Y %H:%M:%S", "%d-%b-%Y %H:%M:%S", "%b %d, %Y %H:%M:%S"];
@@ -22,7 +20,7 @@ const UNLIKE: &str = "the start and the end are not written in the same way";
 pub(super) enum Instant {
     Number(f64),
     Zoned(f64),
-    /// The day and the month may be either way round.
+    /// A time without a zone, whose day and month may be either way round.
     Local {
         day_first: Option<f64>,
         month_first: Option<f64>,
@@ -64,14 +62,15 @@ impl Instant {
         day_first.or(month_first).map(|_| Self::Local { day_first, month_first })
     }
 
-    /// Whether it is surely a moment, and not a position in a range of samples, say.
+    /// Whether this is surely a moment, and not a position in a range of samples, say.
     pub fn is_surely_a_time(self) -> bool {
         !matches!(self, Self::Number(number) if number < FIRST_UNIX_TIME)
     }
 
     pub fn unit(self) -> Option<Unit> {
         let Self::Number(number) = self else { return None };
-        Some(if number < FIRST_MILLISECONDS { SECONDS } else { MILLISECONDS })
+        // The unit is the smallest in which the number is still a time from 1973 on.
+        [MICROSECONDS, MILLISECONDS].into_iter().find(|unit| number * unit.seconds >= FIRST_UNIX_TIME).or(Some(SECONDS))
     }
 
     pub fn until(self, end: Self) -> Result<f64, String> {

@@ -1,27 +1,33 @@
 //! A table's rows, one after another, as a file's jobs.
 
 use super::arrays::{self, Numbers};
-use super::attempts::Attempts;
 use super::columns::Columns;
 use super::counts::{self, CUT_SHORT};
-use super::keeping::Keeper;
-use super::records::cell;
-use super::row::RowReader;
+use super::ignored_columns::ReadColumns;
+use super::job_reader::JobReader;
+use super::layout::Layout;
+use super::metadata::MetadataColumns;
+use super::rows::{Sample, Section};
+use super::split::cell;
 use super::steps::{self, Steps};
+use super::time_report::TimeReport;
 use super::times::Notation;
-use super::times_seen::TimesSeen;
-use crate::formats::input::error::{ReadError, check_limit, in_field};
+use super::totals;
+use crate::formats::input::error::{ReadError, in_field};
 use crate::formats::input::header::Header;
 use crate::formats::input::header::mapping::ColumnMap;
-use crate::formats::input::header::vocabulary::{Progress, Tool};
+use crate::formats::input::header::vocabulary::{Field, JobState, Tool};
+use crate::formats::input::job_file::{Entry, JobFile, Skip};
 use crate::formats::input::notes::Notes;
-use crate::formats::input::options::{ReadOptions, Runtime};
-use crate::formats::input::rows::{Entry, JobFile, JobLine, Skip};
+use crate::formats::input::options::{InputFormat, ReadOptions, Runtime};
+use crate::formats::input::repeated_ids::Run;
 use crate::formats::input::text::check_decoded;
 use crate::formats::{DecimalMark, JobRequest};
 use crate::name::{Name, quote};
-use crate::scheduling::{MAX_JOBS, Shape};
 
+const STEPS: &str = "The file has rows like Slurm's job steps, which were left out; format=csv would keep them.";
+const NO_IDS: &str = "Without JobID, job steps cannot all be told from jobs; add that column, or use sacct -X.";
+const ENDED: &str = "A job that has ended was left out, since it is not work to come";
 const RUNNING: &str = "A job that is still running was left out; with runtime=requested it is read with its limit";
 const WAITING: &str = "A pending job was left out; with runtime=requested it is read with its limit";
 const MAYBE_WAITING: &str = "A job that has not run was left out; with a State column, a pending one is read";
@@ -33,41 +39,75 @@ const MAYBE_STEP: &str = "An id like 12.0 was read as a job; if such rows are Sl
 const ROUNDED: &str = "A count like 1.5K was read in units of 1024, and may be rounded; sacct --noconvert is exact";
 const ARRAY: &str = "An array like 12_[1-5] was read as a job for each task";
 const COPIES: &str = "A row with copies was read as that many jobs, and an id gained _1, _2 and so on";
-const MAYBE_TOTALS: &str = "The last job's numbers are the sums of the others'; if it is a line of totals, remove it";
 
 pub(crate) struct JobTable {
     pub(super) header: Header,
-    pub(super) reader: RowReader,
-    pub(super) steps: Steps,
-    /// For a log in which an id may come again.
-    pub(super) attempts: Option<Attempts>,
-    keeper: Keeper,
-    /// The columns that are read.
+    pub(super) reader: JobReader,
+    steps: Steps,
+    /// Whether a job may have several rows, as in a log of requeued jobs.
+    repeats_ids: bool,
+    metadata: MetadataColumns,
+    /// The columns that are read or kept.
     pub(super) used: Vec<usize>,
-    times: TimesSeen,
-    /// Made from arrays and copies. They count even if they turn out to be repeats, since they take time.
-    expanded_jobs: u64,
-    expanded_names: u64,
+    times: TimeReport,
 }
 
 impl JobTable {
-    pub(super) fn new(header: Header, reader: RowReader, kept: Vec<(String, usize)>) -> Self {
-        let keeper = Keeper::new(reader.columns.metadata, kept);
-        let used = reader.columns.used().into_iter().chain(keeper.columns()).collect();
-        Self {
-            header,
-            reader,
-            steps: Steps::Unmarked,
-            attempts: None,
-            keeper,
-            used,
-            times: TimesSeen::default(),
-            expanded_jobs: 0,
-            expanded_names: 0,
-        }
+    fn new(header: Header, reader: JobReader, kept: Vec<(String, usize)>, steps: Steps, repeats_ids: bool) -> Self {
+        let metadata = MetadataColumns::new(reader.columns.metadata, kept);
+        let used = reader.columns.used().into_iter().chain(metadata.kept_columns()).collect();
+        Self { header, reader, steps, repeats_ids, metadata, used, times: TimeReport::default() }
     }
 
-    /// For a log that is no table. Its reader makes rows of `fields`, then of those that `options` keep.
+    /// Settles how to read a table from its header and first rows, and sets the file's format.
+    pub(super) fn of_layout(
+        layout: Layout,
+        sample: &Sample,
+        options: &ReadOptions,
+        JobFile { format, notes, .. }: &mut JobFile,
+    ) -> Result<Self, ReadError> {
+        let steps;
+        (*format, steps) = layout.recognise(sample, options.format);
+        if options.format.is_none() && steps.are_evident() && !layout.looks_like_sacct() {
+            notes.warn(STEPS);
+        }
+        let (Layout { template, header, mut columns, .. }, is_slurms) = (layout, format.is_slurms());
+        let minute_digits = match format {
+            InputFormat::Squeue => Some(1),
+            // A spreadsheet that saved the table again would have read `04:00` as hours and minutes.
+            InputFormat::Sacct if template.is_unquoted_with_bars() || template.is_aligned() => Some(2),
+            _ => None,
+        };
+        let notation =
+            Notation { decimal: options.decimal, splits_at_commas: template.delimiter == b',', minute_digits };
+        columns.learn_from(&header, sample, &notation, notes);
+        let (used, map) = (&columns.used(), Some(&options.columns.clone().unwrap_or_default()));
+        let (processors, time) = (&columns.processors, Some(columns.duration));
+        ReadColumns { header: &header, used, processors, time, map, is_slurms }.warn_of_others(notes);
+        if *format == InputFormat::Sacct && columns.runtime == Runtime::Actual && !matches!(steps, Steps::ById { .. }) {
+            notes.warn(NO_IDS);
+        }
+
+        let measured_by = columns.duration.column().map_or(Tool::Accounting, |column| column.tool);
+        let log = match header.signature {
+            _ if is_slurms => Some(Tool::Slurm),
+            _ if columns.runtime == Runtime::Requested => header.signature,
+            signature => signature.or(Some(measured_by).filter(|&tool| tool != Tool::Any)),
+        };
+        let is_interrupted = |state| JobState::read(state, Tool::Any) == JobState::Interrupted;
+        let shows_reruns = columns.state.is_some_and(|state| sample.column(state).any(is_interrupted));
+        let repeats_ids = is_slurms || shows_reruns || (log.is_some() && columns.ran_on.is_some());
+        columns.ran_on = columns.ran_on.filter(|_| repeats_ids && columns.id.is_some());
+        let locate = |name: &String| {
+            let missing = || ReadError::Unclear(format!("no header has the column {} that keep names", quote(name)));
+            Ok((name.clone(), header.position(name).ok_or_else(missing)?))
+        };
+        let kept = options.kept().iter().map(locate).collect::<Result<_, ReadError>>()?;
+        let is_queue = *format == InputFormat::Squeue || header.signature == Some(Tool::Squeue);
+        Ok(Self::new(header, JobReader { columns, notation, log, is_queue }, kept, steps, repeats_ids))
+    }
+
+    /// A table for a log of records. Its reader makes rows of `fields`, then of those that `options` keep.
     /// A field has its own name and that of the column that it stands for.
     pub fn of_records(fields: &[(&str, &str)], options: &ReadOptions) -> Result<Self, ReadError> {
         let (names, aliases): (Vec<_>, Vec<_>) = fields.iter().map(|&(name, alias)| (name.to_string(), alias)).unzip();
@@ -77,11 +117,8 @@ impl JobTable {
         let columns = columns.ok_or_else(no_actual)?;
         let log = columns.duration.column().map(|column| column.tool);
         let notation = Notation { decimal: Some(DecimalMark::Point), ..Notation::default() };
-        let kept = options.keep.iter().flat_map(|keep| keep.names()).cloned().zip(fields.len()..).collect();
-        Ok(Self {
-            attempts: Some(Attempts::default()),
-            ..Self::new(header, RowReader { columns, notation, log }, kept)
-        })
+        let (kept, is_queue) = (options.kept().iter().cloned().zip(fields.len()..).collect(), columns.actual.is_none());
+        Ok(Self::new(header, JobReader { columns, notation, log, is_queue }, kept, Steps::Unmarked, true))
     }
 
     /// Counts the row if it is a job step.
@@ -95,56 +132,45 @@ impl JobTable {
         file.add(line, Entry::Skipped(Skip::JobStep)).map(|()| true)
     }
 
-    pub fn add(&mut self, line: u32, cells: &[&str], file: &mut JobFile) -> Result<(), ReadError> {
+    pub fn add(&mut self, line: u32, cells: &[&str], section: &Section, file: &mut JobFile) -> Result<(), ReadError> {
         self.used.iter().try_for_each(|&index| check_decoded(line, cell(cells, index)))?;
-        let progress = self.reader.progress(cells);
-        let optional = |index: Option<usize>| index.map_or("", |index| cell(cells, index));
-        let (id, origin) = (optional(self.reader.columns.id), optional(self.reader.columns.origin));
-        let (entry, start) = self.reader.entry(cells, progress);
-        let mut job = match entry {
-            Entry::Job(job) => job,
-            Entry::Skipped(reason) => {
-                self.note_skip(line, reason, progress, &mut file.notes);
-                if let Some(attempts) = &mut self.attempts
-                    && (reason == Skip::StillRunning || progress == Progress::Waiting)
-                {
-                    attempts.note_unfinished(id, origin);
+        let (id, state) = (&*self.reader.id(cells), self.reader.state(cells));
+        let ran_on = self.header.first(Field::RanOn).map(|column| cell(cells, column.index));
+        let cluster = ran_on.filter(|name| !name.is_empty() && *name != "N/A").unwrap_or(&section.cluster);
+        if let Err(cause) = totals::check_label(line, cells, id, &mut file.notes) {
+            return file.add(line, Entry::Invalid(cause));
+        }
+        let (job, start) = match self.reader.entry(cells, state) {
+            (Entry::Job(job), start) => (job, start),
+            (Entry::Skipped(reason), _) => {
+                self.note_skip(line, reason, state, &mut file.notes);
+                if reason == Skip::StillRunning || state == JobState::Waiting {
+                    file.ids.note_unfinished(id, cluster);
                 }
                 return file.add(line, Entry::Skipped(reason));
             }
-            invalid => return file.add(line, invalid),
+            (invalid, _) => return file.add(line, invalid),
         };
         self.times.add(&self.reader.columns.duration, cells, start, &self.reader.notation);
-        self.note_job(line, cells, id, progress, file);
-        let completed = self.keeper.metadata(line, cells, &mut file.notes).map_err(in_field("metadata"));
-        let family = completed.and_then(|metadata| {
-            job.metadata = metadata;
-            self.family(line, cells, id, &mut file.notes)
-        });
-        let mut add_job = |id: &str, job: JobRequest| {
-            let id = (!id.is_empty()).then(|| Name::new(id)).transpose().map_err(in_field("id"));
-            match (id, &mut self.attempts) {
-                (Ok(id), Some(attempts)) => attempts.add((line, JobRequest { id, ..job }), origin, progress, file),
-                (id, _) => file.add(line, id.map(|id| JobRequest { id, ..job }).into()),
-            }
+        self.note_job(line, cells, id, state, file);
+        let metadata = self.metadata.read(line, cells, &mut file.notes).map_err(in_field("metadata"));
+        let (job, expansion) = match (metadata, self.expansion(line, cells, id, &mut file.notes)) {
+            (Ok(metadata), Ok(expansion)) => (JobRequest { metadata, ..job }, expansion),
+            (Err(cause), _) | (_, Err(cause)) => return file.add(line, Entry::Invalid(cause)),
         };
-        match family {
-            Ok(None) => add_job(id, job),
-            Ok(Some((stem, numbers))) => {
-                let names = job.clusters.as_ref().map_or(0, |names| names.len() as u64);
-                self.expanded_jobs += numbers.count();
-                check_limit(self.expanded_jobs, MAX_JOBS as u64, "jobs")?;
-                self.expanded_names += numbers.count() * names;
-                check_limit(self.expanded_names, MAX_JOBS as u64, "names in clusters lists")?;
-                let numbered = |number| if stem.is_empty() { String::new() } else { format!("{stem}_{number}") };
-                numbers.iter().try_for_each(|number| add_job(&numbered(number), job.clone()))
-            }
-            Err(cause) => file.add(line, Entry::Invalid(cause)),
-        }
+        file.check_expansion(&job, expansion.as_ref().map_or(0, |(_, numbers)| numbers.count()))?;
+        let run = Run { cluster, state, header_line: section.line, may_repeat: self.repeats_ids };
+        let mut add = |id: &str, job| match (!id.is_empty()).then(|| Name::new(id)).transpose() {
+            Ok(id) => file.add_run(line, JobRequest { id, ..job }, &run),
+            Err(cause) => file.add(line, Entry::Invalid(in_field("id")(cause))),
+        };
+        let Some((stem, numbers)) = expansion else { return add(id, job) };
+        let numbered = |number| if stem.is_empty() { String::new() } else { format!("{stem}_{number}") };
+        numbers.iter().try_for_each(|number| add(&numbered(number), job.clone()))
     }
 
-    /// If the row stands for many jobs: the start of their ids, and the numbers that end them.
-    fn family<'a>(
+    /// For a row that stands for many jobs: the start of their ids, and the numbers that end them.
+    fn expansion<'a>(
         &self,
         line: u32,
         cells: &[&str],
@@ -159,7 +185,7 @@ impl JobTable {
             return Err(format!("id: {} {CUT_SHORT}", quote(id)));
         }
         let copies = self.reader.columns.copies.map(|index| cell(cells, index)).filter(|text| !text.is_empty());
-        match copies.map(|text| counts::read(text, self.reader.notation.decimal)).transpose() {
+        match copies.map(|text| counts::read(text, &self.reader.notation)).transpose() {
             Ok(None | Some(1.0)) => Ok(None),
             Ok(Some(count)) if count > 1.0 && count.fract() == 0.0 => {
                 notes.warn_at(line, COPIES);
@@ -169,21 +195,22 @@ impl JobTable {
         }
     }
 
-    fn note_skip(&self, line: u32, reason: Skip, progress: Progress, notes: &mut Notes) {
-        let Columns { runtime, state, .. } = self.reader.columns;
+    fn note_skip(&self, line: u32, reason: Skip, state: JobState, notes: &mut Notes) {
+        let Columns { runtime, state: states, .. } = self.reader.columns;
         match reason {
             Skip::StillRunning => notes.warn_at(line, RUNNING),
-            Skip::NeverRan if progress == Progress::Waiting => notes.warn_at(line, WAITING),
-            Skip::NeverRan if runtime == Runtime::Requested && state.is_none() => notes.warn_at(line, MAYBE_WAITING),
+            Skip::NeverRan if state == JobState::Waiting => notes.warn_at(line, WAITING),
+            Skip::NeverRan if runtime == Runtime::Requested && states.is_none() => notes.warn_at(line, MAYBE_WAITING),
+            Skip::AlreadyEnded => notes.warn_at(line, ENDED),
             Skip::UnknownTime => notes.warn_at(line, UNKNOWN_TIME),
             Skip::NoRequestedTime => notes.warn_at(line, NO_LIMIT),
             _ => {}
         }
     }
 
-    fn note_job(&self, line: u32, cells: &[&str], id: &str, progress: Progress, file: &mut JobFile) {
-        let RowReader { columns, log, .. } = &self.reader;
-        if progress == Progress::Running && columns.runtime == Runtime::Actual {
+    fn note_job(&self, line: u32, cells: &[&str], id: &str, state: JobState, file: &mut JobFile) {
+        let JobReader { columns, log, .. } = &self.reader;
+        if state == JobState::Running && columns.runtime == Runtime::Actual {
             file.notes.warn_at(line, READ_THOUGH_RUNNING);
         }
         let follows = |job| file.jobs.last().is_some_and(|last| last.job.id.as_deref() == Some(job));
@@ -196,27 +223,13 @@ impl JobTable {
     }
 
     pub fn finish(self, file: &mut JobFile) {
-        self.attempts.into_iter().for_each(|attempts| attempts.finish(file));
         let (columns, notes) = (&self.reader.columns, &mut file.notes);
         notes.source("processors", columns.processors.title(&self.header), None);
         columns.others().for_each(|(field, index)| notes.source(field, self.header.title(index), None));
         self.times.report(&columns.duration, &self.header, notes);
-        notes.ignored_columns = self.header.titles_except(&self.used);
+        notes.ignore(self.header.others(&self.used).map(|index| self.header.title(index)));
         if !file.jobs.is_empty() {
-            self.keeper.note_unfilled(notes);
-        }
-        if let [others @ .., last] = file.jobs.as_slice()
-            && is_sum(last, others)
-        {
-            notes.warn_at(last.line, MAYBE_TOTALS);
+            self.metadata.note_unfilled(notes);
         }
     }
-}
-
-fn is_sum(last: &JobLine, others: &[JobLine]) -> bool {
-    let adds_up = |part: fn(Shape) -> u32| {
-        let number = |line: &JobLine| u64::from(part(line.job.shape()));
-        others.iter().map(number).sum::<u64>() == number(last)
-    };
-    others.len() > 1 && adds_up(|shape| shape.processors) && adds_up(|shape| shape.duration)
 }

@@ -1,75 +1,101 @@
 //! Where a table of jobs starts, how it is split, and whether Slurm wrote it.
 
 use super::columns::Columns;
-use super::lacks;
-use super::records::{Glimpse, glimpses};
+use super::missing_columns;
+use super::rows::Sample;
+use super::split::{SplitLine, split_lines};
+use super::steps::Steps;
 use crate::formats::input::error::ReadError;
 use crate::formats::input::header::Header;
 use crate::formats::input::header::mapping::ColumnMap;
 use crate::formats::input::header::vocabulary::{Field, Tool};
-use crate::formats::input::options::{ReadOptions, Runtime};
+use crate::formats::input::options::{InputFormat, ReadOptions, Runtime};
+use crate::formats::input::text::Head;
 
 pub(super) struct Layout {
-    /// The row that shows what the others look like: the header, or without one the first sound job.
-    pub model: Glimpse,
-    /// Empty if there is none.
+    /// The row that shows what the others look like: the header, or without one the first valid job.
+    pub template: SplitLine,
+    /// The header, which has no cells if the table has none.
     pub header: Header,
     pub first_line: u32,
     pub columns: Columns,
 }
 
-/// A comment counts only if it is delimited, since prose is words between spaces too.
-pub(crate) fn has_header(head: &str) -> bool {
-    let mut rows = glimpses(head).filter(|row| !(row.is_aligned() && row.is_comment));
+/// Whether a line names the columns of jobs. A comment counts only if it is delimited, since prose is words between spaces too.
+pub(crate) fn has_header(head: &Head) -> bool {
+    let mut rows = split_lines(head).filter(|row| !(row.is_aligned() && row.is_comment));
     rows.any(|row| !matches!(Columns::find(&Header::new(&row.cells), &ColumnMap::default(), None), Ok(None)))
 }
 
 impl Layout {
-    pub fn find(head: &str, options: &ReadOptions) -> Result<Self, ReadError> {
+    pub fn find(head: &Head, options: &ReadOptions) -> Result<Self, ReadError> {
         let map = options.columns.clone().unwrap_or_default();
         let found = match Columns::find(&Header::default(), &map, options.runtime) {
             Ok(Some(columns)) => Self::by_position(head, columns, &map, options.runtime),
             _ => Self::by_header(head, &map, options.runtime)?,
         };
-        found.ok_or_else(|| ReadError::Unclear(lacks::of_jobs(head, options)))
+        found.ok_or_else(|| ReadError::Unclear(missing_columns::of_jobs(head, options)))
     }
 
-    fn by_header(head: &str, map: &ColumnMap, runtime: Option<Runtime>) -> Result<Option<Self>, ReadError> {
-        for row in glimpses(head) {
+    fn by_header(head: &Head, map: &ColumnMap, runtime: Option<Runtime>) -> Result<Option<Self>, ReadError> {
+        for row in split_lines(head) {
             let (header, unclear) = (Header::new(&row.cells), |cause| ReadError::unclear(row.line, cause));
-            let Some(columns) = Columns::find(&header, map, runtime).map_err(unclear)? else { continue };
+            let found =
+                Columns::find(&header, map, runtime).map_err(|cause| unclear(cause + ", or choose with columns"));
+            let Some(columns) = found? else { continue };
             let mut above = rows_like(head, &row).take_while(|other| other.line < row.line);
             if let Some(job) = above.find(|other| other.cells.len() == row.cells.len() && is_job(other, &columns)) {
                 return Err(unclear(format!("the header stands below a job, on line {}; move it up", job.line)));
             }
-            return Ok(Some(Self { first_line: row.line + 1, model: row, header, columns }));
+            return Ok(Some(Self { first_line: row.line + 1, template: row, header, columns }));
         }
         Ok(None)
     }
 
     /// Only rows without any digit count as a title or header, so that a faulty job is reported, not passed over.
-    fn by_position(head: &str, columns: Columns, map: &ColumnMap, runtime: Option<Runtime>) -> Option<Self> {
-        let model = glimpses(head).find(|row| !row.is_comment && is_job(row, &columns))?;
-        let first_line = rows_like(head, &model).find(|row| row.cells.iter().any(|cell| has_digit(cell)))?.line;
-        let above = rows_like(head, &model).take_while(|row| row.line < first_line);
-        let is_named = |row: &Glimpse| columns.processors.indexes().all(|index| !row.cells[index].is_empty());
-        let titles = above.filter(|row| row.cells.len() == model.cells.len() && is_named(row)).last();
+    fn by_position(head: &Head, columns: Columns, map: &ColumnMap, runtime: Option<Runtime>) -> Option<Self> {
+        let template = split_lines(head).find(|row| !row.is_comment && is_job(row, &columns))?;
+        let first_line = rows_like(head, &template).find(|row| row.cells.iter().any(|cell| has_digit(cell)))?.line;
+        let above = rows_like(head, &template).take_while(|row| row.line < first_line);
+        let is_named = |row: &SplitLine| columns.processors.indexes().all(|index| !row.cells[index].is_empty());
+        let titles = above.filter(|row| row.cells.len() == template.cells.len() && is_named(row)).last();
         let headed = titles.and_then(|row| {
             let header = Header::new(&row.cells);
             let columns = Columns::find(&header, map, runtime).ok()??;
-            Some(Self { first_line: row.line + 1, model: row, header, columns })
+            Some(Self { first_line: row.line + 1, template: row, header, columns })
         });
         // One job's words do not show where the columns stand.
-        let model = Glimpse { alignment: Default::default(), ..model };
-        headed.or(Some(Self { model, header: Header::default(), first_line, columns }))
+        let template = SplitLine { alignment: Default::default(), ..template };
+        headed.or(Some(Self { template, header: Header::default(), first_line, columns }))
     }
 
-    /// By its header, or else by its first row. Job steps would show it too.
+    /// The table's format and how its job steps are marked, as far as the user has not `given` the format.
+    pub fn recognise(&self, sample: &Sample, given: Option<InputFormat>) -> (InputFormat, Steps) {
+        use InputFormat::*;
+
+        let plain = match self.template.delimiter {
+            b' ' => Aligned,
+            b'\t' => Tsv,
+            _ => Csv,
+        };
+        let steps = Steps::find(&self.header, self.columns.id, sample, self.looks_like_sacct() || given == Some(Sacct));
+        match (given, steps) {
+            (Some(Sacct), Steps::ById { column, .. }) => (Sacct, Steps::ById { column, numbered: true }),
+            (Some(format @ (Sacct | Squeue)), _) => (format, steps),
+            (Some(Csv | Tsv | Aligned), _) => (plain, Steps::Unmarked),
+            _ if self.looks_like_sacct() || steps.are_evident() => (Sacct, steps),
+            _ if self.header.signature == Some(Tool::Squeue) => (Squeue, steps),
+            _ => (plain, steps),
+        }
+    }
+
+    /// Whether the header, or else the first row, is like sacct's. Job steps would show it too.
     pub fn looks_like_sacct(&self) -> bool {
-        let Self { model, header, columns, .. } = self;
-        let is_piped = model.delimiter == b'|';
+        let Self { template, header, columns, .. } = self;
+        let is_piped = template.delimiter == b'|';
         if header.cells.is_empty() {
-            let cell = |index: Option<usize>| index.and_then(|index| model.cells.get(index)).map_or("", String::as_str);
+            let cell =
+                |index: Option<usize>| index.and_then(|index| template.cells.get(index)).map_or("", String::as_str);
             let (id, time) = (cell(columns.id), cell(columns.duration.column().map(|column| column.index)));
             let is_slurms = id.starts_with(|first: char| first.is_ascii_digit());
             return is_piped && is_slurms && time.matches(':').count() == 2;
@@ -78,21 +104,21 @@ impl Layout {
         let has_job_id = header.position("jobid").or(header.position("jobidraw")).is_some();
         header.has_from(Tool::Slurm, [Field::Processors, Field::RequestedProcessors])
             && (has_time || columns.duration.column().is_none())
-            && (is_piped || model.is_aligned() || has_job_id)
+            && (is_piped || template.is_aligned() || has_job_id)
     }
 }
 
-/// The first rows, split as `model` is, without comments.
-fn rows_like<'a>(head: &'a str, model: &Glimpse) -> impl Iterator<Item = Glimpse> + use<'a> {
-    let delimiter = model.delimiter;
-    glimpses(head).filter(move |row| row.delimiter == delimiter && !row.is_comment)
+/// The first rows, split as `template` is, without comments.
+fn rows_like(head: &Head, template: &SplitLine) -> impl Iterator<Item = SplitLine> + use<> {
+    let delimiter = template.delimiter;
+    split_lines(head).filter(move |row| row.delimiter == delimiter && !row.is_comment)
 }
 
 fn has_digit(cell: &str) -> bool {
     cell.contains(|character: char| character.is_ascii_digit())
 }
 
-fn is_job(row: &Glimpse, columns: &Columns) -> bool {
+fn is_job(row: &SplitLine, columns: &Columns) -> bool {
     let is_count = |cell: &String| has_digit(cell) && (cell.contains("cpu=") || !cell.contains(char::is_alphabetic));
     columns.processors.indexes().all(|index| row.cells.get(index).is_some_and(is_count))
         && columns.duration.indexes().into_iter().all(|index| row.cells.get(index).is_some_and(|cell| has_digit(cell)))

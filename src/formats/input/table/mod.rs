@@ -2,134 +2,97 @@
 
 mod aligned;
 mod arrays;
-mod attempts;
 mod clusters;
 mod columns;
 mod counts;
-mod feed;
+mod free_text;
+mod ignored_columns;
 mod instants;
+mod job_reader;
 mod jobs;
-mod keeping;
-mod lacks;
 mod layout;
-mod records;
-mod row;
-mod settings;
-mod shifts;
+mod metadata;
+mod missing_columns;
+mod optional_columns;
+mod rows;
+mod split;
 mod steps;
+mod time_report;
 mod times;
-mod times_seen;
+mod totals;
 
-use attempts::Attempts;
 pub(super) use clusters::{has_clusters, read_clusters};
+use free_text::FreeText;
 pub(super) use jobs::JobTable;
 use layout::Layout;
 pub(super) use layout::has_header;
-use records::Sample;
-use row::RowReader;
-use shifts::FreeText;
-use steps::Steps;
-use times::{Notation, RunTime};
+pub(super) use rows::Section;
+use rows::{Row, Sample};
+use totals::Summand;
 
 use super::error::ReadError;
-use super::header::Header;
-use super::header::mapping::KeptColumns;
-use super::header::vocabulary::{Progress, Tool};
-use super::notes::Notes;
-use super::options::{InputFormat, ReadOptions, Runtime};
-use super::rows::JobFile;
-use super::text::Lines;
-use crate::name::quote;
+use super::header::mapping::ColumnMap;
+use super::job_file::{Entry, JobFile, JobLine};
+use super::options::ReadOptions;
+use super::text::{Head, Text};
 
-const STEPS: &str = "The file has rows like Slurm's job steps, which were left out; format=csv would keep them.";
-const NO_IDS: &str = "Without JobID, job steps cannot all be told from jobs; add that column, or use sacct -X.";
+const OTHER_HEADER: &str = "A header with other columns or another order was taken to start a new table";
+const LINE_BREAK: &str = "A line that is not a whole row was taken to follow a line break inside a cell";
 
-pub(super) fn has_jobs(head: &str, options: &ReadOptions) -> bool {
+pub(super) fn has_jobs(head: &Head, options: &ReadOptions) -> bool {
     Layout::find(head, options).is_ok()
 }
 
-pub(super) fn read(head: &str, lines: Lines, options: &ReadOptions, file: &mut JobFile) -> Result<(), ReadError> {
-    let layout = Layout::find(head, options)?;
-    let sample = Sample::new(head, &layout.model, layout.first_line);
-    let (format, steps) = recognise(&layout, &sample, options.format);
-    file.format = format;
-    if options.format.is_none() && steps.are_evident() && !layout.looks_like_sacct() {
-        file.notes.warn(STEPS);
-    }
-    let (model, first_line) = (layout.model.clone(), layout.first_line);
-    let table = prepare(layout, &sample, format, steps, options, &mut file.notes)?;
-    let free_text = is_slurms(format).then(|| FreeText::new(&table.header, &table.used, &sample));
-    feed::all_rows(table, &model, free_text.as_ref(), lines, first_line, file)
-}
-
-fn is_slurms(format: InputFormat) -> bool {
-    matches!(format, InputFormat::Sacct | InputFormat::Squeue)
-}
-
-fn recognise(layout: &Layout, sample: &Sample, given: Option<InputFormat>) -> (InputFormat, Steps) {
-    let Layout { model, header, columns, .. } = layout;
-    let plain = match model.delimiter {
-        b' ' => InputFormat::Aligned,
-        b'\t' => InputFormat::Tsv,
-        _ => InputFormat::Csv,
-    };
-    let looks_like_sacct = layout.looks_like_sacct();
-    let steps = Steps::find(header, columns.id, sample, looks_like_sacct || given == Some(InputFormat::Sacct));
-    match (given, steps) {
-        (Some(InputFormat::Sacct), Steps::ById { column, .. }) => {
-            (InputFormat::Sacct, Steps::ById { column, numbered: true })
+pub(super) fn read_jobs(text: Text, options: &ReadOptions, file: &mut JobFile) -> Result<(), ReadError> {
+    let mut section_lines = Vec::new();
+    rows::for_each_table(text, |head, rows| {
+        if head.first_line > 1 && options.columns.as_ref().is_some_and(ColumnMap::has_numbers) {
+            let cause = "this header has other columns or another order than the first; give columns by header";
+            return Err(ReadError::unclear(head.first_line, cause));
+        } else if head.first_line > 1 {
+            file.notes.warn_at(head.first_line, OTHER_HEADER);
         }
-        (Some(format), _) if is_slurms(format) => (format, steps),
-        (Some(InputFormat::Csv | InputFormat::Tsv | InputFormat::Aligned), _) => (plain, Steps::Unmarked),
-        _ if looks_like_sacct || steps.are_evident() => (InputFormat::Sacct, steps),
-        _ if header.signature == Some(Tool::Squeue) => (InputFormat::Squeue, steps),
-        _ => (plain, steps),
-    }
+        let layout = Layout::find(head, options)?;
+        let (template, first_line) = (layout.template.clone(), layout.first_line);
+        let sample = Sample::new(head, &template, first_line);
+        let mut table = JobTable::of_layout(layout, &sample, options, file)?;
+        let free_text = file.format.is_slurms().then(|| FreeText::new(&table.header, &table.used, &sample));
+        let unquoted = free_text.as_ref().filter(|_| template.is_unquoted_with_bars());
+        rows.read(&template, first_line, unquoted, |Row { line, cells, section, has_line_break }| {
+            if section_lines.last() != Some(&section.line) {
+                section_lines.push(section.line);
+            }
+            if has_line_break {
+                file.notes.warn_at(line, LINE_BREAK);
+            }
+            if template.is_note(line, cells, &table.used, &mut file.notes) || table.skips_step(line, cells, file)? {
+                return Ok(());
+            }
+            let (width, is_long) = (template.check_width(cells), cells.len() > template.cells.len());
+            let Some(free_text) =
+                free_text.as_ref().filter(|_| is_long && (width.is_err() || template.delimiter == b'|'))
+            else {
+                return match width {
+                    Ok(()) => table.add(line, cells, section, file),
+                    Err(cause) => file.add(line, Entry::Invalid(cause)),
+                };
+            };
+            match free_text.fit(cells, &template, |cells| table.reader.valid_entry(cells)) {
+                Ok((cells, warning)) => {
+                    warning.into_iter().for_each(|warning| file.notes.warn_at(line, warning));
+                    table.add(line, &cells.iter().map(String::as_str).collect::<Vec<_>>(), section, file)
+                }
+                Err(cause) => file.add(line, Entry::Invalid(cause)),
+            }
+        })?;
+        table.finish(file);
+        Ok(())
+    })?;
+    totals::note_sums(&file.jobs, &section_lines, summand, &mut file.notes);
+    Ok(())
 }
 
-fn prepare(
-    Layout { model, header, mut columns, .. }: Layout,
-    sample: &Sample,
-    format: InputFormat,
-    steps: Steps,
-    options: &ReadOptions,
-    notes: &mut Notes,
-) -> Result<JobTable, ReadError> {
-    // Not saved again by a spreadsheet, which would have read `04:00` as hours and minutes.
-    let is_as_printed = model.is_unquoted_with_bars() || model.is_aligned();
-    let minute_digits = match format {
-        InputFormat::Squeue => Some(1),
-        InputFormat::Sacct if is_as_printed => Some(2),
-        _ => None,
-    };
-    let notation = Notation { decimal: options.decimal, splits_at_commas: model.delimiter == b',', minute_digits };
-    columns.learn_from(&header, sample, &notation, notes);
-    columns.note_doubts(&header, &options.columns.clone().unwrap_or_default(), is_slurms(format), notes);
-    if format == InputFormat::Sacct && columns.runtime == Runtime::Actual && !matches!(steps, Steps::ById { .. }) {
-        notes.warn(NO_IDS);
-    }
-
-    let measured_by = |time: RunTime| time.column().map_or(Tool::Accounting, |column| column.tool);
-    let log = match header.signature {
-        _ if is_slurms(format) => Some(Tool::Slurm),
-        _ if columns.runtime == Runtime::Requested => header.signature,
-        signature => signature.or(Some(measured_by(columns.duration)).filter(|&tool| tool != Tool::Any)),
-    };
-    let is_interrupted = |state| Progress::read(state, Tool::Any) == Progress::Interrupted;
-    let shows_reruns = columns.state.is_some_and(|state| sample.column(state).any(is_interrupted));
-    let repeats_ids = is_slurms(format) || shows_reruns || (log.is_some() && columns.origin.is_some());
-    columns.origin = columns.origin.filter(|_| repeats_ids && columns.id.is_some());
-
-    let kept = kept_columns(&header, options)?;
-    let mut table = JobTable::new(header, RowReader { columns, notation, log }, kept);
-    (table.steps, table.attempts) = (steps, repeats_ids.then(Attempts::default));
-    Ok(table)
-}
-
-fn kept_columns(header: &Header, options: &ReadOptions) -> Result<Vec<(String, usize)>, ReadError> {
-    let locate = |name: &String| {
-        let missing = || ReadError::Unclear(format!("no header has the column {} that keep names", quote(name)));
-        Ok((name.clone(), header.position(name).ok_or_else(missing)?))
-    };
-    options.keep.iter().flat_map(KeptColumns::names).map(locate).collect()
+fn summand(JobLine { line, job }: &JobLine) -> Summand<'_> {
+    let numbers = [job.processors.0, job.duration.0].map(u64::from);
+    Summand { line: *line, name: job.id.as_deref().unwrap_or_default(), numbers }
 }

@@ -2,7 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::records::{Sample, cell};
+use super::rows::Sample;
+use super::split::cell;
 use crate::formats::input::header::Header;
 use crate::formats::input::header::vocabulary::Field;
 
@@ -22,7 +23,7 @@ pub(super) fn is_slurm_id(id: &str) -> bool {
         && id.bytes().all(|byte| byte.is_ascii_digit() || b"_+".contains(&byte))
 }
 
-/// For an id that could be a step's: that of its job, and what follows.
+/// Splits an id that could be a step's into its job's id and what follows.
 fn dotted(id: &str) -> Option<(&str, Suffix)> {
     let (job, step) = id.split_once('.').filter(|(job, _)| is_slurm_id(job))?;
     let is_cut = |start: &str| NAMED_STEPS.iter().any(|name| name.starts_with(start));
@@ -39,7 +40,7 @@ fn is_named_step(id: &str) -> bool {
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Steps {
-    /// `numbered` says whether `12.0` is one.
+    /// A step has a dot in its id. `numbered` says whether `12.0` is a step.
     ById {
         column: usize,
         numbered: bool,

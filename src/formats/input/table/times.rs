@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use super::instants::Instant;
-use super::records::{Sample, cell};
-use crate::formats::input::header::units::{Clock, DAYS, MILLISECONDS, MINUTES, SECONDS, Unit};
+use super::rows::Sample;
+use super::split::cell;
+use crate::formats::input::header::units::{Clock, DAYS, MINUTES, SECONDS, Unit};
 use crate::formats::input::header::vocabulary::{Form, Tool, UNKNOWN, is_one_of};
-use crate::formats::input::header::{Column, Header};
+use crate::formats::input::header::{Column, Header, normalise};
 use crate::formats::input::notes::Notes;
 use crate::formats::{DecimalMark, duration, number};
 
@@ -23,7 +24,7 @@ pub(super) struct Notation {
 }
 
 impl Notation {
-    /// Where commas split cells, a point is the decimal mark.
+    /// The decimal mark of `text`, if it is known. Where commas split cells, it is a point.
     pub fn mark(&self, text: &str) -> Option<DecimalMark> {
         self.decimal.or((self.splits_at_commas && !text.contains(',')).then_some(DecimalMark::Point))
     }
@@ -32,8 +33,11 @@ impl Notation {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct TimeColumn {
     pub column: Column,
-    /// Of a plain number, which is refused if there is none.
+    /// The unit of a plain number, which is refused if there is none.
     pub unit: Option<Unit>,
+    /// The column that gives each row its own unit.
+    pub unit_column: Option<usize>,
+    /// Whether the file or its tool says what the unit is.
     pub is_stated: bool,
     pub clock: Option<Clock>,
 }
@@ -44,18 +48,31 @@ impl TimeColumn {
         let (stated, clock) = (column.unit.or_else(|| Unit::in_header(title)), Clock::in_header(title));
         let implied = match column.form {
             Form::NeedsUnit => None,
-            Form::Minutes => Some(MINUTES),
-            Form::Milliseconds => Some(MILLISECONDS),
+            Form::In(unit) => Some(unit),
             _ => clock.is_none().then_some(SECONDS),
         };
-        let is_stated = stated.is_some() || matches!(column.form, Form::Seconds | Form::Minutes | Form::Milliseconds);
-        Self { column, unit: stated.or(implied), is_stated, clock }
+        let is_stated = stated.is_some() || matches!(column.form, Form::In(_));
+        Self { column, unit: stated.or(implied), unit_column: None, is_stated, clock }
     }
 
-    pub fn seconds(&self, text: &str, notation: &Notation) -> Result<f64, String> {
+    /// Looks for a column such as `unit` or `runtime_unit` in which some of the first rows name a unit of time.
+    pub fn find_unit_column(&mut self, header: &Header, sample: &Sample) {
+        let own = header.title(self.column.index);
+        let titles = [&own, "time", ""].into_iter().flat_map(|stem| [format!("{stem}unit"), format!("{stem}units")]);
+        let has_units = |&index: &usize| sample.column(index).any(|text| Unit::named(&normalise(text)).is_some());
+        if let Some(index) =
+            titles.filter_map(|title| header.position(&title)).find(has_units).filter(|_| !self.is_stated)
+        {
+            (self.unit, self.unit_column, self.is_stated) = (None, Some(index), true);
+        }
+    }
+
+    pub fn seconds(&self, cells: &[&str], notation: &Notation) -> Result<f64, String> {
+        let text = cell(cells, self.column.index);
+        let unit = self.unit.or_else(|| Unit::named(&normalise(cell(cells, self.unit_column?))));
         let mark = notation.mark(text);
         let Some(colon) = text.find(':') else {
-            return match (number::parse(text, mark)?, self.unit) {
+            return match (number::parse(text, mark)?, unit) {
                 // A spreadsheet keeps only some digits of a day's fraction.
                 (Some(count), Some(DAYS)) if !self.is_stated => Ok(DAYS.times(count).round()),
                 (Some(count), Some(unit)) => Ok(unit.times(count)),
@@ -71,7 +88,7 @@ impl TimeColumn {
         }
     }
 
-    /// A spreadsheet turns `01:00:00` into 0.041666667, and leaves `1-02:00:00` alone.
+    /// Whether a spreadsheet has turned `01:00:00` into 0.041666667. It leaves `1-02:00:00` alone.
     fn has_fractions_of_days(&self, sample: &Sample, notation: &Notation) -> bool {
         let texts = || sample.column(self.column.index);
         let numbers: Vec<_> = texts().filter_map(|text| plain_number(text, notation)).filter(|&it| it != 0.0).collect();
@@ -92,9 +109,9 @@ pub(super) fn plain_number(text: &str, notation: &Notation) -> Option<f64> {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum RunTime {
+pub(super) enum TimeSource {
     Column(TimeColumn),
-    /// `in_days` if they are a spreadsheet's dates, saved as plain numbers.
+    /// An end less a start. They are `in_days` if they are a spreadsheet's dates, saved as plain numbers.
     Span {
         start: usize,
         end: usize,
@@ -102,10 +119,10 @@ pub(super) enum RunTime {
     },
 }
 
-impl RunTime {
+impl TimeSource {
     pub fn indexes(&self) -> Vec<usize> {
         match *self {
-            Self::Column(time) => vec![time.column.index],
+            Self::Column(time) => [time.column.index].into_iter().chain(time.unit_column).collect(),
             Self::Span { start, end, .. } => vec![start, end],
         }
     }
@@ -114,9 +131,13 @@ impl RunTime {
         if let Self::Column(time) = self { Some(time.column) } else { None }
     }
 
+    pub fn unit(self) -> Option<Unit> {
+        if let Self::Column(time) = self { time.unit } else { Some(SECONDS) }
+    }
+
     pub fn title(&self, header: &Header) -> String {
         match *self {
-            Self::Column(time) => header.title(time.column.index),
+            Self::Column(_) => self.indexes().iter().map(|&index| header.title(index)).collect::<Vec<_>>().join(" × "),
             Self::Span { start, end, .. } => format!("{} - {}", header.title(end), header.title(start)),
         }
     }
@@ -125,7 +146,7 @@ impl RunTime {
     pub fn read(&self, cells: &[&str], notation: &Notation) -> Result<(f64, Option<Instant>), String> {
         let instant = |index| Instant::read(cell(cells, index), notation.mark(cell(cells, index)));
         let (start, end, in_days) = match *self {
-            Self::Column(time) => return Ok((time.seconds(cell(cells, time.column.index), notation)?, None)),
+            Self::Column(time) => return Ok((time.seconds(cells, notation)?, None)),
             Self::Span { start, end, in_days } => (instant(start)?, instant(end)?, in_days),
         };
         let seconds = match (start, end) {
@@ -148,21 +169,23 @@ impl RunTime {
         }
     }
 
-    pub fn detect_days(&mut self, header: &Header, sample: &Sample, notation: &Notation, notes: &mut Notes) {
-        if let Self::Span { start, end, in_days } = self {
-            let texts = sample.column(*start).chain(sample.column(*end));
-            let numbers: Vec<_> = texts.filter_map(|text| plain_number(text, notation)).collect();
-            *in_days = numbers.iter().all(|day| SPREADSHEET_DATES.contains(day))
-                && numbers.iter().any(|day| day.fract() != 0.0);
-        }
-        if let Self::Column(time) = self
-            && time.has_fractions_of_days(sample, notation)
-        {
-            time.unit = Some(DAYS);
-            let title = header.quoted(time.column.index);
-            notes.warn(format!(
-                "The numbers under {title} were read as fractions of a day, as spreadsheets save times."
-            ));
+    /// Takes from the first rows what the header does not say of the unit.
+    pub fn learn_unit(&mut self, header: &Header, sample: &Sample, notation: &Notation, notes: &mut Notes) {
+        match self {
+            Self::Span { start, end, in_days } => {
+                let texts = sample.column(*start).chain(sample.column(*end));
+                let days: Vec<_> = texts.filter_map(|text| plain_number(text, notation)).collect();
+                *in_days =
+                    days.iter().all(|day| SPREADSHEET_DATES.contains(day)) && days.iter().any(|day| day.fract() != 0.0);
+            }
+            Self::Column(time) if time.has_fractions_of_days(sample, notation) => {
+                time.unit = Some(DAYS);
+                let title = header.quoted(time.column.index);
+                notes.warn(format!(
+                    "The numbers under {title} were read as fractions of a day, as spreadsheets save times."
+                ));
+            }
+            Self::Column(time) => time.find_unit_column(header, sample),
         }
     }
 }

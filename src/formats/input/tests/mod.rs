@@ -13,7 +13,7 @@ use std::io::{Cursor, Write};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-use super::rows::Skip;
+use super::job_file::Skip;
 use super::*;
 
 type Jobs = Vec<(String, u32, u32)>;
@@ -66,7 +66,7 @@ fn metadata(file: impl AsRef<[u8]>, query: &str) -> Vec<String> {
 
 #[track_caller]
 fn assert_has(text: String, part: &str) {
-    assert!(text.contains(part), "{text:?} lacks {part:?}");
+    assert!(text.contains(part), "{text:?} does not have {part:?}");
 }
 
 /// Each file has one job. Its warnings have the last text, or are none if that is empty.
@@ -84,8 +84,9 @@ fn assert_shapes(cases: &[(&str, &str, (u32, u32), &str)]) {
 #[test]
 fn input_past_the_limits_is_refused() {
     let bomb = gzip(&[b'\n'; 100_000]).repeat(3);
-    assert!(Text::survey(Cursor::new(&bomb), 300_000).is_ok());
-    let refused = Text::survey(Cursor::new(&bomb), 299_999).err().unwrap();
+    let decode = |limit| text::Text::decode(Cursor::new(&bomb), limit, &mut Notes::default()).err();
+    assert_eq!(decode(300_000), None);
+    let refused = decode(299_999).unwrap();
     assert_eq!(refused.to_string(), "the unpacked file exceeds the limit of 299999 bytes");
     for start in ["cpus,runtime\n", "\n[\"", "\n{"] {
         let row = format!("{start}{}", "x".repeat(2 << 20));

@@ -97,7 +97,7 @@ fn processors_come_from_a_total_or_from_a_product() {
         ("ntasks,cpus-per-task,runtime\n3,4,9\n", "", (12, 9), ""),
         ("nodes,ntasks_per_node,cpus_per_task,runtime\n2,3,4,9\n", "", (24, 9), ""),
         ("nodes,cores,total_cores,runtime\n3,16,48,9\n", "columns=processors=3", (48, 9), ""),
-        ("nodes,cores,total_cores,runtime\n3,16,48,9\n", "", (48, 9), "\"cores\" was not"),
+        ("nodes,cores,total_cores,runtime\n3,16,48,9\n", "", (48, 9), "\"cores\" was ignored"),
         ("nodes,cores,runtime\n3,16,9\n", "", (16, 9), "use columns=processors_per_node=2"),
         ("nodes,cores,runtime\n3,16,9\n", "columns=processors_per_node=2", (48, 9), ""),
         ("3,16,9\n", "columns=nodes,ppn,duration", (48, 9), ""),
@@ -113,9 +113,9 @@ fn the_time_that_was_used_wins_and_a_guess_is_told() {
         ("cpus,walltime,used_walltime\n2,8:00:00,\n", "", (2, 28_800), "no times under \"used_walltime\""),
         ("cpus,walltime,start,end\n2,8h,0,999\n", "", (2, 28_800), "no times under \"start\""),
         ("cpus,walltime,start,end\n2,8h,1772000000,1772000090\n", "", (2, 90), ""),
-        ("hash\tcpus\tduration\trealtime\na/b\t2\t1h 1s\t2m 3.5s\n", "", (2, 124), "\"duration\" was not"),
+        ("hash\tcpus\tduration\trealtime\na/b\t2\t1h 1s\t2m 3.5s\n", "", (2, 124), "\"duration\" was ignored"),
         ("hash\tcpus\trealtime\na/b\t2\t5000\n", "", (2, 5), ""),
-        ("cpus,duration,realtime\n2,70,60\n", "", (2, 70), "\"realtime\" was not"),
+        ("cpus,duration,realtime\n2,70,60\n", "", (2, 70), "\"realtime\" was ignored"),
         ("cpus,duration,status\n2,70,running\n", "", (2, 70), "still running was read"),
     ]);
 }
@@ -228,6 +228,6 @@ fn a_stray_byte_matters_only_in_a_column_that_is_read() {
 #[test]
 fn a_last_row_that_sums_the_others_is_pointed_out() {
     let warned = |last| warnings(format!("id,cpus,duration\na,4,600\nb,2,300\n{last}\n"), "");
-    assert_has(warned("Summe,6,900"), "a line of totals, remove it (line 4)");
+    assert_has(warned("Summe,6,900"), "a line of totals, remove it (\"Summe\" on line 4)");
     assert_eq!([warned("c,6,901"), warned("c,7,900")], ["", ""]);
 }

@@ -106,7 +106,7 @@ fn jobs_and_clusters_each_find_their_sheet() {
 
 #[test]
 fn what_is_no_workbook_or_too_large_is_refused() {
-    assert_has(refusal(pack(&[("jobs.csv".into(), "cpus,runtime\n1,1\n")]), ""), "no sound .xlsx workbook");
+    assert_has(refusal(pack(&[("jobs.csv".into(), "cpus,runtime\n1,1\n")]), ""), "no valid .xlsx workbook");
     assert_has(refusal(book(&[]), ""), "the workbook is empty");
     assert_has(
         refusal(book(&[r#"<row><c r="B2"><v>1</v></c><c r="A1"><v>1</v></c></row>"#.into()]), ""),

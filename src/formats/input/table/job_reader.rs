@@ -1,61 +1,82 @@
 //! What one row of a job table says, taken alone.
 
+use std::borrow::Cow;
+
 use super::columns::Columns;
 use super::counts;
 use super::instants::Instant;
-use super::records::cell;
-use super::times::{Notation, RunTime, is_blank};
+use super::split::cell;
+use super::times::{Notation, TimeSource, is_blank};
 use crate::formats::input::error::in_field;
-use crate::formats::input::header::vocabulary::{Form, NO_LIMIT, Progress, Tool, UNKNOWN, is_one_of};
+use crate::formats::input::header::vocabulary::{Form, JobState, NO_LIMIT, Tool, UNKNOWN, has_ended, is_one_of};
+use crate::formats::input::job_file::{Entry, Skip};
 use crate::formats::input::options::Runtime;
-use crate::formats::input::rows::{Entry, Skip};
-use crate::formats::{JobRequest, Processors, duration};
+use crate::formats::{JobRequest, Processors, duration, number};
 use crate::name::Name;
 use crate::scheduling::Shape;
 
-pub(super) struct RowReader {
+pub(super) struct JobReader {
     pub columns: Columns,
     pub notation: Notation,
-    /// The tool whose log it is. In a log some rows are not work; in a list of jobs such rows are mistakes.
+    /// The tool whose log the table is. In a log some rows are not work; in a list of jobs such rows are mistakes.
     pub log: Option<Tool>,
+    /// Whether the table is squeue's, which still lists jobs for some minutes after their end.
+    pub is_queue: bool,
 }
 
-impl RowReader {
-    pub fn progress(&self, cells: &[&str]) -> Progress {
-        let stated = self.columns.state.map(|state| Progress::read(cell(cells, state), self.log.unwrap_or(Tool::Any)));
+impl JobReader {
+    /// The row's id. LSF gives all tasks of an array one, and the others the index 0.
+    pub fn id<'a>(&self, cells: &[&'a str]) -> Cow<'a, str> {
+        match [self.columns.id, self.columns.array_index].map(|index| index.map_or("", |index| cell(cells, index))) {
+            [id, "" | "0" | "-"] => id.into(),
+            [id, task] => format!("{id}[{task}]").into(),
+        }
+    }
+
+    pub fn state(&self, cells: &[&str]) -> JobState {
+        let stated = self.columns.state.map(|state| JobState::read(cell(cells, state), self.log.unwrap_or(Tool::Any)));
         match (stated, self.columns.actual) {
-            (Some(progress), _) => progress,
+            (Some(state), _) => state,
             // sacct has Unknown for a time that is still to come, and None for one that never will.
-            (None, Some(RunTime::Span { start, .. })) if cell(cells, start) == "Unknown" => Progress::Waiting,
-            (None, _) => Progress::Other,
+            (None, Some(TimeSource::Span { start, .. })) if cell(cells, start) == "Unknown" => JobState::Waiting,
+            (None, _) => JobState::Other,
         }
     }
 
-    /// A job comes without its id and its metadata, and with its start if its run time is a span.
-    pub fn entry(&self, cells: &[&str], progress: Progress) -> (Entry, Option<Instant>) {
-        match self.log.and_then(|_| self.reason_to_skip(cells, progress)) {
+    /// What a row is. A job comes without its id and its metadata, and with its start if its run time is a span.
+    pub fn entry(&self, cells: &[&str], state: JobState) -> (Entry, Option<Instant>) {
+        match self.log.and_then(|_| self.reason_to_skip(cells, state)) {
             Some(reason) => (Entry::Skipped(reason), None),
-            None => self.job(cells).unwrap_or_else(|cause| (Entry::Invalid(cause), None)),
+            None => self.job(cells).unwrap_or_else(|cause| {
+                let option =
+                    if cause.ends_with(number::DROP_THE_MARK) { ", or use decimal=point or comma" } else { "" };
+                (Entry::Invalid(cause + option), None)
+            }),
         }
     }
 
-    fn reason_to_skip(&self, cells: &[&str], progress: Progress) -> Option<Skip> {
+    pub fn valid_entry(&self, cells: &[&str]) -> Option<Entry> {
+        Some(self.entry(cells, self.state(cells)).0).filter(|entry| !matches!(entry, Entry::Invalid(_)))
+    }
+
+    fn reason_to_skip(&self, cells: &[&str], state: JobState) -> Option<Skip> {
         let Columns { duration, runtime, actual, .. } = &self.columns;
-        let is_unfinished = matches!(progress, Progress::Waiting | Progress::Running);
+        let is_unfinished = matches!(state, JobState::Waiting | JobState::Running);
         match (runtime, duration) {
-            (Runtime::Actual, _) if progress == Progress::Running => Some(Skip::StillRunning),
-            (Runtime::Actual, _) if progress == Progress::Waiting || self.has_no_processors(cells) => {
-                Some(Skip::NeverRan)
-            }
-            (Runtime::Actual, &RunTime::Span { start, end, .. }) => {
+            (Runtime::Actual, _) if state == JobState::Running => Some(Skip::StillRunning),
+            (Runtime::Actual, _) if state == JobState::Waiting || self.has_no_processors(cells) => Some(Skip::NeverRan),
+            (Runtime::Actual, &TimeSource::Span { start, end, .. }) => {
                 let is_unset = |index| is_blank(cell(cells, index)) || cell(cells, index) == "0";
                 (is_blank(cell(cells, start)).then_some(Skip::NeverRan)).or(is_unset(end).then_some(Skip::StillRunning))
             }
-            (Runtime::Actual, RunTime::Column(time)) => {
+            (Runtime::Actual, TimeSource::Column(time)) => {
                 is_one_of(UNKNOWN, cell(cells, time.column.index)).then_some(Skip::UnknownTime)
             }
+            _ if self.is_queue && self.columns.state.is_some_and(|index| has_ended(cell(cells, index))) => {
+                Some(Skip::AlreadyEnded)
+            }
             (Runtime::Requested, _) => {
-                let took_no_time = |time: &RunTime| {
+                let took_no_time = |time: &TimeSource| {
                     time.column().is_some() && matches!(time.read(cells, &self.notation), Ok((0.0, _)))
                 };
                 if !is_unfinished && (self.has_no_processors(cells) || actual.as_ref().is_some_and(took_no_time)) {
@@ -71,16 +92,17 @@ impl RowReader {
     fn has_no_processors(&self, cells: &[&str]) -> bool {
         self.columns.processors.0.iter().any(|column| match cell(cells, column.index) {
             "" => column.tool == Tool::Slurm && column.form == Form::Total,
+            "-" => self.log == Some(Tool::Lsf) && self.columns.requested_processors.is_none(),
             text => ["0", "0.0", "0,0"].contains(&text),
         })
     }
 
     fn processors(&self, cells: &[&str]) -> Result<f64, String> {
-        let allocated = self.columns.processors.read(cells, self.notation.decimal);
+        let allocated = self.columns.processors.read(cells, &self.notation);
         let is_unset = || self.columns.processors.indexes().any(|index| is_blank(cell(cells, index)));
         match self.columns.requested_processors {
             Some(requested) if self.log.is_some() && (allocated == Ok(0.0) || is_unset()) => {
-                counts::read(cell(cells, requested), self.notation.decimal)
+                counts::read(cell(cells, requested), &self.notation)
             }
             _ => allocated,
         }

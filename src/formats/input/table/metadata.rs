@@ -6,7 +6,7 @@ use serde::de::IgnoredAny;
 use serde_json::Value;
 use serde_json::value::{RawValue, to_raw_value};
 
-use super::records::cell;
+use super::split::cell;
 use crate::formats::Metadata;
 use crate::formats::input::notes::Notes;
 use crate::name::quote;
@@ -20,12 +20,12 @@ struct Kept {
     had_value: bool,
 }
 
-pub(super) struct Keeper {
+pub(super) struct MetadataColumns {
     json_column: Option<usize>,
     kept: Vec<Kept>,
 }
 
-impl Keeper {
+impl MetadataColumns {
     /// `kept` has each member's name and column.
     pub fn new(json_column: Option<usize>, kept: Vec<(String, usize)>) -> Self {
         let json_column = json_column.filter(|&index| kept.iter().all(|&(_, column)| column != index));
@@ -33,11 +33,11 @@ impl Keeper {
         Self { json_column, kept }
     }
 
-    pub fn columns(&self) -> impl Iterator<Item = usize> {
+    pub fn kept_columns(&self) -> impl Iterator<Item = usize> {
         self.kept.iter().map(|kept| kept.column)
     }
 
-    pub fn metadata(&mut self, line: u32, cells: &[&str], notes: &mut Notes) -> Result<Option<Metadata>, String> {
+    pub fn read(&mut self, line: u32, cells: &[&str], notes: &mut Notes) -> Result<Option<Metadata>, String> {
         let own = match self.json_column.map_or("", |column| cell(cells, column)) {
             "" | "null" => None,
             json if json.starts_with('{') && serde_json::from_str::<IgnoredAny>(json).is_ok() => Some(checked(json)?),
@@ -71,7 +71,7 @@ impl Keeper {
     }
 }
 
-/// By the rules for the body of a request.
+/// Reads a cell by the rules for the body of a request.
 fn checked(json: &str) -> Result<Metadata, String> {
     serde_json::from_str(json).map_err(|error| error.to_string().split(" at line ").take(1).collect())
 }

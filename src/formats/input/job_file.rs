@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, HashSet};
 use super::error::{InvalidRows, ReadError, check_limit};
 use super::notes::Notes;
 use super::options::InputFormat;
-use super::text::MAX_FILE_BYTES;
+use super::repeated_ids::RepeatedIds;
+use super::text::{MAX_FILE_BYTES, Text};
 use crate::formats::JobRequest;
 use crate::scheduling::{MAX_ATTACHED_BYTES, MAX_JOBS};
 
@@ -14,6 +15,7 @@ use crate::scheduling::{MAX_ATTACHED_BYTES, MAX_JOBS};
 pub(crate) enum Skip {
     NeverRan,
     StillRunning,
+    AlreadyEnded,
     JobStep,
     RepeatedPart,
     NoRequestedTime,
@@ -26,6 +28,7 @@ impl Skip {
         match self {
             Self::NeverRan => "never_ran",
             Self::StillRunning => "still_running",
+            Self::AlreadyEnded => "already_ended",
             Self::JobStep => "job_step",
             Self::RepeatedPart => "repeated_part",
             Self::NoRequestedTime => "no_requested_time",
@@ -65,27 +68,36 @@ pub(crate) struct JobFile {
     /// Whether invalid rows are only reported, rather than a reason to refuse the file.
     pub skip_invalid: bool,
     pub(super) notes: Notes,
+    pub(super) ids: RepeatedIds,
     size: Size,
 }
 
 /// What the jobs add up to. Arrays, copies and kept columns make it more than the file's own size.
 #[derive(Debug, Default)]
 struct Size {
+    /// Jobs made from arrays and copies, and their names of clusters. Repeats count too, since they take time.
+    expanded: (u64, u64),
     listed_clusters: u64,
     name_bytes: u64,
     metadata_bytes: u64,
 }
 
 impl JobFile {
-    pub(super) fn new(format: InputFormat, encoding: &'static str, skip_invalid: bool, notes: Notes) -> Self {
-        let (jobs, skipped, invalid, size) = Default::default();
-        Self { format, encoding, jobs, skipped, invalid, skip_invalid, notes, size }
+    pub(super) fn new(format: InputFormat, text: &Text, notes: Notes) -> Self {
+        let (skipped, invalid, ids, size, skip_invalid) = Default::default();
+        // A list that grows is copied, which nearly doubles the memory at its peak. Room that stays unused costs none.
+        let mut jobs = Vec::new();
+        jobs.try_reserve_exact(text.most_rows.min(MAX_JOBS)).ok();
+        Self { format, encoding: text.encoding, jobs, skipped, invalid, skip_invalid, notes, ids, size }
     }
 
-    /// A list that grows is copied, which nearly doubles the memory at its peak. Room that stays unused costs none.
-    pub(super) fn make_room(&mut self, rows: usize) {
-        // Without the room, the list grows as needed.
-        let _ = self.jobs.try_reserve_exact(rows.min(MAX_JOBS));
+    /// Checks the limits before a row becomes `count` jobs.
+    pub(super) fn check_expansion(&mut self, job: &JobRequest, count: u64) -> Result<(), ReadError> {
+        let (jobs, names) = &mut self.size.expanded;
+        *jobs += count;
+        check_limit(*jobs, MAX_JOBS as u64, "jobs")?;
+        *names += count * job.clusters.as_ref().map_or(0, |names| names.len() as u64);
+        check_limit(*names, MAX_JOBS as u64, "names in clusters lists")
     }
 
     pub(super) fn add(&mut self, line: u32, entry: Entry) -> Result<(), ReadError> {
