@@ -81,7 +81,7 @@ fn a_column_that_could_change_another_is_used_or_named() {
     assert_jobs("", &[
         ("id,cpus,duration,unit\na,4,2,hours\nb,2,30,Min\nc,1,1h,", "a 4 7200, b 2 1800, c 1 3600", ""),
         ("id;Run Time;Run Time Unit;cpus\na;1,5;day(s);4", "a 4 129600", ""),
-        ("id,cpus,duration,unit\na,4,2,h\nb,4,2,", REFUSED, "line 3: duration"),
+        ("id,cpus,duration,unit\na,4,2,h\nb,4,2,", REFUSED, "line 3: duration: the row has no unit"),
         ("id,cpus,duration,unit\na,4,2,Stunden", "a 4 2", "\"unit\" was ignored"),
         ("id,cpus,hours,minutes,seconds\na,4,1,2,30", "a 4 30", "\"minutes\" was ignored"),
         ("id,cpus,days,elapsed\na,4,1,02:00:00", "a 4 7200", "\"days\" was ignored"),

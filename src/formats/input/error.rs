@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 const LISTED_ROWS: usize = 10;
+const MARKUP: [(&str, &str); 2] = [("\x1b[", "a terminal's colour codes"), ("```", "Markdown's ``` lines")];
+
+pub(crate) type Result<T = (), E = ReadError> = std::result::Result<T, E>;
 
 /// Why a file as a whole cannot be used.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -28,14 +31,6 @@ impl ReadError {
         Self::Unreadable(format!("the file is not JSON and has no line ends; {remedy}"))
     }
 
-    /// Adds any markup in the file's head to the message, since that may be the real cause.
-    pub(super) fn mention_markup(self, head: &str) -> Self {
-        match (self, markup(head)) {
-            (Self::Unclear(cause), Some(markup)) => Self::Unclear(format!("{markup}; {cause}")),
-            (other, _) => other,
-        }
-    }
-
     pub(super) fn unreadable(line: u32, cause: impl fmt::Display) -> Self {
         Self::Unreadable(format!("line {line}: {cause}"))
     }
@@ -45,21 +40,20 @@ impl ReadError {
     }
 }
 
-fn markup(head: &str) -> Option<&'static str> {
-    let kinds = [
-        ("\x1b[", "the file has a terminal's colour codes, so remove those"),
-        ("```", "the file has Markdown's ``` lines, so remove those"),
-    ];
-    kinds.into_iter().find_map(|(mark, text)| head.contains(mark).then_some(text))
+/// Adds any markup in a file's head to a message, since that may be the real cause.
+pub(super) fn mention_markup(message: &mut String, head: &str) {
+    if let Some((_, kind)) = MARKUP.iter().find(|(mark, _)| head.contains(mark)) {
+        *message += &format!("; the file has {kind}, so remove those");
+    }
 }
 
 /// Refuses a file that has more than `limit` of something.
-pub(super) fn check_limit(count: u64, limit: u64, unit: &'static str) -> Result<(), ReadError> {
+pub(super) fn check_limit(count: u64, limit: u64, unit: &'static str) -> Result {
     if count > limit { Err(ReadError::TooLarge { what: "the file".into(), limit, unit }) } else { Ok(()) }
 }
 
 /// Refuses a file, or a part of one, that is larger than `limit` bytes.
-pub(super) fn check_size(what: impl fmt::Display, bytes: u64, limit: u64) -> Result<(), ReadError> {
+pub(super) fn check_size(what: impl fmt::Display, bytes: u64, limit: u64) -> Result {
     if bytes > limit { Err(ReadError::TooLarge { what: what.to_string(), limit, unit: "bytes" }) } else { Ok(()) }
 }
 
@@ -99,14 +93,7 @@ impl InvalidRows {
         }
     }
 
-    /// Adds any markup in the file's head to the first row's message, since that may be the real cause.
-    pub(super) fn mention_markup(&mut self, head: &str) {
-        if let Some((row, markup)) = self.first.first_mut().zip(markup(head)) {
-            row.detail = format!("{}; {markup}", row.detail);
-        }
-    }
-
-    pub fn refuse_if_any(&self) -> Result<(), ReadError> {
+    pub fn refuse_if_any(&self) -> Result {
         if self.count == 0 { Ok(()) } else { Err(ReadError::InvalidRows(self.clone())) }
     }
 }

@@ -2,16 +2,14 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::error::{InvalidRows, ReadError, check_limit};
-use super::notes::Notes;
-use super::options::InputFormat;
 use super::repeated_ids::RepeatedIds;
-use super::text::{MAX_FILE_BYTES, Text};
+use super::{InputFormat, InvalidRows, MAX_FILE_BYTES, Notes, Result, Text, check_limit};
 use crate::formats::JobRequest;
 use crate::scheduling::{MAX_ATTACHED_BYTES, MAX_JOBS};
 
 /// Why a row of a log is not work.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
 pub(crate) enum Skip {
     NeverRan,
     StillRunning,
@@ -21,21 +19,6 @@ pub(crate) enum Skip {
     NoRequestedTime,
     UnknownTime,
     OtherRecord,
-}
-
-impl Skip {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::NeverRan => "never_ran",
-            Self::StillRunning => "still_running",
-            Self::AlreadyEnded => "already_ended",
-            Self::JobStep => "job_step",
-            Self::RepeatedPart => "repeated_part",
-            Self::NoRequestedTime => "no_requested_time",
-            Self::UnknownTime => "unknown_time",
-            Self::OtherRecord => "other_record",
-        }
-    }
 }
 
 /// What one row turned out to be.
@@ -69,12 +52,12 @@ pub(crate) struct JobFile {
     pub skip_invalid: bool,
     pub(super) notes: Notes,
     pub(super) ids: RepeatedIds,
-    size: Size,
+    pub(super) size: Size,
 }
 
 /// What the jobs add up to. Arrays, copies and kept columns make it more than the file's own size.
 #[derive(Debug, Default)]
-struct Size {
+pub(super) struct Size {
     /// Jobs made from arrays and copies, and their names of clusters. Repeats count too, since they take time.
     expanded: (u64, u64),
     listed_clusters: u64,
@@ -92,7 +75,7 @@ impl JobFile {
     }
 
     /// Checks the limits before a row becomes `count` jobs.
-    pub(super) fn check_expansion(&mut self, job: &JobRequest, count: u64) -> Result<(), ReadError> {
+    pub(super) fn check_expansion(&mut self, job: &JobRequest, count: u64) -> Result {
         let (jobs, names) = &mut self.size.expanded;
         *jobs += count;
         check_limit(*jobs, MAX_JOBS as u64, "jobs")?;
@@ -100,23 +83,16 @@ impl JobFile {
         check_limit(*names, MAX_JOBS as u64, "names in clusters lists")
     }
 
-    pub(super) fn add(&mut self, line: u32, entry: Entry) -> Result<(), ReadError> {
+    pub(super) fn add(&mut self, line: u32, entry: Entry) -> Result {
         match entry {
             Entry::Job(job) => {
                 self.size.add(&job)?;
                 self.jobs.push(JobLine { line, job });
             }
-            Entry::Skipped(reason) => self.skip(reason, 1),
+            Entry::Skipped(reason) => *self.skipped.entry(reason).or_default() += 1,
             Entry::Invalid(cause) => self.invalid.add(line, cause),
         }
         check_limit((self.jobs.len() + self.invalid.count) as u64, MAX_JOBS as u64, "jobs")
-    }
-
-    /// Puts another record of a job in the place of an earlier one.
-    pub(super) fn replace(&mut self, index: usize, job: JobRequest) -> Result<(), ReadError> {
-        self.size.add(&job)?;
-        self.jobs[index].job = job;
-        Ok(())
     }
 
     /// Takes out jobs that later rows showed to be only parts.
@@ -124,17 +100,13 @@ impl JobFile {
         if !indexes.is_empty() {
             let mut index = 0..;
             self.jobs.retain(|_| index.next().is_some_and(|index| !indexes.contains(&index)));
-            self.skip(Skip::RepeatedPart, indexes.len());
+            *self.skipped.entry(Skip::RepeatedPart).or_default() += indexes.len();
         }
-    }
-
-    fn skip(&mut self, reason: Skip, rows: usize) {
-        *self.skipped.entry(reason).or_default() += rows;
     }
 }
 
 impl Size {
-    fn add(&mut self, job: &JobRequest) -> Result<(), ReadError> {
+    pub fn add(&mut self, job: &JobRequest) -> Result {
         let clusters = job.clusters.as_deref().unwrap_or_default();
         self.listed_clusters += clusters.len() as u64;
         self.name_bytes += job.id.iter().chain(clusters).map(|name| name.len() as u64).sum::<u64>();

@@ -2,12 +2,8 @@
 
 use std::io::{Read, Seek};
 
-use super::error::ReadError;
-use super::job_file::JobFile;
-use super::notes::Notes;
-use super::options::{InputFormat, Runtime};
-use super::swf::{self, Fields};
-use super::text::{MAX_FILE_BYTES, Text};
+use super::swf;
+use super::{InputFormat, JobFile, MAX_FILE_BYTES, Notes, ReadError, Result, Runtime, Text};
 use crate::formats::duration;
 
 /// A job that ran. Times are in seconds.
@@ -20,7 +16,7 @@ pub(crate) struct LoggedJob {
 }
 
 /// The jobs that ran in an SWF or GWF log, in file order.
-pub(crate) fn read_log(source: impl Read + Seek) -> Result<Vec<LoggedJob>, ReadError> {
+pub(crate) fn read_log(source: impl Read + Seek) -> Result<Vec<LoggedJob>> {
     let text = Text::decode(source, MAX_FILE_BYTES, &mut Notes::default())?;
     if !swf::is_swf(&text.head.text) {
         let cause = "the file is not a log in the Standard or Grid Workloads Format, which has the jobs' submit times";
@@ -30,35 +26,22 @@ pub(crate) fn read_log(source: impl Read + Seek) -> Result<Vec<LoggedJob>, ReadE
         return Err(ReadError::no_line_ends());
     }
     let mut file = JobFile::new(InputFormat::Swf, &text, Notes::default());
-    let mut submissions = Vec::new();
+    let mut times = Vec::new();
     swf::read(text.lines, Runtime::Actual, &mut file, |line, fields| {
-        submissions.push(Submission::new(line, fields)?);
-        Ok(())
-    })?;
-    file.invalid.refuse_if_any()?;
-
-    // Both lists are in the order of their lines. Parts of jobs are only in the second.
-    let mut submissions = submissions.into_iter();
-    let jobs = file.jobs.iter().filter_map(|entry| {
-        let Submission { submitted, requested, .. } = submissions.find(|submission| submission.line == entry.line)?;
-        Some(LoggedJob { submitted, processors: entry.job.processors.0, requested, actual: entry.job.duration.0 })
-    });
-    Ok(jobs.collect())
-}
-
-struct Submission {
-    line: u32,
-    submitted: u64,
-    requested: Option<u32>,
-}
-
-impl Submission {
-    fn new(line: u32, fields: &Fields) -> Result<Self, String> {
         let submitted = fields.number(swf::SUBMIT_TIME)?;
         if submitted < 0.0 {
             return Err("the job ran, but its submit time is unknown".into());
         }
-        let requested = duration::from_seconds(fields.number(swf::REQUESTED_TIME)?).ok();
-        Ok(Self { line, submitted: submitted as u64, requested })
-    }
+        times.push((line, submitted as u64, duration::from_seconds(fields.number(swf::REQUESTED_TIME)?).ok()));
+        Ok(())
+    })?;
+    file.invalid.refuse_if_any()?;
+
+    // The jobs and the times are both in the order of their lines. Parts of jobs are only among the times.
+    let mut times = times.into_iter();
+    let jobs = file.jobs.iter().filter_map(|entry| {
+        let (_, submitted, requested) = times.find(|&(line, ..)| line == entry.line)?;
+        Some(LoggedJob { submitted, processors: entry.job.processors.0, requested, actual: entry.job.duration.0 })
+    });
+    Ok(jobs.collect())
 }

@@ -22,16 +22,21 @@ use std::io::{Read, Seek};
 
 pub(crate) use clusters::{ClusterFile, read_clusters};
 pub(crate) use error::{InvalidRow, InvalidRows, ReadError};
+use error::{Result, check_limit, check_size, in_field, mention_markup};
+use header::mapping::ColumnMap;
+use header::vocabulary::{Field, Form, JobState, Tool, is_one_of};
+use header::{Column, Header, normalise};
+use job_file::{Entry, Skip};
 pub(crate) use job_file::{JobFile, JobLine};
 pub(crate) use log::{LoggedJob, read_log};
 use notes::Notes;
 pub(crate) use options::{InputFormat, ReadOptions, Runtime};
 pub(crate) use report::{ClusterImportReport, ImportReport};
-use text::Head;
 pub(crate) use text::MAX_FILE_BYTES;
+use text::{Head, Lines, Text, check_decoded, check_row_size};
 
 /// The jobs of a file, in order, with the rows that are not work or not valid set aside.
-pub(crate) fn read_jobs(source: impl Read + Seek, options: &ReadOptions) -> Result<JobFile, ReadError> {
+pub(crate) fn read_jobs(source: impl Read + Seek, options: &ReadOptions) -> Result<JobFile> {
     use InputFormat::*;
 
     let mut notes = Notes::default();
@@ -51,7 +56,7 @@ pub(crate) fn read_jobs(source: impl Read + Seek, options: &ReadOptions) -> Resu
         Some(Csv | Tsv | Aligned | Sacct | Squeue | Xlsx) | None => table::read_jobs(text, options, &mut file)?,
     }
     file.remove_superseded_runs();
-    file.invalid.mention_markup(&head.text);
+    file.invalid.first.iter_mut().take(1).for_each(|row| mention_markup(&mut row.detail, &head.text));
     file.format = if head.is_sheet { Xlsx } else { file.format };
     if options.keep.is_some() && matches!(file.format, Json | Jsonl | Batsim | Swf | Gwf) {
         return Err(ReadError::Unclear("keep applies to tables, PBS logs and Slurm's JSON only; leave it out".into()));

@@ -55,6 +55,10 @@ impl Notes {
         self.warn_of(line, "", text);
     }
 
+    pub fn warn_if(&mut self, line: u32, text: Option<&'static str>) {
+        text.into_iter().for_each(|text| self.warn_at(line, text));
+    }
+
     /// Warns of a row by its name too, if it has one.
     pub fn warn_of(&mut self, line: u32, name: &str, text: &'static str) {
         match self.row_warnings.iter_mut().find(|warning| warning.text == text) {

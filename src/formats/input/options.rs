@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::header::mapping::{ColumnMap, KeptColumns};
+use super::ColumnMap;
+use super::header::mapping::KeptColumns;
 use crate::formats::DecimalMark;
 
 /// The format of a job file.

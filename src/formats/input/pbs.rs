@@ -1,10 +1,7 @@
 //! The accounting logs of PBS and Torque: `03/01/2026 10:00:00;E;12.head;user=ann end=1772359200 …`.
 
-use super::error::{ReadError, in_field};
-use super::job_file::{Entry, JobFile, Skip};
-use super::options::ReadOptions;
 use super::table::{JobTable, Section};
-use super::text::Lines;
+use super::{Entry, JobFile, Lines, ReadOptions, Result, Skip, in_field};
 use crate::name::quote;
 
 /// The cells that are made of each record: what the report calls them, and what a table would.
@@ -32,7 +29,7 @@ pub(super) fn is_pbs(head: &str) -> bool {
     head.lines().any(|line| Record::parse(line).is_some_and(|record| !record.attributes.is_empty()))
 }
 
-pub(super) fn read(mut lines: Lines, options: &ReadOptions, file: &mut JobFile) -> Result<(), ReadError> {
+pub(super) fn read(mut lines: Lines, options: &ReadOptions, file: &mut JobFile) -> Result {
     let mut table = JobTable::of_records(&CELLS, options)?;
     while let Some((line, text)) = lines.next()? {
         match Record::parse(text) {

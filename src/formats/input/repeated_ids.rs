@@ -3,9 +3,7 @@
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 
-use super::error::{ReadError, in_field};
-use super::header::vocabulary::JobState;
-use super::job_file::{Entry, JobFile, JobLine, Skip};
+use super::{Entry, JobFile, JobLine, JobState, Result, Skip, in_field};
 use crate::formats::JobRequest;
 use crate::name::Name;
 
@@ -67,7 +65,7 @@ impl RepeatedIds {
 }
 
 impl JobFile {
-    pub(super) fn add_run(&mut self, line: u32, job: JobRequest, run: &Run) -> Result<(), ReadError> {
+    pub(super) fn add_run(&mut self, line: u32, job: JobRequest, run: &Run) -> Result {
         let Some(id) = job.id.as_deref().filter(|_| run.may_repeat || !run.cluster.is_empty()) else {
             return self.add(line, Entry::Job(job));
         };
@@ -97,8 +95,8 @@ impl JobFile {
             self.notes.warn_at(line, if differs { RUN_AGAIN } else { REPEATED });
             if (ending, job.duration.0) > (best.ending, earlier.duration.0) {
                 best.ending = ending;
-                let index = best.job_index as usize;
-                self.replace(index, job)?;
+                self.size.add(&job)?;
+                self.jobs[best.job_index as usize].job = job;
             }
             return self.add(line, Entry::Skipped(Skip::RepeatedPart));
         };

@@ -6,10 +6,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::clusters::ClusterFile;
-use super::error::{InvalidRow, InvalidRows};
-use super::job_file::JobFile;
 use super::notes::FieldSource;
-use super::options::InputFormat;
+use super::{InputFormat, InvalidRow, InvalidRows, JobFile};
 
 /// What an import did with each row. A retry with the same `Idempotency-Key` gets the first report.
 // Reports are stored, so a new field needs a default.
@@ -50,7 +48,7 @@ impl ImportReport {
             encoding: file.encoding.into(),
             imported,
             duplicates,
-            skipped: file.skipped.iter().map(|(reason, &count)| (reason.name().into(), count)).collect(),
+            skipped: serde_json::to_value(&file.skipped).and_then(serde_json::from_value).unwrap_or_default(),
             invalid: invalid.count,
             invalid_rows: invalid.first,
             columns: file.notes.columns.clone(),

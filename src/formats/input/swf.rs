@@ -2,10 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::error::{ReadError, in_field};
-use super::job_file::{Entry, JobFile, Skip};
-use super::options::{InputFormat, Runtime};
-use super::text::Lines;
+use super::{Entry, InputFormat, JobFile, Lines, Result, Runtime, Skip, in_field};
 use crate::formats::{JobRequest, Processors, duration};
 use crate::name::{Name, quote};
 use crate::scheduling::Shape;
@@ -40,7 +37,7 @@ pub(super) fn read(
     runtime: Runtime,
     file: &mut JobFile,
     mut inspect: impl FnMut(u32, &Fields) -> Result<(), String>,
-) -> Result<(), ReadError> {
+) -> Result {
     let time = if runtime == Runtime::Actual { RUN_TIME } else { REQUESTED_TIME };
     file.notes.source("id", format!("field {ID}"), None);
     file.notes.source("processors", format!("field {ALLOCATED_PROCESSORS}, or else {REQUESTED_PROCESSORS}"), None);

@@ -6,8 +6,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
-use super::error::{ReadError, check_limit, check_size};
-use super::notes::Notes;
+use super::{Notes, ReadError, Result, check_limit, check_size};
 
 /// The largest file, once unpacked.
 pub(crate) const MAX_FILE_BYTES: u64 = 512 << 20;
@@ -46,9 +45,15 @@ pub(super) struct Head {
     pub is_sheet: bool,
 }
 
+impl Head {
+    pub fn filled_lines(&self) -> impl Iterator<Item = (u32, &str)> {
+        (self.first_line..).zip(self.text.lines()).filter(|(_, text)| !text.trim().is_empty())
+    }
+}
+
 impl<'a> Text<'a> {
     /// Reads the file through once, so that a bomb is refused before any row is kept.
-    pub fn decode(mut source: impl Read + Seek + 'a, max_bytes: u64, notes: &mut Notes) -> Result<Self, ReadError> {
+    pub fn decode(mut source: impl Read + Seek + 'a, max_bytes: u64, notes: &mut Notes) -> Result<Self> {
         let start = first_bytes(unpack(&mut source)?, 8)?;
         if let Some((_, kind)) = OTHER_CONTAINERS.iter().find(|(magic, _)| start.starts_with(magic)) {
             let remedy = "send UTF-8 text, plain or gzipped, or a plain .xlsx workbook";
@@ -97,7 +102,7 @@ struct ByteCounts {
     braces: usize,
 }
 
-fn scan(mut reader: impl Read, max_bytes: u64) -> Result<ByteCounts, ReadError> {
+fn scan(mut reader: impl Read, max_bytes: u64) -> Result<ByteCounts> {
     let (mut counts, mut size, mut block) = (ByteCounts::default(), 0, Vec::new());
     loop {
         let added = reader.by_ref().take(BUFFER_BYTES as u64).read_to_end(&mut block)?;
@@ -130,14 +135,12 @@ fn count(bytes: &[u8], wanted: u8) -> usize {
 
 /// Decoded text. A line ends with `\n`, `\r\n` or `\r`.
 pub(super) struct Lines<'a> {
-    pub reader: LookAhead<'a>,
+    /// The bytes that were read for a head, then the rest.
+    pub reader: Chain<Cursor<Vec<u8>>, Box<dyn BufRead + 'a>>,
     number: u32,
     after_return: bool,
     line: Vec<u8>,
 }
-
-/// The bytes that were read for a head, then the rest.
-type LookAhead<'a> = Chain<Cursor<Vec<u8>>, Box<dyn BufRead + 'a>>;
 
 impl<'a> Lines<'a> {
     pub fn new(reader: impl BufRead + 'a, first_line: u32) -> Self {
@@ -162,7 +165,7 @@ impl<'a> Lines<'a> {
     }
 
     /// The next line and its number. What is used of it has to pass [`check_decoded`].
-    pub fn next(&mut self) -> Result<Option<(u32, &str)>, ReadError> {
+    pub fn next(&mut self) -> Result<Option<(u32, &str)>> {
         self.line.clear();
         self.number += 1;
         check_limit(self.number.into(), MAX_LINES.into(), "lines")?;
@@ -189,16 +192,16 @@ impl<'a> Lines<'a> {
     }
 }
 
-pub(super) fn check_row_size(line: u32, bytes: usize) -> Result<(), ReadError> {
+pub(super) fn check_row_size(line: u32, bytes: usize) -> Result {
     check_size(format_args!("the row at line {line}"), bytes as u64, MAX_ROW_BYTES as u64)
 }
 
-pub(super) fn as_text(line: u32, bytes: &[u8]) -> Result<&str, ReadError> {
+pub(super) fn as_text(line: u32, bytes: &[u8]) -> Result<&str> {
     str::from_utf8(bytes).map_err(|_| damaged(line))
 }
 
 /// Refuses text in which the decoder, or the reader of a workbook, had to replace something.
-pub(super) fn check_decoded(line: u32, text: &str) -> Result<(), ReadError> {
+pub(super) fn check_decoded(line: u32, text: &str) -> Result {
     if text == UNSAVED_FORMULA {
         let cause = "a formula has no saved value; open the file in a spreadsheet and save it";
         return Err(ReadError::unclear(line, cause));

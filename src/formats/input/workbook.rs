@@ -8,9 +8,8 @@ use quick_xml::events::Event;
 use tempfile::SpooledTempFile;
 use zip::ZipArchive;
 
-use super::error::{ReadError, check_limit, check_size};
-use super::notes::Notes;
-use super::text::{Head, Lines, MAX_FILE_BYTES, Text, UNSAVED_FORMULA, check_row_size, first_bytes};
+use super::text::{UNSAVED_FORMULA, first_bytes};
+use super::{Head, Lines, MAX_FILE_BYTES, Notes, ReadError, Result, Text, check_limit, check_row_size, check_size};
 use crate::formats::DecimalMark;
 use crate::name::quote;
 
@@ -39,7 +38,7 @@ pub(super) fn sheet_or_text<'a>(
     decimal: Option<DecimalMark>,
     notes: &mut Notes,
     is_wanted: impl Fn(&Head) -> bool,
-) -> Result<Text<'a>, ReadError> {
+) -> Result<Text<'a>> {
     source.rewind()?;
     if first_bytes(&mut source, 4)? != b"PK\x03\x04" {
         return Text::decode(source, MAX_FILE_BYTES, notes);
@@ -66,7 +65,7 @@ pub(super) fn sheet_or_text<'a>(
 }
 
 /// Unpacks every part before calamine does, which has no limits. The sizes that an archive states may be false.
-fn check_archive(source: &mut (impl Read + Seek)) -> Result<(), ReadError> {
+fn check_archive(source: &mut (impl Read + Seek)) -> Result {
     check_limit(source.seek(SeekFrom::End(0))?, MAX_PACKED_BYTES, "bytes for a workbook")?;
     source.rewind()?;
     let (mut last_four, mut parts) = (0, 0);
@@ -82,8 +81,8 @@ fn check_archive(source: &mut (impl Read + Seek)) -> Result<(), ReadError> {
         let limit = if name.ends_with("sharedstrings.xml") { MAX_SHARED_BYTES } else { MAX_FILE_BYTES };
         let limit = if SMALL_PARTS.iter().any(|end| name.ends_with(end)) { MAX_HELD_BYTES } else { limit };
         let (mut part, what) = (part.take(limit + 1), format!("the workbook's {}", quote(&name)));
-        check_elements(&mut part, &what)?;
-        check_size(&what, limit + 1 - part.limit(), limit)?;
+        let elements = check_elements(&mut part, &what);
+        check_size(&what, limit + 1 - part.limit(), limit).and(elements)?;
         total += limit + 1 - part.limit();
         check_limit(total, MAX_FILE_BYTES, "unpacked bytes")?;
     }
@@ -91,7 +90,7 @@ fn check_archive(source: &mut (impl Read + Seek)) -> Result<(), ReadError> {
 }
 
 /// Reads a part to its end, and refuses it if its XML would fill much memory. What is no XML counts as one element.
-fn check_elements(part: impl Read, what: &str) -> Result<(), ReadError> {
+fn check_elements(part: impl Read, what: &str) -> Result {
     let mut xml = quick_xml::Reader::from_reader(BufReader::new(part).take(MAX_HELD_BYTES + 1));
     let (mut buffer, mut depth, mut cell_depth, mut longest_tag, mut held) = (Vec::new(), 0, None, 0, 0);
     while xml.get_ref().limit() > 0 {
@@ -110,11 +109,7 @@ fn check_elements(part: impl Read, what: &str) -> Result<(), ReadError> {
                 cell_depth = cell_depth.or((is_open && is_whole).then_some(depth));
                 longest_tag = longest_tag.max(tag.len() as u64);
                 // Each style gets its own copy of its font's name and of its number format.
-                held += match name.as_ref() {
-                    "si" => 16,
-                    "xf" => 256 + longest_tag,
-                    _ => 0,
-                };
+                held += if name.as_ref() == "xf" { 256 + longest_tag } else { 16 * u64::from(name.as_ref() == "si") };
                 check_size(format_args!("the memory for {what}"), held, MAX_SHARED_BYTES)?;
             }
             Ok(_) => {}
@@ -126,17 +121,11 @@ fn check_elements(part: impl Read, what: &str) -> Result<(), ReadError> {
 }
 
 fn no_workbook(cause: impl Display) -> ReadError {
-    let cause = quote(&cause.to_string());
-    ReadError::Unreadable(format!(
-        "the file is a ZIP archive, but no valid .xlsx workbook ({cause}); unpack it, or save it as .xlsx or CSV"
-    ))
+    let (cause, remedy) = (quote(&cause.to_string()), "unpack it, or save it as .xlsx or CSV");
+    ReadError::Unreadable(format!("the file is a ZIP archive, but no valid .xlsx workbook ({cause}); {remedy}"))
 }
 
-fn as_csv(
-    workbook: &mut Xlsx<impl Read + Seek>,
-    sheet: &str,
-    decimal: Option<DecimalMark>,
-) -> Result<SpooledTempFile, ReadError> {
+fn as_csv(workbook: &mut Xlsx<impl Read + Seek>, sheet: &str, decimal: Option<DecimalMark>) -> Result<SpooledTempFile> {
     let mut cells = workbook.worksheet_cells_reader(sheet).map_err(no_workbook)?;
     let mut csv = BufWriter::new(SpooledTempFile::new(SPOOLED_BYTES));
     let (mut last, mut size) = (None, 0);
@@ -153,7 +142,8 @@ fn as_csv(
             return Err(no_workbook("its cells are out of order"));
         }
         let commas = if row == last_row { column - last_column } else { column };
-        let piece = ["\n".repeat((row - last_row) as usize), ",".repeat(commas as usize), quoted(text)].concat();
+        let text = if text.contains([',', '"']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text };
+        let piece = ["\n".repeat((row - last_row) as usize), ",".repeat(commas as usize), text].concat();
         // One shared string may fill any number of cells.
         size += piece.len() as u64;
         check_limit(size, MAX_FILE_BYTES, "bytes of text in a sheet")?;
@@ -165,10 +155,6 @@ fn as_csv(
 
 fn no_room(error: io::Error) -> ReadError {
     ReadError::Unreadable(format!("the sheet does not fit the temporary folder: {}", error.kind()))
-}
-
-fn quoted(text: String) -> String {
-    if text.contains([',', '"']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
 }
 
 fn as_text(value: &DataRef, decimal: Option<DecimalMark>) -> String {

@@ -50,25 +50,20 @@ pub(crate) struct Header {
     /// The tool whose signature the header has.
     pub signature: Option<Tool>,
     /// The columns that the vocabulary knows, by rank.
-    known: Vec<Column>,
+    pub known: Vec<Column>,
 }
 
 impl Header {
     pub fn new(cells: &[String]) -> Self {
-        Self::with_aliases(cells.to_vec(), cells)
-    }
-
-    /// Reads each of the `cells` as if it were its alias.
-    pub fn with_aliases(cells: Vec<String>, aliases: &[impl AsRef<str>]) -> Self {
-        let names: Vec<_> = aliases.iter().map(|cell| normalise(cell.as_ref())).collect();
-        let spellings = || aliases.iter().map(AsRef::as_ref).chain(names.iter().map(String::as_str));
+        let names: Vec<_> = cells.iter().map(|cell| normalise(cell)).collect();
+        let spellings = || cells.iter().chain(&names);
         let has_any = |list: &str| list.split(' ').any(|name| spellings().any(|spelling| spelling == name));
         let signature = SIGNATURES.iter().find(|(_, lists)| lists.iter().all(|names| has_any(names)));
         let signature = signature.map(|&(tool, _)| tool);
         let words = names.iter().enumerate().filter(|(_, name)| name.starts_with(char::is_alphabetic));
         let mut known: Vec<_> = words.flat_map(|(index, name)| meanings(index, name, signature)).collect();
         known.sort_by_key(|column| column.rank);
-        Self { cells, names, signature, known }
+        Self { cells: cells.to_vec(), names, signature, known }
     }
 
     /// The columns that hold `field`, best first.
@@ -104,7 +99,7 @@ impl Header {
         let is_like = |word: &String, hint| PREFIXES.iter().any(|prefix| word.strip_prefix(prefix) == Some(hint));
         let has = |hints: &'static str| hints.split(' ').any(|hint| subject().any(|word| is_like(word, hint)));
         let has_unit = Unit::in_header(&self.cells[index]).is_some_and(|unit| Some(unit) != usual);
-        let mut possible = HINTS.iter().filter(|(_, _, unless)| unless.is_empty() || !has(unless));
+        let mut possible = HINTS.iter().filter(|(_, _, unless)| !has(unless));
         possible.find(|(field, hints, _)| has(hints) || (has_unit && *field == Field::ActualTime)).map(|hint| hint.0)
     }
 
@@ -119,14 +114,6 @@ impl Header {
     pub fn position(&self, name: &str) -> Option<usize> {
         let wanted = normalise(name);
         self.names.iter().position(|name| *name == wanted)
-    }
-
-    pub fn has_from(&self, tool: Tool, fields: [Field; 2]) -> bool {
-        self.known.iter().any(|column| column.tool == tool && fields.contains(&column.field))
-    }
-
-    pub fn known_columns(&self) -> usize {
-        self.known.len()
     }
 
     /// A column's title, for the report.
@@ -155,7 +142,7 @@ fn meanings(index: usize, name: &str, signature: Option<Tool>) -> impl Iterator<
         let Term(field, tool, form, _) = TERMS[rank];
         let is_time = matches!(field, Field::ActualTime | Field::RequestedTime | Field::MaxDuration);
         let fits = ending.is_empty() || (is_time && Unit::is_ending(ending));
-        let applies = !tool.needs_signature() || Some(tool) == signature;
+        let applies = Some(tool) == signature || SIGNATURES.iter().all(|&(signed, _)| signed != tool);
         (fits && applies).then(|| Column { index, field, tool, form, unit: Unit::named(ending), rank })
     })
 }

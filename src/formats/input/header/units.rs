@@ -24,12 +24,9 @@ const WORDS: [(Unit, &[&str], &[&str]); 7] = [
     (Unit { name: "weeks", seconds: 604_800.0 }, &["weeks"], &["w", "wk", "wks", "week"]),
 ];
 
-/// What the two parts of `2:30` count.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Clock {
-    HoursMinutes,
-    MinutesSeconds,
-}
+/// The two ways to read `2:30`, each with the seconds that its second part counts.
+pub(crate) const HOURS_MINUTES: Unit = Unit { name: "hours:minutes", seconds: 60.0 };
+pub(crate) const MINUTES_SECONDS: Unit = Unit { name: "minutes:seconds", seconds: 1.0 };
 
 impl Unit {
     /// The unit that a normalised word such as `ms` or `inminutes` names.
@@ -55,21 +52,12 @@ impl Unit {
         // 0.07 hours is 252 seconds, not the 252.00000000000003 that would round up to 253.
         if self.seconds == 1.0 { count } else { (count * self.seconds * 1e6).round() / 1e6 }
     }
-}
 
-impl Clock {
-    /// The clock in a title such as `Duration (hh:mm)` or `walltime_mmss`.
-    pub fn in_header(header: &str) -> Option<Self> {
+    /// The way to read `2:30` under a title such as `Duration (hh:mm)` or `walltime_mmss`.
+    pub fn of_clock(header: &str) -> Option<Self> {
         let letters = words(header).concat();
-        if letters.ends_with("hmm") {
-            Some(Self::HoursMinutes)
-        } else {
-            (letters.ends_with("mmss") && !letters.ends_with("hmmss")).then_some(Self::MinutesSeconds)
-        }
-    }
-
-    pub fn name(self) -> &'static str {
-        if self == Self::HoursMinutes { "hours:minutes" } else { "minutes:seconds" }
+        let has_seconds = letters.ends_with("mmss") && !letters.ends_with("hmmss");
+        if letters.ends_with("hmm") { Some(HOURS_MINUTES) } else { has_seconds.then_some(MINUTES_SECONDS) }
     }
 }
 

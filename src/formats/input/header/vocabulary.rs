@@ -42,7 +42,8 @@ pub(crate) enum Field {
     FreeText,
     /// A value that is empty in the rows of job steps.
     OfWholeJob,
-    ProcessorNumbers,
+    /// A title that is known to mean nothing that is read.
+    Unused,
     ClusterName,
     NodeNames,
     Speed,
@@ -160,7 +161,7 @@ pub(crate) const TERMS: &[Term] = &[
     Term(FreeText, Any, Plain, "jobname name constraints features comment admincomment systemcomment extra submitline \
         command workdir stdin stdout stderr reason nodelistreason"),
     Term(OfWholeJob, Slurm, Plain, "user partition timelimit timelimitraw"),
-    Term(ProcessorNumbers, Any, Plain, "allocatedprocessors"),
+    Term(Unused, Any, Plain, "allocatedprocessors"),
 
     Term(ClusterName, Any, Plain, "name clustername"),
     Term(ClusterName, Any, Plain, "cluster"),
@@ -194,7 +195,7 @@ pub(crate) const HINTS: [(Field, &str, &str); 5] = [
     (Start, "date day tz timezone zone", "submit submission"),
     (Copies, "count quantity qty repeat repeats repetitions replicas replicates instances jobs runs array multiplier \
         multiplicity", "gpu retry restart id"),
-    (State, "enabled disabled active offline", ""),
+    (State, "enabled disabled active offline", "gpu"),
 ];
 
 /// A header is a tool's if it has one name from each of the two lists. Capitals have to match.
@@ -237,10 +238,12 @@ pub(crate) const STATES: [(JobState, Tool, &[&str]); 14] = [
     (JobState::Waiting, Lsf, &["pend", "psusp", "wait", "prov"]),
 ];
 
-/// How the states start in which squeue still lists a job that has ended. `squeue -l` cuts them to eight letters.
-const ENDED: &[&str] =
-    &["complet", "cancel", "fail", "timeout", "deadline", "out_of", "node_f", "boot_f", "preempt", "revok"];
-const ENDED_CODES: &[&str] = &["cd", "cg", "ca", "f", "to", "dl", "oom", "nf", "bf", "pr", "rv", "so", "stage_out"];
+/// The states in which squeue still lists a job that has ended, cut to eight letters as by `squeue -l`.
+#[rustfmt::skip]
+pub(crate) const ENDED: &[&str] = &[
+    "complete", "completi", "cancelle", "failed", "timeout", "deadline", "out_of_m", "node_fai", "boot_fai", "preempte",
+    "revoked", "stage_ou", "cd", "cg", "ca", "f", "to", "dl", "oom", "nf", "bf", "pr", "rv", "so",
+];
 
 /// What tools write in place of a value that they do not have.
 pub(crate) const UNKNOWN: &[&str] = &["-", "--", "-1", "n/a", "none", "(null)", "unknown", "undefined", "invalid"];
@@ -254,18 +257,8 @@ pub(crate) const NO: &[&str] = &["false", "no", "n", "0", "0.0"];
 pub(crate) const UP: &[&str] = &["up"];
 pub(crate) const DOWN: &[&str] = &["down", "drain", "inact", "inactive"];
 
-pub(crate) fn has_ended(state: &str) -> bool {
-    is_one_of(ENDED_CODES, state) || ENDED.iter().any(|start| state.to_lowercase().starts_with(start))
-}
-
 pub(crate) fn is_one_of(words: &[&str], text: &str) -> bool {
     words.iter().any(|word| word.eq_ignore_ascii_case(text))
-}
-
-impl Tool {
-    pub fn needs_signature(self) -> bool {
-        SIGNATURES.iter().any(|&(tool, _)| tool == self)
-    }
 }
 
 impl JobState {

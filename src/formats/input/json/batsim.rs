@@ -5,10 +5,7 @@ use std::collections::HashMap;
 use compact_str::CompactString;
 use serde::Deserialize;
 
-use crate::formats::input::error::{ReadError, check_limit, in_field};
-use crate::formats::input::job_file::{Entry, JobFile, Skip};
-use crate::formats::input::options::Runtime;
-use crate::formats::input::text::check_decoded;
+use crate::formats::input::{Entry, JobFile, Result, Runtime, Skip, check_decoded, check_limit, in_field};
 use crate::formats::{JobRequest, Processors, duration, parse_json};
 use crate::name::Name;
 use crate::scheduling::{MAX_JOBS, Shape};
@@ -36,7 +33,7 @@ struct Profile {
 }
 
 impl Workload {
-    pub fn add_job(&mut self, line: u32, json: &str, file: &mut JobFile) -> Result<(), ReadError> {
+    pub fn add_job(&mut self, line: u32, json: &str, file: &mut JobFile) -> Result {
         check_decoded(line, json)?;
         match parse_json(json.as_bytes()) {
             Ok(job) => self.jobs.push((line, job)),
@@ -46,14 +43,14 @@ impl Workload {
     }
 
     /// Keeps a delay. Other profiles count operations, whose time depends on the simulated platform.
-    pub fn add_profile(&mut self, name: &str, json: &str) -> Result<(), ReadError> {
+    pub fn add_profile(&mut self, name: &str, json: &str) -> Result {
         if let Ok(Profile { delay }) = serde_json::from_str(json) {
             self.delays.insert(name.into(), delay);
         }
         check_limit(self.delays.len() as u64, MAX_JOBS as u64, "profiles")
     }
 
-    pub fn finish(self, runtime: Option<Runtime>, file: &mut JobFile) -> Result<(), ReadError> {
+    pub fn finish(self, runtime: Option<Runtime>, file: &mut JobFile) -> Result {
         let is_requested = runtime == Some(Runtime::Requested);
         file.notes.source("id", "id", None);
         file.notes.source("processors", "res", None);

@@ -5,10 +5,7 @@ use serde_json::Value;
 use super::batsim::Workload;
 use super::scanner::Scanner;
 use super::slurm::SlurmJobs;
-use crate::formats::input::error::ReadError;
-use crate::formats::input::job_file::JobFile;
-use crate::formats::input::options::{InputFormat, ReadOptions};
-use crate::formats::input::text::{check_decoded, check_row_size};
+use crate::formats::input::{InputFormat, JobFile, ReadError, ReadOptions, Result, check_decoded, check_row_size};
 use crate::formats::parse_json;
 
 /// Members of Slurm's jobs that are never read, and can be larger than a row may be.
@@ -21,45 +18,37 @@ enum Jobs<'a> {
     Slurm(Box<SlurmJobs<'a>>),
 }
 
-pub(super) fn read(mut scanner: Scanner, options: &ReadOptions, file: &mut JobFile) -> Result<(), ReadError> {
-    let (mut jobs, mut workload, mut has_list) = (None, Workload::default(), false);
-    // Dumps may follow each other.
-    while scanner.peek()?.is_some() {
-        scanner.members(|scanner, name| match name {
-            "jobs" => {
-                has_list = true;
-                scanner.elements(|scanner, number| {
-                    let (line, text) = (scanner.line(), without_bulk(scanner)?);
-                    let value = || serde_json::from_str(&text).map_err(|error| not_json(line, number, &error));
-                    let kind = match &mut jobs {
-                        Some(kind) => kind,
-                        None => jobs.insert(Jobs::like(&value()?, options)?),
-                    };
-                    match kind {
-                        Jobs::Slurm(slurm) => slurm.add(line, &value()?, file),
-                        Jobs::Batsim => workload.add_job(line, &text, file),
-                        Jobs::Bodies => {
-                            check_decoded(line, &text)?;
-                            let job = parse_json(text.as_bytes()).map_err(|error| format!("element {number}: {error}"));
-                            file.add(line, job.into())
-                        }
-                    }
-                })
+pub(super) fn read(mut scanner: Scanner, options: &ReadOptions, file: &mut JobFile) -> Result {
+    let (mut jobs, mut workload) = (None, Workload::default());
+    let has_list = scanner.documents("jobs", |scanner, name| match name {
+        "jobs" => scanner.elements(|scanner, number| {
+            let (line, text) = (scanner.line(), without_bulk(scanner)?);
+            let not_json = |error| format!("element {number} is not JSON: {error} of the element");
+            let value = || serde_json::from_str(&text).map_err(|error| ReadError::unreadable(line, not_json(error)));
+            let kind = match &mut jobs {
+                Some(kind) => kind,
+                None => jobs.insert(Jobs::like(&value()?, options)?),
+            };
+            match kind {
+                Jobs::Slurm(slurm) => slurm.add(line, &value()?, file),
+                Jobs::Batsim => workload.add_job(line, &text, file),
+                Jobs::Bodies => {
+                    check_decoded(line, &text)?;
+                    let job = parse_json(text.as_bytes()).map_err(|error| format!("element {number}: {error}"));
+                    file.add(line, job.into())
+                }
             }
-            "profiles" => scanner.members(|scanner, name| workload.add_profile(name, scanner.value()?)),
-            _ => scanner.skip(),
-        })?;
-    }
+        }),
+        "profiles" => scanner.members(|scanner, name| workload.add_profile(name, scanner.value()?)),
+        _ => scanner.skip(),
+    })?;
     file.format = match jobs {
         None if !has_list => return Err(ReadError::Unclear("the JSON object has no member \"jobs\"".into())),
         Some(Jobs::Slurm(slurm)) => {
             slurm.table.finish(file);
             InputFormat::SlurmJson
         }
-        Some(Jobs::Batsim) => {
-            workload.finish(options.runtime, file)?;
-            InputFormat::Batsim
-        }
+        Some(Jobs::Batsim) => workload.finish(options.runtime, file).map(|()| InputFormat::Batsim)?,
         // An empty list has no columns to keep, but is no reason to refuse the option.
         None if options.keep.is_some() => InputFormat::SlurmJson,
         Some(Jobs::Bodies) | None => InputFormat::Json,
@@ -68,7 +57,7 @@ pub(super) fn read(mut scanner: Scanner, options: &ReadOptions, file: &mut JobFi
 }
 
 impl<'a> Jobs<'a> {
-    fn like(job: &Value, options: &'a ReadOptions) -> Result<Self, ReadError> {
+    fn like(job: &Value, options: &'a ReadOptions) -> Result<Self> {
         Ok(match (job.get("job_id"), job.get("res")) {
             (Some(_), _) => Self::Slurm(Box::new(SlurmJobs::like(job, options)?)),
             (None, Some(_)) => Self::Batsim,
@@ -77,11 +66,7 @@ impl<'a> Jobs<'a> {
     }
 }
 
-fn not_json(line: u32, number: u32, error: &serde_json::Error) -> ReadError {
-    ReadError::unreadable(line, format!("element {number} is not JSON: {error} of the element"))
-}
-
-fn without_bulk(scanner: &mut Scanner) -> Result<String, ReadError> {
+fn without_bulk(scanner: &mut Scanner) -> Result<String> {
     let (line, mut members) = (scanner.line(), String::new());
     scanner.members(|scanner, name| {
         if BULKY_MEMBERS.contains(&name) {

@@ -8,13 +8,11 @@ mod slurm;
 use scanner::{NO_COMMENTS, Scanner};
 use serde::de::DeserializeOwned;
 
-use super::error::ReadError;
 use super::header::vocabulary::SINFO_COMMAND;
-use super::job_file::JobFile;
-use super::notes::Notes;
-use super::options::{InputFormat, ReadOptions};
-use super::text::{Lines, Text, check_decoded};
-use crate::formats::{ClusterRequest, JsonError, parse_json};
+use super::{ClusterFile, InputFormat, JobFile, Lines, ReadError, ReadOptions, Result, Text, check_decoded};
+use crate::formats::{JsonError, parse_json};
+
+const SPANS_LINES: &str = "an object spans lines; put each on one line, or all in one JSON array";
 
 /// The kind of JSON that the head starts, if any. `list` is the member in which a document would hold its list.
 pub(super) fn recognise(head: &str, list: &str) -> Option<InputFormat> {
@@ -38,7 +36,7 @@ fn recognise_below_comments(head: &str, list: &str) -> Option<InputFormat> {
     if start == "[{" || start == "{\"" { recognise(rest, list) } else { None }
 }
 
-/// Whether the head starts an object that holds a list. Slurm's `meta` and Batsim's `profiles` may push the list out of the head.
+/// Whether the head starts an object with a list, which Slurm's `meta` or Batsim's `profiles` may push out of it.
 fn is_document(head: &str, list: &str) -> bool {
     let (mut has_list, mut is_row) = (false, false);
     // The head may end anywhere, and a fault is for the reader to report.
@@ -50,62 +48,51 @@ fn is_document(head: &str, list: &str) -> bool {
     has_list && !is_row
 }
 
-pub(super) fn read_jobs(text: Text, options: &ReadOptions, file: &mut JobFile) -> Result<(), ReadError> {
+pub(super) fn read_jobs(text: Text, options: &ReadOptions, file: &mut JobFile) -> Result {
     file.notes.source("processors", "processors", None);
     file.notes.source("duration", "duration", Some("seconds"));
-    match file.format {
-        InputFormat::Jsonl => read_lines(text.lines, |line, job| file.add(line, job.into())),
-        _ if is_document(&text.head.text, "jobs") => document::read(Scanner::new(text.lines.reader), options, file),
-        _ => {
-            file.format = InputFormat::Json;
-            read_array(text.lines, |line, job| file.add(line, job.into()))
-        }
+    if file.format != InputFormat::Jsonl && is_document(&text.head.text, "jobs") {
+        return document::read(Scanner::new(text.lines.reader), options, file);
     }
+    let has_lines = file.format == InputFormat::Jsonl;
+    file.format = if has_lines { InputFormat::Jsonl } else { InputFormat::Json };
+    read_list(text.lines, has_lines, |line, job| file.add(line, job.into()))
 }
 
-pub(super) fn read_clusters(
-    format: InputFormat,
-    Text { head, lines, .. }: Text,
-    notes: &mut Notes,
-    mut add: impl FnMut(u32, Result<ClusterRequest, String>) -> Result<(), ReadError>,
-) -> Result<(), ReadError> {
-    if format == InputFormat::Jsonl {
-        return read_lines(lines, add);
+pub(super) fn read_clusters(format: InputFormat, Text { head, lines, .. }: Text, file: &mut ClusterFile) -> Result {
+    let mut add = |line, cluster| file.add(line, cluster);
+    if format == InputFormat::Jsonl || !is_document(&head.text, "clusters") {
+        return read_list(lines, format == InputFormat::Jsonl, add);
     }
-    if !is_document(&head.text, "clusters") {
-        return read_array(lines, add);
-    }
-    let (mut scanner, mut has_list, mut has_more) = (Scanner::new(lines.reader), false, false);
-    // Pages may follow each other.
-    while scanner.peek()?.is_some() {
-        scanner.members(|scanner, name| match name {
-            "clusters" => {
-                has_list = true;
-                read_elements(scanner, &mut add)
-            }
-            "next_cursor" => scanner.value().map(|cursor| has_more = cursor.trim() != "null"),
-            _ => scanner.skip(),
-        })?;
-    }
+    let mut has_more = false;
+    let has_list = Scanner::new(lines.reader).documents("clusters", |scanner, name| match name {
+        "clusters" => read_elements(scanner, &mut add),
+        "next_cursor" => scanner.value().map(|cursor| has_more = cursor.trim() != "null"),
+        _ => scanner.skip(),
+    })?;
     if has_more {
-        notes.warn("The file has a next_cursor, so it holds only a part of the list of clusters.");
+        file.notes.warn("The file has a next_cursor, so it holds only a part of the list of clusters.");
     }
     let no_list = || format!("the JSON object has no member \"clusters\"; from Slurm, use {SINFO_COMMAND}");
     if has_list { Ok(()) } else { Err(ReadError::Unclear(no_list())) }
 }
 
-fn read_lines<T: DeserializeOwned>(
+/// Reads a file that has an object on each line, or else one array.
+fn read_list<T: DeserializeOwned>(
     mut lines: Lines,
-    mut add: impl FnMut(u32, Result<T, String>) -> Result<(), ReadError>,
-) -> Result<(), ReadError> {
+    has_lines: bool,
+    mut add: impl FnMut(u32, Result<T, String>) -> Result,
+) -> Result {
+    if !has_lines {
+        let mut scanner = Scanner::new(lines.reader);
+        read_elements(&mut scanner, add)?;
+        return scanner.peek()?.map_or(Ok(()), |_| Err(scanner.error("there is more after the end of the JSON array")));
+    }
     while let Some((number, line)) = lines.next()? {
         check_decoded(number, line)?;
         match line.trim() {
             "" => {}
-            "{" => {
-                let cause = "an object spans lines; put each on one line, or all in one JSON array";
-                return Err(ReadError::unreadable(number, cause));
-            }
+            "{" => return Err(ReadError::unreadable(number, SPANS_LINES)),
             text if text.starts_with(['/', '#']) => add(number, Err(NO_COMMENTS.into()))?,
             _ => add(number, parse_json(line.as_bytes()).map_err(|error| error.to_string()))?,
         }
@@ -113,19 +100,10 @@ fn read_lines<T: DeserializeOwned>(
     Ok(())
 }
 
-fn read_array<T: DeserializeOwned>(
-    lines: Lines,
-    add: impl FnMut(u32, Result<T, String>) -> Result<(), ReadError>,
-) -> Result<(), ReadError> {
-    let mut scanner = Scanner::new(lines.reader);
-    read_elements(&mut scanner, add)?;
-    scanner.peek()?.map_or(Ok(()), |_| Err(scanner.error("there is more after the end of the JSON array")))
-}
-
 fn read_elements<T: DeserializeOwned>(
     scanner: &mut Scanner,
-    mut add: impl FnMut(u32, Result<T, String>) -> Result<(), ReadError>,
-) -> Result<(), ReadError> {
+    mut add: impl FnMut(u32, Result<T, String>) -> Result,
+) -> Result {
     scanner.elements(|scanner, number| {
         let line = scanner.line();
         let text = scanner.value()?;

@@ -3,8 +3,8 @@
 
 use std::io::BufRead;
 
-use crate::formats::input::error::ReadError;
-use crate::formats::input::text::{as_text, check_row_size};
+use crate::formats::input::text::as_text;
+use crate::formats::input::{ReadError, Result, check_row_size};
 
 /// The nesting that serde allows, which leaves a job's metadata to its own limit.
 const MAX_DEPTH: u32 = 128;
@@ -42,7 +42,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// The next byte that is not white space.
-    pub fn peek(&mut self) -> Result<Option<u8>, ReadError> {
+    pub fn peek(&mut self) -> Result<Option<u8>> {
         loop {
             match self.reader.fill_buf()?.first().copied() {
                 Some(byte) if byte.is_ascii_whitespace() => self.pass(byte),
@@ -57,7 +57,7 @@ impl<'a> Scanner<'a> {
         self.reader.consume(1);
     }
 
-    fn take(&mut self, wanted: u8) -> Result<bool, ReadError> {
+    fn take(&mut self, wanted: u8) -> Result<bool> {
         let is_next = self.peek()? == Some(wanted);
         if is_next {
             self.pass(wanted);
@@ -66,31 +66,32 @@ impl<'a> Scanner<'a> {
     }
 
     /// Calls `visit` at the start of each element of an array, with its number. It has to take the element.
-    pub fn elements(
-        &mut self,
-        mut visit: impl FnMut(&mut Self, u32) -> Result<(), ReadError>,
-    ) -> Result<(), ReadError> {
+    pub fn elements(&mut self, mut visit: impl FnMut(&mut Self, u32) -> Result) -> Result {
         let mut numbers = 1..;
         self.sequence("array", *b"[]", |scanner| visit(scanner, numbers.next().unwrap_or_default()))
     }
 
     /// Calls `visit` at the value of each member of an object, with its name. It has to take the value.
-    pub fn members(
-        &mut self,
-        mut visit: impl FnMut(&mut Self, &str) -> Result<(), ReadError>,
-    ) -> Result<(), ReadError> {
+    pub fn members(&mut self, mut visit: impl FnMut(&mut Self, &str) -> Result) -> Result {
         self.sequence("object", *b"{}", |scanner| match serde_json::from_str::<String>(scanner.value()?) {
             Ok(name) if scanner.take(b':')? => visit(scanner, &name),
             _ => Err(scanner.error("expected a name in double quotes and a colon")),
         })
     }
 
-    fn sequence(
-        &mut self,
-        kind: &str,
-        [open, close]: [u8; 2],
-        mut visit: impl FnMut(&mut Self) -> Result<(), ReadError>,
-    ) -> Result<(), ReadError> {
+    /// Calls `visit` at each member of objects that may follow each other. Returns whether any member is called `list`.
+    pub fn documents(&mut self, list: &str, mut visit: impl FnMut(&mut Self, &str) -> Result) -> Result<bool> {
+        let mut has_list = false;
+        while self.peek()?.is_some() {
+            self.members(|scanner, name| {
+                has_list |= name == list;
+                visit(scanner, name)
+            })?;
+        }
+        Ok(has_list)
+    }
+
+    fn sequence(&mut self, kind: &str, [open, close]: [u8; 2], mut visit: impl FnMut(&mut Self) -> Result) -> Result {
         if !self.take(open)? {
             return Err(self.error(&format!("expected a JSON {kind}, starting with {}", char::from(open))));
         }
@@ -113,18 +114,18 @@ impl<'a> Scanner<'a> {
     }
 
     /// The text of the next value, whose syntax is still to be checked.
-    pub fn value(&mut self) -> Result<&str, ReadError> {
+    pub fn value(&mut self) -> Result<&str> {
         let line = self.scan(true)?;
         as_text(line, &self.value)
     }
 
     /// Passes over a value of any size.
-    pub fn skip(&mut self) -> Result<(), ReadError> {
+    pub fn skip(&mut self) -> Result {
         self.scan(false).map(drop)
     }
 
     /// Reads up to the end of the next value, and returns the line on which it starts.
-    fn scan(&mut self, keep: bool) -> Result<u32, ReadError> {
+    fn scan(&mut self, keep: bool) -> Result<u32> {
         self.peek()?;
         self.value.clear();
         let (line, mut nesting) = (self.line(), Nesting::default());

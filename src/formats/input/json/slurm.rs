@@ -2,10 +2,8 @@
 
 use serde_json::Value;
 
-use crate::formats::input::error::ReadError;
-use crate::formats::input::job_file::JobFile;
-use crate::formats::input::options::ReadOptions;
 use crate::formats::input::table::{JobTable, Section};
+use crate::formats::input::{JobFile, ReadError, ReadOptions, Result};
 
 /// Slurm's numbers for unset and unlimited.
 const NO_VALUE: [u32; 2] = [u32::MAX - 1, u32::MAX];
@@ -52,7 +50,7 @@ pub(super) struct SlurmJobs<'a> {
 }
 
 impl<'a> SlurmJobs<'a> {
-    pub fn like(job: &Value, options: &'a ReadOptions) -> Result<Self, ReadError> {
+    pub fn like(job: &Value, options: &'a ReadOptions) -> Result<Self> {
         let schema = match (job.get("time"), job.get("time_limit")) {
             (Some(Value::Object(_)), _) => &SACCT,
             (_, Some(_)) => &SQUEUE,
@@ -65,7 +63,7 @@ impl<'a> SlurmJobs<'a> {
         Ok(Self { schema, kept: options.kept(), table: JobTable::of_records(schema.columns, options)? })
     }
 
-    pub fn add(&mut self, line: u32, job: &Value, file: &mut JobFile) -> Result<(), ReadError> {
+    pub fn add(&mut self, line: u32, job: &Value, file: &mut JobFile) -> Result {
         let members = self.schema.columns[1..].iter().map(|&(member, _)| member);
         let members = members.chain(self.kept.iter().map(String::as_str));
         let cells: Vec<_> = [self.id(job)].into_iter().chain(members.map(|member| text(job, member))).collect();

@@ -1,24 +1,16 @@
-//! Rows that stand for many jobs: a pending Slurm array, or a count of copies.
+//! A pending Slurm array, whose one row stands for many jobs.
 
+use std::iter::StepBy;
 use std::ops::RangeInclusive;
 
+use crate::formats::input::Result;
 use crate::name::quote;
 
 /// The numbers that tell a row's jobs apart.
-pub(super) struct Numbers(Vec<(RangeInclusive<u32>, u32)>);
+pub(super) type Numbers = Vec<StepBy<RangeInclusive<u32>>>;
 
-impl Numbers {
-    pub fn up_to(last: u32) -> Self {
-        Self(vec![(1..=last, 1)])
-    }
-
-    pub fn count(&self) -> u64 {
-        self.0.iter().map(|(range, step)| u64::from((range.end() - range.start()) / step) + 1).sum()
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = u32> {
-        self.0.iter().flat_map(|(range, step)| range.clone().step_by(*step as usize))
-    }
+pub(super) fn count(numbers: &Numbers) -> u64 {
+    numbers.iter().map(|range| range.size_hint().0 as u64).sum()
 }
 
 /// The array's own id and its tasks, if `id` is like `12_[1-5,8-20:4%2]`.
@@ -34,22 +26,22 @@ pub(super) fn tasks(id: &str) -> Result<Option<(&str, Numbers)>, String> {
     let remedy = "list each task with squeue -r, or run sacct -P with SLURM_BITSTR_LEN=0";
     let ranges = ranges.filter(|ranges| !ranges.is_empty());
     let ranges = ranges.ok_or_else(|| format!("the tasks of {} are cut short or unclear; {remedy}", quote(id)))?;
-    Ok(Some((array, Numbers(ranges))))
+    Ok(Some((array, ranges)))
 }
 
-fn range(text: &str) -> Option<(RangeInclusive<u32>, u32)> {
+fn range(text: &str) -> Option<StepBy<RangeInclusive<u32>>> {
     let (ends, step) = text.split_once(':').unwrap_or((text, "1"));
     let (first, last) = ends.split_once('-').unwrap_or((ends, ends));
     let (range, step) = (first.parse().ok()?..=last.parse().ok()?, step.parse().ok()?);
-    (!range.is_empty() && step > 0).then_some((range, step))
+    (!range.is_empty() && step > 0).then(|| range.step_by(step))
 }
 
 /// The tasks in a hexadecimal mask with a bit for each, as Slurm's JSON may give them.
-fn in_mask(mask: &str) -> Option<Vec<(RangeInclusive<u32>, u32)>> {
+fn in_mask(mask: &str) -> Option<Numbers> {
     let mut tasks = Vec::new();
     for (first, digit) in (0..).step_by(4).zip(mask.chars().rev()) {
         let bits = digit.to_digit(16)?;
-        tasks.extend((0..4).filter(|bit| bits >> bit & 1 == 1).map(|bit| (first + bit..=first + bit, 1)));
+        tasks.extend((0..4).filter(|bit| bits >> bit & 1 == 1).map(|bit| (first + bit..=first + bit).step_by(1)));
     }
     Some(tasks)
 }

@@ -3,20 +3,16 @@
 use std::collections::HashMap;
 
 use super::columns::find_processors;
-use super::counts::{self, Product};
-use super::ignored_columns::ReadColumns;
-use super::missing_columns;
 use super::optional_columns::OptionalColumn;
-use super::rows::{self, Row, Sample, Section};
-use super::split::{SplitLine, cell, split_lines};
-use super::times::{Notation, TimeSource};
-use super::totals::{self, Summand};
-use crate::formats::input::error::{ReadError, check_limit, in_field};
-use crate::formats::input::header::mapping::ColumnMap;
-use crate::formats::input::header::vocabulary::{Field, Form, SINFO_COMMAND, Tool};
-use crate::formats::input::header::{Column, Header};
-use crate::formats::input::notes::Notes;
-use crate::formats::input::text::{Head, Text, check_decoded};
+use super::{
+    Notation, Product, ReadColumns, Row, Sample, Section, SplitLine, Summand, TimeSource, cell, counts,
+    missing_columns, rows, split_lines, totals,
+};
+use crate::formats::input::header::vocabulary::SINFO_COMMAND;
+use crate::formats::input::{
+    ClusterFile, Column, ColumnMap, Field, Form, Head, Header, Notes, ReadError, Result, Text, Tool, check_decoded,
+    check_limit, in_field, normalise,
+};
 use crate::formats::{ClusterRequest, Processors};
 use crate::name::{Name, quote};
 use crate::scheduling::MAX_CLUSTERS;
@@ -26,6 +22,7 @@ const AT_LEAST: &str =
 const NO_PROCESSORS: &str = "A partition without processors was left out";
 const SHARED_NODES: &str = "Each partition became a cluster with all its nodes, up or down; a node that is in \
     two partitions is counted twice.";
+const MULTIPLIED: &str = "since a cluster has more nodes than that; if it counts all, call it processors.";
 const NAMED_APART: &str = "A name that stands under several CLUSTER: lines became NAME@CLUSTER under each";
 const SAME_CLUSTER: &str = "A cluster that an earlier table has too was taken to be the same one";
 
@@ -41,21 +38,16 @@ pub(crate) fn has_clusters(head: &Head) -> bool {
     ClusterTable::find(head).is_ok()
 }
 
-pub(crate) fn read_clusters(
-    text: Text,
-    notes: &mut Notes,
-    mut add: impl FnMut(u32, Result<ClusterRequest, String>) -> Result<(), ReadError>,
-) -> Result<(), ReadError> {
+pub(crate) fn read_clusters(text: Text, file: &mut ClusterFile) -> Result {
     let (mut list, mut partitions) = (Vec::<Listed>::new(), HashMap::new());
     rows::for_each_table(text, |head, rows| {
         let mut table = ClusterTable::find(head)?;
-        let used = table.learn_from(&Sample::new(head, &table.template, table.template.line + 1), notes);
+        table.learn_from(&Sample::new(head, &table.template, table.template.line + 1), &mut file.notes);
         rows.read(&table.template, table.template.line + 1, None, |Row { line, cells, section, .. }| {
-            used.iter().try_for_each(|&index| check_decoded(line, cell(cells, index)))?;
-            let is_note = table.template.is_note(line, cells, &used, notes);
-            let cluster = match if is_note { Ok(None) } else { table.cluster(line, cells, notes) } {
+            table.used.iter().try_for_each(|&index| check_decoded(line, cell(cells, index)))?;
+            let cluster = match table.cluster(line, cells, &mut file.notes) {
                 Ok(Some(cluster)) => cluster,
-                other => return other.transpose().map_or(Ok(()), |invalid| add(line, invalid)),
+                other => return other.transpose().map_or(Ok(()), |invalid| file.add(line, invalid)),
             };
             let (is_partition, key) = (table.lists_parts(), (section.line, cluster.name.clone()));
             let index = if is_partition { *partitions.entry(key).or_insert(list.len()) } else { list.len() };
@@ -67,15 +59,12 @@ pub(crate) fn read_clusters(
         })
     })?;
     if partitions.len() > 1 {
-        notes.warn(SHARED_NODES);
+        file.notes.warn(SHARED_NODES);
     }
-    totals::note_sums(
-        &list,
-        &list.iter().map(|listed| listed.section.line).collect::<Vec<_>>(),
-        Listed::summand,
-        notes,
-    );
-    list.iter().try_for_each(|listed| add(listed.line, listed.named_apart(&list, notes)))
+    let section_lines: Vec<_> = list.iter().map(|listed| listed.section.line).collect();
+    totals::note_sums(&list, &section_lines, Listed::summand, &mut file.notes);
+    let named: Vec<_> = list.iter().map(|listed| (listed.line, listed.named_apart(&list, &mut file.notes))).collect();
+    named.into_iter().try_for_each(|(line, cluster)| file.add(line, cluster))
 }
 
 impl Listed {
@@ -113,10 +102,11 @@ struct ClusterTable {
     name: usize,
     processors: Product,
     optional: Vec<OptionalColumn>,
+    used: Vec<usize>,
 }
 
 impl ClusterTable {
-    fn find(head: &Head) -> Result<Self, ReadError> {
+    fn find(head: &Head) -> Result<Self> {
         for template in split_lines(head) {
             let (header, unclear) = (Header::new(&template.cells), |cause| ReadError::unclear(template.line, cause));
             let name = header.only(Field::ClusterName).map_err(unclear)?;
@@ -124,9 +114,17 @@ impl ClusterTable {
             let Some((name, processors)) = name.zip(processors) else { continue };
             let minute_digits = (header.signature == Some(Tool::Sinfo)).then_some(1);
             let notation = Notation { decimal: None, splits_at_commas: template.delimiter == b',', minute_digits };
-            return Ok(Self { template, header, notation, name: name.index, processors, optional: Vec::new() });
+            return Ok(Self {
+                template,
+                header,
+                notation,
+                name: name.index,
+                processors,
+                optional: vec![],
+                used: vec![],
+            });
         }
-        Err(ReadError::Unclear(missing_columns::of_clusters(head)))
+        Err(missing_columns::of_clusters(head))
     }
 
     fn is_sinfo(&self) -> bool {
@@ -143,59 +141,49 @@ impl ClusterTable {
     fn count_nodes(&mut self, sample: &Sample, notes: &mut Notes) {
         let Some(count) = self.processors.single().filter(|count| count.form != Form::Total) else { return };
         let title = self.header.quoted(count.index);
+        let nodes = self.header.first(Field::Nodes);
         let numbers = |column: Column| sample.column(column.index).map(|text| counts::read(text, &self.notation).ok());
-        let is_below =
-            |nodes| numbers(count).zip(numbers(nodes)).any(|(count, nodes)| count.is_some() && count < nodes);
-        match self.header.first(Field::Nodes) {
-            Some(nodes) if self.is_sinfo() => self.processors = Product(vec![nodes, count]),
-            Some(nodes) if is_below(nodes) && self.header.position("processors") != Some(count.index) => {
-                self.processors = Product(vec![nodes, count]);
-                notes.warn(format!(
-                    "{title} was multiplied by {}, since a cluster has more nodes than that; \
-                     if it counts the processors of all nodes, call it processors.",
-                    self.header.quoted(nodes.index)
-                ));
-            }
-            None if self.is_sinfo() => {
-                notes.warn(format!(
-                    "In sinfo, {title} counts the processors of one node; for all, use {SINFO_COMMAND}."
-                ));
-            }
-            _ => {}
+        let exceeds_count = |&nodes: &Column| numbers(nodes).zip(numbers(count)).any(|(a, b)| b.is_some() && a > b);
+        if self.is_sinfo() && nodes.is_none() {
+            notes.warn(format!("In sinfo, {title} counts the processors of one node; for all, use {SINFO_COMMAND}."));
+        } else if self.is_sinfo() {
+            self.processors.0.splice(..0, nodes);
+        } else if let Some(nodes) = nodes.filter(exceeds_count).filter(|_| normalise(&title) != "processors") {
+            self.processors.0.insert(0, nodes);
+            notes.warn(format!("{title} was multiplied by {}, {MULTIPLIED}", self.header.quoted(nodes.index)));
         }
     }
 
-    /// Settles and reports what the header alone could not say. Returns the columns that are read.
-    fn learn_from(&mut self, sample: &Sample, notes: &mut Notes) -> Vec<usize> {
+    /// Settles and reports what the header alone could not say.
+    fn learn_from(&mut self, sample: &Sample, notes: &mut Notes) {
         self.count_nodes(sample, notes);
         self.optional = OptionalColumn::all(&self.header, self.notation, sample, notes);
         let Self { header, processors, optional, .. } = &*self;
         notes.source("name", header.title(self.name), None);
         notes.source("processors", processors.title(header), None);
-        optional.iter().for_each(|column| column.report(header, notes));
         let sources = || optional.iter().map(|column| TimeSource::Column(column.source));
-        let used: Vec<_> =
-            sources().flat_map(|it| it.indexes()).chain(processors.indexes()).chain([self.name]).collect();
+        let mut used: Vec<_> = processors.indexes().chain([self.name]).collect();
+        used.extend(sources().flat_map(|source| source.indexes()));
         notes.ignore(header.others(&used).map(|index| header.title(index)));
         let time = sources().find(|source| source.column().is_some_and(|column| column.field == Field::MaxDuration));
-        ReadColumns { header, used: &used, processors, time, map: None, is_slurms: self.is_sinfo() }
-            .warn_of_others(notes);
-        used
+        ReadColumns { processors, time, map: None, is_slurms: self.is_sinfo() }.warn_of_others(header, &used, notes);
+        self.used = used;
     }
 
     fn cluster(&self, line: u32, cells: &[&str], notes: &mut Notes) -> Result<Option<ClusterRequest>, String> {
+        if self.template.is_note(line, cells, &self.used, notes) {
+            return Ok(None);
+        }
         self.template.check_width(cells)?;
         totals::check_label(line, cells, cell(cells, self.name), notes)?;
         let mut cells = cells.to_vec();
-        if self.is_sinfo() {
-            for (index, text) in cells.iter_mut().enumerate() {
-                if index == self.name {
-                    // A star marks the default partition.
-                    *text = text.trim_end_matches('*');
-                } else if text.ends_with('+') && self.processors.indexes().any(|count| count == index) {
-                    notes.warn_at(line, AT_LEAST);
-                    *text = text.trim_end_matches('+');
-                }
+        for (index, text) in cells.iter_mut().enumerate().filter(|_| self.is_sinfo()) {
+            if index == self.name {
+                // A star marks the default partition.
+                *text = text.trim_end_matches('*');
+            } else if text.ends_with('+') && self.processors.indexes().any(|count| count == index) {
+                notes.warn_at(line, AT_LEAST);
+                *text = text.trim_end_matches('+');
             }
         }
         let count = self.processors.read(&cells, &self.notation).map_err(in_field("processors"))?;

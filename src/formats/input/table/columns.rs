@@ -1,32 +1,32 @@
 //! Which columns of a table make a job.
 
-use super::counts::Product;
-use super::rows::Sample;
-use super::times::{Notation, TimeColumn, TimeSource};
-use crate::formats::input::header::Header;
-use crate::formats::input::header::mapping::ColumnMap;
-use crate::formats::input::header::vocabulary::{Field, PRODUCTS, Tool};
-use crate::formats::input::notes::Notes;
-use crate::formats::input::options::Runtime;
+use super::{Notation, Product, Sample, TimeColumn, TimeSource, cell};
+use crate::formats::input::header::vocabulary::PRODUCTS;
+use crate::formats::input::{Column, ColumnMap, Field, Header, Notes, Result, Runtime, Tool};
+
+/// The fields that a job can do without, by the names that the report gives them.
+const OPTIONAL: [(&str, Field); 8] = [
+    ("id", Field::Id),
+    ("array_index", Field::ArrayIndex),
+    ("requested_processors", Field::RequestedProcessors),
+    ("clusters", Field::Clusters),
+    ("state", Field::State),
+    ("ran_on", Field::RanOn),
+    ("copies", Field::Copies),
+    ("metadata", Field::Metadata),
+];
 
 #[derive(Clone, Debug)]
 pub(super) struct Columns {
-    pub id: Option<usize>,
     pub processors: Product,
-    /// The processors of a job that has none allocated yet.
-    pub requested_processors: Option<usize>,
     pub duration: TimeSource,
     pub runtime: Runtime,
     /// The actual run time, which tells whether a job ran even when the duration is the requested one.
     pub actual: Option<TimeSource>,
     /// The requested time, if the user left the choice open.
     fallback: Option<TimeSource>,
-    pub clusters: Option<usize>,
-    pub state: Option<usize>,
-    pub array_index: Option<usize>,
-    pub ran_on: Option<usize>,
-    pub copies: Option<usize>,
-    pub metadata: Option<usize>,
+    /// The optional fields that have a column, each with the report's name for it.
+    pub optional: Vec<(&'static str, Column)>,
 }
 
 pub(super) fn find_processors(header: &Header, map: &ColumnMap) -> Result<Option<Product>, String> {
@@ -75,30 +75,20 @@ impl Columns {
         };
         let Some(duration) = duration else { return Ok(None) };
         let is_open = wanted.is_none() && ![Field::ActualTime, Field::Start, Field::End].iter().any(|&it| map.has(it));
-        let index = |field| map.first(header, field).map(|column| column.index);
-        Ok(Some(Self {
-            id: map.only(header, Field::Id)?.map(|column| column.index),
-            requested_processors: index(Field::RequestedProcessors).filter(|_| !map.has(Field::Processors)),
-            processors,
-            duration,
-            runtime,
-            actual: if runtime == Runtime::Actual { Some(duration) } else { actual.unwrap_or_default() },
-            fallback: requested.unwrap_or_default().filter(|_| is_open && runtime == Runtime::Actual),
-            clusters: map.only(header, Field::Clusters)?.map(|column| column.index),
-            state: index(Field::State),
-            array_index: index(Field::ArrayIndex),
-            ran_on: index(Field::RanOn),
-            copies: index(Field::Copies),
-            metadata: index(Field::Metadata),
-        }))
+        map.only(header, Field::Id).and(map.only(header, Field::Clusters))?;
+        let found = OPTIONAL.into_iter().filter_map(|(name, field)| Some((name, map.first(header, field)?)));
+        let is_settled = |it: &Column| map.has(Field::Processors) || processors.indexes().any(|at| at == it.index);
+        let optional = found.filter(|(_, it)| it.field != Field::RequestedProcessors || !is_settled(it)).collect();
+        let actual = if runtime == Runtime::Actual { Some(duration) } else { actual.unwrap_or_default() };
+        let fallback = requested.unwrap_or_default().filter(|_| is_open && runtime == Runtime::Actual);
+        Ok(Some(Self { processors, duration, runtime, actual, fallback, optional }))
     }
 
     /// Settles what the header alone could not.
     pub fn learn_from(&mut self, header: &Header, sample: &Sample, notation: &Notation, notes: &mut Notes) {
         self.duration.learn_unit(header, sample, notation, notes);
-        if let Some(limit) =
-            self.fallback.filter(|_| !sample.0.is_empty() && !self.duration.is_filled(sample, notation))
-        {
+        let is_empty = !sample.0.is_empty() && !self.duration.is_filled(sample, notation);
+        if let Some(limit) = self.fallback.filter(|_| is_empty) {
             let (unused, used) = (header.quoted(self.duration.indexes()[0]), header.quoted(limit.indexes()[0]));
             notes.warn(format!(
                 "The first rows have no times under {unused}, so the durations are from {used}; \
@@ -109,25 +99,17 @@ impl Columns {
         }
     }
 
-    /// The optional fields that have a column, by the names that the report gives them.
-    pub fn others(&self) -> impl Iterator<Item = (&'static str, usize)> {
-        let fields = [
-            ("id", self.id),
-            (
-                "requested_processors",
-                self.requested_processors.filter(|&at| self.processors.indexes().all(|it| it != at)),
-            ),
-            ("clusters", self.clusters),
-            ("state", self.state),
-            ("array_index", self.array_index),
-            ("ran_on", self.ran_on),
-            ("copies", self.copies),
-            ("metadata", self.metadata),
-        ];
-        fields.into_iter().filter_map(|(name, index)| Some((name, index?)))
+    pub fn index(&self, field: Field) -> Option<usize> {
+        self.optional.iter().find(|(_, column)| column.field == field).map(|(_, column)| column.index)
+    }
+
+    /// A row's cell for an optional field, which is empty if the table has no column for it.
+    pub fn cell<'a>(&self, cells: &[&'a str], field: Field) -> &'a str {
+        self.index(field).map_or("", |index| cell(cells, index))
     }
 
     pub fn used(&self) -> Vec<usize> {
-        self.processors.indexes().chain(self.duration.indexes()).chain(self.others().map(|(_, at)| at)).collect()
+        let optional = self.optional.iter().map(|(_, column)| column.index);
+        self.processors.indexes().chain(self.duration.indexes()).chain(optional).collect()
     }
 }

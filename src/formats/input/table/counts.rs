@@ -1,8 +1,7 @@
 //! Counts of processors and nodes, as tools write them.
 
-use super::split::cell;
-use super::times::Notation;
-use crate::formats::input::header::{Column, Header};
+use super::{Notation, cell};
+use crate::formats::input::{Column, Header, Result};
 use crate::formats::{DecimalMark, number};
 use crate::name::quote;
 

@@ -1,10 +1,7 @@
 //! Rows whose cells may have shifted. Slurm never quotes, so a user's text can hold its delimiter or a line break.
 
-use super::rows::Sample;
-use super::split::SplitLine;
-use crate::formats::input::header::Header;
-use crate::formats::input::header::vocabulary::Field;
-use crate::formats::input::job_file::Entry;
+use super::{Sample, SplitLine};
+use crate::formats::input::{Entry, Field, Header, Result};
 
 const EMPTY_END: &str =
     "Empty cells beyond the header's were ignored; if instead a value holds |, the row's columns have shifted";

@@ -4,6 +4,7 @@ use jiff::Timestamp;
 use jiff::civil::{Date, DateTime, Time};
 use jiff::tz::Offset;
 
+use crate::formats::input::Result;
 use crate::formats::input::header::units::{MICROSECONDS, MILLISECONDS, SECONDS, Unit};
 use crate::formats::{DecimalMark, number};
 use crate::name::quote;
@@ -15,16 +16,12 @@ const WITH_MONTH_NAMES: [&str; 4] =
     ["%a %b %e %H:%M:%S %Y", "%d %b %Y %H:%M:%S", "%d-%b-%Y %H:%M:%S", "%b %d, %Y %H:%M:%S"];
 const UNLIKE: &str = "the start and the end are not written in the same way";
 
-/// Seconds from some origin.
+/// Seconds from some origin. A local time has two readings if its day and month could be either way round.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Instant {
     Number(f64),
     Zoned(f64),
-    /// A time without a zone, whose day and month may be either way round.
-    Local {
-        day_first: Option<f64>,
-        month_first: Option<f64>,
-    },
+    Local { day_first: Option<f64>, month_first: Option<f64> },
     TimeOfDay(f64),
 }
 

@@ -2,15 +2,10 @@
 
 use std::borrow::Cow;
 
-use super::columns::Columns;
-use super::counts;
-use super::instants::Instant;
-use super::split::cell;
-use super::times::{Notation, TimeSource, is_blank};
-use crate::formats::input::error::in_field;
-use crate::formats::input::header::vocabulary::{Form, JobState, NO_LIMIT, Tool, UNKNOWN, has_ended, is_one_of};
-use crate::formats::input::job_file::{Entry, Skip};
-use crate::formats::input::options::Runtime;
+use super::times::is_blank;
+use super::{Columns, Instant, Notation, TimeSource, cell, counts};
+use crate::formats::input::header::vocabulary::{ENDED, NO_LIMIT, UNKNOWN};
+use crate::formats::input::{Entry, Field, Form, JobState, Result, Runtime, Skip, Tool, in_field, is_one_of};
 use crate::formats::{JobRequest, Processors, duration, number};
 use crate::name::Name;
 use crate::scheduling::Shape;
@@ -27,16 +22,15 @@ pub(super) struct JobReader {
 impl JobReader {
     /// The row's id. LSF gives all tasks of an array one, and the others the index 0.
     pub fn id<'a>(&self, cells: &[&'a str]) -> Cow<'a, str> {
-        match [self.columns.id, self.columns.array_index].map(|index| index.map_or("", |index| cell(cells, index))) {
+        match [Field::Id, Field::ArrayIndex].map(|field| self.columns.cell(cells, field)) {
             [id, "" | "0" | "-"] => id.into(),
             [id, task] => format!("{id}[{task}]").into(),
         }
     }
 
     pub fn state(&self, cells: &[&str]) -> JobState {
-        let stated = self.columns.state.map(|state| JobState::read(cell(cells, state), self.log.unwrap_or(Tool::Any)));
-        match (stated, self.columns.actual) {
-            (Some(state), _) => state,
+        match (self.columns.index(Field::State), self.columns.actual) {
+            (Some(index), _) => JobState::read(cell(cells, index), self.log.unwrap_or(Tool::Any)),
             // sacct has Unknown for a time that is still to come, and None for one that never will.
             (None, Some(TimeSource::Span { start, .. })) if cell(cells, start) == "Unknown" => JobState::Waiting,
             (None, _) => JobState::Other,
@@ -45,14 +39,13 @@ impl JobReader {
 
     /// What a row is. A job comes without its id and its metadata, and with its start if its run time is a span.
     pub fn entry(&self, cells: &[&str], state: JobState) -> (Entry, Option<Instant>) {
-        match self.log.and_then(|_| self.reason_to_skip(cells, state)) {
-            Some(reason) => (Entry::Skipped(reason), None),
-            None => self.job(cells).unwrap_or_else(|cause| {
-                let option =
-                    if cause.ends_with(number::DROP_THE_MARK) { ", or use decimal=point or comma" } else { "" };
-                (Entry::Invalid(cause + option), None)
-            }),
+        if let Some(reason) = self.log.and_then(|_| self.reason_to_skip(cells, state)) {
+            return (Entry::Skipped(reason), None);
         }
+        self.job(cells).unwrap_or_else(|cause| {
+            let option = if cause.ends_with(number::DROP_THE_MARK) { ", or use decimal=point or comma" } else { "" };
+            (Entry::Invalid(cause + option), None)
+        })
     }
 
     pub fn valid_entry(&self, cells: &[&str]) -> Option<Entry> {
@@ -61,10 +54,11 @@ impl JobReader {
 
     fn reason_to_skip(&self, cells: &[&str], state: JobState) -> Option<Skip> {
         let Columns { duration, runtime, actual, .. } = &self.columns;
+        let stated = self.columns.cell(cells, Field::State);
         let is_unfinished = matches!(state, JobState::Waiting | JobState::Running);
         match (runtime, duration) {
             (Runtime::Actual, _) if state == JobState::Running => Some(Skip::StillRunning),
-            (Runtime::Actual, _) if state == JobState::Waiting || self.has_no_processors(cells) => Some(Skip::NeverRan),
+            (Runtime::Actual, _) if is_unfinished || self.has_no_processors(cells) => Some(Skip::NeverRan),
             (Runtime::Actual, &TimeSource::Span { start, end, .. }) => {
                 let is_unset = |index| is_blank(cell(cells, index)) || cell(cells, index) == "0";
                 (is_blank(cell(cells, start)).then_some(Skip::NeverRan)).or(is_unset(end).then_some(Skip::StillRunning))
@@ -72,9 +66,7 @@ impl JobReader {
             (Runtime::Actual, TimeSource::Column(time)) => {
                 is_one_of(UNKNOWN, cell(cells, time.column.index)).then_some(Skip::UnknownTime)
             }
-            _ if self.is_queue && self.columns.state.is_some_and(|index| has_ended(cell(cells, index))) => {
-                Some(Skip::AlreadyEnded)
-            }
+            _ if self.is_queue && is_one_of(ENDED, stated.get(..8).unwrap_or(stated)) => Some(Skip::AlreadyEnded),
             (Runtime::Requested, _) => {
                 let took_no_time = |time: &TimeSource| {
                     time.column().is_some() && matches!(time.read(cells, &self.notation), Ok((0.0, _)))
@@ -92,7 +84,7 @@ impl JobReader {
     fn has_no_processors(&self, cells: &[&str]) -> bool {
         self.columns.processors.0.iter().any(|column| match cell(cells, column.index) {
             "" => column.tool == Tool::Slurm && column.form == Form::Total,
-            "-" => self.log == Some(Tool::Lsf) && self.columns.requested_processors.is_none(),
+            "-" => self.log == Some(Tool::Lsf) && self.columns.index(Field::RequestedProcessors).is_none(),
             text => ["0", "0.0", "0,0"].contains(&text),
         })
     }
@@ -100,7 +92,7 @@ impl JobReader {
     fn processors(&self, cells: &[&str]) -> Result<f64, String> {
         let allocated = self.columns.processors.read(cells, &self.notation);
         let is_unset = || self.columns.processors.indexes().any(|index| is_blank(cell(cells, index)));
-        match self.columns.requested_processors {
+        match self.columns.index(Field::RequestedProcessors) {
             Some(requested) if self.log.is_some() && (allocated == Ok(0.0) || is_unset()) => {
                 counts::read(cell(cells, requested), &self.notation)
             }
@@ -110,10 +102,8 @@ impl JobReader {
 
     fn job(&self, cells: &[&str]) -> Result<(Entry, Option<Instant>), String> {
         let processors = self.processors(cells).map_err(in_field("processors"))?;
-        let (seconds, start) = match self.columns.duration.read(cells, &self.notation) {
-            Ok((seconds, start)) => (Ok(seconds), start),
-            Err(cause) => (Err(cause), None),
-        };
+        let time = self.columns.duration.read(cells, &self.notation);
+        let (start, seconds) = (time.as_ref().ok().and_then(|&(_, start)| start), time.map(|(seconds, _)| seconds));
         if self.log.is_some() && (processors == 0.0 || (seconds == Ok(0.0) && self.columns.runtime == Runtime::Actual))
         {
             return Ok((Entry::Skipped(Skip::NeverRan), None));
@@ -122,7 +112,7 @@ impl JobReader {
             processors: Processors::from_number(processors).map_err(in_field("processors"))?.0,
             duration: seconds.and_then(duration::from_seconds).map_err(in_field("duration"))?,
         };
-        let names = self.columns.clusters.map(|index| cell(cells, index)).filter(|names| !names.is_empty());
+        let names = Some(self.columns.cell(cells, Field::Clusters)).filter(|names| !names.is_empty());
         let names = names.map(|names| names.split([',', ';', '|']).map(|name| Name::new(name.trim())).collect());
         let clusters = names.transpose().map_err(in_field("clusters"))?;
         Ok((Entry::Job(JobRequest { clusters, ..JobRequest::new(None, shape) }), start))

@@ -1,38 +1,23 @@
 //! A table's rows, one after another, as a file's jobs.
 
 use super::arrays::{self, Numbers};
-use super::columns::Columns;
 use super::counts::{self, CUT_SHORT};
-use super::ignored_columns::ReadColumns;
-use super::job_reader::JobReader;
-use super::layout::Layout;
 use super::metadata::MetadataColumns;
-use super::rows::{Sample, Section};
-use super::split::cell;
-use super::steps::{self, Steps};
 use super::time_report::TimeReport;
-use super::times::Notation;
-use super::totals;
-use crate::formats::input::error::{ReadError, in_field};
-use crate::formats::input::header::Header;
-use crate::formats::input::header::mapping::ColumnMap;
-use crate::formats::input::header::vocabulary::{Field, JobState, Tool};
-use crate::formats::input::job_file::{Entry, JobFile, Skip};
-use crate::formats::input::notes::Notes;
-use crate::formats::input::options::{InputFormat, ReadOptions, Runtime};
+use super::{
+    Columns, JobReader, Layout, Notation, ReadColumns, Row, Sample, Section, SplitLine, Steps, cell, steps, totals,
+};
 use crate::formats::input::repeated_ids::Run;
-use crate::formats::input::text::check_decoded;
+use crate::formats::input::{
+    ColumnMap, Entry, Field, Header, InputFormat, JobFile, JobState, Notes, ReadError, ReadOptions, Result, Runtime,
+    Skip, Tool, check_decoded, in_field,
+};
 use crate::formats::{DecimalMark, JobRequest};
 use crate::name::{Name, quote};
 
 const STEPS: &str = "The file has rows like Slurm's job steps, which were left out; format=csv would keep them.";
 const NO_IDS: &str = "Without JobID, job steps cannot all be told from jobs; add that column, or use sacct -X.";
-const ENDED: &str = "A job that has ended was left out, since it is not work to come";
-const RUNNING: &str = "A job that is still running was left out; with runtime=requested it is read with its limit";
-const WAITING: &str = "A pending job was left out; with runtime=requested it is read with its limit";
-const MAYBE_WAITING: &str = "A job that has not run was left out; with a State column, a pending one is read";
-const UNKNOWN_TIME: &str = "A job whose run time is unknown or invalid was left out";
-const NO_LIMIT: &str = "A job without a time limit was left out";
+const LINE_BREAK: &str = "A line that is not a whole row was taken to follow a line break inside a cell";
 const READ_THOUGH_RUNNING: &str = "A job that is still running was read with the duration that its row has now";
 const STEP_WITHOUT_ID: &str = "A row that looks like a job step was left out, though it has no id to show it";
 const MAYBE_STEP: &str = "An id like 12.0 was read as a job; if such rows are Slurm's job steps, use format=sacct";
@@ -42,7 +27,7 @@ const COPIES: &str = "A row with copies was read as that many jobs, and an id ga
 
 pub(crate) struct JobTable {
     pub(super) header: Header,
-    pub(super) reader: JobReader,
+    reader: JobReader,
     steps: Steps,
     /// Whether a job may have several rows, as in a log of requeued jobs.
     repeats_ids: bool,
@@ -54,8 +39,8 @@ pub(crate) struct JobTable {
 
 impl JobTable {
     fn new(header: Header, reader: JobReader, kept: Vec<(String, usize)>, steps: Steps, repeats_ids: bool) -> Self {
-        let metadata = MetadataColumns::new(reader.columns.metadata, kept);
-        let used = reader.columns.used().into_iter().chain(metadata.kept_columns()).collect();
+        let used = reader.columns.used().into_iter().chain(kept.iter().map(|&(_, column)| column)).collect();
+        let metadata = MetadataColumns::new(reader.columns.index(Field::Metadata), kept);
         Self { header, reader, steps, repeats_ids, metadata, used, times: TimeReport::default() }
     }
 
@@ -65,7 +50,7 @@ impl JobTable {
         sample: &Sample,
         options: &ReadOptions,
         JobFile { format, notes, .. }: &mut JobFile,
-    ) -> Result<Self, ReadError> {
+    ) -> Result<Self> {
         let steps;
         (*format, steps) = layout.recognise(sample, options.format);
         if options.format.is_none() && steps.are_evident() && !layout.looks_like_sacct() {
@@ -78,12 +63,12 @@ impl JobTable {
             InputFormat::Sacct if template.is_unquoted_with_bars() || template.is_aligned() => Some(2),
             _ => None,
         };
-        let notation =
-            Notation { decimal: options.decimal, splits_at_commas: template.delimiter == b',', minute_digits };
+        let (decimal, splits_at_commas) = (options.decimal, template.delimiter == b',');
+        let notation = Notation { decimal, splits_at_commas, minute_digits };
         columns.learn_from(&header, sample, &notation, notes);
-        let (used, map) = (&columns.used(), Some(&options.columns.clone().unwrap_or_default()));
-        let (processors, time) = (&columns.processors, Some(columns.duration));
-        ReadColumns { header: &header, used, processors, time, map, is_slurms }.warn_of_others(notes);
+        let (time, map) = (Some(columns.duration), Some(&options.columns.clone().unwrap_or_default()));
+        let read = ReadColumns { processors: &columns.processors, time, map, is_slurms };
+        read.warn_of_others(&header, &columns.used(), notes);
         if *format == InputFormat::Sacct && columns.runtime == Runtime::Actual && !matches!(steps, Steps::ById { .. }) {
             notes.warn(NO_IDS);
         }
@@ -95,23 +80,25 @@ impl JobTable {
             signature => signature.or(Some(measured_by).filter(|&tool| tool != Tool::Any)),
         };
         let is_interrupted = |state| JobState::read(state, Tool::Any) == JobState::Interrupted;
-        let shows_reruns = columns.state.is_some_and(|state| sample.column(state).any(is_interrupted));
-        let repeats_ids = is_slurms || shows_reruns || (log.is_some() && columns.ran_on.is_some());
-        columns.ran_on = columns.ran_on.filter(|_| repeats_ids && columns.id.is_some());
+        let shows_reruns = columns.index(Field::State).is_some_and(|state| sample.column(state).any(is_interrupted));
+        let repeats_ids = is_slurms || shows_reruns || (log.is_some() && columns.index(Field::RanOn).is_some());
+        let tells_jobs_apart = repeats_ids && columns.index(Field::Id).is_some();
+        columns.optional.retain(|(_, column)| column.field != Field::RanOn || tells_jobs_apart);
         let locate = |name: &String| {
             let missing = || ReadError::Unclear(format!("no header has the column {} that keep names", quote(name)));
             Ok((name.clone(), header.position(name).ok_or_else(missing)?))
         };
-        let kept = options.kept().iter().map(locate).collect::<Result<_, ReadError>>()?;
+        let kept = options.kept().iter().map(locate).collect::<Result<_>>()?;
         let is_queue = *format == InputFormat::Squeue || header.signature == Some(Tool::Squeue);
         Ok(Self::new(header, JobReader { columns, notation, log, is_queue }, kept, steps, repeats_ids))
     }
 
     /// A table for a log of records. Its reader makes rows of `fields`, then of those that `options` keep.
     /// A field has its own name and that of the column that it stands for.
-    pub fn of_records(fields: &[(&str, &str)], options: &ReadOptions) -> Result<Self, ReadError> {
-        let (names, aliases): (Vec<_>, Vec<_>) = fields.iter().map(|&(name, alias)| (name.to_string(), alias)).unzip();
-        let header = Header::with_aliases(names, &aliases);
+    pub fn of_records(fields: &[(&str, &str)], options: &ReadOptions) -> Result<Self> {
+        let (names, aliases): (_, Vec<_>) = fields.iter().map(|&(name, alias)| (name.into(), alias.into())).unzip();
+        let mut header = Header::new(&aliases);
+        header.cells = names;
         let columns = Columns::find(&header, &ColumnMap::default(), options.runtime).map_err(ReadError::Unclear)?;
         let no_actual = || ReadError::Unclear("the file has only requested run times; leave runtime out".into());
         let columns = columns.ok_or_else(no_actual)?;
@@ -121,18 +108,30 @@ impl JobTable {
         Ok(Self::new(header, JobReader { columns, notation, log, is_queue }, kept, Steps::Unmarked, true))
     }
 
-    /// Counts the row if it is a job step.
-    pub(super) fn skips_step(&mut self, line: u32, cells: &[&str], file: &mut JobFile) -> Result<bool, ReadError> {
-        if !self.steps.is_step(cells) {
-            return Ok(false);
+    /// Adds a row of a table that is split as `template` is, once its cells are where the header has them.
+    pub(super) fn add_row(&mut self, row: Row, template: &SplitLine, file: &mut JobFile) -> Result {
+        let Row { line, cells, section, has_line_break, .. } = row;
+        file.notes.warn_if(line, has_line_break.then_some(LINE_BREAK));
+        if template.is_note(line, cells, &self.used, &mut file.notes) {
+            return Ok(());
+        } else if self.steps.is_step(cells) {
+            file.notes.warn_if(line, matches!(self.steps, Steps::ByName { .. }).then_some(STEP_WITHOUT_ID));
+            return file.add(line, Entry::Skipped(Skip::JobStep));
         }
-        if matches!(self.steps, Steps::ByName { .. }) {
-            file.notes.warn_at(line, STEP_WITHOUT_ID);
+        let width = template.check_width(cells);
+        let may_have_shifted = cells.len() > template.cells.len() && (width.is_err() || template.delimiter == b'|');
+        let free_text = row.free_text.filter(|_| may_have_shifted);
+        match (free_text.map(|it| it.fit(cells, template, |cells| self.reader.valid_entry(cells))), width) {
+            (None, Ok(())) => self.add(line, cells, section, file),
+            (None, Err(cause)) | (Some(Err(cause)), _) => file.add(line, Entry::Invalid(cause)),
+            (Some(Ok((cells, warning))), _) => {
+                file.notes.warn_if(line, warning);
+                self.add(line, &cells.iter().map(String::as_str).collect::<Vec<_>>(), section, file)
+            }
         }
-        file.add(line, Entry::Skipped(Skip::JobStep)).map(|()| true)
     }
 
-    pub fn add(&mut self, line: u32, cells: &[&str], section: &Section, file: &mut JobFile) -> Result<(), ReadError> {
+    pub fn add(&mut self, line: u32, cells: &[&str], section: &Section, file: &mut JobFile) -> Result {
         self.used.iter().try_for_each(|&index| check_decoded(line, cell(cells, index)))?;
         let (id, state) = (&*self.reader.id(cells), self.reader.state(cells));
         let ran_on = self.header.first(Field::RanOn).map(|column| cell(cells, column.index));
@@ -143,7 +142,7 @@ impl JobTable {
         let (job, start) = match self.reader.entry(cells, state) {
             (Entry::Job(job), start) => (job, start),
             (Entry::Skipped(reason), _) => {
-                self.note_skip(line, reason, state, &mut file.notes);
+                file.notes.warn_if(line, self.skip_warning(reason, state));
                 if reason == Skip::StillRunning || state == JobState::Waiting {
                     file.ids.note_unfinished(id, cluster);
                 }
@@ -158,7 +157,7 @@ impl JobTable {
             (Ok(metadata), Ok(expansion)) => (JobRequest { metadata, ..job }, expansion),
             (Err(cause), _) | (_, Err(cause)) => return file.add(line, Entry::Invalid(cause)),
         };
-        file.check_expansion(&job, expansion.as_ref().map_or(0, |(_, numbers)| numbers.count()))?;
+        file.check_expansion(&job, expansion.as_ref().map_or(0, |(_, numbers)| arrays::count(numbers)))?;
         let run = Run { cluster, state, header_line: section.line, may_repeat: self.repeats_ids };
         let mut add = |id: &str, job| match (!id.is_empty()).then(|| Name::new(id)).transpose() {
             Ok(id) => file.add_run(line, JobRequest { id, ..job }, &run),
@@ -166,7 +165,7 @@ impl JobTable {
         };
         let Some((stem, numbers)) = expansion else { return add(id, job) };
         let numbered = |number| if stem.is_empty() { String::new() } else { format!("{stem}_{number}") };
-        numbers.iter().try_for_each(|number| add(&numbered(number), job.clone()))
+        numbers.into_iter().flatten().try_for_each(|number| add(&numbered(number), job.clone()))
     }
 
     /// For a row that stands for many jobs: the start of their ids, and the numbers that end them.
@@ -184,48 +183,46 @@ impl JobTable {
         if self.reader.log == Some(Tool::Slurm) && id.ends_with('+') && steps::is_slurm_id(id) {
             return Err(format!("id: {} {CUT_SHORT}", quote(id)));
         }
-        let copies = self.reader.columns.copies.map(|index| cell(cells, index)).filter(|text| !text.is_empty());
+        let copies = Some(self.reader.columns.cell(cells, Field::Copies)).filter(|text| !text.is_empty());
         match copies.map(|text| counts::read(text, &self.reader.notation)).transpose() {
             Ok(None | Some(1.0)) => Ok(None),
             Ok(Some(count)) if count > 1.0 && count.fract() == 0.0 => {
                 notes.warn_at(line, COPIES);
-                Ok(Some((id, Numbers::up_to(count as u32))))
+                Ok(Some((id, vec![(1..=count as u32).step_by(1)])))
             }
             _ => Err("copies: must be a whole number from 1; to ignore the column, use columns=copies=-".into()),
         }
     }
 
-    fn note_skip(&self, line: u32, reason: Skip, state: JobState, notes: &mut Notes) {
-        let Columns { runtime, state: states, .. } = self.reader.columns;
-        match reason {
-            Skip::StillRunning => notes.warn_at(line, RUNNING),
-            Skip::NeverRan if state == JobState::Waiting => notes.warn_at(line, WAITING),
-            Skip::NeverRan if runtime == Runtime::Requested && states.is_none() => notes.warn_at(line, MAYBE_WAITING),
-            Skip::AlreadyEnded => notes.warn_at(line, ENDED),
-            Skip::UnknownTime => notes.warn_at(line, UNKNOWN_TIME),
-            Skip::NoRequestedTime => notes.warn_at(line, NO_LIMIT),
-            _ => {}
-        }
+    fn skip_warning(&self, reason: Skip, state: JobState) -> Option<&'static str> {
+        let columns = &self.reader.columns;
+        let may_wait = columns.runtime == Runtime::Requested && columns.index(Field::State).is_none();
+        Some(match (reason, state == JobState::Waiting) {
+            (Skip::StillRunning, _) => "A job that is still running was left out; runtime=requested reads its limit",
+            (Skip::NeverRan, true) => "A pending job was left out; runtime=requested reads its limit",
+            (Skip::NeverRan, _) if may_wait => "A job that has not run was left out; a State column shows if it waits",
+            (Skip::AlreadyEnded, _) => "A job that has ended was left out, since it is not work to come",
+            (Skip::UnknownTime, _) => "A job whose run time is unknown or invalid was left out",
+            (Skip::NoRequestedTime, _) => "A job without a time limit was left out",
+            _ => return None,
+        })
     }
 
     fn note_job(&self, line: u32, cells: &[&str], id: &str, state: JobState, file: &mut JobFile) {
         let JobReader { columns, log, .. } = &self.reader;
-        if state == JobState::Running && columns.runtime == Runtime::Actual {
-            file.notes.warn_at(line, READ_THOUGH_RUNNING);
-        }
+        let is_running = state == JobState::Running && columns.runtime == Runtime::Actual;
         let follows = |job| file.jobs.last().is_some_and(|last| last.job.id.as_deref() == Some(job));
-        if steps::job_of(id).is_some_and(|job| *log == Some(Tool::Slurm) || follows(job)) {
-            file.notes.warn_at(line, MAYBE_STEP);
-        }
-        if columns.processors.indexes().any(|index| cell(cells, index).ends_with('K')) {
-            file.notes.warn_at(line, ROUNDED);
-        }
+        let may_be_step = steps::job_of(id).is_some_and(|job| *log == Some(Tool::Slurm) || follows(job));
+        let is_rounded = columns.processors.indexes().any(|index| cell(cells, index).ends_with('K'));
+        file.notes.warn_if(line, is_running.then_some(READ_THOUGH_RUNNING));
+        file.notes.warn_if(line, may_be_step.then_some(MAYBE_STEP));
+        file.notes.warn_if(line, is_rounded.then_some(ROUNDED));
     }
 
     pub fn finish(self, file: &mut JobFile) {
         let (columns, notes) = (&self.reader.columns, &mut file.notes);
         notes.source("processors", columns.processors.title(&self.header), None);
-        columns.others().for_each(|(field, index)| notes.source(field, self.header.title(index), None));
+        columns.optional.iter().for_each(|(name, column)| notes.source(name, self.header.title(column.index), None));
         self.times.report(&columns.duration, &self.header, notes);
         notes.ignore(self.header.others(&self.used).map(|index| self.header.title(index)));
         if !file.jobs.is_empty() {

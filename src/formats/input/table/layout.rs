@@ -1,16 +1,9 @@
 //! Where a table of jobs starts, how it is split, and whether Slurm wrote it.
 
-use super::columns::Columns;
-use super::missing_columns;
-use super::rows::Sample;
-use super::split::{SplitLine, split_lines};
-use super::steps::Steps;
-use crate::formats::input::error::ReadError;
-use crate::formats::input::header::Header;
-use crate::formats::input::header::mapping::ColumnMap;
-use crate::formats::input::header::vocabulary::{Field, Tool};
-use crate::formats::input::options::{InputFormat, ReadOptions, Runtime};
-use crate::formats::input::text::Head;
+use super::{Columns, Sample, SplitLine, Steps, missing_columns, split_lines};
+use crate::formats::input::{
+    ColumnMap, Field, Head, Header, InputFormat, ReadError, ReadOptions, Result, Runtime, Tool,
+};
 
 pub(super) struct Layout {
     /// The row that shows what the others look like: the header, or without one the first valid job.
@@ -21,28 +14,27 @@ pub(super) struct Layout {
     pub columns: Columns,
 }
 
-/// Whether a line names the columns of jobs. A comment counts only if it is delimited, since prose is words between spaces too.
+/// Whether a line names the columns of jobs. A comment counts only if it is delimited, since it may be prose.
 pub(crate) fn has_header(head: &Head) -> bool {
     let mut rows = split_lines(head).filter(|row| !(row.is_aligned() && row.is_comment));
     rows.any(|row| !matches!(Columns::find(&Header::new(&row.cells), &ColumnMap::default(), None), Ok(None)))
 }
 
 impl Layout {
-    pub fn find(head: &Head, options: &ReadOptions) -> Result<Self, ReadError> {
+    pub fn find(head: &Head, options: &ReadOptions) -> Result<Self> {
         let map = options.columns.clone().unwrap_or_default();
         let found = match Columns::find(&Header::default(), &map, options.runtime) {
             Ok(Some(columns)) => Self::by_position(head, columns, &map, options.runtime),
             _ => Self::by_header(head, &map, options.runtime)?,
         };
-        found.ok_or_else(|| ReadError::Unclear(missing_columns::of_jobs(head, options)))
+        found.ok_or_else(|| missing_columns::of_jobs(head, &map, options.runtime))
     }
 
-    fn by_header(head: &Head, map: &ColumnMap, runtime: Option<Runtime>) -> Result<Option<Self>, ReadError> {
+    fn by_header(head: &Head, map: &ColumnMap, runtime: Option<Runtime>) -> Result<Option<Self>> {
         for row in split_lines(head) {
             let (header, unclear) = (Header::new(&row.cells), |cause| ReadError::unclear(row.line, cause));
-            let found =
-                Columns::find(&header, map, runtime).map_err(|cause| unclear(cause + ", or choose with columns"));
-            let Some(columns) = found? else { continue };
+            let found = Columns::find(&header, map, runtime).map_err(|cause| cause + ", or choose with columns");
+            let Some(columns) = found.map_err(unclear)? else { continue };
             let mut above = rows_like(head, &row).take_while(|other| other.line < row.line);
             if let Some(job) = above.find(|other| other.cells.len() == row.cells.len() && is_job(other, &columns)) {
                 return Err(unclear(format!("the header stands below a job, on line {}; move it up", job.line)));
@@ -78,12 +70,13 @@ impl Layout {
             b'\t' => Tsv,
             _ => Csv,
         };
-        let steps = Steps::find(&self.header, self.columns.id, sample, self.looks_like_sacct() || given == Some(Sacct));
+        let (id, looks_like_sacct) = (self.columns.index(Field::Id), self.looks_like_sacct());
+        let steps = Steps::find(&self.header, id, sample, looks_like_sacct || given == Some(Sacct));
         match (given, steps) {
             (Some(Sacct), Steps::ById { column, .. }) => (Sacct, Steps::ById { column, numbered: true }),
             (Some(format @ (Sacct | Squeue)), _) => (format, steps),
             (Some(Csv | Tsv | Aligned), _) => (plain, Steps::Unmarked),
-            _ if self.looks_like_sacct() || steps.are_evident() => (Sacct, steps),
+            _ if looks_like_sacct || steps.are_evident() => (Sacct, steps),
             _ if self.header.signature == Some(Tool::Squeue) => (Squeue, steps),
             _ => (plain, steps),
         }
@@ -94,15 +87,16 @@ impl Layout {
         let Self { template, header, columns, .. } = self;
         let is_piped = template.delimiter == b'|';
         if header.cells.is_empty() {
-            let cell =
-                |index: Option<usize>| index.and_then(|index| template.cells.get(index)).map_or("", String::as_str);
-            let (id, time) = (cell(columns.id), cell(columns.duration.column().map(|column| column.index)));
-            let is_slurms = id.starts_with(|first: char| first.is_ascii_digit());
-            return is_piped && is_slurms && time.matches(':').count() == 2;
+            let cells: Vec<_> = template.cells.iter().map(String::as_str).collect();
+            let has_clock = columns.duration.column().is_some_and(|it| cells[it.index].matches(':').count() == 2);
+            return is_piped
+                && has_clock
+                && columns.cell(&cells, Field::Id).starts_with(|it: char| it.is_ascii_digit());
         }
-        let has_time = header.has_from(Tool::Slurm, [Field::ActualTime, Field::RequestedTime]);
+        let has = |fields: [Field; 2]| fields.iter().any(|&field| header.all(field).any(|it| it.tool == Tool::Slurm));
+        let has_time = has([Field::ActualTime, Field::RequestedTime]);
         let has_job_id = header.position("jobid").or(header.position("jobidraw")).is_some();
-        header.has_from(Tool::Slurm, [Field::Processors, Field::RequestedProcessors])
+        has([Field::Processors, Field::RequestedProcessors])
             && (has_time || columns.duration.column().is_none())
             && (is_piped || template.is_aligned() || has_job_id)
     }

@@ -6,35 +6,24 @@ use serde::de::IgnoredAny;
 use serde_json::Value;
 use serde_json::value::{RawValue, to_raw_value};
 
-use super::split::cell;
+use super::cell;
 use crate::formats::Metadata;
-use crate::formats::input::notes::Notes;
+use crate::formats::input::{Notes, Result};
 use crate::name::quote;
 
 const NOT_AN_OBJECT: &str =
     "A metadata cell that is not a JSON object was ignored; keep=metadata carries such text along";
 
-struct Kept {
-    name: String,
-    column: usize,
-    had_value: bool,
-}
-
 pub(super) struct MetadataColumns {
     json_column: Option<usize>,
-    kept: Vec<Kept>,
+    /// The name and the column of each member that `keep` adds, and whether any job has had a value there.
+    kept: Vec<(String, usize, bool)>,
 }
 
 impl MetadataColumns {
-    /// `kept` has each member's name and column.
     pub fn new(json_column: Option<usize>, kept: Vec<(String, usize)>) -> Self {
         let json_column = json_column.filter(|&index| kept.iter().all(|&(_, column)| column != index));
-        let kept = kept.into_iter().map(|(name, column)| Kept { name, column, had_value: false }).collect();
-        Self { json_column, kept }
-    }
-
-    pub fn kept_columns(&self) -> impl Iterator<Item = usize> {
-        self.kept.iter().map(|kept| kept.column)
+        Self { json_column, kept: kept.into_iter().map(|(name, column)| (name, column, false)).collect() }
     }
 
     pub fn read(&mut self, line: u32, cells: &[&str], notes: &mut Notes) -> Result<Option<Metadata>, String> {
@@ -47,9 +36,9 @@ impl MetadataColumns {
             }
         };
         let mut added = Vec::new();
-        for kept in self.kept.iter_mut().filter(|kept| !cell(cells, kept.column).is_empty()) {
-            kept.had_value = true;
-            added.push((kept.name.as_str(), cell(cells, kept.column)));
+        for (name, column, had_value) in self.kept.iter_mut().filter(|kept| !cell(cells, kept.1).is_empty()) {
+            *had_value = true;
+            added.push((name.as_str(), cell(cells, *column)));
         }
         if added.is_empty() {
             return Ok(own);
@@ -65,8 +54,8 @@ impl MetadataColumns {
     }
 
     pub fn note_unfilled(&self, notes: &mut Notes) {
-        for kept in self.kept.iter().filter(|kept| !kept.had_value) {
-            notes.warn(format!("No job has a value for {}, so none was kept.", quote(&kept.name)));
+        for (name, ..) in self.kept.iter().filter(|(.., had_value)| !had_value) {
+            notes.warn(format!("No job has a value for {}, so none was kept.", quote(name)));
         }
     }
 }

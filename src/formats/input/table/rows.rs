@@ -1,9 +1,9 @@
 //! A file's lines as rows of cells, table by table.
 
-use super::free_text::FreeText;
-use super::split::{Boundary, SplitLine, Splitter, has_number, is_filled, with_plain_spaces};
-use crate::formats::input::error::{ReadError, check_limit};
-use crate::formats::input::text::{Head, Lines, MAX_ROW_BYTES, Text, check_row_size};
+use super::split::{Boundary, Splitter, has_number, is_filled, with_plain_spaces};
+use super::{FreeText, SplitLine};
+use crate::formats::input::text::MAX_ROW_BYTES;
+use crate::formats::input::{Head, Lines, ReadError, Result, Text, check_limit, check_row_size};
 
 /// Each table whose header differs from the one before costs a new look at the first rows.
 const MAX_TABLES: u64 = 1000;
@@ -21,6 +21,7 @@ pub(super) struct Row<'a> {
     pub cells: &'a [&'a str],
     pub section: &'a Section,
     pub has_line_break: bool,
+    pub free_text: Option<&'a FreeText>,
 }
 
 pub(super) struct Rows<'a> {
@@ -32,12 +33,12 @@ pub(super) struct Rows<'a> {
 /// Calls `read` for the file's first table, and again for each later one that has other columns or another order.
 pub(super) fn for_each_table(
     Text { mut head, lines, .. }: Text,
-    mut read: impl FnMut(&Head, &mut Rows) -> Result<(), ReadError>,
-) -> Result<(), ReadError> {
+    mut read: impl FnMut(&Head, &mut Rows) -> Result,
+) -> Result {
     let (mut rows, is_sheet) = (Rows { lines, section: Section::default(), is_at_other_header: false }, head.is_sheet);
     for count in 1.. {
         check_limit(count, MAX_TABLES, "tables whose header differs from the one before")?;
-        read(&head, &mut rows).map_err(|error| error.mention_markup(&head.text))?;
+        read(&head, &mut rows)?;
         if !std::mem::take(&mut rows.is_at_other_header) {
             break;
         }
@@ -49,18 +50,19 @@ pub(super) fn for_each_table(
 
 impl Rows<'_> {
     /// Calls `visit` for each row from `first_line` to the table's end, split as `template` is. Passes over empty rows,
-    /// rulers, comments and repeats of the header. With `free_text`, a quote is only text and a cell may span lines.
+    /// rulers, comments and repeated headers. Under `sacct -P`, a quote is only text and `free_text` may span lines.
     pub fn read(
         &mut self,
         template: &SplitLine,
         first_line: u32,
         free_text: Option<&FreeText>,
-        mut visit: impl FnMut(Row) -> Result<(), ReadError>,
-    ) -> Result<(), ReadError> {
+        mut visit: impl FnMut(Row) -> Result,
+    ) -> Result {
         // A row is held back until the next line shows that it is complete, and that it is no table's title.
         let (mut row, mut start, mut bars) = (String::new(), 0, 0);
         let (mut splitter, mut has_open_quote) = (Splitter::new(template.delimiter), false);
-        let is_quoted = |text: &str| free_text.is_none() && !template.is_aligned() && text.contains('"');
+        let unquoted = free_text.filter(|_| template.is_unquoted_with_bars());
+        let is_quoted = |text: &str| unquoted.is_none() && !template.is_aligned() && text.contains('"');
         loop {
             let next = self.lines.next()?;
             let (number, line) = next.unwrap_or_default();
@@ -73,7 +75,7 @@ impl Rows<'_> {
             if is_text && !has_open_quote && (number < first_line || template.passes_over(line)) {
                 continue;
             }
-            if has_open_quote || (is_text && !row.is_empty() && free_text.is_some_and(|it| it.goes_on(bars, line))) {
+            if has_open_quote || (is_text && !row.is_empty() && unquoted.is_some_and(|it| it.goes_on(bars, line))) {
                 row.push('\n');
             } else {
                 let cells = if template.is_aligned() {
@@ -87,8 +89,8 @@ impl Rows<'_> {
                 let is_prose = || template.is_aligned() || !is_filled(&cells[1..]);
                 let is_title = boundary.is_some() && is_prose() && !has_number(&row, template.delimiter);
                 if is_filled(&cells) && !is_title {
-                    let has_line_break = free_text.is_some() && row.contains('\n');
-                    visit(Row { line: start, cells: &cells, section: &self.section, has_line_break })?;
+                    let has_line_break = unquoted.is_some() && row.contains('\n');
+                    visit(Row { line: start, cells: &cells, section: &self.section, has_line_break, free_text })?;
                 }
                 splitter.clear();
                 row.clear();
@@ -99,7 +101,7 @@ impl Rows<'_> {
                     return Ok(());
                 }
                 row += line;
-                bars += free_text.map_or(0, |_| line.bytes().filter(|&byte| byte == b'|').count());
+                bars += unquoted.map_or(0, |_| line.bytes().filter(|&byte| byte == b'|').count());
                 has_open_quote = (has_open_quote || is_quoted(line)) && !splitter.feed(line);
                 check_row_size(start, if has_open_quote { 0 } else { row.len() })?;
                 continue;

@@ -3,13 +3,11 @@
 use csv_core::{ReadRecordResult, ReaderBuilder, Terminator};
 
 use super::aligned::{Alignment, is_ruler};
-use crate::formats::input::header::vocabulary::Field;
-use crate::formats::input::header::{Header, normalise};
-use crate::formats::input::notes::Notes;
-use crate::formats::input::text::Head;
+use crate::formats::input::{Field, Head, Header, Notes, Result, normalise};
 
 /// The delimiters in order of preference: a comma is the likeliest to be there by accident.
 const DELIMITERS: [u8; 4] = *b"|\t;,";
+const GAPS: [char; 5] = [' ', '|', '\t', ';', ','];
 /// How far down a title may push the header.
 const MAX_TITLE_LINES: usize = 50;
 /// Twice as many columns as sacct has. Each row costs time for every column, however short it is.
@@ -43,19 +41,16 @@ pub(super) enum Boundary<'a> {
 
 /// Every way to read each of the first lines, in the order in which to try them. A later table starts with its header.
 pub(super) fn split_lines(head: &Head) -> impl Iterator<Item = SplitLine> + use<> {
-    let filled = || (head.first_line..).zip(head.text.lines()).filter(|(_, text)| !text.trim().is_empty());
-    let below = filled().skip(1).map(|(_, text)| text).chain([""]);
+    let below = head.filled_lines().skip(1).map(|(_, text)| text).chain([""]);
+    let count = if head.first_line == 1 { MAX_TITLE_LINES } else { 1 };
     let (mut likely, mut unlikely) = (Vec::new(), Vec::new());
-    for ((line, text), below) in filled().zip(below).take(if head.first_line == 1 { MAX_TITLE_LINES } else { 1 }) {
+    for ((line, text), below) in head.filled_lines().zip(below).take(count) {
         likely.extend(SplitLine::delimited(line, text).map(|row| SplitLine { is_in_sheet: head.is_sheet, ..row }));
         // A title is words between spaces too, so those come last unless a row with numbers fits below them.
-        let has_row = |it: &SplitLine| has_number(below, b' ') && it.alignment.cells(below).len() == it.cells.len();
-        match SplitLine::aligned(line, text, below) {
-            Some(row) if !has_number(text, b' ') && !below.contains(['|', '\t', ';']) && has_row(&row) => {
-                likely.push(row)
-            }
-            row => unlikely.extend(row),
-        }
+        let is_above_row = !has_number(text, b' ') && has_number(below, b' ') && !below.contains(['|', '\t', ';']);
+        let aligned = SplitLine::aligned(line, text, below);
+        let fits = aligned.as_ref().is_some_and(|it| is_above_row && it.alignment.cells(below).len() == it.cells.len());
+        if fits { &mut likely } else { &mut unlikely }.extend(aligned);
     }
     likely.into_iter().chain(unlikely)
 }
@@ -93,12 +88,10 @@ impl SplitLine {
 
     /// Whether `line` starts a section. Headers are looked for only below this line, and if it is one.
     pub fn boundary<'a>(&self, line: &'a str, is_below_header: bool) -> Option<Boundary<'a>> {
-        if let Some((_, name)) = line.split_at_checked(8).filter(|(label, _)| label.eq_ignore_ascii_case("CLUSTER:")) {
-            let is_gap = |character| " |\t;,".contains(character);
-            let name = name.trim_matches(is_gap);
-            if !name.is_empty() && !name.contains(is_gap) {
-                return Some(Boundary::Cluster(name));
-            }
+        let label = line.split_at_checked(8).filter(|(label, _)| label.eq_ignore_ascii_case("CLUSTER:"));
+        let name = label.map(|(_, name)| name.trim_matches(GAPS)).filter(|name| !name.is_empty());
+        if let Some(name) = name.filter(|name| !name.contains(GAPS)) {
+            return Some(Boundary::Cluster(name));
         }
         let may_be_header = !has_number(line, self.delimiter) || self.cells.iter().all(|title| line.contains(title));
         if !is_below_header || !may_be_header {
@@ -143,9 +136,7 @@ impl SplitLine {
     /// Whether a sheet's row has only notes beside the table, whose `used` columns are empty there.
     pub fn is_note(&self, line: u32, cells: &[&str], used: &[usize], notes: &mut Notes) -> bool {
         let is_note = self.is_in_sheet && used.iter().all(|&index| cell(cells, index).is_empty());
-        if is_note {
-            notes.warn_at(line, "A row with nothing in the columns that are read was taken for a note");
-        }
+        notes.warn_if(line, is_note.then_some("A row with nothing in the columns that are read was taken for a note"));
         is_note
     }
 

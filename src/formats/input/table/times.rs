@@ -2,13 +2,10 @@
 
 use std::ops::Range;
 
-use super::instants::Instant;
-use super::rows::Sample;
-use super::split::cell;
-use crate::formats::input::header::units::{Clock, DAYS, MINUTES, SECONDS, Unit};
-use crate::formats::input::header::vocabulary::{Form, Tool, UNKNOWN, is_one_of};
-use crate::formats::input::header::{Column, Header, normalise};
-use crate::formats::input::notes::Notes;
+use super::{Instant, Sample, cell};
+use crate::formats::input::header::units::{DAYS, MINUTES_SECONDS, SECONDS, Unit};
+use crate::formats::input::header::vocabulary::UNKNOWN;
+use crate::formats::input::{Column, Form, Header, Notes, Result, Tool, is_one_of, normalise};
 use crate::formats::{DecimalMark, duration, number};
 
 /// The years 2000 to 2049, in days from 1900.
@@ -39,13 +36,14 @@ pub(super) struct TimeColumn {
     pub unit_column: Option<usize>,
     /// Whether the file or its tool says what the unit is.
     pub is_stated: bool,
-    pub clock: Option<Clock>,
+    /// How the title says to read `2:30`.
+    pub clock: Option<Unit>,
 }
 
 impl TimeColumn {
     pub fn new(column: Column, header: &Header) -> Self {
         let title = header.cells.get(column.index).map_or("", String::as_str);
-        let (stated, clock) = (column.unit.or_else(|| Unit::in_header(title)), Clock::in_header(title));
+        let (stated, clock) = (column.unit.or_else(|| Unit::in_header(title)), Unit::of_clock(title));
         let implied = match column.form {
             Form::NeedsUnit => None,
             Form::In(unit) => Some(unit),
@@ -60,11 +58,9 @@ impl TimeColumn {
         let own = header.title(self.column.index);
         let titles = [&own, "time", ""].into_iter().flat_map(|stem| [format!("{stem}unit"), format!("{stem}units")]);
         let has_units = |&index: &usize| sample.column(index).any(|text| Unit::named(&normalise(text)).is_some());
-        if let Some(index) =
-            titles.filter_map(|title| header.position(&title)).find(has_units).filter(|_| !self.is_stated)
-        {
-            (self.unit, self.unit_column, self.is_stated) = (None, Some(index), true);
-        }
+        self.unit_column =
+            titles.filter_map(|title| header.position(&title)).find(has_units).filter(|_| !self.is_stated);
+        self.unit = self.unit.filter(|_| self.unit_column.is_none());
     }
 
     pub fn seconds(&self, cells: &[&str], notation: &Notation) -> Result<f64, String> {
@@ -74,24 +70,23 @@ impl TimeColumn {
         let Some(colon) = text.find(':') else {
             return match (number::parse(text, mark)?, unit) {
                 // A spreadsheet keeps only some digits of a day's fraction.
-                (Some(count), Some(DAYS)) if !self.is_stated => Ok(DAYS.times(count).round()),
+                (Some(count), Some(DAYS)) if !self.is_stated && self.unit.is_some() => Ok(DAYS.times(count).round()),
                 (Some(count), Some(unit)) => Ok(unit.times(count)),
+                (Some(_), None) if self.unit_column.is_some() => Err("the row has no unit such as s, min or h".into()),
                 _ if text.is_empty() => Err("the cell is empty".into()),
                 _ => duration::seconds_in(text, mark),
             };
         };
-        let trusted = notation.minute_digits.filter(|&digits| colon >= digits).map(|_| Clock::MinutesSeconds);
-        match (duration::minutes_and_seconds(text), self.clock.or(trusted)) {
-            (Some(seconds), Some(Clock::MinutesSeconds)) => Ok(seconds),
-            (Some(minutes), Some(Clock::HoursMinutes)) => Ok(MINUTES.times(minutes)),
-            _ => duration::seconds_in(text, mark),
-        }
+        let trusted = notation.minute_digits.filter(|&digits| colon >= digits).map(|_| MINUTES_SECONDS);
+        let clock = duration::minutes_and_seconds(text).zip(self.clock.or(trusted));
+        clock.map_or_else(|| duration::seconds_in(text, mark), |(count, unit)| Ok(unit.times(count)))
     }
 
     /// Whether a spreadsheet has turned `01:00:00` into 0.041666667. It leaves `1-02:00:00` alone.
     fn has_fractions_of_days(&self, sample: &Sample, notation: &Notation) -> bool {
         let texts = || sample.column(self.column.index);
         let numbers: Vec<_> = texts().filter_map(|text| plain_number(text, notation)).filter(|&it| it != 0.0).collect();
+        let is_near_whole = |number: f64, tolerance| (number - number.round()).abs() < tolerance;
         let is_time_of_day = |&days: &f64| days > 0.0 && days < 1.0 && is_near_whole(DAYS.times(days), 0.05);
         let has_many_digits = numbers.iter().any(|&days| !is_near_whole(days * 1e5, 1e-6));
         let has_longer = texts().any(|text| text.contains('-') && text.contains(':'));
@@ -100,23 +95,15 @@ impl TimeColumn {
     }
 }
 
-fn is_near_whole(number: f64, tolerance: f64) -> bool {
-    (number - number.round()).abs() < tolerance
-}
-
 pub(super) fn plain_number(text: &str, notation: &Notation) -> Option<f64> {
     if text.contains(':') { None } else { number::parse(text, notation.mark(text)).ok()? }
 }
 
+/// A column of times, or an end less a start. Those are `in_days` if they are a spreadsheet's dates as plain numbers.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum TimeSource {
     Column(TimeColumn),
-    /// An end less a start. They are `in_days` if they are a spreadsheet's dates, saved as plain numbers.
-    Span {
-        start: usize,
-        end: usize,
-        in_days: bool,
-    },
+    Span { start: usize, end: usize, in_days: bool },
 }
 
 impl TimeSource {
@@ -129,10 +116,6 @@ impl TimeSource {
 
     pub fn column(&self) -> Option<Column> {
         if let Self::Column(time) = self { Some(time.column) } else { None }
-    }
-
-    pub fn unit(self) -> Option<Unit> {
-        if let Self::Column(time) = self { time.unit } else { Some(SECONDS) }
     }
 
     pub fn title(&self, header: &Header) -> String {
@@ -175,15 +158,13 @@ impl TimeSource {
             Self::Span { start, end, in_days } => {
                 let texts = sample.column(*start).chain(sample.column(*end));
                 let days: Vec<_> = texts.filter_map(|text| plain_number(text, notation)).collect();
-                *in_days =
-                    days.iter().all(|day| SPREADSHEET_DATES.contains(day)) && days.iter().any(|day| day.fract() != 0.0);
+                let are_dates = days.iter().all(|day| SPREADSHEET_DATES.contains(day));
+                *in_days = are_dates && days.iter().any(|day| day.fract() != 0.0);
             }
             Self::Column(time) if time.has_fractions_of_days(sample, notation) => {
                 time.unit = Some(DAYS);
                 let title = header.quoted(time.column.index);
-                notes.warn(format!(
-                    "The numbers under {title} were read as fractions of a day, as spreadsheets save times."
-                ));
+                notes.warn(format!("The numbers under {title} were read as fractions of a day, as in a spreadsheet."));
             }
             Self::Column(time) => time.find_unit_column(header, sample),
         }

@@ -2,9 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::split::cell;
-use crate::formats::input::header::vocabulary::is_one_of;
-use crate::formats::input::notes::Notes;
+use super::cell;
+use crate::formats::input::{Notes, Result, is_one_of};
 
 const REFUSED_LABELS: [&str; 5] = ["Total", "TOTAL", "Totals", "Total:", "Grand Total"];
 const WORDS: [&str; 9] = ["total", "totals", "subtotal", "sub-total", "sum", "overall", "summe", "gesamt", "totaal"];
@@ -45,7 +44,7 @@ pub(super) fn note_sums<T>(rows: &[T], section_lines: &[u32], view: fn(&T) -> Su
     sums.into_iter().for_each(|(line, name)| notes.warn_of(line, name, BY_SUM));
 }
 
-/// The rows that equal the sum of those since the last such row. Two equal rows and their double are too common to count.
+/// The rows that equal the sum of those since the last such row. Two equal rows and their double are too common.
 fn subtotals<'a>(rows: impl Iterator<Item = Summand<'a>>) -> impl Iterator<Item = Summand<'a>> {
     let (mut sum, mut count, mut previous) = ([0, 0], 0, [0, 0]);
     rows.filter(move |row| {

@@ -13,7 +13,6 @@ use std::io::{Cursor, Write};
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-use super::job_file::Skip;
 use super::*;
 
 type Jobs = Vec<(String, u32, u32)>;
@@ -84,7 +83,7 @@ fn assert_shapes(cases: &[(&str, &str, (u32, u32), &str)]) {
 #[test]
 fn input_past_the_limits_is_refused() {
     let bomb = gzip(&[b'\n'; 100_000]).repeat(3);
-    let decode = |limit| text::Text::decode(Cursor::new(&bomb), limit, &mut Notes::default()).err();
+    let decode = |limit| Text::decode(Cursor::new(&bomb), limit, &mut Notes::default()).err();
     assert_eq!(decode(300_000), None);
     let refused = decode(299_999).unwrap();
     assert_eq!(refused.to_string(), "the unpacked file exceeds the limit of 299999 bytes");
