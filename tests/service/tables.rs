@@ -83,6 +83,7 @@ fn a_column_that_could_change_another_is_used_or_named() {
         ("id;Run Time;Run Time Unit;cpus\na;1,5;day(s);4", "a 4 129600", ""),
         ("id,cpus,duration,unit\na,4,2,h\nb,4,2,", REFUSED, "line 3: duration: the row has no unit"),
         ("id,cpus,duration,unit\na,4,2,Stunden", "a 4 2", "\"unit\" was ignored"),
+        ("id,cpus,duration,Einheit\na,4,2,h", "a 4 2", "\"Einheit\" was ignored"),
         ("id,cpus,hours,minutes,seconds\na,4,1,2,30", "a 4 30", "\"minutes\" was ignored"),
         ("id,cpus,days,elapsed\na,4,1,02:00:00", "a 4 7200", "\"days\" was ignored"),
         ("id,cpus,start_time,end_time,end_date\na,4,9:00,10:00,2026-03-02", "a 4 3600", "\"end_date\" was ignored"),
@@ -119,6 +120,7 @@ fn a_header_or_a_cluster_line_starts_a_new_table() {
         ("id,cpus,duration\na,4,100\nid,cpus,owner\nb,2,7", REFUSED, "no header names a run time: line 3"),
         ("CLUSTER: e\nJOBID|CPUS|TIME_LIMIT|NAME\n7|4|1:00|x\n\nCLUSTER: w\nJOBID|CPUS|TIME_LIMIT|NAME\n7|4|1:00|x", "7 4 60, 7@w 4 60", "ID@CLUSTER"),
         ("CLUSTER: e\nJOBID CPUS TIME_LIMIT\n    7    4       1:00\nCLUSTER: w\n    7    8       2:00", "7 4 60, 7@w 8 120", "ID@CLUSTER"),
+        ("JOBID CPUS TIME_LIMIT\n1 4 1:00\nThu Mar  5 10:00:05 2026\nJOBID CPUS TIME_LIMIT\n2 4 1:00", "1 4 60, 2 4 60", ""),
         ("id,cluster,cpus,duration\na,e,4,100\na,w,4,100", "a 4 100, a@w 4 100", "ID@CLUSTER"),
         ("JobID|NCPUS|Elapsed\n7|4|00:01:00\nJobID|NCPUS|Elapsed\n7|8|00:02:00", "7 4 60, 7@3 8 120", "ID@LINE"),
         ("JobID|NCPUS|Elapsed\n7|4|00:01:00\nJobID|Elapsed|NCPUS\n7|00:02:00|4", "7 4 120", "more than once"),
@@ -130,6 +132,7 @@ fn a_header_or_a_cluster_line_starts_a_new_table() {
     assert_clusters(&[
         (&(sinfo(64) + &sinfo(64)), REFUSED, "\"batch\" is in another table too"),
         (&format!("CLUSTER: e\n{}CLUSTER: w\n{}gpu|0/0/0/5", sinfo(8), sinfo(4)), "batch@e 8, batch@w 4, gpu 5", "CLUSTER:"),
+        ("cluster,partition,cores\ne,a,8\ne,b,8", "e 8", "the same one"),
         ("name,cores\na,8\ncores,name\n4,b", "a 8, b 4", ""),
         ("name,cores\na,8\nname,cores\na,8", "a 8", "the same one (\"a\" on line 4)"),
     ]);
@@ -189,6 +192,7 @@ fn counts_units_and_names_are_read_as_their_tools_write_them() {
         ("JOBID STAT SLOTS RUN_TIME\n1 DONE 16 3600 second(s)\n2 PEND - 0 second(s)\n3 RUN 2 5 second(s)\n4 EXIT - 0 second(s)", "1 16 3600", "running"),
         ("JOBID,JOBINDEX,NALLOC_SLOT,RUN_TIME\n1,1,2,9 second(s)\n1,2,2,9 second(s)\n2,0,3,7 second(s)", "1[1] 2 9, 1[2] 2 9, 2 3 7", ""),
         ("JOBID,STAT,NALLOC_SLOT,NREQ_SLOT,RUNTIMELIMIT\n1,PEND,-,8,90.0", "1 8 5400", ""),
+        ("02/25/2026 06:13:20;E;1;user=ann\u{a0}exec_host=a/0*4\u{a0}resources_used.walltime=9", "1 4 9", ""),
         ("jobID,requested_number_of_processors,execution_time,allocated_processors\n1,4,600,0-3", "1 4 600", ""),
     ]);
     assert_clusters(&[("System,Cores\na,\"1,920\"", "a 1920", ""), ("System,Site,Cores\nx,a,8", "a 8", "")]);

@@ -27,13 +27,6 @@ pub(crate) enum InputFormat {
     Batsim,
 }
 
-impl InputFormat {
-    /// Whether the format is a table that Slurm printed.
-    pub(super) fn is_slurms(self) -> bool {
-        matches!(self, Self::Sacct | Self::Squeue)
-    }
-}
-
 /// Which of a log's two run times becomes the duration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, ToSchema, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]

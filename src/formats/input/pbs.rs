@@ -96,8 +96,8 @@ fn attributes(mut text: &str) -> Vec<(&str, &str)> {
     let mut pairs = Vec::new();
     while let Some((before, after)) = text.split_once('=') {
         let quoted = ['"', '\''].into_iter().find_map(|mark| after.strip_prefix(mark)?.split_once(mark));
-        let (value, rest) = quoted.or_else(|| after.split_once(' ')).unwrap_or((after, ""));
-        pairs.push((before.rsplit(' ').next().unwrap_or_default(), value));
+        let (value, rest) = quoted.or_else(|| after.split_once(char::is_whitespace)).unwrap_or((after, ""));
+        pairs.push((before.rsplit(char::is_whitespace).next().unwrap_or_default(), value));
         text = rest;
     }
     pairs

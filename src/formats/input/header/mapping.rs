@@ -2,27 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::vocabulary::Field;
+use super::vocabulary::{CHOOSABLE, Field};
 use super::{Column, Header, normalise};
 use crate::name::quote;
 
 /// More columns than this could not fit in a job's metadata with any values worth keeping.
 const MAX_KEPT_COLUMNS: usize = 100;
-
-/// The fields for which `columns` can choose a column.
-const FIELDS: [(&str, Field); 11] = [
-    ("id", Field::Id),
-    ("processors", Field::Processors),
-    ("duration", Field::ActualTime),
-    ("clusters", Field::Clusters),
-    ("nodes", Field::Nodes),
-    ("processors_per_node", Field::ProcessorsPerNode),
-    ("start", Field::Start),
-    ("end", Field::End),
-    ("state", Field::State),
-    ("copies", Field::Copies),
-    ("metadata", Field::Metadata),
-];
 
 #[derive(Clone, Debug, PartialEq)]
 enum Choice {
@@ -84,8 +69,8 @@ fn field_named(name: &str) -> Option<Field> {
     let header = Header::new(&[name.into()]);
     // A title with a unit does not count, since a bare position would lose the unit.
     let means = |field| header.first(field).is_some_and(|it| it.unit.is_none());
-    match FIELDS.iter().find(|&&(_, field)| means(field)) {
-        Some(&(_, field)) => Some(field),
+    match CHOOSABLE.into_iter().find(|&field| means(field)) {
+        Some(field) => Some(field),
         None if means(Field::RequestedProcessors) => Some(Field::Processors),
         None if means(Field::TasksPerNode) => Some(Field::ProcessorsPerNode),
         None => (normalise(name) == "walltime").then_some(Field::ActualTime),
@@ -108,7 +93,7 @@ impl TryFrom<String> for ColumnMap {
                     Err(_) => (name, Choice::Named(choice.trim().into())),
                 },
             };
-            let known = || FIELDS.map(|(name, _)| name).join(", ");
+            let known = || CHOOSABLE.map(Field::name).join(", ");
             let unknown = || format!("{} is not one of {}; skip a column with -", quote(name), known());
             if choices.insert(field_named(name).ok_or_else(unknown)?, choice).is_some() {
                 return Err(format!("{} is given twice", quote(name)));

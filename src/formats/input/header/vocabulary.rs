@@ -4,7 +4,7 @@ use Field::*;
 use Form::*;
 use Tool::*;
 
-use super::units::{MILLISECONDS, MINUTES, SECONDS, Unit};
+use super::units::{MILLISECONDS, MINUTES, SECONDS, Unit, words};
 
 pub(crate) const SACCT_COMMAND: &str = "sacct -a -X -P -o JobID,Cluster,State,NCPUS,ReqCPUS,Elapsed,Timelimit";
 pub(crate) const SQUEUE_COMMAND: &str = "squeue -r -t PENDING -o '%i|%C|%l'";
@@ -161,7 +161,7 @@ pub(crate) const TERMS: &[Term] = &[
     Term(FreeText, Any, Plain, "jobname name constraints features comment admincomment systemcomment extra submitline \
         command workdir stdin stdout stderr reason nodelistreason"),
     Term(OfWholeJob, Slurm, Plain, "user partition timelimit timelimitraw"),
-    Term(Unused, Any, Plain, "allocatedprocessors"),
+    Term(Unused, Any, Plain, "allocatedprocessors mincpus"),
 
     Term(ClusterName, Any, Plain, "name clustername"),
     Term(ClusterName, Any, Plain, "cluster"),
@@ -175,6 +175,13 @@ pub(crate) const TERMS: &[Term] = &[
     Term(Drained, Any, Plain, "drained isdrained drain"),
     Term(Available, Any, Plain, "avail"),
 ];
+
+/// The fields for which `columns` can choose a column.
+pub(crate) const CHOOSABLE: [Field; 11] =
+    [Id, Processors, ActualTime, Clusters, Nodes, ProcessorsPerNode, Start, End, State, Copies, Metadata];
+/// The fields that a job can do without, and those that a cluster can.
+pub(crate) const OF_JOBS: [Field; 8] = [Id, ArrayIndex, RequestedProcessors, Clusters, State, RanOn, Copies, Metadata];
+pub(crate) const OF_CLUSTERS: [Field; 4] = [Speed, MaxDuration, Available, Drained];
 
 /// The columns whose product is the number of processors, where no single one has it. The first that is whole wins.
 pub(crate) const PRODUCTS: [&[Field]; 6] = [
@@ -194,7 +201,7 @@ pub(crate) const HINTS: [(Field, &str, &str); 5] = [
     (ActualTime, "unit units scale setup overhead", "cpu core node gpu wait queue submit submission mem memory"),
     (Start, "date day tz timezone zone", "submit submission"),
     (Copies, "count quantity qty repeat repeats repetitions replicas replicates instances jobs runs array multiplier \
-        multiplicity", "gpu retry restart id"),
+        multiplicity iterations times n", "gpu retry restart id"),
     (State, "enabled disabled active offline", "gpu"),
 ];
 
@@ -205,7 +212,7 @@ pub(crate) const SIGNATURES: [(Tool, [&str; 2]); 6] = [
     (Sinfo, ["cpusaiot", "cpusaiot"]),
     (Nextflow, ["taskid hash nativeid process", "realtime"]),
     (Archive, ["WaitTime", "NProcs"]),
-    (Lsf, ["JOBID", "STAT JOBINDEX NALLOC_SLOT NREQ_SLOT RUNTIMELIMIT"]),
+    (Lsf, ["JOBID nallocslot nreqslot", "STAT JOBINDEX RUNTIMELIMIT nallocslot nreqslot"]),
 ];
 
 /// How far a logged job has come.
@@ -259,6 +266,17 @@ pub(crate) const DOWN: &[&str] = &["down", "drain", "inact", "inactive"];
 
 pub(crate) fn is_one_of(words: &[&str], text: &str) -> bool {
     words.iter().any(|word| word.eq_ignore_ascii_case(text))
+}
+
+impl Field {
+    /// The name that reports and `columns` have for the field, so renaming a variant changes the API.
+    pub fn name(self) -> String {
+        match self {
+            ActualTime => "duration".into(),
+            Available => "drained".into(),
+            _ => words(&format!("{self:?}")).join("_"),
+        }
+    }
 }
 
 impl JobState {

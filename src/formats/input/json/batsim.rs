@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use compact_str::CompactString;
 use serde::Deserialize;
+use serde_json::Value;
 
 use crate::formats::input::{Entry, JobFile, Result, Runtime, Skip, check_decoded, check_limit, in_field};
 use crate::formats::{JobRequest, Processors, duration, parse_json};
@@ -27,11 +28,6 @@ struct Job {
     profile: Option<Name>,
 }
 
-#[derive(Deserialize)]
-struct Profile {
-    delay: f64,
-}
-
 impl Workload {
     pub fn add_job(&mut self, line: u32, json: &str, file: &mut JobFile) -> Result {
         check_decoded(line, json)?;
@@ -44,7 +40,7 @@ impl Workload {
 
     /// Keeps a delay. Other profiles count operations, whose time depends on the simulated platform.
     pub fn add_profile(&mut self, name: &str, json: &str) -> Result {
-        if let Ok(Profile { delay }) = serde_json::from_str(json) {
+        if let Some(delay) = serde_json::from_str::<Value>(json).ok().and_then(|profile| profile["delay"].as_f64()) {
             self.delays.insert(name.into(), delay);
         }
         check_limit(self.delays.len() as u64, MAX_JOBS as u64, "profiles")

@@ -24,7 +24,7 @@ const SHARED_NODES: &str = "Each partition became a cluster with all its nodes, 
     two partitions is counted twice.";
 const MULTIPLIED: &str = "since a cluster has more nodes than that; if it counts all, call it processors.";
 const NAMED_APART: &str = "A name that stands under several CLUSTER: lines became NAME@CLUSTER under each";
-const SAME_CLUSTER: &str = "A cluster that an earlier table has too was taken to be the same one";
+const SAME_CLUSTER: &str = "A cluster that is listed again was taken to be the same one";
 
 /// A cluster, or the sum of a partition's rows so far. sinfo has a row for each state and size of its nodes.
 struct Listed {
@@ -76,15 +76,13 @@ impl Listed {
     fn named_apart(&self, all: &[Self], notes: &mut Notes) -> Result<ClusterRequest, String> {
         let Self { line, section, cluster: ClusterRequest { name, processors, .. }, .. } = self;
         Processors::from_number(processors.0.into()).map_err(in_field("processors"))?;
-        let mut namesakes =
-            all.iter().filter(|other| other.section.line != section.line && other.cluster.name == *name);
-        match namesakes.clone().find(|other| other.line < *line && other.section.cluster == section.cluster) {
-            Some(other) if self.is_partition || other.cluster != self.cluster => {
-                let remedy = "rename one, or put a line such as CLUSTER: east above each table";
-                return Err(format!("{} is in another table too, on line {}; {remedy}", quote(name), other.line));
-            }
-            Some(_) => notes.warn_of(*line, name, SAME_CLUSTER),
-            None => {}
+        let mut namesakes = all.iter().filter(|other| other.cluster.name == *name);
+        let first = namesakes.clone().find(|other| other.section.cluster == section.cluster).unwrap_or(self);
+        if first.section.line != section.line && (self.is_partition || first.cluster != self.cluster) {
+            let remedy = "rename one, or put a line such as CLUSTER: east above each table";
+            return Err(format!("{} is in another table too, on line {}; {remedy}", quote(name), first.line));
+        } else if first.line != *line {
+            notes.warn_of(*line, name, SAME_CLUSTER);
         }
         if section.cluster.is_empty() || namesakes.all(|other| other.section.cluster == section.cluster) {
             return Ok(self.cluster.clone());
@@ -166,7 +164,8 @@ impl ClusterTable {
         used.extend(sources().flat_map(|source| source.indexes()));
         notes.ignore(header.others(&used).map(|index| header.title(index)));
         let time = sources().find(|source| source.column().is_some_and(|column| column.field == Field::MaxDuration));
-        ReadColumns { processors, time, map: None, is_slurms: self.is_sinfo() }.warn_of_others(header, &used, notes);
+        let read = ReadColumns { processors, time, map: None, is_slurms: self.is_sinfo(), sample };
+        read.warn_of_others(header, &used, notes);
         self.used = used;
     }
 

@@ -1,20 +1,8 @@
 //! Which columns of a table make a job.
 
 use super::{Notation, Product, Sample, TimeColumn, TimeSource, cell};
-use crate::formats::input::header::vocabulary::PRODUCTS;
+use crate::formats::input::header::vocabulary::{OF_JOBS, PRODUCTS};
 use crate::formats::input::{Column, ColumnMap, Field, Header, Notes, Result, Runtime, Tool};
-
-/// The fields that a job can do without, by the names that the report gives them.
-const OPTIONAL: [(&str, Field); 8] = [
-    ("id", Field::Id),
-    ("array_index", Field::ArrayIndex),
-    ("requested_processors", Field::RequestedProcessors),
-    ("clusters", Field::Clusters),
-    ("state", Field::State),
-    ("ran_on", Field::RanOn),
-    ("copies", Field::Copies),
-    ("metadata", Field::Metadata),
-];
 
 #[derive(Clone, Debug)]
 pub(super) struct Columns {
@@ -25,8 +13,7 @@ pub(super) struct Columns {
     pub actual: Option<TimeSource>,
     /// The requested time, if the user left the choice open.
     fallback: Option<TimeSource>,
-    /// The optional fields that have a column, each with the report's name for it.
-    pub optional: Vec<(&'static str, Column)>,
+    pub optional: Vec<Column>,
 }
 
 pub(super) fn find_processors(header: &Header, map: &ColumnMap) -> Result<Option<Product>, String> {
@@ -76,9 +63,9 @@ impl Columns {
         let Some(duration) = duration else { return Ok(None) };
         let is_open = wanted.is_none() && ![Field::ActualTime, Field::Start, Field::End].iter().any(|&it| map.has(it));
         map.only(header, Field::Id).and(map.only(header, Field::Clusters))?;
-        let found = OPTIONAL.into_iter().filter_map(|(name, field)| Some((name, map.first(header, field)?)));
+        let found = OF_JOBS.into_iter().filter_map(|field| map.first(header, field));
         let is_settled = |it: &Column| map.has(Field::Processors) || processors.indexes().any(|at| at == it.index);
-        let optional = found.filter(|(_, it)| it.field != Field::RequestedProcessors || !is_settled(it)).collect();
+        let optional = found.filter(|it| it.field != Field::RequestedProcessors || !is_settled(it)).collect();
         let actual = if runtime == Runtime::Actual { Some(duration) } else { actual.unwrap_or_default() };
         let fallback = requested.unwrap_or_default().filter(|_| is_open && runtime == Runtime::Actual);
         Ok(Some(Self { processors, duration, runtime, actual, fallback, optional }))
@@ -100,7 +87,7 @@ impl Columns {
     }
 
     pub fn index(&self, field: Field) -> Option<usize> {
-        self.optional.iter().find(|(_, column)| column.field == field).map(|(_, column)| column.index)
+        self.optional.iter().find(|column| column.field == field).map(|column| column.index)
     }
 
     /// A row's cell for an optional field, which is empty if the table has no column for it.
@@ -109,7 +96,7 @@ impl Columns {
     }
 
     pub fn used(&self) -> Vec<usize> {
-        let optional = self.optional.iter().map(|(_, column)| column.index);
+        let optional = self.optional.iter().map(|column| column.index);
         self.processors.indexes().chain(self.duration.indexes()).chain(optional).collect()
     }
 }

@@ -1,7 +1,7 @@
 //! Warnings of ignored columns that could change the meaning of one that is read.
 
-use super::{Product, TimeSource};
-use crate::formats::input::header::units::SECONDS;
+use super::{Product, Sample, TimeSource};
+use crate::formats::input::header::units::{SECONDS, Unit};
 use crate::formats::input::header::vocabulary::PRODUCTS;
 use crate::formats::input::{Column, ColumnMap, Field, Form, Header, Notes, Tool};
 use crate::name::quote;
@@ -12,6 +12,7 @@ pub(super) struct ReadColumns<'a> {
     pub time: Option<TimeSource>,
     pub map: Option<&'a ColumnMap>,
     pub is_slurms: bool,
+    pub sample: &'a Sample,
 }
 
 impl ReadColumns<'_> {
@@ -25,7 +26,7 @@ impl ReadColumns<'_> {
     fn advice(&self, header: &Header, index: usize) -> Option<String> {
         use Field::*;
 
-        let Self { processors, time, map, is_slurms } = *self;
+        let Self { processors, time, map, is_slurms, sample } = *self;
         let (known, count, duration) = (header.known_at(index), processors.single(), time.and_then(|it| it.column()));
         let unit = if let Some(TimeSource::Column(time)) = time { time.unit } else { Some(SECONDS) };
         let (counts, times) = (quote(&processors.title(header)), time.map(|time| quote(&time.title(header))));
@@ -34,7 +35,9 @@ impl ReadColumns<'_> {
         let (is_rival, number) = (known.is_some() && map.is_some(), index + 1);
         let shares_tool = |read: &Column| known.is_some_and(|known| known.tool == read.tool && known.tool != Tool::Any);
         let of_one_node = format!("if {counts} counts the processors of one node");
-        Some(match known.map(|column| column.field).or_else(|| header.hinted_at(index, unit))? {
+        let is_unit = |text: &str| Unit::named(text).is_some_and(|named| Some(named) != unit);
+        let hinted = || header.hinted_at(index, unit).or(sample.column(index).any(is_unit).then_some(ActualTime));
+        Some(match known.map(|column| column.field).or_else(hinted)? {
             // The order of one tool's own names is known.
             _ if count.iter().chain(&duration).any(shares_tool) => return None,
             Processors if is_rival && is_chosen(Processors) => return None,

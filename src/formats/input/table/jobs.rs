@@ -56,7 +56,8 @@ impl JobTable {
         if options.format.is_none() && steps.are_evident() && !layout.looks_like_sacct() {
             notes.warn(STEPS);
         }
-        let (Layout { template, header, mut columns, .. }, is_slurms) = (layout, format.is_slurms());
+        let Layout { template, header, mut columns, .. } = layout;
+        let is_slurms = matches!(format, InputFormat::Sacct | InputFormat::Squeue);
         let minute_digits = match format {
             InputFormat::Squeue => Some(1),
             // A spreadsheet that saved the table again would have read `04:00` as hours and minutes.
@@ -67,7 +68,7 @@ impl JobTable {
         let notation = Notation { decimal, splits_at_commas, minute_digits };
         columns.learn_from(&header, sample, &notation, notes);
         let (time, map) = (Some(columns.duration), Some(&options.columns.clone().unwrap_or_default()));
-        let read = ReadColumns { processors: &columns.processors, time, map, is_slurms };
+        let read = ReadColumns { processors: &columns.processors, time, map, is_slurms, sample };
         read.warn_of_others(&header, &columns.used(), notes);
         if *format == InputFormat::Sacct && columns.runtime == Runtime::Actual && !matches!(steps, Steps::ById { .. }) {
             notes.warn(NO_IDS);
@@ -83,7 +84,7 @@ impl JobTable {
         let shows_reruns = columns.index(Field::State).is_some_and(|state| sample.column(state).any(is_interrupted));
         let repeats_ids = is_slurms || shows_reruns || (log.is_some() && columns.index(Field::RanOn).is_some());
         let tells_jobs_apart = repeats_ids && columns.index(Field::Id).is_some();
-        columns.optional.retain(|(_, column)| column.field != Field::RanOn || tells_jobs_apart);
+        columns.optional.retain(|column| column.field != Field::RanOn || tells_jobs_apart);
         let locate = |name: &String| {
             let missing = || ReadError::Unclear(format!("no header has the column {} that keep names", quote(name)));
             Ok((name.clone(), header.position(name).ok_or_else(missing)?))
@@ -222,7 +223,7 @@ impl JobTable {
     pub fn finish(self, file: &mut JobFile) {
         let (columns, notes) = (&self.reader.columns, &mut file.notes);
         notes.source("processors", columns.processors.title(&self.header), None);
-        columns.optional.iter().for_each(|(name, column)| notes.source(name, self.header.title(column.index), None));
+        columns.optional.iter().for_each(|it| notes.source(&it.field.name(), self.header.title(it.index), None));
         self.times.report(&columns.duration, &self.header, notes);
         notes.ignore(self.header.others(&self.used).map(|index| self.header.title(index)));
         if !file.jobs.is_empty() {

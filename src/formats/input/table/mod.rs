@@ -38,7 +38,7 @@ use steps::Steps;
 use times::{Notation, TimeColumn, TimeSource};
 use totals::Summand;
 
-use super::{ColumnMap, Head, JobFile, JobLine, ReadError, ReadOptions, Result, Text};
+use super::{ColumnMap, Head, InputFormat, JobFile, JobLine, ReadError, ReadOptions, Result, Text};
 
 const OTHER_HEADER: &str = "A header with other columns or another order was taken to start a new table";
 
@@ -58,7 +58,8 @@ pub(super) fn read_jobs(text: Text, options: &ReadOptions, file: &mut JobFile) -
         let (template, first_line) = (layout.template.clone(), layout.first_line);
         let sample = Sample::new(head, &template, first_line);
         let mut table = JobTable::of_layout(layout, &sample, options, file)?;
-        let free_text = file.format.is_slurms().then(|| FreeText::new(&table.header, &table.used, &sample));
+        let is_slurms = matches!(file.format, InputFormat::Sacct | InputFormat::Squeue);
+        let free_text = is_slurms.then(|| FreeText::new(&table.header, &table.used, &sample));
         rows.read(&template, first_line, free_text.as_ref(), |row| {
             section_lines.extend(Some(row.section.line).filter(|line| section_lines.last() != Some(line)));
             table.add_row(row, &template, file)

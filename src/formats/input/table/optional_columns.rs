@@ -3,17 +3,12 @@
 use super::times::is_blank;
 use super::{Notation, Sample, TimeColumn, cell};
 use crate::formats::input::header::vocabulary::Field::{Available, Drained, MaxDuration, Speed};
-use crate::formats::input::header::vocabulary::{DOWN, NO, NO_LIMIT, UP, YES};
-use crate::formats::input::{Field, Header, Notes, Result, in_field, is_one_of};
+use crate::formats::input::header::vocabulary::{DOWN, NO, NO_LIMIT, OF_CLUSTERS, UP, YES};
+use crate::formats::input::{Header, Notes, Result, is_one_of};
 use crate::formats::{ClusterRequest, Processors, Seconds, duration};
 use crate::name::{Name, quote};
 
-/// The optional fields, by the names that the report gives them.
-const FIELDS: [(&str, Field); 4] =
-    [("speed", Speed), ("max_duration", MaxDuration), ("drained", Available), ("drained", Drained)];
-
 pub(super) struct OptionalColumn {
-    name: &'static str,
     /// The column, with a unit that matters for a time only.
     pub source: TimeColumn,
     notation: Notation,
@@ -21,18 +16,18 @@ pub(super) struct OptionalColumn {
 
 impl OptionalColumn {
     pub fn all(header: &Header, notation: Notation, sample: &Sample, notes: &mut Notes) -> Vec<Self> {
-        let found = FIELDS.iter().filter_map(|&(name, field)| {
+        let found = OF_CLUSTERS.into_iter().filter_map(|field| {
             let mut source = TimeColumn::new(header.first(field)?, header);
             if field == MaxDuration {
                 source.find_unit_column(header, sample);
             }
-            let column = Self { name, source, notation };
+            let column = Self { source, notation };
             if let Some(cause) = column.fault_of_every_value(sample) {
                 notes.warn(format!("{} was ignored: {cause}.", header.quoted(source.column.index)));
                 return None;
             }
             let unit = (field == MaxDuration).then_some(source.unit.map_or("as written", |unit| unit.name));
-            notes.source(name, header.title(source.column.index), unit);
+            notes.source(&field.name(), header.title(source.column.index), unit);
             Some(column)
         });
         found.collect()
@@ -48,7 +43,7 @@ impl OptionalColumn {
     }
 
     pub fn apply(&self, cells: &[&str], cluster: &mut ClusterRequest) -> Result<(), String> {
-        self.set(cells, cluster).map_err(in_field(self.name))
+        self.set(cells, cluster).map_err(|cause| format!("{}: {cause}", self.source.column.field.name()))
     }
 
     fn set(&self, cells: &[&str], cluster: &mut ClusterRequest) -> Result<(), String> {

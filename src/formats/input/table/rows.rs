@@ -1,7 +1,7 @@
 //! A file's lines as rows of cells, table by table.
 
 use super::split::{Boundary, Splitter, has_number, is_filled, with_plain_spaces};
-use super::{FreeText, SplitLine};
+use super::{FreeText, Instant, SplitLine};
 use crate::formats::input::text::MAX_ROW_BYTES;
 use crate::formats::input::{Head, Lines, ReadError, Result, Text, check_limit, check_row_size};
 
@@ -87,7 +87,9 @@ impl Rows<'_> {
                     template.split_unquoted(&row)
                 };
                 let is_prose = || template.is_aligned() || !is_filled(&cells[1..]);
-                let is_title = boundary.is_some() && is_prose() && !has_number(&row, template.delimiter);
+                // `squeue -l` prints the time above its header.
+                let is_time = || row.contains(':') && Instant::read(&row, None).is_ok();
+                let is_title = boundary.is_some() && is_prose() && (!has_number(&row, template.delimiter) || is_time());
                 if is_filled(&cells) && !is_title {
                     let has_line_break = unquoted.is_some() && row.contains('\n');
                     visit(Row { line: start, cells: &cells, section: &self.section, has_line_break, free_text })?;

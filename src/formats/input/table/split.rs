@@ -185,40 +185,35 @@ pub(super) fn has_number(line: &str, delimiter: u8) -> bool {
 pub(super) struct Splitter {
     reader: csv_core::Reader,
     bytes: Vec<u8>,
-    written: usize,
     ends: Vec<usize>,
-    ended: usize,
 }
 
 impl Splitter {
     pub fn new(delimiter: u8) -> Self {
         let reader = ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(b'\n')).build();
-        Self { reader, bytes: Vec::new(), written: 0, ends: Vec::new(), ended: 0 }
+        Self { reader, bytes: Vec::new(), ends: Vec::new() }
     }
 
     /// Takes a line. Returns whether the row is complete, as it is unless a quote is open.
     pub fn feed(&mut self, line: &str) -> bool {
-        self.bytes.resize(self.bytes.len().max(self.written + line.len() + 2), 0);
-        self.ends.resize(self.ends.len().max(self.ended + line.len() + 2), 0);
-        // `csv_core` takes empty input for the end of the file.
-        let parts = [line.as_bytes(), b"\n"].into_iter().filter(|part| !part.is_empty());
-        parts.fold(false, |_, part| {
-            let (result, _, written, ended) =
-                self.reader.read_record(part, &mut self.bytes[self.written..], &mut self.ends[self.ended..]);
-            self.written += written;
-            self.ended += ended;
-            result == ReadRecordResult::Record
-        })
+        let (line, bytes, ends) = ([line.as_bytes(), b"\n"].concat(), self.bytes.len(), self.ends.len());
+        self.bytes.resize(bytes + line.len() + 1, 0);
+        self.ends.resize(ends + line.len() + 1, 0);
+        let (result, _, written, ended) =
+            self.reader.read_record(&line, &mut self.bytes[bytes..], &mut self.ends[ends..]);
+        self.bytes.truncate(bytes + written);
+        self.ends.truncate(ends + ended);
+        result == ReadRecordResult::Record
     }
 
     pub fn cells(&self) -> Vec<&str> {
-        let mut start = 0;
-        let cells = self.ends[..self.ended].iter().map(|&end| &self.bytes[std::mem::replace(&mut start, end)..end]);
+        let cells = [0].iter().chain(&self.ends).zip(&self.ends).map(|(&start, &end)| &self.bytes[start..end]);
         cells.map(|bytes| unpad(str::from_utf8(bytes).unwrap_or_default())).collect()
     }
 
     pub fn clear(&mut self) {
-        (self.written, self.ended) = (0, 0);
+        self.bytes.clear();
+        self.ends.clear();
     }
 }
 

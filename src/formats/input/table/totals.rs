@@ -6,7 +6,7 @@ use super::cell;
 use crate::formats::input::{Notes, Result, is_one_of};
 
 const REFUSED_LABELS: [&str; 5] = ["Total", "TOTAL", "Totals", "Total:", "Grand Total"];
-const WORDS: [&str; 9] = ["total", "totals", "subtotal", "sub-total", "sum", "overall", "summe", "gesamt", "totaal"];
+const WORDS: [&str; 9] = ["total", "totals", "subtotal", "sum", "all", "overall", "average", "summe", "gesamt"];
 const BY_LABEL: &str = "A row is named like a line of totals; if it is one, remove it";
 const BY_SUM: &str = "A row's numbers are the sums of other rows'; if it is a line of totals, remove it";
 
