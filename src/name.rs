@@ -23,7 +23,6 @@ impl Name {
     }
 
     /// For text that is known to be valid: it was stored, or generated here.
-    #[cfg(feature = "server")]
     pub fn trusted(text: impl Into<CompactString>) -> Self {
         Self(text.into())
     }
@@ -33,6 +32,12 @@ impl std::ops::Deref for Name {
     type Target = str;
 
     fn deref(&self) -> &str {
+        &self.0
+    }
+}
+
+impl std::borrow::Borrow<str> for Name {
+    fn borrow(&self) -> &str {
         &self.0
     }
 }

@@ -41,7 +41,7 @@ pub(super) struct Arguments {
     /// With --live, finalize current this long after its first job, such as 30s [default: never]
     #[arg(long, env = "STRIPSCHED_FINALIZE_EVERY", value_parser = time_span, value_name = "DURATION")]
     finalize_every: Option<Duration>,
-    /// Delete batches this long after they are finalized, such as 30d [default: never]
+    /// Delete finalized batches, ended jobs and events after this long, such as 30d [default: never]
     #[arg(long, env = "STRIPSCHED_RETENTION", value_parser = time_span, value_name = "DURATION")]
     retention: Option<Duration>,
     #[command(flatten, next_help_heading = "Access")]
@@ -58,7 +58,7 @@ pub(super) struct Arguments {
 
 #[derive(clap::Args)]
 struct AccessArguments {
-    /// A file of role:token lines; the roles are read, submit and admin
+    /// A file of role:token lines; the roles are read, submit, admin, user/NAME and dispatch/CLUSTER
     #[arg(long, env = "STRIPSCHED_TOKENS_FILE", value_name = "FILE")]
     tokens_file: Option<PathBuf>,
     /// role:token entries with commas between; prefer the variable, as others can see arguments
@@ -80,9 +80,15 @@ struct LimitArguments {
     /// Batches that can be open at once
     #[arg(long, env = "STRIPSCHED_MAX_OPEN_BATCHES", default_value_t = Settings::default().max_open_batches, value_parser = count(), value_name = "N")]
     max_open_batches: usize,
-    /// Submissions that can wait for one batch's next commit
+    /// Requests that can wait for the next commit of one batch, or of the calendar
     #[arg(long, env = "STRIPSCHED_MAX_QUEUED_JOBS", default_value_t = Settings::default().max_queued_jobs, value_parser = count(), value_name = "N")]
     max_queued_jobs: usize,
+    /// Single jobs that can be waiting
+    #[arg(long, env = "STRIPSCHED_MAX_WAITING_JOBS", default_value_t = Settings::default().max_waiting_jobs, value_parser = count(), value_name = "N")]
+    max_waiting_jobs: usize,
+    /// Single jobs that one owner can have waiting [default: a fifth of --max-waiting-jobs]
+    #[arg(long, env = "STRIPSCHED_MAX_WAITING_JOBS_PER_OWNER", value_parser = count(), value_name = "N")]
+    max_waiting_jobs_per_owner: Option<usize>,
     /// Imports at once
     #[arg(long, env = "STRIPSCHED_MAX_IMPORTS", default_value_t = Settings::default().max_imports, value_parser = count(), value_name = "N")]
     max_imports: usize,
@@ -166,12 +172,14 @@ pub(super) async fn run(arguments: Arguments) -> Result {
         finalize_every: arguments.finalize_every,
         max_open_batches: limits.max_open_batches,
         max_queued_jobs: limits.max_queued_jobs,
+        max_waiting_jobs: limits.max_waiting_jobs,
+        max_waiting_jobs_per_owner: limits.max_waiting_jobs_per_owner,
         max_imports: limits.max_imports,
         max_finalizes: limits.max_finalizes,
         retention: arguments.retention,
     };
     let service = Service::new(store, settings);
-    service.start_janitor();
+    service.start();
     let has_tokens = matches!(access, Access::Tokens(_));
     let router = http::router(service.clone(), access, limits.body_timeout);
     tracing::info!(has_tokens, "serving on http://{}", listener.local_addr().unwrap_or(listen));
@@ -184,6 +192,7 @@ pub(super) async fn run(arguments: Arguments) -> Result {
     };
     let deadline = async {
         stop.cancelled().await;
+        service.calendar.dismiss_waiters();
         tracing::info!("finishing the work in flight");
         tokio::time::sleep(limits.shutdown_timeout).await;
     };

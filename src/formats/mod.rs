@@ -2,14 +2,18 @@
 
 pub(crate) mod duration;
 pub(crate) mod input;
+mod memory;
 mod metadata;
 mod moment;
 mod name;
 mod number;
 pub(crate) mod output;
 mod request;
+mod single_job;
 
+pub(crate) use memory::{Gpus, Memory};
 pub(crate) use metadata::Metadata;
 pub(crate) use moment::Moment;
 pub(crate) use number::DecimalMark;
-pub(crate) use request::{ClusterRequest, JobRequest, JsonError, Processors, Seconds, parse_json};
+pub(crate) use request::{ClusterRequest, JobRequest, JsonError, Processors, Seconds, Validity, parse_json};
+pub(crate) use single_job::{Command, SingleJobRequest};

@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer};
 use utoipa::ToSchema;
 use utoipa::openapi::{ObjectBuilder, OneOfBuilder, RefOr, Schema, Type};
 
-use super::{Metadata, duration};
+use super::{Gpus, Memory, Metadata, duration};
 use crate::name::Name;
 use crate::scheduling::{MAX_DURATION, MAX_PROCESSORS, Shape, Speed};
 
@@ -55,11 +55,17 @@ pub(crate) struct ClusterRequest {
     #[schema(inline)]
     pub max_duration: Option<Seconds>,
     pub drained: Option<bool>,
+    /// All that it has. If absent, jobs' memory is not counted.
+    #[schema(inline)]
+    pub memory: Option<Memory>,
+    /// None if absent.
+    #[schema(inline)]
+    pub gpus: Option<Gpus>,
 }
 
 impl ClusterRequest {
     pub fn new(name: Name, processors: Processors) -> Self {
-        Self { name, processors, speed: None, max_duration: None, drained: None }
+        Self { name, processors, speed: None, max_duration: None, drained: None, memory: None, gpus: None }
     }
 }
 
@@ -85,56 +91,64 @@ impl Processors {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Seconds(pub u32);
 
-/// Reads any JSON number, and a string where there is a way to.
-struct Quantity {
-    expecting: &'static str,
-    from_number: fn(f64) -> Result<u32, String>,
-    reads_durations: bool,
+/// Reads a JSON number or string.
+pub(super) struct Quantity<T> {
+    pub expecting: &'static str,
+    pub from_number: fn(f64) -> Result<T, String>,
+    pub from_text: fn(&str) -> Result<T, String>,
 }
 
-impl Visitor<'_> for Quantity {
-    type Value = u32;
+impl<T> Visitor<'_> for Quantity<T> {
+    type Value = T;
 
     fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str(self.expecting)
     }
 
-    fn visit_f64<E: de::Error>(self, number: f64) -> Result<u32, E> {
+    fn visit_f64<E: de::Error>(self, number: f64) -> Result<T, E> {
         (self.from_number)(number).map_err(E::custom)
     }
 
-    fn visit_u64<E: de::Error>(self, number: u64) -> Result<u32, E> {
+    fn visit_u64<E: de::Error>(self, number: u64) -> Result<T, E> {
         self.visit_f64(number as f64)
     }
 
-    fn visit_i64<E: de::Error>(self, number: i64) -> Result<u32, E> {
+    fn visit_i64<E: de::Error>(self, number: i64) -> Result<T, E> {
         self.visit_f64(number as f64)
     }
 
-    fn visit_str<E: de::Error>(self, text: &str) -> Result<u32, E> {
-        if self.reads_durations {
-            duration::parse(text).map_err(E::custom)
-        } else {
-            Err(E::custom("must be a number, without quotes"))
-        }
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
+        (self.from_text)(text).map_err(E::custom)
+    }
+}
+
+impl<T> Quantity<T> {
+    pub fn count(from_number: fn(f64) -> Result<T, String>) -> Self {
+        Self { expecting: "a whole number", from_number, from_text: |_| Err("must be a number, without quotes".into()) }
     }
 }
 
 impl<'de> Deserialize<'de> for Processors {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let from_number = |count| Self::from_number(count).map(|processors| processors.0);
-        deserializer
-            .deserialize_any(Quantity { expecting: "a whole number", from_number, reads_durations: false })
-            .map(Self)
+        deserializer.deserialize_any(Quantity::count(Self::from_number))
     }
 }
 
 impl<'de> Deserialize<'de> for Seconds {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let expecting = "a number of seconds or a string like 2h30m";
-        deserializer
-            .deserialize_any(Quantity { expecting, from_number: duration::from_seconds, reads_durations: true })
-            .map(Self)
+        let (expecting, from_number) = ("a number of seconds or a string like 2h30m", duration::from_seconds);
+        deserializer.deserialize_any(Quantity { expecting, from_number, from_text: duration::parse }).map(Self)
+    }
+}
+
+/// The seconds for which a heartbeat holds.
+pub(crate) struct Validity(pub u32);
+
+impl<'de> Deserialize<'de> for Validity {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let from_number = |seconds| if seconds == 0.0 { Ok(0) } else { duration::from_seconds(seconds) };
+        let expecting = "a number of seconds or a string like 45s";
+        deserializer.deserialize_any(Quantity { expecting, from_number, from_text: duration::parse_or_zero }).map(Self)
     }
 }
 
@@ -159,6 +173,24 @@ impl utoipa::PartialSchema for Seconds {
 }
 
 impl ToSchema for Seconds {}
+
+impl utoipa::PartialSchema for Validity {
+    fn schema() -> RefOr<Schema> {
+        number_or_string(MAX_DURATION.into(), "Seconds, or a string like `45s`. With 0 the cluster is offline at once.")
+    }
+}
+
+impl ToSchema for Validity {}
+
+/// The schema of a quantity from 0 to `most` that can also be written with a unit.
+pub(super) fn number_or_string(most: u64, description: &str) -> RefOr<Schema> {
+    let number = ObjectBuilder::new().schema_type(Type::Number).minimum(Some(0)).maximum(Some(most));
+    OneOfBuilder::new()
+        .item(number)
+        .item(ObjectBuilder::new().schema_type(Type::String))
+        .description(Some(description))
+        .into()
+}
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum JsonError {

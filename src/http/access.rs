@@ -3,89 +3,77 @@
 
 use std::net::IpAddr;
 
+use axum::extract::FromRequestParts;
 use axum::http::header::{AUTHORIZATION, HOST, ORIGIN};
+use axum::http::request::Parts;
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, Method, StatusCode};
-use sha2::{Digest, Sha256};
-use subtle::{ConditionallySelectable, ConstantTimeEq};
 
+use super::tokens::{Role, Tokens};
 use super::{ApiError, Result};
-use crate::name::quote;
+use crate::formats::Moment;
+use crate::name::{Name, quote};
 
-const MIN_TOKEN_LENGTH: usize = 16;
-
-/// Each role includes those before it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Role {
-    Read,
-    Submit,
-    Admin,
+/// The roles that may use a route of the OpenAPI document, the usual one first, or `None` if it needs no token. A new
+/// route that changes something needs `admin` unless it lies inside a batch or is listed here.
+pub(super) fn roles_for(method: &Method, route: &str) -> Option<&'static [&'static str]> {
+    Some(match route {
+        _ if !route.starts_with("/v1/") && route != "/metrics" => return None,
+        _ if method.is_safe() => &["read", "user", "dispatch", "submit", "admin"],
+        "/v1/jobs" | "/v1/jobs/{id}" => &["submit", "user", "admin"],
+        "/v1/calendar/reports" | "/v1/clusters/{name}/reservations/{id}" | "/v1/clusters/{name}/heartbeat" => {
+            &["submit", "dispatch", "admin"]
+        }
+        _ if route == "/v1/batches" || route.starts_with("/v1/batches/{batch}/") => &["submit", "admin"],
+        _ => &["admin"],
+    })
 }
 
-impl Role {
-    const ALL: [Self; 3] = [Self::Read, Self::Submit, Self::Admin];
+/// The role of a request's token, if it is limited to one owner or one cluster.
+#[derive(Clone, Default)]
+pub(super) struct Caller(Option<Role>);
 
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Read => "read",
-            Self::Submit => "submit",
-            Self::Admin => "admin",
-        }
-    }
+impl<S: Sync> FromRequestParts<S> for Caller {
+    type Rejection = ApiError;
 
-    /// What a route of the OpenAPI document needs. A new route that changes something needs
-    /// `admin` unless it lies inside a batch or is listed here.
-    pub fn required_for(method: &Method, route: &str) -> Option<Self> {
-        match route {
-            _ if !route.starts_with("/v1/") && route != "/metrics" => None,
-            _ if method.is_safe() => Some(Self::Read),
-            "/v1/batches" | "/v1/calendar/reports" | "/v1/clusters/{name}/reservations/{id}" => Some(Self::Submit),
-            _ if route.starts_with("/v1/batches/{batch}/") => Some(Self::Submit),
-            _ => Some(Self::Admin),
-        }
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        Ok(parts.extensions.remove().unwrap_or_default())
     }
 }
 
-/// Only digests are kept: they have one length, and cannot leak into a log.
-#[derive(Default)]
-pub(crate) struct Tokens(Vec<([u8; 32], Role)>);
+impl Caller {
+    pub fn is_limited(&self) -> bool {
+        self.0.is_some()
+    }
 
-impl Tokens {
-    /// Adds `role:token` entries, separated by commas or lines. An error never repeats the text.
-    pub fn add(&mut self, text: &str) -> std::result::Result<(), String> {
-        let lines =
-            text.trim_start_matches('\u{feff}').split(['\r', '\n']).filter(|line| !line.trim_start().starts_with('#'));
-        let entries = lines.flat_map(|line| line.split(',')).map(str::trim).filter(|entry| !entry.is_empty());
-        for (number, entry) in (1..).zip(entries) {
-            let (role, token) = entry.split_once(':').map_or(("", ""), |(role, token)| (role.trim(), token.trim()));
-            let role = Role::ALL.into_iter().find(|known| known.name().eq_ignore_ascii_case(role));
-            let role = role.ok_or(format!("entry {number} does not start with read:, submit: or admin:"))?;
-            if token.len() < MIN_TOKEN_LENGTH || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
-                return Err(format!(
-                    "the token of entry {number} needs {MIN_TOKEN_LENGTH} or more ASCII characters and no space"
-                ));
-            }
-            if self.role_of(token).is_some_and(|earlier| earlier != role) {
-                return Err(format!("the token of entry {number} already has another role"));
-            }
-            self.0.push((Sha256::digest(token).into(), role));
+    pub fn owner(&self) -> Option<Name> {
+        if let Some(Role::User(name)) = &self.0 { Some(name.clone()) } else { None }
+    }
+
+    pub fn cluster(&self) -> Option<Name> {
+        if let Some(Role::Dispatch(name)) = &self.0 { Some(name.clone()) } else { None }
+    }
+
+    pub fn check_cluster(&self, name: &Name) -> Result<()> {
+        let other = self.cluster().filter(|own| own != name);
+        other.map_or(Ok(()), |own| Err(forbidden(format!("this token is for cluster {own:?} alone"))))
+    }
+
+    pub fn check_at(&self, at: Option<Moment>) -> Result<()> {
+        self.check_unlimited("at", at.is_some())
+    }
+
+    /// Refuses a field that moves everyone's jobs, if it `is_given`.
+    pub fn check_unlimited(&self, field: &str, is_given: bool) -> Result<()> {
+        if is_given && self.is_limited() {
+            return Err(forbidden(format!("{field} moves everyone's jobs, so it needs the role submit; leave it out")));
         }
         Ok(())
     }
+}
 
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    /// Takes the same time whichever token matches, and however nearly.
-    fn role_of(&self, token: &str) -> Option<Role> {
-        let digest: [u8; 32] = Sha256::digest(token).into();
-        let mut found = u8::MAX;
-        for (known, role) in &self.0 {
-            found.conditional_assign(&(*role as u8), known.ct_eq(&digest));
-        }
-        Role::ALL.get(usize::from(found)).copied()
-    }
+fn forbidden(detail: String) -> ApiError {
+    ApiError::new(StatusCode::FORBIDDEN, "forbidden", detail)
 }
 
 pub(crate) enum Access {
@@ -94,17 +82,17 @@ pub(crate) enum Access {
 }
 
 impl Access {
-    pub(super) fn check(&self, method: &Method, route: &str, headers: &HeaderMap) -> Result<()> {
-        let required = Role::required_for(method, route);
-        match (self, required) {
-            (Self::Tokens(_), None) => Ok(()),
-            (Self::Tokens(tokens), Some(required)) => check_token(tokens, required, headers),
-            (Self::Open { allowed_hosts, is_loopback_only }, _) => {
+    pub(super) fn check(&self, method: &Method, route: &str, headers: &HeaderMap) -> Result<Caller> {
+        match (self, roles_for(method, route)) {
+            (Self::Tokens(_), None) => {}
+            (Self::Tokens(tokens), Some(roles)) => return check_token(tokens, roles, headers),
+            (Self::Open { allowed_hosts, is_loopback_only }, roles) => {
                 check_host(allowed_hosts, *is_loopback_only, headers)?;
                 // A link from elsewhere may lead to the pages.
-                if required.is_some() { check_same_origin(headers) } else { Ok(()) }
+                roles.map_or(Ok(()), |_| check_same_origin(headers))?;
             }
         }
+        Ok(Caller::default())
     }
 }
 
@@ -113,14 +101,15 @@ fn header(headers: &HeaderMap, name: impl axum::http::header::AsHeaderName) -> O
     headers.get(name).map(|value| value.to_str().unwrap_or_default())
 }
 
-fn check_token(tokens: &Tokens, required: Role, headers: &HeaderMap) -> Result<()> {
+fn check_token(tokens: &Tokens, roles: &[&str], headers: &HeaderMap) -> Result<Caller> {
     let credentials = header(headers, AUTHORIZATION).and_then(|value| value.split_once(' '));
     let token = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token.trim());
     match token.and_then(|token| tokens.role_of(token)) {
-        Some(role) if role >= required => Ok(()),
+        Some(role) if roles.contains(&role.name()) => {
+            Ok(Caller(matches!(role, Role::User(_) | Role::Dispatch(_)).then(|| role.clone())))
+        }
         Some(role) => {
-            let detail = format!("this needs a token with the role {}; yours has {}", required.name(), role.name());
-            Err(ApiError::new(StatusCode::FORBIDDEN, "forbidden", detail))
+            Err(forbidden(format!("this needs a token with the role {}; yours has {}", roles[0], role.name())))
         }
         None => {
             let detail = "send a valid token in the header Authorization: Bearer TOKEN";

@@ -140,7 +140,7 @@ impl From<store::ClusterLoad> for ClusterLoad {
     fn from(store::ClusterLoad { cluster, jobs, area, booked }: store::ClusterLoad) -> Self {
         let load = |area| area as f64 / f64::from(cluster.processors);
         let (load, booked) = (load(area), booked.map(load));
-        let scheduling::Cluster { name, processors, drained, speed, max_duration } = cluster;
+        let scheduling::Cluster { name, processors, drained, speed, max_duration, .. } = cluster;
         Self { name, processors, drained, speed: speed.get(), max_duration, jobs, load, booked }
     }
 }
@@ -168,8 +168,8 @@ async fn open_batch(
     IdempotencyKey(key): IdempotencyKey,
     JsonBody(request): JsonBody<BatchRequest>,
 ) -> Result<Response> {
-    let (row, effect) = app.service.open_batch(request, key).await?;
-    let batch = Batch::from(app.service.batch(&BatchRef::Named(row.id)).await?);
+    let (row, effect) = app.service.batches.open_batch(request, key).await?;
+    let batch = Batch::from(app.service.batches.batch(&BatchRef::Named(row.id)).await?);
     Ok(created(effect, &["batches", &batch.id], &batch))
 }
 
@@ -178,7 +178,7 @@ async fn open_batch(
     (status = 200, description = "A page", body = BatchPage),
 ))]
 async fn list_batches(app: State, Query(query): Query<PageQuery>) -> Result<Json<BatchPage>> {
-    let rows = app.service.batches(query.position()?, query.fetch_count()?).await?;
+    let rows = app.service.batches.batches(query.position()?, query.fetch_count()?).await?;
     let (batches, next_cursor) = query.page(rows, |row| row.key.to_string());
     Ok(Json(BatchPage { batches, next_cursor }))
 }
@@ -188,7 +188,7 @@ async fn list_batches(app: State, Query(query): Query<PageQuery>) -> Result<Json
     (status = 200, description = "The batch", body = Batch),
 ))]
 async fn get_batch(app: State, Names([batch]): Names<1>) -> Result<Json<Batch>> {
-    Ok(Json(app.service.batch(&batch.into()).await?.into()))
+    Ok(Json(app.service.batches.batch(&batch.into()).await?.into()))
 }
 
 /// Delete a batch with its jobs, schedule and bookings
@@ -196,6 +196,6 @@ async fn get_batch(app: State, Names([batch]): Names<1>) -> Result<Json<Batch>> 
     (status = 204, description = "Deleted"),
 ))]
 async fn delete_batch(app: State, Names([batch]): Names<1>, _: Query<Nothing>) -> Result<StatusCode> {
-    app.service.delete_batch(batch.into()).await?;
+    app.service.batches.delete_batch(batch.into()).await?;
     Ok(StatusCode::NO_CONTENT)
 }

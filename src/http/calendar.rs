@@ -8,13 +8,12 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::download::{labelled, negotiate};
-use super::extract::Query;
+use super::extract::{Query, name_in_query};
 use super::paging::PageQuery;
 use super::schedule::chart_view;
 use super::{ApiError, Result, Routes, State, stream};
 use crate::formats::Moment;
 use crate::formats::output::{BookingDocument, CalendarChart, OutputFormat, View, write_bookings};
-use crate::name::Name;
 use crate::scheduling::calendar;
 use crate::service::{BookingFilter, BookingPosition, Permit};
 
@@ -73,9 +72,7 @@ impl CalendarQuery {
         if self.from.zip(self.to).is_some_and(|(from, to)| to <= from) {
             return Err(ApiError::invalid("to", "must be later than from"));
         }
-        let name = |field, text: &Option<String>| {
-            text.as_deref().map(Name::new).transpose().map_err(|cause| ApiError::invalid(field, cause))
-        };
+        let name = |field, text: &Option<String>| name_in_query(field, text.clone());
         Ok(BookingFilter {
             cluster: name("cluster", &self.cluster)?,
             from: self.from.map(|moment| moment.0),
@@ -84,6 +81,7 @@ impl CalendarQuery {
             batch: name("batch", &self.batch)?,
             id: name("id", &self.id)?,
             after: None,
+            with_single_jobs: false,
         })
     }
 }
@@ -120,7 +118,7 @@ async fn list_bookings(
         CalendarFormat::Json => Ok(labelled(Json(page(&app, filter, paging).await?), OutputFormat::Json)),
         _ if paging.cursor.is_some() => Err(ApiError::invalid("cursor", "only JSON is paged; leave it out")),
         CalendarFormat::Csv => {
-            let (bookings, permit) = app.service.all_bookings(&filter).await?;
+            let (bookings, permit) = app.service.calendar.all_bookings(&filter).await?;
             Ok(labelled(
                 stream::body(move |out| write_bookings(&bookings, out), permit, version).await?,
                 OutputFormat::Csv,
@@ -139,16 +137,17 @@ async fn chart(app: &State, filter: BookingFilter) -> Result<(CalendarChart, Opt
     let names_jobs = filter.batch.is_some() || filter.id.is_some();
     let horizon = from.unwrap_or(if names_jobs { 0 } else { CalendarChart::usual_horizon(now, to) });
     let clusters = match &filter.cluster {
-        Some(name) => vec![app.service.cluster(name.clone()).await?],
-        None => app.service.clusters("", i32::MAX as usize).await?,
+        Some(name) => vec![app.service.clusters.get(name.clone()).await?],
+        None => app.service.clusters.list("", i32::MAX as usize).await?,
     };
-    let (bookings, permit) = app.service.all_bookings(&BookingFilter { from: Some(horizon), ..filter }).await?;
+    let (bookings, permit) =
+        app.service.calendar.all_bookings(&BookingFilter { from: Some(horizon), ..filter }).await?;
     Ok((CalendarChart { clusters, bookings, now, from, to, horizon }, permit))
 }
 
 async fn page(app: &State, filter: BookingFilter, paging: PageQuery) -> Result<BookingPage> {
     let filter = BookingFilter { after: paging.position()?, ..filter };
-    let found = app.service.bookings(&filter, paging.fetch_count()?).await?;
+    let found = app.service.calendar.bookings(&filter, paging.fetch_count()?).await?;
     let (page, next_cursor): (Vec<(BookingPosition, _)>, _) = paging.page(found, |(position, _)| position.to_string());
     Ok(BookingPage { bookings: page.into_iter().map(|(_, booking)| booking).collect(), next_cursor })
 }

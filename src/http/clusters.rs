@@ -7,21 +7,19 @@ use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
+use super::access::Caller;
 use super::created::created;
 use super::extract::{JsonBody, Names, Nothing, Query};
 use super::paging::PageQuery;
 use super::{Result, Routes, State};
-use crate::formats::{ClusterRequest, Processors, Seconds};
+use crate::formats::{ClusterRequest, Gpus, Memory, Moment, Processors, Seconds, Validity};
 use crate::name::Name;
 use crate::scheduling::{self, Speed};
 use crate::service;
 
 pub(super) fn routes() -> Routes {
-    Routes::new().routes(routes!(add_cluster, list_clusters)).routes(routes!(
-        get_cluster,
-        change_cluster,
-        delete_cluster
-    ))
+    let routes = Routes::new().routes(routes!(add_cluster, list_clusters));
+    routes.routes(routes!(get_cluster, change_cluster, delete_cluster)).routes(routes!(send_heartbeat))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -35,11 +33,19 @@ struct Cluster {
     /// The longest run time that it takes, in seconds.
     #[schema(required)]
     max_duration: Option<u32>,
+    /// In MiB, or null if jobs' memory is not counted.
+    #[schema(required)]
+    memory: Option<u64>,
+    gpus: u32,
+    /// False once its last heartbeat has run out. Single jobs then leave it.
+    online: bool,
 }
 
 impl From<scheduling::Cluster> for Cluster {
-    fn from(scheduling::Cluster { name, processors, drained, speed, max_duration }: scheduling::Cluster) -> Self {
-        Self { name, processors, drained, speed: speed.get(), max_duration }
+    fn from(cluster: scheduling::Cluster) -> Self {
+        let online = cluster.is_online();
+        let scheduling::Cluster { name, processors, drained, speed, max_duration, memory, gpus, .. } = cluster;
+        Self { name, processors, drained, speed: speed.get(), max_duration, memory, gpus, online }
     }
 }
 
@@ -63,23 +69,31 @@ struct ClusterChange {
     #[serde(default, deserialize_with = "present")]
     #[schema(value_type = Option<Seconds>, inline)]
     max_duration: Option<Option<Seconds>>,
+    /// With null, jobs' memory is no longer counted.
+    #[serde(default, deserialize_with = "present")]
+    #[schema(value_type = Option<Memory>, inline)]
+    memory: Option<Option<Memory>>,
+    #[schema(inline)]
+    gpus: Option<Gpus>,
 }
 
 /// Tells a null from a field that is absent.
-fn present<'de, D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Option<Option<Seconds>>, D::Error> {
+fn present<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+    deserializer: D,
+) -> std::result::Result<Option<Option<T>>, D::Error> {
     Option::deserialize(deserializer).map(Some)
 }
 
 /// Add a cluster
 ///
-/// Batches that open from now on can use it.
+/// Single jobs use it at once, and so can the batches that open from now on.
 #[utoipa::path(post, path = "/v1/clusters", tag = "clusters", request_body = ClusterRequest, responses(
     (status = 201, description = "Added", body = Cluster),
     (status = 200, description = "It was there already", body = Cluster),
     (status = 409, description = "The name belongs to a different cluster"),
 ))]
 async fn add_cluster(app: State, _: Query<Nothing>, JsonBody(request): JsonBody<ClusterRequest>) -> Result<Response> {
-    let (cluster, effect) = app.service.add_cluster(request).await?;
+    let (cluster, effect) = app.service.clusters.add(request).await?;
     let cluster = Cluster::from(cluster);
     Ok(created(effect, &["clusters", &cluster.name], &cluster))
 }
@@ -90,7 +104,7 @@ async fn add_cluster(app: State, _: Query<Nothing>, JsonBody(request): JsonBody<
 ))]
 async fn list_clusters(app: State, Query(query): Query<PageQuery>) -> Result<Json<ClusterPage>> {
     let after: String = query.position()?.unwrap_or_default();
-    let clusters = app.service.clusters(&after, query.fetch_count()?).await?;
+    let clusters = app.service.clusters.list(&after, query.fetch_count()?).await?;
     let (clusters, next_cursor) = query.page(clusters, |cluster| cluster.name.clone());
     Ok(Json(ClusterPage { clusters, next_cursor }))
 }
@@ -100,13 +114,13 @@ async fn list_clusters(app: State, Query(query): Query<PageQuery>) -> Result<Jso
     (status = 200, description = "The cluster", body = Cluster),
 ))]
 async fn get_cluster(app: State, Names([name]): Names<1>) -> Result<Json<Cluster>> {
-    Ok(Json(app.service.cluster(name).await?.into()))
+    Ok(Json(app.service.clusters.get(name).await?.into()))
 }
 
 /// Change or drain a cluster
 ///
-/// A new size, speed or limit applies to later batches only. A drain applies to open batches too: their jobs stay,
-/// but no more come.
+/// Waiting single jobs follow the change at once. A new size, speed or limit applies to later batches only. A drain
+/// applies to open batches too: their jobs stay, but no more come.
 #[utoipa::path(patch, path = "/v1/clusters/{name}", tag = "clusters", params(("name" = inline(Name), Path)),
     request_body = ClusterChange,
     responses(
@@ -125,8 +139,10 @@ async fn change_cluster(
         drained: change.drained,
         speed: change.speed,
         max_duration: change.max_duration.map(|limit| limit.map(|seconds| seconds.0)),
+        memory: change.memory.map(|memory| memory.map(|memory| memory.0)),
+        gpus: change.gpus.map(|gpus| gpus.0),
     };
-    Ok(Json(app.service.change_cluster(name, change).await?.into()))
+    Ok(Json(app.service.clusters.change(name, change).await?.into()))
 }
 
 /// Delete a cluster
@@ -137,6 +153,34 @@ async fn change_cluster(
     (status = 409, description = "An open batch or a booking uses it"),
 ))]
 async fn delete_cluster(app: State, Names([name]): Names<1>, _: Query<Nothing>) -> Result<StatusCode> {
-    app.service.delete_cluster(name).await?;
+    app.service.clusters.delete(name).await?;
     Ok(StatusCode::NO_CONTENT)
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(example = json!({"valid_for": 45}))]
+struct Heartbeat {
+    #[schema(inline)]
+    valid_for: Validity,
+    /// The time of the heartbeat; now if absent.
+    at: Option<Moment>,
+}
+
+/// Say that a cluster is taking jobs
+///
+/// Once its last heartbeat has run out, waiting single jobs leave it. A cluster that has never had one is online.
+#[utoipa::path(post, path = "/v1/clusters/{name}/heartbeat", tag = "clusters", params(("name" = inline(Name), Path)),
+    request_body = Heartbeat,
+    responses((status = 200, description = "The cluster as it is now", body = Cluster)),
+)]
+async fn send_heartbeat(
+    app: State,
+    caller: Caller,
+    Names([name]): Names<1>,
+    _: Query<Nothing>,
+    JsonBody(Heartbeat { valid_for, at }): JsonBody<Heartbeat>,
+) -> Result<Json<Cluster>> {
+    caller.check_cluster(&name).and(caller.check_at(at))?;
+    Ok(Json(app.service.calendar.heartbeat(name, valid_for.0, at).await?.into()))
 }

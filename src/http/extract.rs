@@ -17,15 +17,16 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use tempfile::SpooledTempFile;
 use tokio::time::{Instant, timeout_at};
-use utoipa::IntoParams;
+use utoipa::{IntoParams, ToSchema};
 
 use super::{ApiError, App, Result};
 use crate::formats::input::{MAX_FILE_BYTES, ReadError};
-use crate::formats::{Moment, parse_json};
+use crate::formats::{Moment, duration, parse_json};
 use crate::name::Name;
 use crate::service::Permit;
 
 const MAX_BODY_BYTES: u64 = 1 << 20;
+const MAX_WAIT: Duration = Duration::from_secs(3600);
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 /// Every byte received moves the deadline on by its time at this rate, so a slow drip runs out.
 const MIN_BYTES_PER_SECOND: f64 = 16_384.0;
@@ -76,6 +77,24 @@ pub(super) struct AtQuery {
     /// The time to replan the calendar from; now if absent.
     #[param(inline)]
     pub at: Option<Moment>,
+}
+
+pub(super) fn name_in_query(field: &str, text: Option<String>) -> Result<Option<Name>> {
+    text.as_deref().map(Name::new).transpose().map_err(|cause| ApiError::invalid(field, cause))
+}
+
+/// How long an answer may be held back: seconds, or a duration like `30s`. More than an hour counts as an hour.
+#[derive(Deserialize, ToSchema)]
+#[serde(try_from = "String")]
+#[schema(value_type = String, example = "30s")]
+pub(super) struct Wait(pub Duration);
+
+impl TryFrom<String> for Wait {
+    type Error = String;
+
+    fn try_from(text: String) -> std::result::Result<Self, String> {
+        Ok(Self(Duration::from_secs(duration::parse_or_zero(&text)?.into()).min(MAX_WAIT)))
+    }
 }
 
 pub(super) struct IdempotencyKey(pub Option<Name>);

@@ -77,10 +77,10 @@ async fn import_jobs(
     Upload(file, permit): Upload,
 ) -> Result<Json<ImportAnswer>> {
     Ok(Json(if query.dry_run {
-        let (report, jobs) = app.service.preview_import(batch.into(), (file, permit), options).await?;
+        let (report, jobs) = app.service.batches.preview_import(batch.into(), (file, permit), options).await?;
         ImportAnswer { report, dry_run: true, jobs: Some(jobs.into_iter().map(Job::from).collect()) }
     } else {
-        let report = app.service.import(batch.into(), (file, permit), options, key).await?;
+        let report = app.service.batches.import(batch.into(), (file, permit), options, key).await?;
         ImportAnswer { report, dry_run: false, jobs: None }
     }))
 }
@@ -100,5 +100,5 @@ async fn import_clusters(
     _: Query<Nothing>,
     Upload(file, permit): Upload,
 ) -> Result<Json<ClusterImportReport>> {
-    Ok(Json(app.service.import_clusters(file, permit).await?))
+    Ok(Json(app.service.clusters.import(file, permit).await?))
 }

@@ -157,9 +157,11 @@ async fn submit_job(
 ) -> Result<Response> {
     request.id = request.id.or(key);
     if query.dry_run {
-        return Ok(Json(Job::from(Box::pin(app.service.preview_job(batch.into(), request)).await?)).into_response());
+        return Ok(
+            Json(Job::from(Box::pin(app.service.batches.preview_job(batch.into(), request)).await?)).into_response()
+        );
     }
-    let (job, effect) = app.service.submit(batch.into(), request).await?;
+    let (job, effect) = app.service.batches.submit(batch.into(), request).await?;
     let job = Job::from(job);
     Ok(created(effect, &["batches", &job.batch, "jobs", &job.id], &job))
 }
@@ -171,7 +173,7 @@ async fn submit_job(
     (status = 200, description = "A page", body = JobPage),
 ))]
 async fn list_jobs(app: State, Names([batch]): Names<1>, Query(query): Query<PageQuery>) -> Result<Json<JobPage>> {
-    let jobs = app.service.jobs(&batch.into(), query.position()?.unwrap_or(0), query.fetch_count()?).await?;
+    let jobs = app.service.batches.jobs(&batch.into(), query.position()?.unwrap_or(0), query.fetch_count()?).await?;
     let (jobs, next_cursor) = query.page(jobs, |job| (job.arrival + 1).to_string());
     Ok(Json(JobPage { jobs, next_cursor }))
 }
@@ -181,7 +183,7 @@ async fn list_jobs(app: State, Names([batch]): Names<1>, Query(query): Query<Pag
     (status = 200, description = "The job", body = Job),
 ))]
 async fn get_job(app: State, Names([batch, id]): Names<2>) -> Result<Json<Job>> {
-    Ok(Json(app.service.job(&batch.into(), id).await?.into()))
+    Ok(Json(app.service.batches.job(&batch.into(), id).await?.into()))
 }
 
 /// Cancel a job
@@ -193,6 +195,6 @@ async fn get_job(app: State, Names([batch, id]): Names<2>) -> Result<Json<Job>> 
     (status = 409, description = "The batch is finalized and not live, or the job is no longer waiting"),
 ))]
 async fn cancel_job(app: State, Names([batch, id]): Names<2>, Query(query): Query<AtQuery>) -> Result<StatusCode> {
-    app.service.cancel_job(batch.into(), id, query.at).await?;
+    app.service.batches.cancel_job(batch.into(), id, query.at).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -3,10 +3,12 @@
 mod access;
 mod batches;
 mod calendar;
+mod calendar_jobs;
 mod clusters;
 mod created;
 mod download;
 mod error;
+mod events;
 mod extract;
 mod import;
 mod jobs;
@@ -21,15 +23,17 @@ mod server;
 mod statuses;
 mod stream;
 mod system;
+mod tokens;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-pub(crate) use access::{Access, Tokens};
+pub(crate) use access::Access;
 use axum::Router;
 use bytes::Bytes;
 use error::ApiError;
 pub(crate) use server::{ConnectionLimits, serve};
+pub(crate) use tokens::Tokens;
 use utoipa_axum::router::OpenApiRouter;
 
 use crate::service::Service;
@@ -52,6 +56,8 @@ fn api() -> Routes {
         jobs::routes(),
         import::routes(),
         schedule::routes(),
+        calendar_jobs::routes(),
+        events::routes(),
         calendar::routes(),
         reports::routes(),
         reservations::routes(),

@@ -39,12 +39,17 @@ async fn observe(app: State, mut request: Request, next: Next) -> Response {
 
     let span = tracing::error_span!("request", request_id = id.as_str());
     let mut response = match app.access.check(request.method(), path, request.headers()) {
-        Ok(()) => next.run(request).instrument(span.clone()).await,
+        Ok(caller) => {
+            if caller.is_limited() {
+                request.extensions_mut().insert(caller);
+            }
+            next.run(request).instrument(span.clone()).await
+        }
         Err(refusal) => refusal.into_response(),
     };
 
     let (status, time) = (response.status().as_u16(), began.elapsed());
-    app.service.metrics.record_request(method, route, status, time);
+    app.service.metrics().record_request(method, route, status, time);
     let milliseconds = time.as_micros() as f64 / 1000.0;
     match response.extensions_mut().remove::<ApiError>() {
         None => tracing::debug!(parent: &span, method, route, status, milliseconds, "answered"),

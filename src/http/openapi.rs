@@ -4,7 +4,7 @@ use axum::http::Method;
 use serde_json::{Value, json};
 use utoipa::{OpenApi, openapi};
 
-use super::access::Role;
+use super::access::roles_for;
 use super::error;
 
 #[derive(OpenApi)]
@@ -17,7 +17,7 @@ use super::error;
     tags(
         (name = "clusters", description = "What jobs run on"),
         (name = "batches", description = "Jobs that are scheduled together"),
-        (name = "jobs", description = "Processors for a duration"),
+        (name = "jobs", description = "Processors for a duration: in a batch, or submitted singly and followed to their end"),
         (name = "schedules", description = "When and where each job runs"),
         (name = "calendar", description = "The grid in wall-clock time: bookings, reports and reservations"),
         (name = "system", description = "For probes and monitoring"),
@@ -42,16 +42,16 @@ pub(super) fn complete(routes: openapi::OpenApi) -> String {
 }
 
 fn complete_operation(method: &Method, route: &str, operation: &mut Value) {
-    let role = Role::required_for(method, route);
-    if let Some(role) = role {
+    let roles = roles_for(method, route);
+    if let Some(roles) = roles {
         operation["security"] = json!([{"token": []}, {}]);
-        operation["x-role"] = role.name().into();
+        (operation["x-role"], operation["x-roles"]) = (roles[0].into(), roles.into());
     }
     let (has_body, has_names, is_api) =
         (operation.get("requestBody").is_some(), route.contains('{'), route.starts_with("/v1/"));
     let errors = [
         ("400", has_body || has_names, "The request cannot be read"),
-        ("401", role.is_some(), "No valid token"),
+        ("401", roles.is_some(), "No valid token"),
         ("403", true, "The token's role is too low, or the request is from another site or for another host"),
         ("404", has_names || route == "/v1/calendar", "No such cluster, batch or job"),
         ("408", has_body, "The body came too slowly"),

@@ -32,12 +32,14 @@ impl PageQuery {
         self.cursor.as_ref().map(|cursor| decode(cursor).ok_or_else(invalid)).transpose()
     }
 
+    pub fn limit(&self) -> Result<usize> {
+        let limit = Some(self.limit.unwrap_or(DEFAULT_LIMIT)).filter(|limit| (1..=MAX_LIMIT).contains(limit));
+        limit.ok_or_else(|| ApiError::invalid("limit", format!("must be from 1 to {MAX_LIMIT}")))
+    }
+
     /// One more than a page holds, which shows whether another page follows.
     pub fn fetch_count(&self) -> Result<usize> {
-        match self.limit.unwrap_or(DEFAULT_LIMIT) {
-            limit @ 1..=MAX_LIMIT => Ok(limit + 1),
-            _ => Err(ApiError::invalid("limit", format!("must be from 1 to {MAX_LIMIT}"))),
-        }
+        Ok(self.limit()? + 1)
     }
 
     /// The page, and the cursor of the next if there is one.

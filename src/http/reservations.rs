@@ -7,11 +7,12 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use super::access::Caller;
 use super::created::created;
 use super::extract::{AtQuery, JsonBody, Names, Nothing, Query};
 use super::{ApiError, Result, Routes, State};
 use crate::formats::output::BookingDocument;
-use crate::formats::{Moment, Processors};
+use crate::formats::{Gpus, Memory, Moment, Processors};
 use crate::service::{ReservationRequest, Reserved};
 
 pub(super) fn routes() -> Routes {
@@ -39,6 +40,13 @@ struct NewReservation {
     /// If absent, all that the cluster has or comes to have.
     #[schema(value_type = Option<u32>, minimum = 1, maximum = 100_000_000)]
     processors: Option<Processors>,
+    /// None if absent, like `gpus`.
+    #[schema(inline)]
+    memory: Option<Memory>,
+    #[schema(inline)]
+    gpus: Option<Gpus>,
+    /// Passes the delay down the queue of batches' jobs, even past their promised starts.
+    keep_order: Option<bool>,
     /// The same as the parameter.
     at: Option<Moment>,
 }
@@ -66,17 +74,26 @@ struct Reservation {
 )]
 async fn reserve(
     app: State,
+    caller: Caller,
     Names([cluster, id]): Names<2>,
     Query(query): Query<AtQuery>,
     JsonBody(new): JsonBody<NewReservation>,
 ) -> Result<Response> {
+    let at = new.at.or(query.at);
+    caller.check_cluster(&cluster).and(caller.check_at(at))?;
     if new.ends_at <= new.starts_at {
         return Err(ApiError::invalid("ends_at", "must be later than starts_at"));
     }
-    let (times, processors) = (new.starts_at.0..new.ends_at.0, new.processors.map(|processors| processors.0));
-    let request = ReservationRequest { cluster: cluster.clone(), id: id.clone(), times, processors };
-    let at = new.at.or(query.at).unwrap_or_else(Moment::now);
-    let Reserved { booking, conflicts, moved, effect } = app.service.reserve(request, at.0).await?;
+    let request = ReservationRequest {
+        cluster: cluster.clone(),
+        id: id.clone(),
+        times: new.starts_at.0..new.ends_at.0,
+        processors: new.processors.map(|processors| processors.0),
+        memory: new.memory.map_or(0, |memory| memory.0),
+        gpus: new.gpus.map_or(0, |gpus| gpus.0),
+        keep_order: new.keep_order.unwrap_or_default(),
+    };
+    let Reserved { booking, conflicts, moved, effect } = app.service.calendar.reserve(request, at).await?;
     Ok(created(effect, &["clusters", &cluster, "reservations", &id], &Reservation { booking, conflicts, moved }))
 }
 
@@ -89,7 +106,7 @@ async fn get_reservation(
     Names([cluster, id]): Names<2>,
     _: Query<Nothing>,
 ) -> Result<Json<BookingDocument>> {
-    Ok(Json(app.service.reservation(cluster, id).await?))
+    Ok(Json(app.service.calendar.reservation(cluster, id).await?))
 }
 
 /// Delete a reservation
@@ -100,9 +117,11 @@ async fn get_reservation(
 ))]
 async fn delete_reservation(
     app: State,
+    caller: Caller,
     Names([cluster, id]): Names<2>,
     Query(query): Query<AtQuery>,
 ) -> Result<StatusCode> {
-    app.service.delete_reservation(cluster, id, query.at.unwrap_or_else(Moment::now).0).await?;
+    caller.check_cluster(&cluster).and(caller.check_at(query.at))?;
+    app.service.calendar.delete_reservation(cluster, id, query.at).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -158,15 +158,15 @@ async fn finalize_batch(
     let format = query.format.unwrap_or_else(|| negotiate(&headers));
     let view = chart_view(query.width, query.zone.as_deref())?;
     if query.dry_run {
-        let schedule = app.service.preview_schedule(batch.into(), asked).await?;
+        let schedule = app.service.batches.preview_schedule(batch.into(), asked).await?;
         let permit = app.service.admit_download(schedule.problem.jobs.len())?;
         return download(schedule, format, view, permit, version).await;
     }
-    let (closed, effect) = app.service.close(batch.into(), asked).await?;
+    let (closed, effect) = app.service.batches.close(batch.into(), asked).await?;
     if effect == Effect::Repeated && query.if_open {
         return Ok(StatusCode::NO_CONTENT.into_response());
     }
-    let (schedule, permit) = app.service.schedule_of(closed, asked).await?;
+    let (schedule, permit) = app.service.batches.schedule_of(closed, asked).await?;
     let response = download(schedule, format, view, permit, version).await?;
     Ok(((effect == Effect::Repeated).then_some([("idempotent-replayed", "true")]), response).into_response())
 }
@@ -187,7 +187,7 @@ async fn get_schedule(
 ) -> Result<Response> {
     let (format, cluster) = (query.format.unwrap_or_else(|| negotiate(&headers)), query.cluster.take());
     let view = query.view()?;
-    let (schedule, permit) = app.service.schedule(batch.into()).await?;
+    let (schedule, permit) = app.service.batches.schedule(batch.into()).await?;
     let missing = |name: &str| {
         ApiError::new(StatusCode::NOT_FOUND, "no-such-cluster", format!("the batch has no cluster {}", quote(name)))
     };
@@ -202,7 +202,7 @@ async fn get_schedule(
     (status = 200, description = "The makespan of each", body = Comparison),
 ))]
 async fn compare_policies(app: State, Names([batch]): Names<1>, _: Query<Nothing>) -> Result<Json<Comparison>> {
-    let (row, alternatives) = app.service.compare(batch.into()).await?;
+    let (row, alternatives) = app.service.batches.compare(batch.into()).await?;
     Ok(Json(Comparison {
         jobs: row.jobs(),
         batch: row.id,

@@ -60,14 +60,14 @@ pub(crate) async fn serve(
         if let Ok(place) = places.clone().try_acquire_owned() {
             let router = router.clone();
             connections.spawn(async move {
-                service.metrics.connections.inc();
+                service.metrics().connections.inc();
                 converse(stream, router, limits, stop).await;
-                service.metrics.connections.dec();
+                service.metrics().connections.dec();
                 drop(place);
             });
             continue;
         }
-        service.metrics.connections_refused.inc();
+        service.metrics().connections_refused.inc();
         if let Ok(place) = refusals.clone().try_acquire_owned() {
             let refusal = timeout(REFUSAL_TIMEOUT, converse(stream, refusing.clone(), limits, stop));
             connections.spawn(async move { (refusal.await, drop(place)) });

@@ -8,7 +8,8 @@ use super::ApiError;
 use crate::formats::JsonError;
 use crate::formats::input::ReadError;
 use crate::intake::Rejection;
-use crate::scheduling::{MAX_ATTACHED_BYTES, MAX_CLUSTERS, MAX_JOBS, Refusal};
+use crate::scheduling::calendar::Unrunnable;
+use crate::scheduling::{MAX_ATTACHED_BYTES, MAX_CLUSTERS, MAX_JOBS, Refusal, Resource};
 use crate::service::Error;
 use crate::store::StoreError;
 
@@ -28,6 +29,13 @@ impl ApiError {
     fn too_wide(processors: u32, widest: u32, detail: impl Display) -> Self {
         let error = Self::unprocessable("too-wide", detail).about("processors");
         error.with(|own| (own.processors, own.widest) = (Some(processors), Some(widest)))
+    }
+
+    fn too_large(resource: Resource, needed: i64, most: i64, detail: String) -> Self {
+        match resource {
+            Resource::Processors => Self::too_wide(needed as u32, most as u32, detail),
+            other => Self::unprocessable("not-enough", detail).about(other.field()).limited_to(most as u64),
+        }
     }
 
     fn refused(refusal: Refusal, detail: String) -> Self {
@@ -56,10 +64,16 @@ impl From<Error> for ApiError {
             Error::NoSuchBatch(_) | Error::NoCurrentBatch | Error::Cancelled(_) => {
                 Self::missing("no-such-batch", detail)
             }
-            Error::NoSuchJob(_) => Self::missing("no-such-job", detail),
+            Error::NoSuchJob(_) | Error::NotOnCalendar(_) => Self::missing("no-such-job", detail),
             Error::NoSuchReservation(_) => Self::missing("no-such-reservation", detail),
             Error::ClusterInUse { .. } | Error::ClusterBooked(_) => Self::conflict("cluster-in-use", detail),
             Error::BatchExists(_) => Self::conflict("batch-exists", detail),
+            Error::SingleJobExists(_) => Self::conflict("job-exists", detail),
+            Error::TooManyWaitingJobs(most) | Error::TooManyJobsOfOwner { most, .. } => {
+                Self::conflict("too-many-waiting-jobs", detail).limited_to(most as u64)
+            }
+            Error::NotOwner(_) => Self::new(StatusCode::FORBIDDEN, "forbidden", detail),
+            Error::EventsRemoved | Error::CursorFromFuture => Self::new(StatusCode::GONE, "stale-cursor", detail),
             Error::ImportExists(_) => Self::conflict("import-exists", detail),
             Error::BatchOpen(_) => Self::conflict("batch-open", detail),
             Error::OtherOptions(_) => Self::conflict("other-options", detail),
@@ -67,7 +81,9 @@ impl From<Error> for ApiError {
             Error::JobStarted { .. } => Self::conflict("job-started", detail),
             Error::TooManyOpenBatches(most) => Self::conflict("too-many-open-batches", detail).limited_to(most as u64),
             Error::TooManyReservations(most) => Self::conflict("too-many-reservations", detail).limited_to(most as u64),
-            Error::TooManyBookings(most) => Self::unprocessable("too-many-bookings", detail).limited_to(most as u64),
+            Error::TooManyBookings(most) | Error::CsvTooLarge(most) => {
+                Self::unprocessable("too-many-bookings", detail).limited_to(most as u64)
+            }
             Error::Rejected(rejection) => rejection.into(),
             Error::UnknownCluster(name) => Self::refused(Refusal::UnknownCluster(name), detail),
             Error::TooManyClusters => {
@@ -75,7 +91,15 @@ impl From<Error> for ApiError {
             }
             Error::ReservedId => Self::unprocessable("invalid", detail).about("id"),
             Error::StartOfPlainBatch => Self::unprocessable("invalid", detail).about("starts_at"),
-            Error::ReservationTooWide { processors, widest } => Self::too_wide(processors, widest, detail),
+            Error::ReservationTooLarge { resource, needed, most } => Self::too_large(resource, needed, most, detail),
+            Error::Unrunnable(cause) => match cause {
+                Unrunnable::NoClusters => Self::refused(Refusal::NoClusters, detail),
+                Unrunnable::UnknownCluster(name) => Self::refused(Refusal::UnknownCluster(name), detail),
+                Unrunnable::TooLong { duration, longest } => {
+                    Self::refused(Refusal::TooLong { duration, longest }, detail)
+                }
+                Unrunnable::TooLarge { resource, needed, most } => Self::too_large(resource, needed, most, detail),
+            },
             Error::Busy(busy) => {
                 Self::new(StatusCode::SERVICE_UNAVAILABLE, "busy", detail).limited_to(busy.most as u64)
             }

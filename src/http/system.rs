@@ -77,7 +77,7 @@ async fn get_defaults(app: State, _: Query<Nothing>) -> Json<Defaults> {
     (status = 200, description = "OpenMetrics text", body = String, content_type = "application/openmetrics-text"),
 ))]
 async fn metrics(app: State) -> impl IntoResponse {
-    ([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], app.service.render_metrics())
+    ([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], app.service.render_metrics().await)
 }
 
 /// This document

@@ -32,6 +32,8 @@ fn stated_over(base: Cluster, request: &ClusterRequest) -> Cluster {
         drained: request.drained.unwrap_or(base.drained),
         speed: request.speed.unwrap_or(base.speed),
         max_duration: request.max_duration.map(|seconds| seconds.0).or(base.max_duration),
-        name: base.name,
+        memory: request.memory.map(|memory| memory.0).or(base.memory),
+        gpus: request.gpus.map_or(base.gpus, |gpus| gpus.0),
+        ..base
     }
 }

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::model::{ClusterIndex, MAX_DURATION, Shape};
+use super::calendar::ClusterList;
+use super::model::{ClusterIndex, MAX_DURATION, Shape, Time};
+use super::resources::Resources;
 use super::speed::Speed;
 use crate::name::Name;
 
@@ -13,11 +15,35 @@ pub(crate) struct Cluster {
     pub drained: bool,
     pub speed: Speed,
     pub max_duration: Option<u32>,
+    /// In MiB. A cluster without it does not count memory. Batches know nothing of this field or those below.
+    pub memory: Option<u64>,
+    pub gpus: u32,
+    /// The last one, if it has ever had any.
+    pub heartbeat: Option<Heartbeat>,
+}
+
+/// A cluster's word that it is taking jobs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Heartbeat {
+    /// In seconds.
+    pub valid_for: u32,
+    pub valid_until: Time,
+    /// It stays set even if the clock is turned back.
+    pub has_run_out: bool,
 }
 
 impl Cluster {
     pub fn new(name: impl Into<String>, processors: u32) -> Self {
-        Self { name: name.into(), processors, drained: false, speed: Speed::NORMAL, max_duration: None }
+        let (name, speed) = (name.into(), Speed::NORMAL);
+        Self { name, processors, drained: false, speed, max_duration: None, memory: None, gpus: 0, heartbeat: None }
+    }
+
+    pub fn capacity(&self) -> Resources {
+        Resources::capacity(self.processors, self.memory, self.gpus)
+    }
+
+    pub fn is_online(&self) -> bool {
+        self.heartbeat.is_none_or(|heartbeat| !heartbeat.has_run_out)
     }
 
     /// The longest duration, as submitted, whose run time here is within the limit.
@@ -132,6 +158,14 @@ impl Grid {
             return Err(Refusal::EmptyList);
         }
         names.iter().map(|name| self.find(name).ok_or_else(|| Refusal::UnknownCluster(name.clone()))).collect()
+    }
+
+    /// The names of some of its clusters, or of all.
+    pub fn list(&self, only: Option<&ClusterSet>) -> ClusterList {
+        match only {
+            Some(set) => set.iter().map(|index| &*self[index].name).collect(),
+            None => self.clusters.iter().map(|cluster| &*cluster.name).collect(),
+        }
     }
 
     /// The clusters wide enough for a job: the paper's `first..m`.

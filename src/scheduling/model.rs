@@ -12,6 +12,8 @@ pub(crate) const MAX_ATTACHED_BYTES: u64 = 256 << 20;
 
 /// The start of the year 9000. No request can name a later time, which leaves room for the jobs that wait behind it.
 pub(crate) const END_OF_TIME: Time = 221_845_392_000;
+/// The start of the year 9900, safely before years get a fifth digit. No job is booked past it.
+pub(crate) const LATEST_END: Time = 250_246_627_200;
 
 /// Seconds: from the batch's zero, or in the calendar from 1970.
 pub(crate) type Time = u64;

@@ -1,8 +1,10 @@
 //! What is to be scheduled, and the answer.
 
+use super::calendar;
 use super::grid::{ClusterSet, Grid};
 use super::model::{Block, ClusterIndex, Placement, Shape, Time, mean};
 use super::options::Policy;
+use crate::name::Name;
 
 /// A job that has its cluster and waits for its position.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -61,6 +63,21 @@ impl Problem {
     /// What a job occupies if it is placed so.
     pub fn block(&self, job: usize, placement: Placement) -> Block {
         Block::at(placement.position, self.grid[placement.cluster].run(self.jobs[job].shape))
+    }
+
+    /// The jobs as they go on the calendar if they are placed so, in a batch that starts at `zero`.
+    pub fn calendar_jobs(&self, placements: &[Placement], zero: Time) -> impl Iterator<Item = calendar::Job> {
+        let whole_grid = self.grid.list(None);
+        placements.iter().enumerate().map(move |(index, &placement)| {
+            let (job, cluster) = (&self.jobs[index], Name::trusted(&self.grid[placement.cluster].name));
+            let block = self.block(index, placement).starting_at(zero + placement.position.start);
+            let clusters =
+                job.allowed.as_ref().map_or_else(|| whole_grid.clone(), |allowed| self.grid.list(Some(allowed)));
+            calendar::Job {
+                clusters: Some(clusters),
+                ..calendar::Job::of_batch(job.shape.duration, zero, cluster, block)
+            }
+        })
     }
 
     pub fn mean_end(&self, placements: &[Placement]) -> f64 {

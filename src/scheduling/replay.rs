@@ -1,12 +1,10 @@
 //! A log replayed at its own submit times, through the same policies, packers and calendar as a live grid.
 
-use std::sync::Arc;
-
 use super::assign::Assigner;
-use super::calendar::{Booking, BookingIndex, Calendar, Replanning, Report, State, Terms};
+use super::calendar::{self, At, Calendar, Change, JobKey, Replanning, Report, State};
 use super::control::Control;
 use super::grid::Grid;
-use super::model::{Area, Block, ClusterIndex, Shape, Time, mean};
+use super::model::{Area, Block, Shape, Time, mean};
 use super::options::{Options, Policy};
 use super::problem::{Job, Problem};
 use super::solve::SolveError;
@@ -42,15 +40,6 @@ pub(crate) struct Waits {
     pub utilization: f64,
 }
 
-struct Replay<'a> {
-    grid: &'a Grid,
-    method: Method,
-    /// The bookings that have not been reported as ended, in the order of their arrival.
-    booked: Vec<(Arrival, Booking)>,
-    /// Each job that has ended, with where and when it ran.
-    ran: Vec<(Arrival, Block)>,
-}
-
 /// `arrivals` are by time, and some undrained cluster takes each. `control` counts the jobs that have ended.
 pub(crate) fn replay(
     grid: &Grid,
@@ -58,65 +47,56 @@ pub(crate) fn replay(
     method: Method,
     control: &Control,
 ) -> Result<Waits, SolveError> {
-    let mut replay = Replay { grid, method, booked: Vec::new(), ran: Vec::with_capacity(arrivals.len()) };
-    let mut to_come = arrivals;
+    let (mut calendar, mut ran, mut arrived) = (Calendar::default(), Vec::with_capacity(arrivals.len()), 0);
+    calendar.apply(Change::Clusters(grid.clusters().to_vec()), At::given(0));
     loop {
-        let next_end = replay.booked.iter().map(|(arrival, booking)| replay.actual_end(arrival, booking)).min();
-        let Some(next_event) = next_end.into_iter().chain(to_come.first().map(|arrival| arrival.time)).min() else {
-            return Ok(waits(grid, &replay.ran));
+        let as_it_runs = |(key, job): (JobKey, &calendar::Job)| {
+            let (arrival, block) = (arrivals[key.0 as usize], job.block());
+            let speed = calendar.cluster(job.cluster()?)?.speed;
+            Some((key, arrival, Block { end: block.start + speed.run_time(arrival.actual), ..block }))
+        };
+        let mut booked: Vec<_> = calendar.jobs_in(..).filter_map(as_it_runs).collect();
+        let next_arrival = arrivals.get(arrived).map(|arrival| arrival.time);
+        let Some(next_event) = booked.iter().map(|(.., block)| block.end).chain(next_arrival).min() else {
+            return Ok(waits(grid, &ran));
         };
         control.check()?;
-        let (now, ended) = (next_event.next_multiple_of(method.interval), replay.ran.len());
-        let calendar = replay.report_ends(now);
-        control.advance((replay.ran.len() - ended) as u64);
-
-        let arrived;
-        (arrived, to_come) = to_come.split_at(to_come.partition_point(|arrival| arrival.time <= now));
-        if !arrived.is_empty() {
-            let shapes = arrived.iter().map(|arrival| arrival.shape);
-            let bookings = plan_batch(&calendar, now, method.policy, method.options, shapes)?;
-            replay.booked.extend(arrived.iter().copied().zip(bookings));
+        let now = next_event.next_multiple_of(method.interval);
+        booked.retain(|(.., block)| block.end <= now);
+        let ends = booked
+            .iter()
+            .map(|&(key, _, block)| (key, Report { ended_at: Some(block.end), ..Report::of(State::Ended) }));
+        let replanning = Replanning { reassign: method.reassign, keep_order: false };
+        calendar.apply(Change::Reports(ends.collect(), replanning), At::given(now));
+        control.advance(booked.len() as u64);
+        for (key, arrival, block) in booked {
+            calendar.load_job(key, None);
+            ran.push((arrival, block));
         }
+
+        let new = arrivals[arrived..].iter().take_while(|arrival| arrival.time <= now).map(|arrival| arrival.shape);
+        let jobs = plan_batch(&calendar, grid, now, method.policy, method.options, new)?;
+        let keys = (arrived as i64..).map(JobKey);
+        arrived += jobs.len();
+        calendar.apply(Change::Submit(keys.zip(jobs).collect()), At::given(now));
     }
 }
 
-impl Replay<'_> {
-    fn actual_end(&self, arrival: &Arrival, booking: &Booking) -> Time {
-        booking.block.start + self.grid[booking.cluster].speed.run_time(arrival.actual)
-    }
-
-    /// Returns the calendar once the others have moved up.
-    fn report_ends(&mut self, now: Time) -> Calendar {
-        let mut calendar = Calendar::new(self.grid.clone());
-        let mut left: Vec<(Arrival, BookingIndex)> = Vec::with_capacity(self.booked.len());
-        for (arrival, booking) in std::mem::take(&mut self.booked) {
-            let (end, block) = (self.actual_end(&arrival, &booking), booking.block);
-            let index = calendar.add(Some(booking));
-            if end <= now {
-                let report = Report { ended_at: Some(end), ..Report::of(State::Ended) };
-                calendar.report(index, &report, now).expect("a job ends after its start");
-                self.ran.push((arrival, Block { end, ..block }));
-            } else {
-                left.push((arrival, index));
-            }
-        }
-        calendar.replan(Replanning { reassign: self.method.reassign, ..Replanning::at(now) });
-        let with_booking = |(arrival, index)| Some((arrival, calendar.get(index)?.clone()));
-        self.booked = left.into_iter().filter_map(with_booking).collect();
-        calendar
-    }
-}
-
-/// The bookings of a live batch that is finalized at `zero`. A job that no cluster takes is left out.
+/// The jobs of a live batch that is finalized at `zero`. A job that no cluster takes is left out.
 pub(super) fn plan_batch(
     calendar: &Calendar,
+    grid: &Grid,
     zero: Time,
     policy: Policy,
     options: Options,
     shapes: impl IntoIterator<Item = Shape>,
-) -> Result<Vec<Booking>, SolveError> {
-    let grid = calendar.grid();
-    let mut problem = Problem { taken: calendar.taken_from(zero), ..Problem::new(grid.clone(), policy) };
+) -> Result<Vec<calendar::Job>, SolveError> {
+    let mut shapes = shapes.into_iter().peekable();
+    if shapes.peek().is_none() {
+        return Ok(Vec::new());
+    }
+    let taken = calendar.taken(grid, zero, JobKey::MIN..JobKey::MIN);
+    let mut problem = Problem { taken, ..Problem::new(grid.clone(), policy) };
     let mut assigner = Assigner::new(grid.clone(), policy);
     assigner.plan_around(&problem.taken);
     for shape in shapes {
@@ -125,15 +105,8 @@ pub(super) fn plan_batch(
             problem.jobs.push(Job { shape, cluster, allowed: None });
         }
     }
-    let choices: Arc<[ClusterIndex]> = (0..grid.clusters().len()).collect();
     let placements = problem.solve(options, &Control::default())?.placements;
-    let bookings = placements.into_iter().enumerate().map(|(job, placement)| {
-        let (promised, duration) = (zero + placement.position.start, problem.jobs[job].shape.duration);
-        let terms = Terms { not_before: zero, promised, duration, choices: Some(choices.clone()) };
-        let block = problem.block(job, placement).starting_at(promised);
-        Booking { cluster: placement.cluster, block, state: State::Waiting, terms }
-    });
-    Ok(bookings.collect())
+    Ok(problem.calendar_jobs(&placements, zero).collect())
 }
 
 fn waits(grid: &Grid, ran: &[(Arrival, Block)]) -> Waits {

@@ -1,16 +1,18 @@
-//! Adding, changing and deleting clusters.
+//! Adding, changing and deleting clusters. Each is a change of the calendar too, since single jobs follow the grid.
 
 use std::io::{Read, Seek};
 use std::sync::Arc;
 
-use super::locks::{CalendarTurn, patiently};
-use super::{Effect, Error, Permit, Result, Service};
-use crate::formats::ClusterRequest;
+use super::calendar::{CalendarService, Draft, WriteLock};
+use super::locks::with_retry;
+use super::{Context, Effect, Error, Permit, Result};
 use crate::formats::input::{ClusterImportReport, read_clusters};
+use crate::formats::{ClusterRequest, Moment};
 use crate::intake::distinct_clusters;
 use crate::name::Name;
-use crate::scheduling::{Cluster, Speed};
-use crate::store::Transaction;
+use crate::scheduling::calendar::{Change, Job, State};
+use crate::scheduling::{Cluster, Resource, Speed};
+use crate::store::Session;
 
 /// What is `None` stays as it is.
 #[derive(Clone, Copy)]
@@ -19,108 +21,153 @@ pub(crate) struct ClusterChange {
     pub drained: Option<bool>,
     pub speed: Option<Speed>,
     pub max_duration: Option<Option<u32>>,
+    pub memory: Option<Option<u64>>,
+    pub gpus: Option<u32>,
 }
 
-impl Service {
-    pub async fn add_cluster(self: &Arc<Self>, request: ClusterRequest) -> Result<(Cluster, Effect)> {
-        self.detach(|service| async move {
-            let (mut added, mut existing) = service.add_clusters(&[request]).await?;
-            let created = added.pop().map(|cluster| (cluster, Effect::Created));
-            Ok(created.unwrap_or_else(|| (existing.remove(0), Effect::Repeated)))
-        })
-        .await
+impl ClusterChange {
+    fn applied_to(self, old: Cluster) -> Cluster {
+        Cluster {
+            processors: self.processors.unwrap_or(old.processors),
+            drained: self.drained.unwrap_or(old.drained),
+            speed: self.speed.unwrap_or(old.speed),
+            max_duration: self.max_duration.unwrap_or(old.max_duration),
+            memory: self.memory.unwrap_or(old.memory),
+            gpus: self.gpus.unwrap_or(old.gpus),
+            ..old
+        }
     }
+}
 
-    /// Adds all clusters of a file or none.
-    pub async fn import_clusters(
-        self: &Arc<Self>,
-        file: impl Read + Seek + Send + 'static,
-        permit: Permit,
-    ) -> Result<ClusterImportReport> {
-        self.detach(|service| async move {
-            let _permit = permit;
-            let file = tokio::task::spawn_blocking(|| read_clusters(file)).await??;
-            let (added, existing) = service.add_clusters(&file.clusters).await?;
-            Ok(ClusterImportReport::new(&file, added.len(), existing.len()))
-        })
-        .await
-    }
+#[derive(Clone)]
+pub(crate) struct ClusterService {
+    pub(super) context: Arc<Context>,
+    pub(super) calendar: Arc<CalendarService>,
+}
 
-    async fn add_clusters(&self, requests: &[ClusterRequest]) -> Result<(Vec<Cluster>, Vec<Cluster>)> {
-        let names: Vec<_> = requests.iter().map(|request| request.name.clone()).collect();
-        let mut transaction = self.lock_grid().await?;
-        let existing = transaction.clusters_named(&names).await?;
-        let added = distinct_clusters(requests, &existing)?;
-        transaction.save_clusters(&added).await?;
-        transaction.commit().await?;
-        Ok((added, existing))
-    }
-
-    pub async fn cluster(&self, name: Name) -> Result<Cluster> {
-        self.store.read().await?.cluster(&name).await?.ok_or(Error::NoSuchCluster(name))
+impl ClusterService {
+    pub async fn get(&self, name: Name) -> Result<Cluster> {
+        self.context.store.read().await?.cluster(&name).await?.ok_or(Error::NoSuchCluster(name))
     }
 
     /// By name.
-    pub async fn clusters(&self, after: &str, limit: usize) -> Result<Vec<Cluster>> {
-        Ok(self.store.read().await?.clusters_after(after, limit).await?)
+    pub async fn list(&self, after: &str, limit: usize) -> Result<Vec<Cluster>> {
+        Ok(self.context.store.read().await?.clusters_after(after, limit).await?)
     }
 
-    /// A new size, speed or limit is for later batches only. A drain, or its end, reaches the open ones too.
-    pub async fn change_cluster(self: &Arc<Self>, name: Name, change: ClusterChange) -> Result<Cluster> {
-        let turn = if change.processors.is_some() { Some(self.calendar_turn().await) } else { None };
-        self.detach(|service| async move { patiently(|| service.try_change(&name, change, turn.as_ref())).await }).await
+    pub async fn add(&self, request: ClusterRequest) -> Result<(Cluster, Effect)> {
+        let (lock, service) = (self.calendar.write_lock().await, self.clone());
+        let add = async move { with_retry(|| service.try_add(std::slice::from_ref(&request), &lock)).await };
+        let (mut added, mut existing) = self.context.detach(add).await?;
+        let created = added.pop().map(|cluster| (cluster, Effect::Created));
+        Ok(created.unwrap_or_else(|| (existing.remove(0), Effect::Repeated)))
     }
 
-    async fn try_change(&self, name: &Name, change: ClusterChange, turn: Option<&CalendarTurn>) -> Result<Cluster> {
-        let (mut transaction, is_booked) = match turn {
-            Some(turn) => self.lock_calendar(turn, self.is_booked(name)).await?,
-            None => (self.store.write().await?, false),
+    /// Adds all clusters of a file or none.
+    pub async fn import(&self, file: impl Read + Seek + Send + 'static, permit: Permit) -> Result<ClusterImportReport> {
+        let service = self.clone();
+        let import = async move {
+            let _permit = permit;
+            let file = tokio::task::spawn_blocking(|| read_clusters(file)).await??;
+            let lock = service.calendar.write_lock().await;
+            let (added, existing) = with_retry(|| service.try_add(&file.clusters, &lock)).await?;
+            Ok(ClusterImportReport::new(&file, added.len(), existing.len()))
         };
-        let old = lock_cluster(&mut transaction, name).await?;
-        let new = Cluster {
-            processors: change.processors.unwrap_or(old.processors),
-            drained: change.drained.unwrap_or(old.drained),
-            speed: change.speed.unwrap_or(old.speed),
-            max_duration: change.max_duration.unwrap_or(old.max_duration),
-            name: old.name,
+        self.context.detach(import).await
+    }
+
+    /// A new size, speed or limit reaches single jobs at once, and of batches only the later ones. A drain, or its end,
+    /// reaches the open batches too.
+    pub async fn change(&self, name: Name, change: ClusterChange) -> Result<Cluster> {
+        let (lock, service) = (self.calendar.write_lock().await, self.clone());
+        self.context.detach(async move { with_retry(|| service.try_change(&name, change, &lock)).await }).await
+    }
+
+    pub async fn delete(&self, name: Name) -> Result<()> {
+        let (lock, service) = (self.calendar.write_lock().await, self.clone());
+        self.context.detach(async move { with_retry(|| service.try_delete(&name, &lock)).await }).await
+    }
+
+    /// Returns those that are new, and those that were there.
+    async fn try_add(&self, requests: &[ClusterRequest], lock: &WriteLock) -> Result<(Vec<Cluster>, Vec<Cluster>)> {
+        let prepare = async {
+            let draft = self.calendar.draft().await?;
+            let mut names: Vec<_> = requests.iter().map(|request| &request.name).collect();
+            names.sort_unstable();
+            names.dedup();
+            let existing: Vec<_> =
+                names.into_iter().filter_map(|name| draft.calendar().cluster(name)).cloned().collect();
+            let (added, at) = (distinct_clusters(requests, &existing)?, draft.present());
+            Ok((draft.with(Change::Clusters(added.clone()), at).await?, added, existing))
         };
+        let (mut transaction, (draft, added, existing)) = self.calendar.begin(lock, prepare).await?;
+        transaction.lock_grid().await?;
+        self.calendar.commit(transaction, draft).await?;
+        Ok((added, existing))
+    }
+
+    async fn try_change(&self, name: &Name, change: ClusterChange, lock: &WriteLock) -> Result<Cluster> {
+        let prepare = async {
+            let (draft, old) = self.draft_with(name).await?;
+            let (new, at) = (change.applied_to(old.clone()), draft.present());
+            for resource in old.capacity().beyond(new.capacity()) {
+                self.refuse_if_in_use(&draft, name, resource).await?;
+            }
+            Ok((draft.with(Change::Clusters(vec![new.clone()]), at).await?, old, new))
+        };
+        let (mut transaction, (draft, old, new)) = self.calendar.begin(lock, prepare).await?;
+        transaction.lock_grid().await?;
         if new.processors < old.processors {
-            refuse_if_in_use(&mut transaction, name, is_booked).await?;
-        }
-        if new.processors != old.processors {
-            transaction.mark_calendar_changed().await?;
+            refuse_if_a_batch_counts_on(&mut transaction, name).await?;
         }
         if new.drained != old.drained {
             transaction.drain_in_open_batches(name, new.drained).await?;
         }
-        transaction.save_clusters(std::slice::from_ref(&new)).await?;
-        transaction.commit().await?;
+        let new = draft.calendar().cluster(name).cloned().unwrap_or(new);
+        self.calendar.commit(transaction, draft).await?;
         Ok(new)
     }
 
-    pub async fn delete_cluster(self: &Arc<Self>, name: Name) -> Result<()> {
-        let turn = self.calendar_turn().await;
-        self.detach(|service| async move { patiently(|| service.try_delete(&name, &turn)).await }).await
+    async fn try_delete(&self, name: &Name, lock: &WriteLock) -> Result<()> {
+        let prepare = async {
+            let (draft, _) = self.draft_with(name).await?;
+            self.refuse_if_in_use(&draft, name, Resource::Processors).await?;
+            let at = draft.present();
+            draft.with(Change::RemoveCluster(name.clone()), at).await
+        };
+        let (mut transaction, draft) = self.calendar.begin(lock, prepare).await?;
+        transaction.lock_grid().await?;
+        refuse_if_a_batch_counts_on(&mut transaction, name).await?;
+        self.calendar.commit(transaction, draft).await
     }
 
-    async fn try_delete(&self, name: &Name, turn: &CalendarTurn) -> Result<()> {
-        let (mut transaction, is_booked) = self.lock_calendar(turn, self.is_booked(name)).await?;
-        lock_cluster(&mut transaction, name).await?;
-        refuse_if_in_use(&mut transaction, name, is_booked).await?;
-        transaction.delete_cluster(name).await?;
-        Ok(transaction.commit().await?)
+    async fn draft_with(&self, name: &Name) -> Result<(Draft, Cluster)> {
+        let mut draft = self.calendar.draft().await?;
+        draft.load_history(Moment::now().0).await?;
+        let cluster = draft.calendar().cluster(name).cloned().ok_or_else(|| Error::NoSuchCluster(name.clone()))?;
+        Ok((draft, cluster))
+    }
+
+    /// Refuses to take away a resource that anything holds which cannot leave. A batch that opens meanwhile is noticed
+    /// later, under the grid's lock, but at the cost of reading the calendar again.
+    async fn refuse_if_in_use(&self, draft: &Draft, name: &Name, resource: Resource) -> Result<()> {
+        if resource == Resource::Processors {
+            refuse_if_a_batch_counts_on(&mut self.context.store.read().await?, name).await?;
+        }
+        let now = Moment::now().0;
+        let stays = |job: &Job| {
+            job.state.is_claimed() || (!job.is_single() && job.state != State::Ended && job.block().end > now)
+        };
+        if draft.calendar().jobs_on(name).any(|(_, job)| job.needs[resource] > 0 && stays(job)) {
+            return Err(Error::ClusterBooked(name.clone()));
+        }
+        Ok(())
     }
 }
 
-async fn lock_cluster(transaction: &mut Transaction<'_>, name: &Name) -> Result<Cluster> {
-    transaction.lock_grid().await?;
-    transaction.cluster(name).await?.ok_or_else(|| Error::NoSuchCluster(name.clone()))
-}
-
-async fn refuse_if_in_use(transaction: &mut Transaction<'_>, name: &Name, is_booked: bool) -> Result<()> {
-    match transaction.batch_counting_on(name).await? {
-        Some(batch) => Err(Error::ClusterInUse { name: name.clone(), batch }),
-        None if is_booked => Err(Error::ClusterBooked(name.clone())),
-        None => Ok(()),
-    }
+async fn refuse_if_a_batch_counts_on(session: &mut Session, name: &Name) -> Result<()> {
+    session
+        .batch_counting_on(name)
+        .await?
+        .map_or(Ok(()), |batch| Err(Error::ClusterInUse { name: name.clone(), batch }))
 }

@@ -1,11 +1,12 @@
 //! Everything that can go wrong with a request that was read. The messages are for users.
 
+use super::JobRef;
 use super::limits::Busy;
 use crate::formats::input::ReadError;
 use crate::intake::Rejection;
 use crate::name::Name;
-use crate::scheduling::calendar::State;
-use crate::scheduling::{Cancelled, MAX_CLUSTERS, Options, Refusal, SolveError};
+use crate::scheduling::calendar::{State, Unrunnable};
+use crate::scheduling::{Cancelled, MAX_CLUSTERS, Options, Refusal, Resource, SolveError};
 use crate::store::StoreError;
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -18,6 +19,11 @@ pub(crate) enum Error {
     NoCurrentBatch,
     #[error("the batch has no job {0:?}")]
     NoSuchJob(Name),
+    #[error("{}", match &.0.batch {
+        Some(batch) => format!("there is no job {:?} in a finalized live batch {batch:?}", .0.id),
+        None => format!("there is no job {:?}", .0.id),
+    })]
+    NotOnCalendar(JobRef),
     #[error("the cluster has no reservation {0:?}")]
     NoSuchReservation(Name),
     /// Planning is cancelled only when its batch is gone, or when nobody is left to be told.
@@ -30,6 +36,8 @@ pub(crate) enum Error {
     ClusterBooked(Name),
     #[error("batch {0:?} exists with another policy, other clusters or another start; use another id or key")]
     BatchExists(Name),
+    #[error("another job has the id {0:?}; repeat that one exactly, or use a new id")]
+    SingleJobExists(Name),
     #[error("Idempotency-Key {0:?} was used for another import into this batch; use a new key")]
     ImportExists(Name),
     #[error("batch {0:?} is still open; finalize it, or look ahead with finalize?dry_run=true")]
@@ -47,12 +55,26 @@ pub(crate) enum Error {
     JobStarted { id: Name, state: State },
     #[error("the limit of {0} open batches is reached (--max-open-batches); finalize or delete one")]
     TooManyOpenBatches(usize),
+    #[error("the limit of {0} waiting jobs is reached (--max-waiting-jobs); submit it when some have started")]
+    TooManyWaitingJobs(usize),
+    #[error(
+        "{owner:?} has reached the limit of {most} waiting jobs (--max-waiting-jobs-per-owner); submit it when some have started"
+    )]
+    TooManyJobsOfOwner { owner: Name, most: usize },
     #[error("the cluster has reached its limit of {0} reservations that have not ended; delete one")]
     TooManyReservations(usize),
     #[error(
         "the bookings that match are more than {0}, or have too much metadata; narrow them with from, to, cluster or state"
     )]
     TooManyBookings(usize),
+    #[error("the jobs that match make more than {0} bytes of CSV; narrow them, or read the JSON page by page")]
+    CsvTooLarge(usize),
+    #[error("job {0:?} has another owner")]
+    NotOwner(Name),
+    #[error("events after this cursor have been removed (--retention); list the jobs, and go on from cursor=now")]
+    EventsRemoved,
+    #[error("the cursor is past the last event, as after a restore; list the jobs, and go on from cursor=now")]
+    CursorFromFuture,
 
     #[error(transparent)]
     Rejected(#[from] Rejection),
@@ -64,8 +86,13 @@ pub(crate) enum Error {
     ReservedId,
     #[error("starts_at is for live batches; add \"live\": true, or leave it out")]
     StartOfPlainBatch,
-    #[error("processors is {processors}, but the cluster has {widest}; reserve fewer, or leave it out for all")]
-    ReservationTooWide { processors: u32, widest: u32 },
+    #[error(
+        "{} is {needed}, but the cluster has {most}; reserve fewer, or leave out processors for the whole cluster",
+        resource.field()
+    )]
+    ReservationTooLarge { resource: Resource, needed: i64, most: i64 },
+    #[error(transparent)]
+    Unrunnable(#[from] Unrunnable),
 
     #[error(transparent)]
     Busy(#[from] Busy),

@@ -20,6 +20,7 @@ pub(crate) type Permit = OwnedSemaphorePermit;
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Limit {
     QueuedJobs,
+    CalendarRequests,
     Imports,
     Finalizes,
     LookAheads,
@@ -31,6 +32,7 @@ impl Limit {
     fn description(self) -> &'static str {
         match self {
             Self::QueuedJobs => "jobs waiting for this batch (--max-queued-jobs)",
+            Self::CalendarRequests => "requests waiting for the calendar (--max-queued-jobs)",
             Self::Imports => "concurrent imports (--max-imports)",
             Self::Finalizes => "running and waiting finalizes (--max-finalizes)",
             Self::LookAheads => "running and waiting dry runs and comparisons (--max-finalizes)",

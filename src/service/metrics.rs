@@ -1,4 +1,4 @@
-//! What Prometheus can see. No label holds anything that a user chose.
+//! What Prometheus can see. The only labels that a user chose are clusters' names.
 
 use std::time::Duration;
 
@@ -8,6 +8,9 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
+
+use crate::scheduling::Time;
+use crate::scheduling::calendar::ClusterUse;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
 struct Endpoint {
@@ -20,6 +23,11 @@ struct Answer {
     method: &'static str,
     route: &'static str,
     status: u16,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, EncodeLabelSet)]
+struct OfCluster {
+    cluster: String,
 }
 
 pub(crate) struct Metrics {
@@ -39,6 +47,11 @@ pub(crate) struct Metrics {
     pub(super) reports_rejected: Counter,
     bookings_moved: Counter,
     replan_seconds: Histogram,
+    waiting_jobs: Gauge,
+    wait_seconds: Histogram,
+    cluster_waiting_jobs: Family<OfCluster, Gauge>,
+    cluster_running_jobs: Family<OfCluster, Gauge>,
+    cluster_online: Family<OfCluster, Gauge>,
     pub connections: Gauge,
     pub connections_refused: Counter,
     registry: Registry,
@@ -61,6 +74,7 @@ impl Metrics {
         let by_endpoint = Family::new_with_constructor(seconds as fn() -> Histogram);
         let group_sizes = Histogram::new(exponential_buckets(1.0, 2.0, 11));
         let ratios = Histogram::new([1.0, 1.01, 1.05, 1.1, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0]);
+        let waits = Histogram::new(exponential_buckets(1.0, 4.0, 11));
         Self {
             requests: add(all, "http_requests", "Requests answered", Family::default()),
             request_seconds: add(all, "http_request_duration_seconds", "Time until an answer begins", by_endpoint),
@@ -83,6 +97,11 @@ impl Metrics {
                 Counter::default(),
             ),
             replan_seconds: add(all, "replan_duration_seconds", "Time to read and replan the calendar", seconds()),
+            waiting_jobs: add(all, "waiting_jobs", "Waiting single jobs, with a cluster or without", Gauge::default()),
+            wait_seconds: add(all, "job_wait_seconds", "Time from when a job could start until it did", waits),
+            cluster_waiting_jobs: add(all, "cluster_waiting_jobs", "Waiting and queued jobs", Family::default()),
+            cluster_running_jobs: add(all, "cluster_running_jobs", "Running jobs", Family::default()),
+            cluster_online: add(all, "cluster_online", "0 once its heartbeat has run out", Family::default()),
             connections: add(all, "connections", "Open client connections", Gauge::default()),
             connections_refused: add(all, "connections_refused", "Connections past the limit", Counter::default()),
             registry,
@@ -109,6 +128,22 @@ impl Metrics {
     pub(super) fn record_replan(&self, time: Duration, moved: usize) {
         self.replan_seconds.observe(time.as_secs_f64());
         self.bookings_moved.inc_by(moved as u64);
+    }
+
+    pub(super) fn record_wait(&self, seconds: Time) {
+        self.wait_seconds.observe(seconds as f64);
+    }
+
+    pub(super) fn set_cluster_use<'a>(&self, clusters: impl Iterator<Item = ClusterUse<'a>>, waiting_jobs: usize) {
+        self.waiting_jobs.set(waiting_jobs as i64);
+        let families = [&self.cluster_waiting_jobs, &self.cluster_running_jobs, &self.cluster_online];
+        families.iter().for_each(|family| family.clear());
+        for ClusterUse { cluster, waiting, running } in clusters {
+            let label = OfCluster { cluster: cluster.name.clone() };
+            for (family, value) in families.iter().zip([waiting, running, cluster.is_online().into()]) {
+                family.get_or_create(&label).set(value as i64);
+            }
+        }
     }
 
     pub(super) fn render(&self, queued_jobs: usize) -> String {

@@ -2,50 +2,29 @@
 //! docs/development.md has the order of the locks.
 
 mod batches;
-mod cache;
 mod calendar;
-mod cancel;
-mod catching_up;
 mod clusters;
-mod contents;
-mod current;
-mod desks;
 mod error;
-mod finalize;
-mod import;
-mod import_rows;
-mod janitor;
-mod job_view;
-mod jobs;
 mod limits;
 mod locks;
-mod look_ahead;
 mod metrics;
-mod opening;
-mod schedules;
-mod submit;
-mod supervision;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use batches::BatchService;
+pub(crate) use batches::{BatchRef, BatchRequest, FinalizeOptions, JobView, Prospect};
+use calendar::CalendarService;
 pub(crate) use calendar::{
-    BookingFilter, BookingPosition, JobReport, MAX_REPORTS, RejectedReport, ReservationRequest, Reserved,
+    BookingFilter, BookingPosition, Cancellation, JobPosition, JobQuery, JobRef, JobReport, MAX_REPORTS,
+    RejectedReport, Reports, ReservationRequest, Reserved,
 };
 pub(crate) use clusters::ClusterChange;
-pub(crate) use current::BatchRef;
-use current::Target;
-use desks::Desks;
+use clusters::ClusterService;
 pub(crate) use error::Error;
-pub(crate) use finalize::FinalizeOptions;
-use finalize::Runs;
-pub(crate) use job_view::JobView;
 use limits::Limits;
 pub(crate) use limits::{Limit, Permit};
 pub(crate) use metrics::Metrics;
-pub(crate) use opening::BatchRequest;
-use schedules::RecentSchedule;
-pub(crate) use submit::Prospect;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 use tracing::Instrument;
@@ -54,6 +33,9 @@ use crate::scheduling::{Packer, Policy};
 use crate::store::Store;
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Prometheus gives up on a slow answer, so it gets the clusters' last gauges if the calendar is busy for longer.
+const MEASURING_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
@@ -64,6 +46,9 @@ pub(crate) struct Settings {
     pub finalize_every: Option<Duration>,
     pub max_open_batches: usize,
     pub max_queued_jobs: usize,
+    /// Single jobs.
+    pub max_waiting_jobs: usize,
+    pub max_waiting_jobs_per_owner: Option<usize>,
     pub max_imports: usize,
     pub max_finalizes: usize,
     pub retention: Option<Duration>,
@@ -78,10 +63,18 @@ impl Default for Settings {
             finalize_every: None,
             max_open_batches: 1000,
             max_queued_jobs: 2048,
+            max_waiting_jobs: 250_000,
+            max_waiting_jobs_per_owner: None,
             max_imports: 4,
             max_finalizes: 2,
             retention: None,
         }
+    }
+}
+
+impl Settings {
+    fn max_waiting_jobs_per_owner(&self) -> usize {
+        self.max_waiting_jobs_per_owner.unwrap_or(self.max_waiting_jobs.div_ceil(5))
     }
 }
 
@@ -104,68 +97,83 @@ impl<T> From<Vec<T>> for Found<T> {
     }
 }
 
-pub(crate) struct Service {
+/// What the three parts of the service share.
+struct Context {
     store: Store,
     settings: Settings,
-    pub metrics: Metrics,
+    metrics: Metrics,
     limits: Limits,
-    desks: Desks,
-    /// Held by whoever in this process changes the calendar.
-    calendar_turn: Arc<tokio::sync::Mutex<()>>,
-    /// The batch that `current` last stood for. Each use checks that it is still open.
-    default_batch: Mutex<Option<Target>>,
-    finalizes: Runs,
-    recent_schedule: RecentSchedule,
     tasks: TaskTracker,
     stopping: CancellationToken,
 }
 
+impl Context {
+    /// Runs `work` to its end even if the caller is dropped, as a handler is when its client disconnects.
+    /// Wait for locks and permits before this, so that a request that is given up while it waits leaves nothing behind.
+    async fn detach<T: Send + 'static>(&self, work: impl Future<Output = Result<T>> + Send + 'static) -> Result<T> {
+        self.tasks.spawn(work.in_current_span()).await?
+    }
+}
+
+pub(crate) struct Service {
+    pub clusters: ClusterService,
+    pub batches: Arc<BatchService>,
+    pub calendar: Arc<CalendarService>,
+    context: Arc<Context>,
+}
+
 impl Service {
     pub fn new(store: Store, settings: Settings) -> Arc<Self> {
-        Arc::new(Self {
-            store,
-            metrics: Metrics::new(),
-            limits: Limits::new(settings.max_imports, settings.max_finalizes),
-            desks: Desks::default(),
-            calendar_turn: Arc::default(),
-            default_batch: Mutex::default(),
-            finalizes: Runs::default(),
-            recent_schedule: RecentSchedule::default(),
-            tasks: TaskTracker::new(),
-            stopping: CancellationToken::new(),
-            settings,
-        })
+        let (limits, metrics) = (Limits::new(settings.max_imports, settings.max_finalizes), Metrics::new());
+        let (tasks, stopping) = Default::default();
+        let context = Arc::new(Context { store, settings, metrics, limits, tasks, stopping });
+        let calendar = CalendarService::new(context.clone());
+        let clusters = ClusterService { context: context.clone(), calendar: calendar.clone() };
+        Arc::new(Self { clusters, batches: BatchService::new(context.clone(), calendar.clone()), calendar, context })
+    }
+
+    /// Starts the work that no request asks for. It goes on until the service shuts down.
+    pub fn start(&self) {
+        self.batches.start_janitor();
+        self.calendar.start();
     }
 
     pub fn settings(&self) -> &Settings {
-        &self.settings
+        &self.context.settings
     }
 
-    pub async fn check_ready(self: &Arc<Self>) -> Result<()> {
-        self.detach(|service| async move { Ok(service.store.check().await?) }).await
+    pub fn metrics(&self) -> &Metrics {
+        &self.context.metrics
+    }
+
+    /// Ask before receiving the file, so that one too many costs no upload.
+    pub async fn admit_import(&self) -> Result<Permit> {
+        Ok(self.context.limits.imports.enter_soon().await?)
+    }
+
+    /// Hold the permit for as long as the jobs.
+    pub fn admit_download(&self, jobs: usize) -> Result<Option<Permit>> {
+        Ok(self.context.limits.admit_download(jobs)?)
+    }
+
+    pub async fn check_ready(&self) -> Result<()> {
+        let context = self.context.clone();
+        self.context.detach(async move { Ok(context.store.check().await?) }).await
     }
 
     /// In the OpenMetrics text format.
-    pub fn render_metrics(&self) -> String {
-        self.metrics.render(self.desks.queued_jobs())
+    pub async fn render_metrics(&self) -> String {
+        tokio::time::timeout(MEASURING_TIMEOUT, self.calendar.measure()).await.ok();
+        self.context.metrics.render(self.batches.queued_jobs())
     }
 
     /// Waits for the writes in flight, those whose clients have gone too.
     pub async fn shut_down(&self) {
-        self.stopping.cancel();
-        self.tasks.close();
-        self.tasks.wait().await;
-        self.store.close().await;
-    }
-
-    /// Runs `work` to its end even if the caller is dropped, as a handler is when its client disconnects.
-    /// Wait for turns and places before this, so that a request that is given up while it waits leaves nothing behind.
-    async fn detach<T, F>(self: &Arc<Self>, work: impl FnOnce(Arc<Self>) -> F) -> Result<T>
-    where
-        T: Send + 'static,
-        F: Future<Output = Result<T>> + Send + 'static,
-    {
-        self.tasks.spawn(work(self.clone()).in_current_span()).await?
+        let Context { stopping, tasks, store, .. } = &*self.context;
+        stopping.cancel();
+        tasks.close();
+        tasks.wait().await;
+        store.close().await;
     }
 }
 

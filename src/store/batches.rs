@@ -268,6 +268,7 @@ impl Transaction<'_> {
     /// Removes some of a deleted batch's rows. Returns whether it is all gone.
     pub async fn purge_batch(&mut self, key: BatchKey) -> Result<bool, StoreError> {
         if self.delete_some_ids(key, 0, "").await?.is_some()
+            || self.delete_some_job_rows(key).await?
             || self.delete_some_jobs(key, 0).await?
             || self.delete_some_placements(key).await?
         {

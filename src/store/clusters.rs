@@ -3,7 +3,7 @@
 use super::sql::{Row, Sql, Value, damaged};
 use super::{BatchKey, Session, StoreError, Transaction};
 use crate::name::Name;
-use crate::scheduling::{Area, Cluster, Grid, Speed};
+use crate::scheduling::{Area, Cluster, Grid, Heartbeat, Speed, Time};
 
 /// A batch's cluster with what it has been given.
 #[derive(Clone, Debug)]
@@ -24,80 +24,81 @@ impl ClusterLoad {
     }
 }
 
-const SELECT: &str = "SELECT name, processors, drained, speed, max_duration";
+const SELECT: &str =
+    "SELECT name, processors, drained, speed, max_duration, memory, gpus, valid_for, valid_until, online FROM clusters";
+const SELECT_OF_BATCH: &str = "SELECT name, processors, drained, speed, max_duration, jobs, area FROM batch_clusters";
 
-fn cluster(row: &Row) -> Result<Cluster, StoreError> {
+/// All that a batch keeps of a cluster.
+fn batch_cluster(row: &Row) -> Result<Cluster, StoreError> {
     Ok(Cluster {
-        name: row.get("name")?,
-        processors: row.number("processors")?,
         drained: row.flag("drained")?,
         speed: Speed::from_thousandths(row.number("speed")?).ok_or_else(|| damaged("speed"))?,
         max_duration: row.optional_number("max_duration")?,
+        ..Cluster::new(row.get::<&str>("name")?, row.number("processors")?)
     })
 }
 
-fn cluster_values(Cluster { name, processors, drained, speed, max_duration }: &Cluster) -> [Value; 5] {
+fn cluster(row: &Row) -> Result<Cluster, StoreError> {
+    let (validity, has_run_out) =
+        (row.optional_number("valid_for")?.zip(row.optional_number("valid_until")?), !row.flag("online")?);
+    let heartbeat = validity.map(|(valid_for, valid_until)| Heartbeat { valid_for, valid_until, has_run_out });
+    Ok(Cluster { memory: row.optional_number("memory")?, gpus: row.number("gpus")?, heartbeat, ..batch_cluster(row)? })
+}
+
+fn batch_cluster_values(Cluster { name, processors, drained, speed, max_duration, .. }: &Cluster) -> [Value; 5] {
     [name.as_str().into(), (*processors).into(), (*drained).into(), speed.thousandths().into(), (*max_duration).into()]
+}
+
+fn cluster_values(cluster: &&Cluster) -> impl Iterator<Item = Value> + use<> {
+    let (valid_for, valid_until) =
+        cluster.heartbeat.map(|heartbeat| (heartbeat.valid_for, heartbeat.valid_until)).unzip();
+    let more =
+        [cluster.memory.into(), cluster.gpus.into(), valid_for.into(), valid_until.into(), cluster.is_online().into()];
+    batch_cluster_values(cluster).into_iter().chain(more)
 }
 
 impl Session {
     pub async fn cluster(&mut self, name: &str) -> Result<Option<Cluster>, StoreError> {
-        self.first(Sql::new(SELECT).then("FROM clusters WHERE name = ?").bind(name), cluster).await
+        self.first(Sql::new(SELECT).then("WHERE name = ?").bind(name), cluster).await
     }
 
     /// By name.
     pub async fn clusters_after(&mut self, name: &str, limit: usize) -> Result<Vec<Cluster>, StoreError> {
-        self.all(
-            Sql::new(SELECT).then("FROM clusters WHERE name > ? ORDER BY name LIMIT ?").bind(name).bind(limit),
-            cluster,
-        )
-        .await
+        self.all(Sql::new(SELECT).then("WHERE name > ? ORDER BY name LIMIT ?").bind(name).bind(limit), cluster).await
     }
 
     pub async fn undrained_clusters(&mut self, limit: usize) -> Result<Vec<Cluster>, StoreError> {
-        self.all(Sql::new(SELECT).then("FROM clusters WHERE drained = 0 LIMIT ?").bind(limit), cluster).await
+        self.all(Sql::new(SELECT).then("WHERE drained = 0 LIMIT ?").bind(limit), cluster).await
     }
 
     /// An undrained one if there is a choice.
     pub async fn widest_cluster(&mut self) -> Result<Option<Cluster>, StoreError> {
-        self.first(Sql::new(SELECT).then("FROM clusters ORDER BY processors DESC, drained LIMIT 1"), cluster).await
+        self.first(Sql::new(SELECT).then("ORDER BY processors DESC, drained LIMIT 1"), cluster).await
     }
 
     /// Those of `names` that exist.
     pub async fn clusters_named(&mut self, names: &[Name]) -> Result<Vec<Cluster>, StoreError> {
-        let mut found = Vec::new();
-        for names in names.chunks(super::sql::ROWS_PER_STATEMENT) {
-            let sql = Sql::new(SELECT)
-                .then("FROM clusters WHERE name IN (")
-                .values(names.iter().map(|name| [(&**name).into()]));
-            found.extend(self.all(sql.then(")"), cluster).await?);
-        }
-        Ok(found)
+        self.among(Sql::new(SELECT).then("WHERE name IN ("), &Vec::from_iter(names), cluster).await
+    }
+
+    /// When the first heartbeat of an online cluster runs out.
+    pub async fn first_heartbeat_end(&mut self) -> Result<Option<Time>, StoreError> {
+        let sql = Sql::new("SELECT min(valid_until) AS first FROM clusters WHERE online = 1");
+        Ok(self.first(sql, |row| row.optional_number("first")).await?.flatten())
     }
 
     pub async fn grid_of(&mut self, batch: BatchKey) -> Result<Grid, StoreError> {
-        Ok(Grid::new(
-            self.all(Sql::new(SELECT).then("FROM batch_clusters WHERE batch = ?").bind(batch), cluster).await?,
-        ))
+        Ok(Grid::new(self.all(Sql::new(SELECT_OF_BATCH).then("WHERE batch = ?").bind(batch), batch_cluster).await?))
     }
 
     /// Of a finalized batch, in grid order.
     pub async fn final_loads(&mut self, batch: BatchKey) -> Result<Vec<ClusterLoad>, StoreError> {
-        let sql = Sql::new(SELECT)
-            .then(", jobs, area FROM batch_clusters")
-            .then("WHERE batch = ? ORDER BY cluster")
-            .bind(batch);
+        let sql = Sql::new(SELECT_OF_BATCH).then("WHERE batch = ? ORDER BY cluster").bind(batch);
         self.all(sql, |row| {
             let area = row.get::<&str>("area")?.parse().map_err(|_| damaged("area"))?;
-            Ok(ClusterLoad { cluster: cluster(row)?, jobs: row.number("jobs")?, area, booked: None })
+            Ok(ClusterLoad { cluster: batch_cluster(row)?, jobs: row.number("jobs")?, area, booked: None })
         })
         .await
-    }
-
-    /// Their names only, as one value, for when many batches are asked.
-    pub async fn cluster_names_of(&mut self, batch: BatchKey) -> Result<String, StoreError> {
-        let sql = Sql::new("SELECT string_agg(name, '\n') AS names FROM batch_clusters WHERE batch = ?").bind(batch);
-        Ok(self.first(sql, |row| row.get::<Option<String>>("names")).await?.flatten().unwrap_or_default())
     }
 
     /// A batch that may yet put jobs on the cluster: an open one, or a live one that is finalizing.
@@ -110,11 +111,14 @@ impl Session {
 
 impl Transaction<'_> {
     /// Adds the clusters, or updates those that exist.
-    pub async fn save_clusters(&mut self, clusters: &[Cluster]) -> Result<(), StoreError> {
+    pub async fn save_clusters(&mut self, clusters: &[&Cluster]) -> Result<(), StoreError> {
         let upsert = (
-            "INSERT INTO clusters (name, processors, drained, speed, max_duration)",
+            "INSERT INTO clusters \
+                (name, processors, drained, speed, max_duration, memory, gpus, valid_for, valid_until, online)",
             "ON CONFLICT (name) DO UPDATE SET processors = excluded.processors, drained = excluded.drained, \
-                speed = excluded.speed, max_duration = excluded.max_duration",
+                speed = excluded.speed, max_duration = excluded.max_duration, memory = excluded.memory, \
+                gpus = excluded.gpus, valid_for = excluded.valid_for, valid_until = excluded.valid_until, \
+                online = excluded.online",
         );
         self.insert(upsert, clusters, cluster_values).await
     }
@@ -145,7 +149,7 @@ impl Transaction<'_> {
         let numbered: Vec<_> = loads.iter().enumerate().collect();
         self.insert(upsert, &numbered, |&(index, load)| {
             let place: [Value; 4] = [batch.into(), index.into(), load.jobs.into(), Some(load.area.to_string()).into()];
-            place.into_iter().chain(cluster_values(&load.cluster))
+            place.into_iter().chain(batch_cluster_values(&load.cluster))
         })
         .await
     }

@@ -5,8 +5,9 @@ use std::path::Path;
 use super::sql::{Row, Sql, Value};
 use super::{Database, OpenError, Session, Store, StoreError, Transaction};
 
-/// Each table with its primary key, whose columns come first in the table. PostgreSQL derives `job_ids`.
-const TABLES: [(&str, &str); 9] = [
+/// Each table with its primary key, whose columns come first in the table. PostgreSQL derives `job_ids`, and only
+/// it fills `calendar_commits`.
+const TABLES: [(&str, &str); 12] = [
     ("counters", "name"),
     ("clusters", "name"),
     ("batches", "batch"),
@@ -16,6 +17,9 @@ const TABLES: [(&str, &str); 9] = [
     ("imports", "batch, idempotency_key"),
     ("bookings", "slot"),
     ("reservations", "reservation"),
+    ("calendar_jobs", "number"),
+    ("owners", "owner"),
+    ("events", "number"),
 ];
 const ROWS_PER_PAGE: usize = 512;
 

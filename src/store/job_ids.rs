@@ -1,12 +1,10 @@
 //! Finding jobs by id. On SQLite `job_ids` is a table that we fill; on PostgreSQL it is a view of an index.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
 
-use super::keys::{BatchKey, JobKey, job_key};
-use super::sql::{Insertion, ROWS_PER_DELETE, ROWS_PER_STATEMENT, Sql, Value};
-use super::{Session, StoreError, Transaction};
-use crate::name::Name;
+use super::keys::{BatchKey, job_key};
+use super::sql::{Insertion, ROWS_PER_DELETE, Sql, Value};
+use super::{StoreError, Transaction};
 
 /// The key of the job with an id of [`from_wanted`], or null. Takes the batch.
 pub(super) const KEY_OF_WANTED: &str = "(SELECT slot FROM job_ids WHERE batch = ? AND job_ids.id = wanted.column1)";
@@ -23,32 +21,6 @@ impl Insertion {
             let (id, arrival) = entry(item);
             [batch.into(), Some(id.into_owned()).into(), job_key(batch, arrival).into()]
         })
-    }
-}
-
-impl Session {
-    /// The keys of those of `ids` that the batch has.
-    pub async fn job_keys(&mut self, batch: BatchKey, ids: &[&Name]) -> Result<HashMap<Name, JobKey>, StoreError> {
-        let mut found = HashMap::new();
-        for ids in ids.chunks(ROWS_PER_STATEMENT) {
-            let sql = Sql::new("SELECT wanted.column1 AS id,").then(KEY_OF_WANTED).then("AS slot").bind(batch);
-            for row in self.rows(from_wanted(sql, ids.iter().copied())).await? {
-                let (id, key) = (row.get::<&str>("id")?, row.get::<Option<JobKey>>("slot")?);
-                found.extend(key.map(|key| (Name::trusted(id), key)));
-            }
-        }
-        Ok(found)
-    }
-
-    /// The keys of the jobs with this id in these batches.
-    pub async fn keys_of_id(&mut self, id: &str, batches: &[BatchKey]) -> Result<Vec<JobKey>, StoreError> {
-        let mut found = Vec::new();
-        for batches in batches.chunks(ROWS_PER_STATEMENT) {
-            let sql = Sql::new("SELECT (SELECT slot FROM job_ids WHERE batch = wanted.column1 AND id = ?) AS slot");
-            let sql = from_wanted(sql.bind(id), batches.iter().copied());
-            found.extend(self.all(sql, |row| row.get::<Option<JobKey>>("slot")).await?.into_iter().flatten());
-        }
-        Ok(found)
     }
 }
 

@@ -4,12 +4,13 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::job_ids::{KEY_OF_WANTED, from_wanted};
-use super::keys::{BatchKey, JobKey, KEYS_PER_BATCH, job_key};
+use super::keys::{BatchKey, KEYS_PER_BATCH, job_key};
 use super::sql::{Insertion, ROWS_PER_DELETE, ROWS_PER_STATEMENT, Sql, Value, damaged};
 use super::{Session, StoreError, Transaction};
 use crate::formats::Metadata;
 use crate::intake::JobRecord;
 use crate::name::Name;
+use crate::scheduling::calendar::JobKey;
 use crate::scheduling::{Job, Shape};
 
 /// A job as one line of text. A row costs several times more to pass on than to find, so many jobs are fetched as
@@ -145,7 +146,7 @@ impl Transaction<'_> {
     /// Deletes the last few of the batch's rows from `first_arrival` on. Returns whether there were any.
     pub(super) async fn delete_some_jobs(&mut self, batch: BatchKey, first_arrival: usize) -> Result<bool, StoreError> {
         let Some(last) = self.last_job(batch, first_arrival).await? else { return Ok(false) };
-        let from = job_key(batch, first_arrival).max(last - ROWS_PER_DELETE);
+        let from = job_key(batch, first_arrival).max(JobKey(last.0 - ROWS_PER_DELETE));
         self.run(Sql::new("DELETE FROM jobs WHERE slot >= ? AND slot <= ?").bind(from).bind(last)).await?;
         Ok(true)
     }

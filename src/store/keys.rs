@@ -1,17 +1,50 @@
-//! The keys of batches and jobs. A job's key joins its batch and its place in arrival order, so each query has
-//! exactly one index that can serve it, whatever the planner believes.
+//! The keys of batches and jobs. The schema calls a job's key its `slot`.
+//!
+//! The key of a batch's job joins the batch and the job's place in arrival order, so each query has exactly one index
+//! that can serve it, whatever the planner believes. Single jobs' keys lie above all those, and reservations' below.
+
+use std::ops::Range;
+
+use crate::scheduling::calendar::JobKey;
 
 /// Unlike its id, never used for another batch.
 pub(crate) type BatchKey = i64;
-/// A job among those of all batches. The schema calls it `slot`.
-pub(crate) type JobKey = i64;
 
 pub(super) const KEYS_PER_BATCH: i64 = 1 << 24;
+pub(super) const FIRST_SINGLE_KEY: JobKey = JobKey(1 << 62);
 
 pub(crate) fn job_key(batch: BatchKey, arrival: usize) -> JobKey {
-    batch * KEYS_PER_BATCH + arrival as i64
+    JobKey(batch * KEYS_PER_BATCH + arrival as i64)
 }
 
-pub(crate) fn batch_of(job: JobKey) -> BatchKey {
-    job / KEYS_PER_BATCH
+pub(crate) fn keys_of_batch(batch: BatchKey) -> Range<JobKey> {
+    job_key(batch, 0)..job_key(batch + 1, 0)
+}
+
+/// `None` for a single job or a reservation.
+pub(crate) fn batch_of(job: JobKey) -> Option<BatchKey> {
+    (0..FIRST_SINGLE_KEY.0).contains(&job.0).then_some(job.0 / KEYS_PER_BATCH)
+}
+
+pub(crate) fn arrival_of(job: JobKey) -> usize {
+    (job.0 % KEYS_PER_BATCH) as usize
+}
+
+/// `number` is the job's place among all that were ever put on the calendar.
+pub(crate) fn single_job_key(number: i64) -> JobKey {
+    JobKey(FIRST_SINGLE_KEY.0 + number)
+}
+
+pub(crate) fn is_single_job(key: JobKey) -> bool {
+    key >= FIRST_SINGLE_KEY
+}
+
+/// `number` counts from 1.
+pub(crate) fn reservation_key(number: i64) -> JobKey {
+    JobKey(-number)
+}
+
+/// `None` for a job.
+pub(crate) fn reservation_number(key: JobKey) -> Option<i64> {
+    (key.0 < 0).then_some(-key.0)
 }

@@ -3,15 +3,17 @@
 
 mod batches;
 mod bookings;
+mod calendar_commits;
+mod calendar_jobs;
 mod clusters;
 mod copy;
 mod error;
+mod events;
 mod finalizes;
 mod handle;
 mod health;
 mod imports;
 mod job_ids;
-mod job_notes;
 mod jobs;
 mod keys;
 mod migrations;
@@ -23,13 +25,18 @@ mod sql;
 mod sqlite;
 
 pub(crate) use batches::{BatchRow, BatchState, NewBatch, Outcome, Underway};
-pub(crate) use bookings::{BookedJob, BookingChunk, ChunkFilter, JOBS_PER_CHUNK};
+pub(crate) use bookings::{BookingChunk, CHUNKS_PER_STATEMENT, ChunkFilter};
+pub(crate) use calendar_commits::{CalendarChanges, CalendarCounters};
+pub(crate) use calendar_jobs::{JobFilter, JobName, JobRow, NewJobRow, Submission};
 pub(crate) use clusters::ClusterLoad;
 pub(crate) use copy::copy;
 pub(crate) use error::{OpenError, StoreError};
+pub(crate) use events::{Event, EventFilter};
 pub(crate) use handle::{Database, Store};
-pub(crate) use job_notes::{JobNote, ReportNote};
-pub(crate) use keys::{BatchKey, JobKey, batch_of, job_key};
+pub(crate) use keys::{
+    BatchKey, arrival_of, batch_of, is_single_job, job_key, keys_of_batch, reservation_key, reservation_number,
+    single_job_key,
+};
 pub(crate) use reservations::Reservation;
 pub(crate) use session::{Session, Transaction};
 pub(crate) use sql::Insertion;

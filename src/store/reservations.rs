@@ -1,34 +1,36 @@
-//! Processors that are kept for maintenance or for others' work.
+//! Room that is kept for maintenance or for others' work.
 
-use super::sql::{Row, Sql};
+use super::keys::reservation_key;
+use super::sql::{Row, Sql, Value};
 use super::{Session, StoreError, Transaction};
 use crate::name::Name;
-use crate::scheduling::{Block, Time};
+use crate::scheduling::calendar::{Job, JobKey, Kind, Slot};
+use crate::scheduling::{Resources, Time};
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub(crate) struct Reservation {
-    /// From 1, and never used for another. 0 until it is stored.
-    pub number: i64,
-    pub cluster: Name,
+    pub key: JobKey,
     pub id: Name,
-    pub block: Block,
-    /// Whether it has all processors, however the cluster grows.
-    pub is_whole: bool,
+    pub booking: Job,
 }
 
-const SELECT: &str = "SELECT reservation, cluster, id, starts_at, ends_at, first_processor, \
-    reservations.processors, clusters.processors AS width FROM reservations JOIN clusters ON name = cluster";
+const SELECT: &str = "SELECT reservation, cluster, id, starts_at, ends_at, first_processor, reservations.processors, \
+    reservations.memory, reservations.gpus, clusters.processors AS width FROM reservations JOIN clusters ON name = cluster";
 
 fn reservation(row: &Row) -> Result<Reservation, StoreError> {
-    let (left, processors): (u32, Option<u32>) = (row.number("first_processor")?, row.optional_number("processors")?);
-    let right = left + processors.unwrap_or(row.number("width")?);
-    Ok(Reservation {
-        number: row.get("reservation")?,
-        cluster: Name::trusted(row.get::<&str>("cluster")?),
-        id: Name::trusted(row.get::<&str>("id")?),
-        block: Block { left, right, start: row.number("starts_at")?, end: row.number("ends_at")? },
-        is_whole: processors.is_none(),
-    })
+    let processors = row.optional_number("processors")?;
+    let needs = Resources::new(processors.unwrap_or(row.number("width")?), row.number("memory")?, row.number("gpus")?);
+    let times = row.number("starts_at")?..row.number("ends_at")?;
+    let slot = Slot { first_processor: row.number("first_processor")?, ..Slot::new(row.get("cluster")?, times) };
+    let booking = Job::reservation(needs, processors.is_none(), slot);
+    Ok(Reservation { key: reservation_key(row.get("reservation")?), id: row.get("id")?, booking })
+}
+
+fn booking_values(number: i64, booking: &Job) -> [Value; 7] {
+    let (block, needs) = (booking.block(), booking.needs);
+    let processors = Some(needs.processors()).filter(|_| booking.kind != Kind::Reservation { is_whole: true });
+    let (start, end) = (block.start.into(), block.end.into());
+    [number.into(), start, end, block.left.into(), processors.into(), needs.memory().into(), needs.gpus().into()]
 }
 
 impl Session {
@@ -36,11 +38,14 @@ impl Session {
         self.first(Sql::new(SELECT).then("WHERE cluster = ? AND id = ?").bind(cluster).bind(id), reservation).await
     }
 
-    /// Those that end after `time`, by number.
+    /// Those of `numbers` that exist.
+    pub async fn reservations_numbered(&mut self, numbers: &[i64]) -> Result<Vec<Reservation>, StoreError> {
+        self.among(Sql::new(SELECT).then("WHERE reservation IN ("), numbers, reservation).await
+    }
+
+    /// Those that end after `time`.
     pub async fn reservations_after(&mut self, time: Time) -> Result<Vec<Reservation>, StoreError> {
-        let mut found = self.all(Sql::new(SELECT).then("WHERE ends_at > ?").bind(time), reservation).await?;
-        found.sort_unstable_by_key(|reservation| reservation.number);
-        Ok(found)
+        self.all(Sql::new(SELECT).then("WHERE ends_at > ?").bind(time), reservation).await
     }
 
     pub async fn count_reservations_after(&mut self, cluster: &str, time: Time) -> Result<usize, StoreError> {
@@ -56,20 +61,25 @@ impl Session {
 }
 
 impl Transaction<'_> {
-    /// Adds or changes it.
-    pub async fn save_reservation(&mut self, reservation: &Reservation) -> Result<(), StoreError> {
-        let Reservation { number, cluster, id, block, is_whole } = reservation;
-        let number = if *number == 0 { self.count_up("reservations").await? } else { *number };
-        let sql = Sql::new("INSERT INTO reservations")
-            .then("(reservation, cluster, id, starts_at, ends_at, first_processor, processors) VALUES (?, ?, ?, ?, ?, ?, ?)")
-            .then("ON CONFLICT (reservation) DO UPDATE SET starts_at = excluded.starts_at, ends_at = excluded.ends_at,")
-            .then("first_processor = excluded.first_processor, processors = excluded.processors");
-        let sql = sql.bind(number).bind(&**cluster).bind(&**id).bind(block.start).bind(block.end).bind(block.left);
-        self.run(sql.bind((!is_whole).then(|| block.processors()))).await
+    pub async fn insert_reservation(&mut self, number: i64, id: &Name, booking: &Job) -> Result<(), StoreError> {
+        let head = "INSERT INTO reservations \
+            (reservation, starts_at, ends_at, first_processor, processors, memory, gpus, cluster, id)";
+        let names: [Value; 2] = [booking.cluster().map(|name| &**name).into(), id.into()];
+        self.run(Sql::new(head).values([booking_values(number, booking).into_iter().chain(names)].into_iter())).await
     }
 
-    pub async fn delete_reservation(&mut self, number: i64) -> Result<(), StoreError> {
-        self.run(Sql::new("DELETE FROM reservations WHERE reservation = ?").bind(number)).await
+    /// Takes each reservation's number at most once.
+    pub async fn update_reservations(&mut self, reservations: &[(i64, &Job)]) -> Result<(), StoreError> {
+        let update = (
+            "UPDATE reservations SET starts_at = new.column2, ends_at = new.column3, first_processor = new.column4, \
+                processors = new.column5, memory = new.column6, gpus = new.column7 FROM (",
+            ") AS new WHERE reservation = new.column1",
+        );
+        self.insert(update, reservations, |&(number, booking)| booking_values(number, booking)).await
+    }
+
+    pub async fn delete_reservations(&mut self, numbers: &[i64]) -> Result<(), StoreError> {
+        self.insert(("DELETE FROM reservations WHERE reservation IN (", ")"), numbers, |&number| [number.into()]).await
     }
 
     pub async fn delete_reservations_ended_by(&mut self, time: Time) -> Result<(), StoreError> {

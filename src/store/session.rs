@@ -4,7 +4,7 @@ use std::ops::{Deref, DerefMut};
 use std::time::Duration;
 
 use super::health::Health;
-use super::sql::{Insertion, Row, Sql, Value, damaged};
+use super::sql::{Insertion, ROWS_PER_STATEMENT, Row, Sql, Value, damaged};
 use super::{Store, StoreError, postgres, sqlite};
 
 /// Well within the time after which PostgreSQL takes a silent transaction for dead.
@@ -67,6 +67,21 @@ impl Session {
         read: fn(&Row) -> Result<T, StoreError>,
     ) -> Result<Option<T>, StoreError> {
         self.rows(sql).await?.first().map(read).transpose()
+    }
+
+    /// Runs a query that ends in `IN (` for any number of values, many to a statement.
+    pub(super) async fn among<V: Copy + Into<Value> + Sync, T>(
+        &mut self,
+        sql: Sql,
+        values: &[V],
+        read: fn(&Row) -> Result<T, StoreError>,
+    ) -> Result<Vec<T>, StoreError> {
+        let mut found = Vec::new();
+        for values in values.chunks(ROWS_PER_STATEMENT) {
+            let sql = sql.clone().values(values.iter().map(|&value| [value.into()])).then(")");
+            found.extend(self.all(sql, read).await?);
+        }
+        Ok(found)
     }
 
     pub async fn apply(&mut self, Insertion(statements): Insertion) -> Result<(), StoreError> {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::StoreError;
 use crate::name::Name;
+use crate::scheduling::calendar::JobKey;
 
 /// The most rows to put in one statement.
 pub(super) const ROWS_PER_STATEMENT: usize = 512;
@@ -48,10 +49,12 @@ value_from! {
     Option<&str> => |value| Self::Text(value.map(String::from)),
     Option<String> => |value| Self::Text(value),
     Vec<u8> => |value| Self::Bytes(value),
+    JobKey => |value| Self::Integer(Some(value.0)),
 }
 
 /// A statement with `?` for each value. Its text can only be put together from literals, so
 /// users' text cannot become SQL.
+#[derive(Clone)]
 pub(super) struct Sql {
     text: String,
     values: Vec<Value>,
@@ -139,6 +142,8 @@ from_value! {
     f64 => Value::Real(Some(number)) => *number,
     &'r str => Value::Text(Some(text)) => text,
     String => Value::Text(Some(text)) => text.clone(),
+    Name => Value::Text(Some(text)) => Name::trusted(text),
+    JobKey => Value::Integer(Some(number)) => JobKey(*number),
     &'r [u8] => Value::Bytes(bytes) => bytes,
     Vec<u8> => Value::Bytes(bytes) => bytes.clone(),
 }

@@ -5,7 +5,10 @@ fn adding_is_safe_to_repeat() {
     let server = Server::start(&[]);
     let add = |processors| server.post("/v1/clusters", json!({"name": "a", "processors": processors}));
     let cluster = add(8).expect(201);
-    assert_eq!(cluster, json!({"name": "a", "processors": 8, "drained": false, "speed": 1.0, "max_duration": null}));
+    assert_eq!(
+        cluster,
+        json!({"name": "a", "processors": 8, "drained": false, "speed": 1.0, "max_duration": null, "memory": null, "gpus": 0, "online": true})
+    );
     assert_eq!(add(8).expect(200), cluster);
     assert_eq!(add(9).problem(409, "cluster-exists")["processors"], 8);
     assert_eq!(add(100_000_001).problem(422, "invalid")["field"], "processors");

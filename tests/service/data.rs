@@ -36,6 +36,30 @@ fn assert_same_answers(server: &Server, answers: &[Value]) {
     }
 }
 
+/// With the cluster renamed, since the migration has to find names among packed lines.
+fn assert_bookings_become_jobs(database: Database) {
+    let name = r#"f"\n,é"#;
+    database.query(&format!("UPDATE bookings SET clusters = '{name}'"));
+    let server = Server::on(database, &[]);
+    let first = json!({"id": "first", "batch": "live", "state": "queued", "claimant": "login", "reason": "due"});
+    let jobs =
+        server.jobs(&format!("cluster={}", form_urlencoded::byte_serialize(name.as_bytes()).collect::<String>()));
+    assert!(includes(&jobs, &json!([{"id": "last", "state": "waiting", "metadata": {"owner": "é"}}, first])), "{jobs}");
+    server.post_job(0, "new", 1, 1, json!({})).expect(201);
+    assert_eq!(column(&server.jobs("state=waiting"), "id"), json!(["new", "last"]));
+}
+
+#[test]
+fn the_bookings_of_0_2_0_are_listed_as_jobs() {
+    assert_bookings_become_jobs(released("0.2.0").0);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn the_bookings_of_0_2_0_on_postgres_are_listed_as_jobs() {
+    assert_bookings_become_jobs(released_on_postgres("0.2.0").0);
+}
+
 #[test]
 fn a_database_of_each_release_opens_whole() {
     for (database, answers) in RELEASES.map(released) {

@@ -53,6 +53,15 @@ fn the_walkthrough_for_middleware_gives_its_calendar() {
 }
 
 #[test]
+fn the_page_on_jobs_follows_its_jobs_to_their_ends() {
+    let (page, server) = (include_str!("../../docs/jobs.md"), Server::start(&[]));
+    let script = [block_with(page, "API="), block_with(page, "$API/events")].concat();
+    let answers = answers(&server, &script);
+    assert!(includes(&answers[2], &serde_json::from_str(block_with(page, "\"reason\"")).unwrap()), "{}", answers[2]);
+    assert_eq!([&answers[5]["outcome"], &answers[6]["outcome"]], ["succeeded", "cancelled"]);
+}
+
+#[test]
 fn the_manual_has_every_option_and_each_has_a_variable() {
     let pages = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")).unwrap();
     let manual: String = pages.filter_map(|page| std::fs::read_to_string(page.unwrap().path()).ok()).collect();

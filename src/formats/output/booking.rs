@@ -12,7 +12,7 @@ use crate::scheduling::calendar::State;
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[schema(as = Booking)]
 pub(crate) struct BookingDocument {
-    /// Absent for a reservation.
+    /// Absent for a reservation, and for a single job among its `conflicts`.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub batch: Option<Name>,
@@ -41,6 +41,14 @@ pub(crate) struct BookingDocument {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub reason: Option<Name>,
+    /// The MiB that a reservation keeps, if any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub memory: Option<u64>,
+    /// The GPUs that a reservation keeps, if any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub gpus: Option<u32>,
 }
 
 impl BookingDocument {
@@ -59,6 +67,8 @@ impl BookingDocument {
             metadata: None,
             claimant: None,
             reason: None,
+            memory: None,
+            gpus: None,
         }
     }
 }

@@ -3,6 +3,7 @@
 mod booking;
 mod chart;
 mod format;
+mod job;
 mod json;
 mod schedule;
 mod tables;
@@ -11,7 +12,8 @@ mod view;
 pub(crate) use booking::BookingDocument;
 pub(crate) use chart::CalendarChart;
 pub(crate) use format::OutputFormat;
+pub(crate) use job::{JobDocument, JobState};
 pub(crate) use json::ScheduleDocument;
 pub(crate) use schedule::{Label, Schedule, ScheduledJob, ratio};
-pub(crate) use tables::write_bookings;
+pub(crate) use tables::{JobTable, write_bookings};
 pub(crate) use view::View;

@@ -1,12 +1,14 @@
-//! CSV: a schedule in our own columns and in those of Batsim's jobs file, and the calendar.
+//! CSV: a schedule in our own columns and in those of Batsim's jobs file, the calendar, and its jobs.
 
 use std::borrow::Cow;
 use std::io::{self, Write};
 
+use serde::Serialize;
+
 use super::booking::BookingDocument;
+use super::job::JobDocument;
 use super::schedule::Schedule;
 use super::view::View;
-use crate::formats::Metadata;
 
 const COLUMNS: [&str; 12] = [
     "id",
@@ -23,7 +25,7 @@ const COLUMNS: [&str; 12] = [
     "metadata",
 ];
 
-const BOOKING_COLUMNS: [&str; 12] = [
+const BOOKING_COLUMNS: [&str; 14] = [
     "batch",
     "id",
     "cluster",
@@ -36,6 +38,36 @@ const BOOKING_COLUMNS: [&str; 12] = [
     "metadata",
     "claimant",
     "reason",
+    "memory",
+    "gpus",
+];
+
+const JOB_COLUMNS: [&str; 25] = [
+    "id",
+    "batch",
+    "owner",
+    "state",
+    "outcome",
+    "cancelling",
+    "processors",
+    "duration",
+    "memory",
+    "gpus",
+    "cluster",
+    "submitted_at",
+    "promised_start",
+    "starts_at",
+    "ends_at",
+    "reason",
+    "exit_code",
+    "external_id",
+    "output",
+    "claimant",
+    "not_before",
+    "clusters",
+    "command",
+    "directory",
+    "metadata",
 ];
 
 const BATSIM_COLUMNS: [&str; 13] = [
@@ -99,14 +131,60 @@ pub(crate) fn write_bookings(bookings: &[BookingDocument], out: impl Write) -> i
         let place = (booking.processors, booking.first_processor, booking.starts_at, booking.ends_at);
         let notes = (booking.claimant.as_deref().map(as_text), booking.reason.as_deref().map(as_text));
         let metadata = booking.metadata.as_ref().map(as_one_cell);
-        csv.serialize((names, place, booking.state.name(), booking.promised_start, metadata, notes))?;
+        csv.serialize((
+            names,
+            place,
+            booking.state.name(),
+            booking.promised_start,
+            metadata,
+            notes,
+            booking.memory,
+            booking.gpus,
+        ))?;
     }
     csv.flush()
 }
 
-/// The same JSON, but without a semicolon for a spreadsheet to start a formula after.
-fn as_one_cell(metadata: &Metadata) -> String {
-    metadata.as_str().replace(';', "\\u003b")
+/// Jobs as CSV, written a page at a time. Lists are JSON in one cell.
+pub(crate) struct JobTable(csv::Writer<Vec<u8>>);
+
+impl JobTable {
+    pub fn new() -> io::Result<Self> {
+        let mut csv = csv::Writer::from_writer(Vec::new());
+        csv.write_record(JOB_COLUMNS)?;
+        Ok(Self(csv))
+    }
+
+    pub fn add(&mut self, job: &JobDocument) -> io::Result<()> {
+        let names = (as_text(&job.id), job.batch.as_deref().map(as_text), job.owner.as_deref().map(as_text));
+        let needs = (job.processors, job.duration, job.memory, job.gpus, job.cluster.as_deref().map(as_text));
+        let times = (job.submitted_at, job.promised_start, job.starts_at, job.ends_at);
+        let [reason, external_id, output, claimant, directory] = [
+            job.reason.as_deref(),
+            job.external_id.as_deref(),
+            job.output.as_deref(),
+            job.claimant.as_deref(),
+            job.directory.as_deref(),
+        ]
+        .map(|text| text.map(as_text));
+        let reported = (reason, job.exit_code, external_id, output, claimant);
+        let (clusters, command) = (job.clusters.as_ref().map(as_one_cell), job.command.as_ref().map(as_one_cell));
+        let asked = (job.not_before, clusters, command, directory, job.metadata.as_ref().map(as_one_cell));
+        Ok(self.0.serialize((names, job.state, job.outcome, job.cancelling, needs, times, reported, asked))?)
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.0.get_ref().len()
+    }
+
+    pub fn finish(self) -> io::Result<Vec<u8>> {
+        self.0.into_inner().map_err(csv::IntoInnerError::into_error)
+    }
+}
+
+/// JSON without a semicolon for a spreadsheet to start a formula after.
+fn as_one_cell(value: &impl Serialize) -> String {
+    serde_json::to_string(value).unwrap_or_default().replace(';', "\\u003b")
 }
 
 /// Puts an apostrophe before anything that a spreadsheet would run as a formula, also after a

@@ -1,14 +1,127 @@
-//! The calendar in the database. Its rules are in `scheduling::calendar`; this adds locks, transactions and names.
+//! The calendar in the database. Its rules are in `scheduling::calendar`; this adds names, locks and transactions.
+//!
+//! Each process keeps the calendar in memory, as a `cache` of the database. A change takes the write lock, applies
+//! itself to a `draft`, and commits what that has touched. Submissions, cancellations, reports and heartbeats wait in
+//! a `queue`, so that those that arrive during one commit share the next. Lists are read from the database.
 
+mod batches;
+mod bookings;
+mod cache;
 mod describe;
-mod excerpt;
-mod freeing;
-mod listing;
-mod outlook;
+mod draft;
+mod events;
+mod heartbeats;
+mod jobs;
+mod queue;
 mod reports;
 mod reservations;
+mod retention;
+mod saving;
+mod submit;
+mod waiters;
 
-pub(super) use describe::describe_jobs;
-pub(crate) use listing::{BookingFilter, BookingPosition};
-pub(crate) use reports::{JobReport, MAX_REPORTS, RejectedReport};
+use std::sync::Arc;
+
+pub(crate) use bookings::{BookingFilter, BookingPosition};
+use cache::CalendarCache;
+pub(super) use describe::describe_bookings;
+pub(super) use draft::Draft;
+use heartbeats::Availability;
+pub(crate) use jobs::{JobPosition, JobQuery};
+use queue::Queue;
+pub(crate) use reports::{JobReport, MAX_REPORTS, RejectedReport, Reports};
 pub(crate) use reservations::{ReservationRequest, Reserved};
+pub(crate) use submit::{Cancellation, JobRef};
+use tokio::sync::{Mutex, OwnedMutexGuard};
+use tokio::task::spawn_blocking;
+use waiters::Waiters;
+
+use super::locks::with_retry;
+use super::{Context, Result};
+use crate::formats::Moment;
+use crate::scheduling::Time;
+use crate::scheduling::calendar::At;
+use crate::store::Transaction;
+
+pub(crate) struct CalendarService {
+    context: Arc<Context>,
+    write_lock: Arc<Mutex<()>>,
+    /// A draft holds it until its commit, so readers see only what is stored. Hold no connection while waiting for it.
+    cache: Arc<Mutex<CalendarCache>>,
+    queue: Queue,
+    waiters: Waiters,
+    availability: Availability,
+}
+
+/// The right to change the calendar, within this process.
+pub(super) struct WriteLock {
+    _guard: OwnedMutexGuard<()>,
+}
+
+/// The time that a request gave, or else the wall clock's.
+fn at_or_now(given: Option<Moment>) -> At {
+    given.map_or_else(|| At::wall_clock(Moment::now().0), |moment| At::given(moment.0))
+}
+
+impl CalendarService {
+    pub(super) fn new(context: Arc<Context>) -> Arc<Self> {
+        let (write_lock, cache, queue, waiters, availability) = Default::default();
+        Arc::new(Self { context, write_lock, cache, queue, waiters, availability })
+    }
+
+    /// Watches heartbeats and events until the service shuts down.
+    pub(super) fn start(self: &Arc<Self>) {
+        self.context.tasks.spawn(self.clone().watch_heartbeats());
+        self.context.tasks.spawn(self.clone().wake_waiters());
+    }
+
+    pub(super) async fn write_lock(&self) -> WriteLock {
+        WriteLock { _guard: self.write_lock.clone().lock_owned().await }
+    }
+
+    /// Does `prepare`, which makes a [`Draft`], while no process can change the calendar. None can until the
+    /// transaction that it returns has ended. Writers that need other locks do not wait for `prepare`.
+    pub(super) async fn begin<T>(
+        &self,
+        _lock: &WriteLock,
+        prepare: impl Future<Output = Result<T>>,
+    ) -> Result<(Transaction<'_>, T)> {
+        let store = &self.context.store;
+        if !store.is_shared() {
+            let prepared = prepare.await?;
+            return Ok((store.write().await?, prepared));
+        }
+        let lock = || async {
+            let mut transaction = store.write().await?;
+            transaction.lock_calendar().await?;
+            Ok(transaction)
+        };
+        let (transaction, prepared) = with_retry(lock).await?.commit_if_sqlite_then(prepare).await?;
+        Ok((transaction, prepared?))
+    }
+
+    /// Lets `look` at the calendar as last committed, with all bookings that end after `history_from`.
+    async fn inspect<T: Send + 'static>(
+        &self,
+        history_from: Time,
+        look: impl FnOnce(&mut CalendarCache) -> T + Send + 'static,
+    ) -> Result<T> {
+        let (mut cache, context) = (self.cache.clone().lock_owned().await, self.context.clone());
+        self.context
+            .detach(async move {
+                cache.catch_up(&context.store, history_from).await?;
+                Ok(spawn_blocking(move || look(&mut cache)).await?)
+            })
+            .await
+    }
+
+    /// Brings each cluster's gauges up to date.
+    pub(super) async fn measure(&self) -> Result<()> {
+        let (context, now) = (self.context.clone(), Moment::now().0);
+        let measure = move |cache: &mut CalendarCache| {
+            let now = cache.calendar.clock().or_wall_clock(now).time;
+            context.metrics.set_cluster_use(cache.calendar.cluster_use(now), cache.calendar.waiting_count());
+        };
+        self.inspect(now, measure).await
+    }
+}

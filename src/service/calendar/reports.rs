@@ -1,57 +1,117 @@
-//! News of jobs: claims, starts, overruns and ends.
+//! Reports of claims, starts, overruns, ends and returns.
 
-use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::excerpt::Excerpt;
+use super::queue::{Reply, Request};
+use super::{CalendarService, Draft, JobRef};
 use crate::formats::Moment;
 use crate::name::Name;
-use crate::scheduling::Time;
-use crate::scheduling::calendar::{Contradiction, Replanning, Report, State};
-use crate::service::{Error, Result, Service};
-use crate::store::{JobKey, JobNote, ReportNote, Session};
+use crate::scheduling::calendar::{
+    At, Change, Details, JobKey, Outcome, Replanning, Report, ReportError, Return, State,
+};
+use crate::service::Result;
 
 /// In one request.
 pub(crate) const MAX_REPORTS: usize = 10_000;
+/// Linux's limit for a path.
+const MAX_OUTPUT_BYTES: usize = 4096;
 
-/// News of one job of a finalized live batch.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum ReportedState {
+    Waiting,
+    Queued,
+    Running,
+    Ended,
+    /// The claimant gives a queued single job back, which then waits again.
+    Returned,
+}
+
+/// What has become of one job.
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = Report)]
 pub(crate) struct JobReport {
-    batch: Name,
+    /// Absent for a single job.
+    batch: Option<Name>,
     id: Name,
-    /// Any but `reserved`. One before the job's present state changes nothing.
-    state: State,
+    /// A job never goes back to an earlier state, unless it is returned.
+    state: ReportedState,
     /// Where it is claimed for, or has started. A claim for another cluster than the booked one is rejected.
     cluster: Option<Name>,
-    /// If absent, its booked start, or the time of the report if that is earlier.
+    /// If absent, the time of the report. For a batch's job, its booked start if that is earlier.
     started_at: Option<Moment>,
     /// If absent, the time of the report.
     ended_at: Option<Moment>,
     /// For a running job that will outlast its booking.
     expected_end: Option<Moment>,
-    /// Replaces times that an earlier report gave by mistake, even with earlier ones.
+    /// Replaces times and an outcome that an earlier report gave by mistake.
     correction: Option<bool>,
-    /// Who claims it. Only the first claimant's claims are taken, and only while the job is waiting.
+    /// Who claims or returns it. Only the first claimant's claims are taken, and only while the job is waiting.
     claimant: Option<Name>,
-    /// Why, for people. It is kept with the booking.
+    /// Why, for people. It is kept with the job.
     reason: Option<Name>,
+    /// For an end. If absent, `cancelled` if that was asked for, else as `exit_code` says, else `unknown`.
+    outcome: Option<Outcome>,
+    /// For an end.
+    exit_code: Option<i32>,
+    /// The job's id in its cluster's batch system.
+    external_id: Option<Name>,
+    /// The path of its output.
+    #[schema(max_length = 4096)]
+    output: Option<String>,
+    /// For a return: the job leaves this cluster for good.
+    refused: Option<bool>,
 }
 
 impl JobReport {
     /// The field that is wrong whatever the calendar holds, and why.
     pub fn flaw(&self) -> Option<(&'static str, &'static str)> {
         let is_before_start = |end: Option<Moment>| end.zip(self.started_at).is_some_and(|(end, start)| end < start);
+        let is_no_path = |path: &String| path.len() > MAX_OUTPUT_BYTES || path.contains(char::is_control);
         let flaws = [
-            (self.state == State::Reserved, ("state", "must be waiting, queued, running or ended")),
             (is_before_start(self.ended_at), ("ended_at", "must not be before started_at")),
             (is_before_start(self.expected_end), ("expected_end", "must not be before started_at")),
+            (
+                self.output.as_ref().is_some_and(is_no_path),
+                ("output", "must be at most 4096 bytes, without control characters"),
+            ),
         ];
         flaws.into_iter().find_map(|(applies, flaw)| applies.then_some(flaw))
+    }
+
+    fn job(&self) -> JobRef {
+        JobRef { batch: self.batch.clone(), id: self.id.clone() }
+    }
+
+    fn for_calendar(&self, reporter: Option<&Name>) -> Report {
+        let how = if self.refused == Some(true) { Return::Refused } else { Return::ForNow };
+        Report {
+            state: match self.state {
+                ReportedState::Waiting | ReportedState::Returned => State::Waiting,
+                ReportedState::Queued => State::Queued,
+                ReportedState::Running => State::Running,
+                ReportedState::Ended => State::Ended,
+            },
+            returned: (self.state == ReportedState::Returned).then_some(how),
+            cluster: self.cluster.clone(),
+            reporter: reporter.cloned(),
+            started_at: self.started_at.map(|time| time.0),
+            ended_at: self.ended_at.map(|time| time.0),
+            expected_end: self.expected_end.map(|time| time.0),
+            is_correction: self.correction.unwrap_or_default(),
+            details: Details {
+                claimant: self.claimant.clone(),
+                outcome: self.outcome,
+                exit_code: self.exit_code,
+                external_id: self.external_id.clone(),
+                output: self.output.clone(),
+                reason: self.reason.clone(),
+            },
+        }
     }
 }
 
@@ -60,129 +120,98 @@ impl JobReport {
 pub(crate) struct RejectedReport {
     /// Its place among the request's `jobs`, from 0.
     index: usize,
-    batch: Name,
+    /// Absent for a single job.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    batch: Option<Name>,
     id: Name,
     /// `not-booked`, `other-cluster`, `claimed` or `contradictory`. These never change.
     kind: &'static str,
     reason: String,
 }
 
-#[derive(Debug, thiserror::Error)]
-enum Objection {
-    #[error("the calendar has no such job: it is unknown or cancelled, or its batch is not a finalized live one")]
-    NotBooked,
-    #[error("there is no cluster {0:?}")]
-    UnknownCluster(Name),
-    #[error("the job is already {}, and not by this claimant", .0.name())]
-    Claimed(State),
-    #[error(transparent)]
-    Contradiction(#[from] Contradiction),
-}
-
-impl Objection {
-    fn kind(&self) -> &'static str {
-        match self {
-            Self::NotBooked => "not-booked",
-            Self::UnknownCluster(_) | Self::Contradiction(Contradiction::OtherCluster(_)) => "other-cluster",
-            Self::Claimed(_) => "claimed",
-            Self::Contradiction(Contradiction::EndsBeforeStart) => "contradictory",
-        }
+impl RejectedReport {
+    fn new(index: usize, report: &JobReport, error: &ReportError) -> Self {
+        use ReportError::*;
+        let kind = match error {
+            NotBooked => "not-booked",
+            UnknownCluster(_) | OtherCluster(_) | NoCluster | OtherReporter(_) => "other-cluster",
+            Claimed(_) | FormerClaimant => "claimed",
+            EndsBeforeStart | ReturnOfBatchJob => "contradictory",
+        };
+        Self { index, batch: report.batch.clone(), id: report.id.clone(), kind, reason: error.to_string() }
     }
 }
 
-struct Heard {
-    excerpt: Excerpt,
-    moved: usize,
-    changed_notes: Vec<(JobKey, ReportNote)>,
-    rejected: Vec<RejectedReport>,
+/// The reports of one request.
+pub(crate) struct Reports {
+    pub jobs: Vec<JobReport>,
+    pub replanning: Replanning,
+    /// Set if the caller may report only this cluster's jobs.
+    pub reporter: Option<Name>,
 }
 
-impl Service {
-    /// Takes the reports in order and replans, in one transaction. Returns how many jobs have moved.
+pub(super) struct PendingReports {
+    pub reports: Reports,
+    reply: Reply<(usize, Vec<RejectedReport>)>,
+}
+
+impl PendingReports {
+    pub fn named_jobs(&self) -> impl Iterator<Item = JobRef> {
+        self.reports.jobs.iter().map(JobReport::job)
+    }
+}
+
+impl CalendarService {
+    /// Takes the reports in order and replans. Returns how many jobs have moved, and the reports that were not taken.
     pub async fn report(
         self: &Arc<Self>,
-        reports: Vec<JobReport>,
-        replanning: Replanning,
+        reports: Reports,
+        at: Option<Moment>,
     ) -> Result<(usize, Vec<RejectedReport>)> {
-        let turn = self.calendar_turn().await;
-        self.detach(|service| async move {
-            let (mut transaction, heard) = service.lock_calendar(&turn, service.hear(&reports, replanning)).await?;
-            heard.excerpt.save(&mut transaction).await?;
-            transaction.save_report_notes(&heard.changed_notes).await?;
-            transaction.commit().await?;
-            service.metrics.reports.inc_by(reports.len() as u64);
-            service.metrics.reports_rejected.inc_by(heard.rejected.len() as u64);
-            Ok((heard.moved, heard.rejected))
-        })
-        .await
+        let count = reports.jobs.len();
+        let (moved, rejected) = self.enqueue(at, |reply| Request::Reports(PendingReports { reports, reply })).await?;
+        self.context.metrics.reports.inc_by(count as u64);
+        self.context.metrics.reports_rejected.inc_by(rejected.len() as u64);
+        Ok((moved, rejected))
+    }
+}
+
+impl Draft {
+    pub(super) async fn load_for_reports(&mut self, reports: &Reports, at: At) -> Result<()> {
+        let change = Change::Reports(self.resolve(reports).collect(), reports.replanning);
+        self.load_history_for(&change, at).await?;
+        if reports.replanning.reassign {
+            self.cache.load_clusters_of_batch_jobs(&mut self.context.store.read().await?).await?;
+        }
+        Ok(())
     }
 
-    async fn hear(&self, reports: &[JobReport], replanning: Replanning) -> Result<Heard> {
-        let mut session = self.store.read().await?;
-        let keys = keys_of(&mut session, reports).await?;
-        let notes = session.job_notes(&keys.iter().flatten().copied().collect::<Vec<_>>()).await?;
-        let mut notes: HashMap<_, _> = notes.into_iter().map(|note| (note.key, note)).collect();
-        let mut excerpt = Excerpt::on_todays_clusters(&mut session).await?;
-        excerpt.read_jobs(&mut session, notes.keys().copied().collect::<Vec<_>>()).await?;
-        drop(session);
+    /// Requests that follow each other with the same time and options are replanned together.
+    pub(super) fn take_reports(&mut self, requests: Vec<(PendingReports, At)>) {
+        // An empty list asks for `reassign` even though it has no news.
+        let options =
+            |(pending, at): &(PendingReports, At)| (*at, pending.reports.replanning, pending.reports.jobs.is_empty());
+        let mut requests = requests.into_iter().peekable();
+        while let Some(first) = requests.peek().map(options) {
+            let together: Vec<_> = std::iter::from_fn(|| requests.next_if(|next| options(next) == first)).collect();
+            let reports = together.iter().flat_map(|(pending, _)| self.resolve(&pending.reports)).collect();
+            let applied = self.apply(Change::Reports(reports, first.1), first.0);
 
-        let (mut changed_notes, mut rejected) = (BTreeMap::new(), Vec::new());
-        for (index, report) in reports.iter().enumerate() {
-            let (batch, id) = (report.batch.clone(), report.id.clone());
-            let note = keys[index].and_then(|key| notes.get_mut(&key)).ok_or(Objection::NotBooked);
-            match note.and_then(|note| Ok((take(&mut excerpt, report, note, replanning.at)?, note))) {
-                Ok((reported, note)) if reported != note.reported => {
-                    note.reported = reported.clone();
-                    changed_notes.insert(note.key, reported);
-                }
-                Ok(_) => {}
-                Err(why) => {
-                    rejected.push(RejectedReport { index, batch, id, kind: why.kind(), reason: why.to_string() })
-                }
+            let (mut errors, mut offset) = (applied.rejected.iter().peekable(), 0);
+            for (PendingReports { reports: Reports { jobs, .. }, reply }, _) in together {
+                let own = std::iter::from_fn(|| errors.next_if(|(index, _)| *index < offset + jobs.len()));
+                let rejected =
+                    own.map(|(index, error)| RejectedReport::new(index - offset, &jobs[index - offset], error));
+                reply.send(Ok((applied.moved, rejected.collect()))).ok();
+                offset += jobs.len();
             }
         }
-        // A retry's `at` is past, so jobs that it reassigned would be taken to have run.
-        let is_repeat = !reports.is_empty() && excerpt.calendar.changed().next().is_none();
-        let replanning = Replanning { reassign: replanning.reassign && !is_repeat, ..replanning };
-        let (excerpt, moved) = self.replan(excerpt, replanning).await?;
-        Ok(Heard { excerpt, moved, changed_notes: changed_notes.into_iter().collect(), rejected })
     }
-}
 
-/// For each report, the key of the job that it names, if there is one.
-async fn keys_of(session: &mut Session, reports: &[JobReport]) -> Result<Vec<Option<JobKey>>> {
-    let mut by_batch = BTreeMap::<_, Vec<_>>::new();
-    reports.iter().enumerate().for_each(|(index, report)| by_batch.entry(&report.batch).or_default().push(index));
-    let mut keys = vec![None; reports.len()];
-    for (batch, indexes) in by_batch {
-        let row = match Service::find_in(session, &batch.clone().into()).await {
-            Err(Error::NoSuchBatch(_) | Error::NoCurrentBatch) => continue,
-            found => found?,
-        };
-        let ids: Vec<_> = indexes.iter().map(|&index| &reports[index].id).collect();
-        let found = session.job_keys(row.key, &ids).await?;
-        indexes.into_iter().for_each(|index| keys[index] = found.get(&reports[index].id).copied());
+    /// An unknown job gets a key that no job has.
+    fn resolve(&self, reports: &Reports) -> impl Iterator<Item = (JobKey, Report)> {
+        let key_of = |report: &JobReport| self.keys.get(&report.job()).copied().unwrap_or(JobKey::MAX);
+        reports.jobs.iter().map(move |report| (key_of(report), report.for_calendar(reports.reporter.as_ref())))
     }
-    Ok(keys)
-}
-
-/// Records one report. Returns what is now on record about the job in words.
-fn take(excerpt: &mut Excerpt, report: &JobReport, note: &JobNote, at: Time) -> Result<ReportNote, Objection> {
-    let index = excerpt.index_of(note.key).ok_or(Objection::NotBooked)?;
-    let (calendar, known) = (&mut excerpt.calendar, &note.reported);
-    let state = calendar.get(index).ok_or(Objection::NotBooked)?.state;
-    let claimant = report.claimant.as_ref().filter(|_| report.state == State::Queued);
-    if claimant.is_some() && state != State::Waiting && claimant != known.claimant.as_ref() {
-        return Err(Objection::Claimed(state));
-    }
-    let find = |name: &Name| calendar.grid().find(name).ok_or_else(|| Objection::UnknownCluster(name.clone()));
-    let cluster = report.cluster.as_ref().map(find).transpose()?;
-    let [started_at, ended_at, expected_end] =
-        [report.started_at, report.ended_at, report.expected_end].map(|time| time.map(|moment| moment.0));
-    let is_correction = report.correction.unwrap_or_default();
-    let news = Report { state: report.state, cluster, started_at, ended_at, expected_end, is_correction };
-    calendar.report(index, &news, at)?;
-
-    let reason = report.reason.as_ref().filter(|_| report.state >= state).or(known.reason.as_ref());
-    Ok(ReportNote { claimant: claimant.or(known.claimant.as_ref()).cloned(), reason: reason.cloned() })
 }

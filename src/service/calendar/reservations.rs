@@ -1,16 +1,16 @@
-//! Processors kept for maintenance or for others' work.
+//! Room that is kept for maintenance or for others' work.
 
 use std::sync::Arc;
 
-use super::describe::{describe_jobs, describe_reservation};
-use super::excerpt::Excerpt;
+use super::describe::{describe_booking, describe_bookings};
+use super::{CalendarService, Draft, at_or_now};
 use crate::formats::Moment;
 use crate::formats::output::BookingDocument;
 use crate::name::Name;
-use crate::scheduling::calendar::{Booking, BookingIndex, Replanning};
-use crate::scheduling::{Block, Time};
-use crate::service::{Effect, Error, Result, Service};
-use crate::store::{Reservation, Session};
+use crate::scheduling::calendar::{At, Change, Job, JobKey, Replanning, Slot};
+use crate::scheduling::{Resources, Time};
+use crate::service::{Effect, Error, Result};
+use crate::store::{Reservation, Session, reservation_key};
 
 /// Of one cluster, that have not ended.
 const MAX_RESERVATIONS: usize = 10_000;
@@ -22,6 +22,9 @@ pub(crate) struct ReservationRequest {
     pub times: std::ops::Range<Time>,
     /// `None` for all.
     pub processors: Option<u32>,
+    pub memory: u64,
+    pub gpus: u32,
+    pub keep_order: bool,
 }
 
 pub(crate) struct Reserved {
@@ -32,71 +35,94 @@ pub(crate) struct Reserved {
     pub effect: Effect,
 }
 
-impl Service {
+impl CalendarService {
     pub async fn reservation(&self, cluster: Name, id: Name) -> Result<BookingDocument> {
-        Ok(describe_reservation(&find(&mut self.store.read().await?, cluster, id).await?))
+        let reservation = find(&mut self.context.store.read().await?, cluster, id.clone()).await?;
+        describe_booking(reservation.id, &reservation.booking).ok_or(Error::NoSuchReservation(id))
     }
 
     /// Makes or replaces a reservation, and replans from `at`.
-    pub async fn reserve(self: &Arc<Self>, request: ReservationRequest, at: Time) -> Result<Reserved> {
-        let turn = self.calendar_turn().await;
-        self.detach(|service| async move {
-            let prepare = service.with_reservation(request, at);
-            let (mut transaction, (excerpt, reservation, reserved)) = service.lock_calendar(&turn, prepare).await?;
-            excerpt.save(&mut transaction).await?;
-            // Whether it is the whole cluster can change without its booking doing so.
-            if reserved.effect == Effect::Repeated {
-                transaction.save_reservation(&reservation).await?;
-            }
-            transaction.commit().await?;
+    pub async fn reserve(self: &Arc<Self>, request: ReservationRequest, at: Option<Moment>) -> Result<Reserved> {
+        let (lock, calendar) = (self.write_lock().await, self.clone());
+        let reserve = async move {
+            let prepare = async { calendar.draft().await?.with_reservation(request, at_or_now(at)).await };
+            let (transaction, (draft, reserved)) = calendar.begin(&lock, prepare).await?;
+            calendar.commit(transaction, draft).await?;
             Ok(reserved)
-        })
-        .await
-    }
-
-    async fn with_reservation(
-        &self,
-        request: ReservationRequest,
-        at: Time,
-    ) -> Result<(Excerpt, Reservation, Reserved)> {
-        let mut session = self.store.read().await?;
-        let mut excerpt = Excerpt::on_todays_clusters(&mut session).await?;
-        let (mut reservation, index) = record(&mut session, &mut excerpt, request).await?;
-        excerpt.read_all_after(&mut session, at).await?;
-        drop(session);
-
-        let (excerpt, moved) = self.replan(excerpt, Replanning::at(at)).await?;
-        reservation.block = excerpt.calendar.get(index).map_or(reservation.block, |booking| booking.block);
-        let in_the_way = excerpt.calendar.conflicts(index, at).filter_map(|job| excerpt.booked_job(job));
-        let in_the_way: Vec<_> = in_the_way.take(MAX_LISTED_CONFLICTS).collect();
-        let in_the_way: Vec<_> = in_the_way.iter().map(|(key, job)| (*key, job)).collect();
-        let conflicts = describe_jobs(&mut self.store.read().await?, &in_the_way).await?;
-        let reserved = Reserved {
-            booking: describe_reservation(&reservation),
-            conflicts: conflicts.into_iter().map(|(_, booking)| booking).collect(),
-            moved,
-            effect: if reservation.number == 0 { Effect::Created } else { Effect::Repeated },
         };
-        Ok((excerpt, reservation, reserved))
+        self.context.detach(reserve).await
     }
 
     /// Others move up into its room from `at`.
-    pub async fn delete_reservation(self: &Arc<Self>, cluster: Name, id: Name, at: Time) -> Result<()> {
-        let turn = self.calendar_turn().await;
-        self.detach(|service| async move {
-            let without_it = async {
-                let mut session = service.store.read().await?;
-                let mut excerpt = Excerpt::on_todays_clusters(&mut session).await?;
-                let index = excerpt.add_reservation(find(&mut session, cluster, id).await?);
-                drop(session);
-                excerpt.calendar.set(index, None);
-                service.replan(excerpt, Replanning::at(at)).await
+    pub async fn delete_reservation(self: &Arc<Self>, cluster: Name, id: Name, at: Option<Moment>) -> Result<()> {
+        let (lock, calendar) = (self.write_lock().await, self.clone());
+        let delete = async move {
+            let prepare = async {
+                let (mut draft, at) = (calendar.draft().await?, at_or_now(at));
+                let Reservation { key, booking, .. } =
+                    find(&mut calendar.context.store.read().await?, cluster, id).await?;
+                draft.cache.calendar.load_job(key, Some(booking));
+                draft.with(Change::Remove(vec![key]), at).await
             };
-            let (mut transaction, (excerpt, _)) = service.lock_calendar(&turn, without_it).await?;
-            excerpt.save(&mut transaction).await?;
-            Ok(transaction.commit().await?)
-        })
-        .await
+            let (transaction, draft) = calendar.begin(&lock, prepare).await?;
+            calendar.commit(transaction, draft).await
+        };
+        self.context.detach(delete).await
+    }
+}
+
+impl Draft {
+    async fn with_reservation(mut self, request: ReservationRequest, at: At) -> Result<(Self, Reserved)> {
+        let (id, replanning) = (request.id.clone(), Replanning { keep_order: request.keep_order, reassign: false });
+        let (key, booking) = self.check_reservation(request).await?;
+        let mut draft = self.with(Change::Reserve(key, booking, replanning), at).await?;
+
+        let mut in_the_way = draft.cache.calendar.conflicts(key, at.time);
+        in_the_way.truncate(MAX_LISTED_CONFLICTS);
+        let calendar = draft.calendar();
+        let in_the_way: Vec<_> = in_the_way.into_iter().filter_map(|key| Some((key, calendar.job(key)?))).collect();
+        let conflicts = describe_bookings(&mut draft.context.store.read().await?, &in_the_way).await?;
+        let booking = calendar.job(key).and_then(|booking| describe_booking(id.clone(), booking));
+        let reserved = Reserved {
+            booking: booking.ok_or(Error::NoSuchReservation(id))?,
+            conflicts: conflicts.into_iter().map(|(_, booking)| booking).collect(),
+            moved: draft.moved,
+            effect: if draft.new_reservations.is_empty() { Effect::Repeated } else { Effect::Created },
+        };
+        Ok((draft, reserved))
+    }
+
+    /// The reservation as it is to be, on the processors that it has had if it can.
+    async fn check_reservation(&mut self, request: ReservationRequest) -> Result<(JobKey, Job)> {
+        let ReservationRequest { cluster, id, times, processors, memory, gpus, .. } = request;
+        let capacity =
+            self.calendar().cluster(&cluster).ok_or_else(|| Error::NoSuchCluster(cluster.clone()))?.capacity();
+        let needs = Resources::new(processors.unwrap_or(capacity.processors()), memory, gpus);
+        if let Some(resource) = needs.beyond(capacity).next() {
+            return Err(Error::ReservationTooLarge { resource, needed: needs[resource], most: capacity[resource] });
+        }
+        let mut session = self.context.store.read().await?;
+        let (earlier, now) = (session.reservation(&cluster, &id).await?, Moment::now().0);
+        let adds_one = times.end > now && earlier.as_ref().is_none_or(|earlier| earlier.booking.block().end <= now);
+        if adds_one && session.count_reservations_after(&cluster, now).await? >= MAX_RESERVATIONS {
+            return Err(Error::TooManyReservations(MAX_RESERVATIONS));
+        }
+
+        let mut slot = Slot::new(cluster, times);
+        let key = match earlier {
+            Some(Reservation { key, booking, .. }) => {
+                slot.first_processor = booking.block().left.min(capacity.processors() - needs.processors());
+                self.cache.calendar.load_job(key, Some(booking));
+                key
+            }
+            None => {
+                self.counters.last_reservation += 1;
+                let key = reservation_key(self.counters.last_reservation);
+                self.new_reservations.insert(key, id);
+                key
+            }
+        };
+        Ok((key, Job::reservation(needs, processors.is_none(), slot)))
     }
 }
 
@@ -106,32 +132,4 @@ async fn find(session: &mut Session, cluster: Name, id: Name) -> Result<Reservat
         None if session.cluster(&cluster).await?.is_none() => Err(Error::NoSuchCluster(cluster)),
         None => Err(Error::NoSuchReservation(id)),
     }
-}
-
-/// Checks the request and puts it in the excerpt, on the processors that the reservation has had if it can.
-async fn record(
-    session: &mut Session,
-    excerpt: &mut Excerpt,
-    request: ReservationRequest,
-) -> Result<(Reservation, BookingIndex)> {
-    let ReservationRequest { cluster: name, id, times, processors: asked } = request;
-    let cluster = excerpt.calendar.grid().find(&name).ok_or_else(|| Error::NoSuchCluster(name.clone()))?;
-    let widest = excerpt.calendar.grid()[cluster].processors;
-    let processors = asked.unwrap_or(widest);
-    if processors > widest {
-        return Err(Error::ReservationTooWide { processors, widest });
-    }
-    let (earlier, now) = (session.reservation(&name, &id).await?, Moment::now().0);
-    let adds_one = times.end > now && earlier.as_ref().is_none_or(|earlier| earlier.block.end <= now);
-    if adds_one && session.count_reservations_after(&name, now).await? >= MAX_RESERVATIONS {
-        return Err(Error::TooManyReservations(MAX_RESERVATIONS));
-    }
-
-    let left = earlier.as_ref().map_or(0, |earlier| earlier.block.left.min(widest - processors));
-    let block = Block { left, right: left + processors, start: times.start, end: times.end };
-    let (number, stored) = earlier.map_or((0, block), |earlier| (earlier.number, earlier.block));
-    let reservation = Reservation { number, cluster: name, id, block: stored, is_whole: asked.is_none() };
-    let index = excerpt.add_reservation(reservation.clone());
-    excerpt.calendar.set(index, Some(Booking::reservation(cluster, block)));
-    Ok((reservation, index))
 }

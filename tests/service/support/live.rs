@@ -25,17 +25,27 @@ pub fn job(id: &str, processors: u32, duration: u32) -> Value {
 
 /// One cluster of 8 processors, booked by `first` until 1000 and by `second` until 1500.
 pub fn two_in_a_row() -> Server {
-    let server = Server::start(&[]);
-    server.add_clusters(&[("a", 8)]);
+    let server = one_cluster(&[]);
     server.book("one", 0, json!([{"id": "first", "processors": 8, "duration": 1000, "metadata": {"run": "a;=b"}}]));
     server.book("two", 100, json!([job("second", 8, 500)]));
     server
 }
 
+/// One cluster of 8 processors.
+pub fn one_cluster(options: &[&str]) -> Server {
+    let server = Server::start(options);
+    server.add_clusters(&[("a", 8)]);
+    server
+}
+
+/// A JSON object with more fields, or other values for its own.
+pub fn with(mut object: Value, more: Value) -> Value {
+    object.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+    object
+}
+
 pub fn news(batch: &str, id: &str, state: &str, more: Value) -> Value {
-    let mut report = json!({"batch": batch, "id": id, "state": state});
-    report.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
-    report
+    with(json!({"batch": batch, "id": id, "state": state}), more)
 }
 
 impl Client {
@@ -57,6 +67,33 @@ impl Client {
 
     pub fn report(&self, time: i64, jobs: Value) -> Value {
         self.post("/v1/calendar/reports", json!({"at": at(time), "jobs": jobs})).expect(200)
+    }
+
+    pub fn post_job(&self, time: i64, id: &str, processors: u32, duration: u32, more: Value) -> Answer {
+        self.post("/v1/jobs", with(with(job(id, processors, duration), json!({"at": at(time)})), more))
+    }
+
+    /// A report of a single job, which has to be taken.
+    #[track_caller]
+    pub fn tell(&self, time: i64, id: &str, state: &str, more: Value) {
+        assert_eq!(self.report(time, json!([with(json!({"id": id, "state": state}), more)]))["rejected"], json!([]));
+    }
+
+    pub fn jobs(&self, query: &str) -> Value {
+        self.list(&format!("/v1/jobs?{query}"), 1000)
+    }
+
+    /// The whole feed, following its cursors.
+    pub fn events(&self, query: &str) -> Value {
+        let (mut events, mut cursor) = (Vec::new(), String::new());
+        loop {
+            let page = self.get(&format!("/v1/events?{query}{cursor}")).expect(200);
+            match page["events"].as_array().unwrap().as_slice() {
+                [] => return events.into(),
+                more => events.extend_from_slice(more),
+            }
+            cursor = format!("&cursor={}", page["cursor"].as_str().unwrap());
+        }
     }
 
     pub fn bookings(&self, query: &str) -> Value {

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 pub use client::Client;
 pub use database::{Database, postgres_config, run_on_postgres};
-pub use live::{at, during, job, news, seconds, two_in_a_row};
+pub use live::{at, during, job, news, one_cluster, seconds, two_in_a_row, with};
 pub use load::{Load, assert_stored_once};
 pub use serde_json::{Value, json};
 pub use server::{Server, failure, program};

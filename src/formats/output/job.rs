@@ -1,0 +1,100 @@
+//! A job on the calendar as users see it.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::formats::{Command, Metadata, Moment};
+use crate::name::Name;
+use crate::scheduling::calendar::{Outcome, State};
+
+/// Where a job stands. It goes through these in order and may skip any. Only a returned job waits again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum JobState {
+    Waiting,
+    /// Claimed by its cluster.
+    Queued,
+    Running,
+    Ended,
+}
+
+impl From<State> for JobState {
+    fn from(state: State) -> Self {
+        match state {
+            State::Waiting => Self::Waiting,
+            State::Queued => Self::Queued,
+            State::Running | State::Reserved => Self::Running,
+            State::Ended => Self::Ended,
+        }
+    }
+}
+
+impl From<JobState> for State {
+    fn from(state: JobState) -> Self {
+        Self::ALL[state as usize]
+    }
+}
+
+/// A single job, or one of a finalized live batch.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[schema(as = CalendarJob)]
+pub(crate) struct JobDocument {
+    pub id: Name,
+    /// Null for a single job.
+    #[schema(required)]
+    pub batch: Option<Name>,
+    /// The user whose token submitted it.
+    #[schema(required)]
+    pub owner: Option<Name>,
+    pub state: JobState,
+    /// Null until it has ended.
+    #[schema(required)]
+    pub outcome: Option<Outcome>,
+    /// Whether it was cancelled, and its cluster has yet to report its end.
+    pub cancelling: bool,
+    pub processors: u32,
+    /// In seconds, as submitted.
+    pub duration: u32,
+    /// In MiB.
+    #[schema(required)]
+    pub memory: Option<u64>,
+    pub gpus: u32,
+    /// Null, like the two times, while it has nowhere to go, and if it ended before any cluster had it.
+    #[schema(required)]
+    pub cluster: Option<Name>,
+    /// For a batch's job, when the batch was opened.
+    pub submitted_at: Moment,
+    /// Made at its first booking, and never changed.
+    #[schema(required)]
+    pub promised_start: Option<Moment>,
+    /// Until it runs, its latest start as now planned.
+    #[schema(required)]
+    pub starts_at: Option<Moment>,
+    #[schema(required)]
+    pub ends_at: Option<Moment>,
+    /// What a waiting job waits for. Later, the last reason that a report gave.
+    #[schema(required)]
+    pub reason: Option<String>,
+    #[schema(required)]
+    pub exit_code: Option<i32>,
+    /// Its id in its cluster's batch system.
+    #[schema(required)]
+    pub external_id: Option<Name>,
+    /// The path of its output on its cluster.
+    #[schema(required)]
+    pub output: Option<String>,
+    /// Who has claimed it, if the claim said.
+    #[schema(required)]
+    pub claimant: Option<Name>,
+    /// As a single job was submitted, like the three fields below.
+    #[schema(required)]
+    pub not_before: Option<Moment>,
+    #[schema(required)]
+    pub clusters: Option<Vec<Name>>,
+    #[schema(required, value_type = Option<Vec<String>>)]
+    pub command: Option<Command>,
+    #[schema(required)]
+    pub directory: Option<String>,
+    #[schema(required)]
+    pub metadata: Option<Metadata>,
+}

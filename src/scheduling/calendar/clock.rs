@@ -1,0 +1,32 @@
+//! The calendar's present. It comes from the changes, so a log can be replayed at full speed.
+
+use crate::scheduling::model::Time;
+
+/// When a change happens.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct At {
+    pub time: Time,
+    /// Whether the request gave the time. If not, it is the wall clock's.
+    pub is_given: bool,
+}
+
+impl At {
+    pub fn given(time: Time) -> Self {
+        Self { time, is_given: true }
+    }
+
+    pub fn wall_clock(time: Time) -> Self {
+        Self { time, is_given: false }
+    }
+
+    /// The present after a change. A given time never turns it back, or a late retry would plan jobs in the past.
+    /// The wall clock does, which undoes a mistaken time in the future.
+    pub(super) fn advanced_to(self, change: Self) -> Self {
+        if change.is_given { Self::given(self.time.max(change.time)) } else { change }
+    }
+
+    /// The time for a change that takes none: a replay stands still, and otherwise the wall clock goes on.
+    pub fn or_wall_clock(self, wall_clock: Time) -> Self {
+        if self.is_given { self } else { Self::wall_clock(wall_clock) }
+    }
+}

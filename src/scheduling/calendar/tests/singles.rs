@@ -1,0 +1,243 @@
+//! The rules of single jobs.
+
+use super::*;
+
+fn one_cluster() -> Site {
+    Site::new([Cluster::new("a", 8)])
+}
+
+fn by(claimant: &str, report: Report) -> Report {
+    Report { details: Details { claimant: Some(name(claimant)), ..Details::default() }, ..report }
+}
+
+fn returned(how: Return) -> Report {
+    Report { returned: Some(how), ..Report::of(State::Waiting) }
+}
+
+impl Site {
+    fn submit_job(&mut self, at: Time, job: Job) -> i64 {
+        let key = self.new_key();
+        self.apply(at, Change::Submit(vec![(key, job)]));
+        key.0
+    }
+
+    fn submit(&mut self, at: Time, processors: u32, duration: u32) -> i64 {
+        self.submit_job(at, Job::single(Resources::of_processors(processors), duration, at))
+    }
+
+    /// Submits a job that fits at once, and starts it.
+    #[track_caller]
+    fn run(&mut self, at: Time, processors: u32, duration: u32) -> i64 {
+        let job = self.submit(at, processors, duration);
+        assert_eq!(self.block(job).start, at);
+        self.tell(at, job, Report::of(State::Running));
+        job
+    }
+
+    /// Submits a job that is booked for exactly `start`.
+    #[track_caller]
+    fn submit_for(&mut self, start: Time, processors: u32, duration: u32) -> i64 {
+        let job = self.submit_job(0, Job::single(Resources::of_processors(processors), duration, start));
+        assert_eq!(self.block(job).start, start);
+        job
+    }
+
+    fn reason(&mut self, job: i64) -> String {
+        self.calendar.reason_to_wait(&self.job(job).clone(), self.calendar.now())
+    }
+}
+
+#[test]
+fn processors_need_not_be_adjacent() {
+    let mut site = one_cluster();
+    let running = [0; 4].map(|_| site.run(0, 2, 9000));
+    let four = site.submit(0, 4, 100);
+    site.tell(50, running[0], ended(50));
+    assert!(site.block(four).start >= 9000);
+    site.tell(60, running[2], ended(60));
+    assert_eq!(site.block(four).start, 60);
+    assert!(site.job(four).promised_start >= Some(9000));
+}
+
+#[test]
+fn a_job_slides_forward_over_its_own_slot() {
+    let mut site = one_cluster();
+    let first = site.run(0, 8, 100);
+    let long = site.submit(0, 8, 5000);
+    site.tell(90, first, ended(90));
+    assert_eq!(site.block(long).start, 90);
+}
+
+#[test]
+fn the_reason_names_what_is_short() {
+    let mut site = Site::new([Cluster { memory: Some(1000), gpus: 2, ..Cluster::new("a", 8) }]);
+    let mut submit =
+        |processors, memory, gpus| site.submit_job(0, Job::single(Resources::new(processors, memory, gpus), 50, 0));
+    let jobs = [submit(1, 600, 2), submit(1, 0, 1), submit(1, 500, 0), submit(8, 0, 0)];
+    let reasons = [
+        "due: waiting for a to start it",
+        "waiting for 1 GPU: all 2 of a are booked",
+        "waiting for 500 MiB of memory: 600 of the 1000 of a are booked",
+        "waiting for 8 processors: 1 of the 8 of a are booked",
+    ];
+    assert_eq!(jobs.map(|job| site.reason(job)), reasons);
+}
+
+#[test]
+fn a_job_that_no_cluster_could_hold_is_told_what_is_short() {
+    let gpu = Cluster { gpus: 2, max_duration: Some(100), drained: true, ..Cluster::new("gpu", 4) };
+    let site = Site::new([Cluster::new("wide", 64), gpu]);
+    let admit = |processors, gpus, duration| {
+        site.calendar.admit(&Job::single(Resources::new(processors, 0, gpus), duration, 0))
+    };
+    assert_eq!(admit(4, 2, 100), Ok(()));
+    assert_eq!(
+        admit(5, 1, 100),
+        Err(Unrunnable::TooLarge { resource: crate::scheduling::Resource::Gpus, needed: 1, most: 0 })
+    );
+    assert_eq!(admit(4, 1, 101), Err(Unrunnable::TooLong { duration: 101, longest: 100 }));
+}
+
+#[test]
+fn an_overrun_of_a_second_costs_each_job_behind_it_a_second() {
+    let mut site = one_cluster();
+    let first = site.run(0, 4, 1000);
+    let (wide, long) = (site.submit_for(1000, 8, 1000), site.submit_for(2000, 4, 50_000));
+    site.tell(900, first, running(0, Some(1001)));
+    assert_eq!([site.block(wide).start, site.block(long).start], [1001, 2001]);
+}
+
+#[test]
+fn a_due_job_slides_and_moves_the_queue_once_a_minute() {
+    let mut site = one_cluster();
+    let (due, next) = (site.submit(0, 8, 1000), site.submit_for(1000, 8, 1000));
+    let moved = [1, 30, 60, 61].map(|at| site.apply(at, Change::Tick).moved);
+    assert_eq!((moved, site.block(next).start), ([2, 0, 0, 2], 1120));
+    assert_eq!(site.job(due).slot.as_ref().unwrap().times_at(70), 70..1070);
+}
+
+#[test]
+fn a_job_past_its_end_holds_its_room_and_an_ended_one_holds_none() {
+    let mut site = one_cluster();
+    let endless = site.run(0, 8, 1000);
+    let next = site.submit(5000, 8, 10);
+    assert!(site.block(next).start >= 5400);
+    site.tell(5001, endless, ended(9000));
+    assert_eq!(site.block(next).start, 5001);
+}
+
+#[test]
+fn a_late_retry_plans_nothing_in_the_past() {
+    let mut site = one_cluster();
+    let first = site.run(0, 8, 1000);
+    let second = site.submit(0, 8, 100);
+    site.tell(500, first, ended(200));
+    site.tell(10, first, Report::of(State::Running));
+    assert_eq!(site.block(second).start, 500);
+}
+
+#[test]
+fn jobs_go_back_to_their_promises_when_a_reservation_is_deleted() {
+    let mut site = one_cluster();
+    site.run(0, 8, 1000);
+    let job = site.submit_for(1000, 8, 100);
+    let mistake = site.reserve(0, "a", 8, 1000..1_000_000);
+    assert_eq!(site.block(job).start, 1_000_000);
+    site.apply(5, Change::Remove(vec![mistake]));
+    assert_eq!(site.block(job).start, 1000);
+}
+
+#[test]
+fn waiting_jobs_leave_an_offline_cluster_and_claimed_ones_stay() {
+    let mut site = one_cluster();
+    site.apply(0, Change::Heartbeat(name("a"), 60));
+    let (claimed, waiting) = (site.submit(0, 4, 1000), site.submit(0, 4, 1000));
+    site.tell(0, claimed, Report::of(State::Queued));
+    site.apply(60, Change::Tick);
+    assert_eq!([site.cluster(claimed), site.cluster(waiting)], [Some("a"), None]);
+    assert_eq!(site.reason(waiting), "waiting for a cluster: a is offline");
+    site.apply(70, Change::Clusters(vec![Cluster::new("b", 4)]));
+    assert_eq!(
+        (site.cluster(waiting), site.block(waiting).start, site.job(waiting).promised_start),
+        (Some("b"), 70, Some(0))
+    );
+}
+
+#[test]
+fn an_outage_gives_online_clusters_their_time_again() {
+    let mut site = Site::new([Cluster::new("a", 8), Cluster::new("b", 8)]);
+    site.apply(0, Change::Heartbeat(name("a"), 60));
+    site.apply(0, Change::Heartbeat(name("b"), 0));
+    assert_eq!(site.calendar.renew_heartbeats(1000), [name("a")]);
+    let online = [1059, 1060]
+        .map(|at| (site.apply(at, Change::Tick), site.calendar.clusters().filter(|it| it.is_online()).count()).1);
+    assert_eq!(online, [1, 0]);
+}
+
+#[test]
+fn a_refused_job_tries_each_cluster_once() {
+    let mut site = Site::new([Cluster::new("a", 8), Cluster::new("b", 8)]);
+    let job = site.submit(0, 8, 1000);
+    site.tell(0, job, by("one", Report::of(State::Queued)));
+    site.tell(1, job, by("one", returned(Return::Refused)));
+    assert_eq!(site.cluster(job), Some("b"));
+    assert_eq!(site.rejection(2, job, by("one", Report::of(State::Queued))), ReportError::FormerClaimant);
+    site.tell(2, job, by("two", Report::of(State::Queued)));
+    site.tell(3, job, by("one", returned(Return::Refused)));
+    assert_eq!(site.job(job).state, State::Queued);
+    site.tell(4, job, by("two", returned(Return::Refused)));
+    assert_eq!(site.job(job).outcome(), Some(Outcome::Refused));
+}
+
+#[test]
+fn a_claimed_job_that_is_cancelled_holds_its_room_until_it_is_returned_or_ends() {
+    for last_word in [returned(Return::ForNow), Report::of(State::Ended)] {
+        let mut site = one_cluster();
+        let (claimed, next) = (site.submit(0, 8, 1000), site.submit(0, 8, 1000));
+        site.tell(0, claimed, Report::of(State::Queued));
+        assert_eq!(site.apply(0, Change::Cancel(JobKey(claimed))).transitions, []);
+        assert!(site.block(next).start >= 1000);
+        site.tell(30, claimed, last_word);
+        assert_eq!((site.job(claimed).outcome(), site.block(next).start), (Some(Outcome::Cancelled), 30));
+    }
+}
+
+#[test]
+fn reports_give_the_same_job_in_any_order() {
+    let with = |details, report| Report { details, ..report };
+    let reports = [
+        with(Details { external_id: Some(name("7")), ..Details::default() }, running(300, None)),
+        with(Details { outcome: Some(Outcome::Lost), ..Details::default() }, ended(700)),
+        with(Details { exit_code: Some(3), ..Details::default() }, ended(800)),
+    ];
+    for order in [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]] {
+        let mut site = one_cluster();
+        let job = site.submit(0, 1, 1000);
+        order.iter().for_each(|&nth| drop(site.tell_all(900, [(job, reports[nth].clone())], Replanning::default())));
+        let Details { outcome, exit_code, external_id, .. } = site.job(job).reported.clone().unwrap().details;
+        let found = (site.block(job).start, site.block(job).end, outcome, exit_code, external_id);
+        assert_eq!(found, (300, 800, Some(Outcome::Failed), Some(3), Some(name("7"))), "{order:?}");
+    }
+}
+
+#[test]
+fn a_batch_is_planned_around_single_jobs_and_they_around_it() {
+    let mut site = one_cluster();
+    site.run(0, 4, 1000);
+    site.book(0, Policy::Algorithm2, Packer::Bld, &[(4, 500), (8, 500)]);
+    assert_eq!(site.starts(), [0, 0, 1000]);
+    let after = site.submit(0, 8, 10);
+    assert!(site.block(after).start >= 1500);
+}
+
+#[test]
+fn a_late_single_job_holds_up_a_batch_in_order() {
+    for is_running in [false, true] {
+        let mut site = one_cluster();
+        let single = if is_running { site.run(0, 8, 1000) } else { site.submit(0, 8, 1000) };
+        site.book(0, Policy::Earliest, Packer::Arrival, &[(8, 100), (8, 100)]);
+        site.apply(1150, Change::Tick);
+        let end = site.job(single).slot.as_ref().unwrap().span().end;
+        assert_eq!((end, &site.starts()[1..]), (if is_running { 1200 } else { 2200 }, &[end, end + 100][..]));
+    }
+}

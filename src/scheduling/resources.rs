@@ -1,0 +1,126 @@
+//! Amounts of everything that jobs compete for.
+
+use std::ops::{Add, Index, Neg, Sub};
+
+/// The most memory of a job or a cluster, in MiB.
+pub(crate) const MAX_MEMORY: u64 = 1 << 40;
+pub(crate) const MAX_GPUS: u32 = 1_000_000;
+/// More than all jobs together can ask for, and small enough to add and subtract.
+const UNLIMITED: i64 = 1 << 62;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Resource {
+    Processors,
+    /// In MiB.
+    Memory,
+    Gpus,
+}
+
+impl Resource {
+    pub const ALL: [Self; 3] = [Self::Processors, Self::Memory, Self::Gpus];
+
+    /// The field of a request that asks for it.
+    pub fn field(self) -> &'static str {
+        match self {
+            Self::Processors => "processors",
+            Self::Memory => "memory",
+            Self::Gpus => "gpus",
+        }
+    }
+
+    pub fn in_words(self, amount: i64) -> String {
+        let plural = if amount == 1 { "" } else { "s" };
+        match self {
+            Self::Processors => format!("{amount} processor{plural}"),
+            Self::Memory => format!("{amount} MiB of memory"),
+            Self::Gpus => format!("{amount} GPU{plural}"),
+        }
+    }
+}
+
+/// An amount of each [`Resource`]. They sort by processors first; [`Self::fits`] compares every amount.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Resources([i64; Resource::ALL.len()]);
+
+impl Resources {
+    pub fn new(processors: u32, memory: u64, gpus: u32) -> Self {
+        Self([processors.into(), memory as i64, gpus.into()])
+    }
+
+    pub fn of_processors(processors: u32) -> Self {
+        Self::new(processors, 0, 0)
+    }
+
+    /// What a cluster has. One without `memory` does not count it.
+    pub fn capacity(processors: u32, memory: Option<u64>, gpus: u32) -> Self {
+        Self::new(processors, memory.unwrap_or(UNLIMITED as u64), gpus)
+    }
+
+    pub fn processors(self) -> u32 {
+        self[Resource::Processors] as u32
+    }
+
+    pub fn memory(self) -> u64 {
+        self[Resource::Memory] as u64
+    }
+
+    pub fn gpus(self) -> u32 {
+        self[Resource::Gpus] as u32
+    }
+
+    pub fn fits(self, room: Self) -> bool {
+        // Without short circuits: the branches would be unpredictable.
+        self.0.iter().zip(room.0).fold(true, |fits, (&amount, room)| fits & (amount <= room))
+    }
+
+    /// The resources of which this is more than `room`.
+    pub fn beyond(self, room: Self) -> impl Iterator<Item = Resource> {
+        Resource::ALL.into_iter().filter(move |&resource| self[resource] > room[resource])
+    }
+
+    /// The most of this capacity that others may use beside a job. What the job does not need cannot stop it.
+    pub fn limit_beside(self, needs: Self) -> Self {
+        self.combine(needs, |capacity, needed| if needed == 0 { UNLIMITED } else { capacity - needed })
+    }
+
+    /// The larger amount of each resource.
+    pub fn max_each(self, other: Self) -> Self {
+        self.combine(other, i64::max)
+    }
+
+    fn combine(self, other: Self, operation: impl Fn(i64, i64) -> i64) -> Self {
+        Self(std::array::from_fn(|index| operation(self.0[index], other.0[index])))
+    }
+}
+
+impl Index<Resource> for Resources {
+    type Output = i64;
+
+    fn index(&self, resource: Resource) -> &i64 {
+        &self.0[resource as usize]
+    }
+}
+
+impl Add for Resources {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        self.combine(other, i64::add)
+    }
+}
+
+impl Sub for Resources {
+    type Output = Self;
+
+    fn sub(self, other: Self) -> Self {
+        self.combine(other, i64::sub)
+    }
+}
+
+impl Neg for Resources {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        Self(self.0.map(i64::neg))
+    }
+}

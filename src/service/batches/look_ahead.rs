@@ -1,0 +1,49 @@
+//! Dry runs and comparisons. They change nothing, so they stop when their client leaves or their batch is deleted.
+
+use std::sync::Arc;
+
+use super::contents::Contents;
+use super::supervision::compute;
+use super::{BatchRef, BatchService, FinalizeOptions, Result};
+use crate::formats::Moment;
+use crate::formats::output::Schedule;
+use crate::scheduling::{Alternative, Control};
+use crate::store::BatchRow;
+
+impl BatchService {
+    /// The schedule that these options would give for the jobs so far.
+    pub async fn preview_schedule(self: &Arc<Self>, batch: BatchRef, asked: FinalizeOptions) -> Result<Arc<Schedule>> {
+        let row = self.find(&batch).await?;
+        let options = self.options_for(&row, asked);
+        let preview = move |contents: Contents, control: &Control| {
+            let plan = contents.problem.solve(options, control)?;
+            let mut schedule = contents.into_schedule(options, plan);
+            schedule.is_dry_run = true;
+            Ok(Arc::new(schedule))
+        };
+        self.look_ahead(&row, preview).await
+    }
+
+    /// The batch's jobs so far under each policy and packer.
+    pub async fn compare(self: &Arc<Self>, batch: BatchRef) -> Result<(BatchRow, Vec<Alternative>)> {
+        let row = self.find(&batch).await?;
+        let alternatives = self.look_ahead(&row, |contents, control| Ok(contents.problem.compare(control)?)).await?;
+        Ok((row, alternatives))
+    }
+
+    async fn look_ahead<T: Send + 'static>(
+        self: &Arc<Self>,
+        row: &BatchRow,
+        work: impl FnOnce(Contents, &Control) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let _admitted = self.context.limits.look_aheads.admitted.enter()?;
+        let place = self.context.limits.look_aheads.place().await;
+        let owned = self.supervise(row.key);
+        let (contents, control) = (self.contents_at(row, Moment::now().0, &owned).await?, owned.share());
+        compute(move || {
+            let _place = place;
+            work(contents, &control)
+        })
+        .await
+    }
+}

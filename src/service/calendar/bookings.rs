@@ -1,0 +1,197 @@
+//! Reading the calendar's bookings, by start.
+
+use std::collections::{HashMap, HashSet};
+use std::str::FromStr;
+
+use super::CalendarService;
+use super::describe::{describe_booking, describe_bookings};
+use crate::formats::output::BookingDocument;
+use crate::name::Name;
+use crate::scheduling::calendar::{Job, JobKey, State};
+use crate::scheduling::{MAX_ATTACHED_BYTES, Time};
+use crate::service::batches::find_batch;
+use crate::service::limits::{LARGE_DOWNLOAD_JOBS, MAX_PAGE_BYTES};
+use crate::service::{Error, Found, Permit, Result};
+use crate::store::{BookingChunk, CHUNKS_PER_STATEMENT, ChunkFilter, Reservation, Session, batch_of};
+
+/// In a download without a limit, which is held in memory.
+const MAX_BOOKINGS: usize = 1_000_000;
+const ROWS_PER_READ: usize = 256;
+
+/// What is `None` does not narrow the list.
+#[derive(Default)]
+pub(crate) struct BookingFilter {
+    pub cluster: Option<Name>,
+    pub from: Option<Time>,
+    pub to: Option<Time>,
+    pub state: Option<State>,
+    pub batch: Option<Name>,
+    pub id: Option<Name>,
+    pub after: Option<BookingPosition>,
+    /// They have no processor numbers.
+    pub with_single_jobs: bool,
+}
+
+/// A booking's place in the order of the list: its start, then its key.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct BookingPosition(pub(super) Time, pub(super) JobKey);
+
+impl std::fmt::Display for BookingPosition {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "{} {}", self.0, self.1.0)
+    }
+}
+
+impl FromStr for BookingPosition {
+    type Err = ();
+
+    fn from_str(text: &str) -> Result<Self, ()> {
+        let (start, key) = text.split_once(' ').ok_or(())?;
+        let start = start.parse::<i64>().ok().and_then(|start| start.try_into().ok());
+        start.zip(key.parse().ok()).map(|(start, key)| Self(start, JobKey(key))).ok_or(())
+    }
+}
+
+impl BookingFilter {
+    /// A booking that took no time counts as at its start.
+    fn admits(&self, listed: &Listed) -> bool {
+        let (block, job) = (listed.job.block(), &listed.job);
+        self.after.is_none_or(|after| listed.position > after)
+            && self.from.is_none_or(|from| block.end > from || block.start == from)
+            && self.to.is_none_or(|to| block.start < to)
+            && self.state.is_none_or(|wanted| job.state == wanted)
+            && job.cluster().is_some_and(|cluster| self.cluster.as_ref().is_none_or(|wanted| cluster == wanted))
+    }
+
+    /// No booking that ends before this is admitted.
+    fn reach(&self) -> Time {
+        self.from.max(self.after.map(|after| after.0)).unwrap_or(0)
+    }
+}
+
+pub(super) struct Listed {
+    pub position: BookingPosition,
+    pub job: Job,
+    /// `None` for a job.
+    reservation_id: Option<Name>,
+}
+
+impl Listed {
+    fn new(key: JobKey, job: Job, reservation_id: Option<Name>) -> Self {
+        Self { position: BookingPosition(job.block().start, key), job, reservation_id }
+    }
+}
+
+type Described = (BookingPosition, BookingDocument);
+
+impl CalendarService {
+    /// The first `limit` bookings, as of one moment.
+    pub async fn bookings(&self, filter: &BookingFilter, limit: usize) -> Result<Found<Described>> {
+        let mut session = self.context.store.snapshot().await?;
+        let listed = select(&mut session, filter, limit).await?;
+        describe(&mut session, listed, MAX_PAGE_BYTES).await
+    }
+
+    /// All of them. Hold the permit for as long as the bookings.
+    pub async fn all_bookings(&self, filter: &BookingFilter) -> Result<(Vec<BookingDocument>, Option<Permit>)> {
+        let mut session = self.context.store.snapshot().await?;
+        let mut listed = select(&mut session, filter, LARGE_DOWNLOAD_JOBS).await?;
+        let permit = self.context.limits.admit_download(listed.len())?;
+        if permit.is_some() {
+            listed = select(&mut session, filter, MAX_BOOKINGS + 1).await?;
+        }
+        let is_too_many = listed.len() > MAX_BOOKINGS;
+        let found =
+            if is_too_many { None } else { Some(describe(&mut session, listed, MAX_ATTACHED_BYTES as usize).await?) };
+        let found = found.filter(|found| !found.is_cut).ok_or(Error::TooManyBookings(MAX_BOOKINGS))?;
+        Ok((found.items.into_iter().map(|(_, booking)| booking).collect(), permit))
+    }
+}
+
+/// The first `limit` that the filter admits.
+pub(super) async fn select(session: &mut Session, filter: &BookingFilter, limit: usize) -> Result<Vec<Listed>> {
+    if let Some(name) = &filter.cluster {
+        session.cluster(name).await?.ok_or_else(|| Error::NoSuchCluster(name.clone()))?;
+    }
+    let mut listed = select_reservations(session, filter).await?;
+    let mut chunks = chunks_to_read(session, filter).await?;
+    let named = match &filter.id {
+        Some(id) => Some(narrow_to_id(session, id, &mut chunks).await?),
+        None => None,
+    };
+    let (mut unread, mut count) = (chunks.as_slice(), 1);
+    while let Some(&(start, key)) = unread.first() {
+        // Chunks come by their first start, so once there are enough bookings before that the rest cannot matter.
+        if listed.len() >= limit {
+            let (_, last, _) = listed.select_nth_unstable_by_key(limit - 1, |listed| listed.position);
+            let is_settled = last.position < BookingPosition(start, key);
+            listed.truncate(limit);
+            if is_settled {
+                break;
+            }
+        }
+        count = (4 * count).min(CHUNKS_PER_STATEMENT).min(unread.len());
+        let keys: Vec<_> = unread.split_off(..count).unwrap_or_default().iter().map(|&(_, key)| key).collect();
+        let bookings = session.chunks_with(keys).await?.into_iter().flat_map(BookingChunk::into_bookings);
+        let named = bookings.filter(|(key, _)| named.as_ref().is_none_or(|named| named.contains(key)));
+        listed.extend(named.map(|(key, booking)| Listed::new(key, booking.job, None)).filter(|it| filter.admits(it)));
+    }
+    listed.sort_unstable_by_key(|listed| listed.position);
+    listed.truncate(limit);
+    Ok(listed)
+}
+
+async fn select_reservations(session: &mut Session, filter: &BookingFilter) -> Result<Vec<Listed>> {
+    if filter.batch.is_some() || filter.state.is_some_and(|state| state != State::Reserved) {
+        return Ok(Vec::new());
+    }
+    let reservations = session.reservations_after(filter.reach()).await?.into_iter();
+    let named = reservations.filter(|reservation| filter.id.as_ref().is_none_or(|id| *id == reservation.id));
+    let listed = named.map(|Reservation { key, id, booking }| Listed::new(key, booking, Some(id)));
+    Ok(listed.filter(|listed| filter.admits(listed)).collect())
+}
+
+/// Each with its first start, and in that order.
+async fn chunks_to_read(session: &mut Session, filter: &BookingFilter) -> Result<Vec<(Time, JobKey)>> {
+    let wanted = match (filter.state, filter.to) {
+        (Some(State::Reserved), _) => return Ok(Vec::new()),
+        (Some(State::Queued | State::Running), _) => ChunkFilter::Claimed,
+        (Some(State::Waiting), Some(to)) if filter.from.is_none() => ChunkFilter::DueBy(to),
+        (Some(State::Waiting), _) => ChunkFilter::OpenFrom(filter.reach()),
+        (Some(State::Ended) | None, _) => ChunkFilter::EndsFrom(filter.reach()),
+    };
+    let mut chunks = session.find_chunks(wanted, filter.with_single_jobs).await?;
+    chunks.retain(|&(start, _)| filter.to.is_none_or(|to| start < to));
+    if let Some(id) = &filter.batch {
+        let batch = find_batch(session, &id.clone().into()).await?;
+        chunks.retain(|&(_, key)| batch_of(key) == Some(batch.key));
+    }
+    Ok(chunks)
+}
+
+/// Keeps the chunks that have a job with this id, and returns those jobs' keys.
+async fn narrow_to_id(session: &mut Session, id: &Name, chunks: &mut Vec<(Time, JobKey)>) -> Result<HashSet<JobKey>> {
+    let jobs = session.keys_of_id(id).await?;
+    let wanted: HashSet<_> = jobs.iter().map(|&job| BookingChunk::key_for(job)).collect();
+    chunks.retain(|(_, key)| wanted.contains(key));
+    Ok(jobs.into_iter().collect())
+}
+
+/// Adds names and metadata, until there are `most_bytes` of that.
+async fn describe(session: &mut Session, listed: Vec<Listed>, most_bytes: usize) -> Result<Found<Described>> {
+    let (mut items, mut bytes) = (Vec::with_capacity(listed.len()), 0);
+    for piece in listed.chunks(ROWS_PER_READ) {
+        if bytes >= most_bytes {
+            return Ok(Found { items, is_cut: true });
+        }
+        let jobs = piece.iter().filter(|listed| listed.reservation_id.is_none());
+        let jobs: Vec<_> = jobs.map(|listed| (listed.position.1, &listed.job)).collect();
+        let mut jobs: HashMap<_, _> = describe_bookings(session, &jobs).await?.into_iter().collect();
+        bytes += jobs.values().filter_map(|job| job.metadata.as_ref()).map(|json| json.as_str().len()).sum::<usize>();
+        items.extend(piece.iter().filter_map(|Listed { position, job, reservation_id }| match reservation_id {
+            Some(id) => Some((*position, describe_booking(id.clone(), job)?)),
+            None => Some((*position, jobs.remove(&position.1)?)),
+        }));
+    }
+    Ok(items.into())
+}

@@ -1,0 +1,89 @@
+//! Heartbeats, and the one thing that the service does by its own clock: it notices when one has run out.
+
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use tokio::time::sleep;
+
+use super::queue::Request;
+use super::{CalendarService, Draft, at_or_now};
+use crate::formats::Moment;
+use crate::name::Name;
+use crate::scheduling::Cluster;
+use crate::scheduling::calendar::{At, Change};
+use crate::service::{Error, Result, locked};
+
+const INTERVAL: Duration = Duration::from_secs(1);
+/// A process that has been out of touch with the calendar for longer may have missed heartbeats.
+const OUTAGE: Duration = Duration::from_secs(5);
+
+/// When this process last knew that it had missed no heartbeat. `None` at start, and after a failure.
+#[derive(Default)]
+pub(super) struct Availability(Mutex<Option<Instant>>);
+
+impl Availability {
+    pub fn had_outage(&self) -> bool {
+        locked(&self.0).is_none_or(|last| self.is_outage(last.elapsed()))
+    }
+
+    pub fn is_outage(&self, silence: Duration) -> bool {
+        silence > OUTAGE
+    }
+
+    pub fn note_failure(&self) {
+        *locked(&self.0) = None;
+    }
+
+    /// Once the online clusters have their heartbeats again.
+    pub fn note_recovery(&self) {
+        *locked(&self.0) = Some(Instant::now());
+    }
+
+    fn note_contact(&self) {
+        let mut last = locked(&self.0);
+        *last = last.filter(|last| !self.is_outage(last.elapsed())).map(|_| Instant::now());
+    }
+}
+
+impl CalendarService {
+    pub async fn heartbeat(self: &Arc<Self>, cluster: Name, valid_for: u32, at: Option<Moment>) -> Result<Cluster> {
+        self.enqueue(at, |reply| Request::Heartbeat(cluster, valid_for, reply)).await
+    }
+
+    pub(super) async fn watch_heartbeats(self: Arc<Self>) {
+        while !self.context.stopping.is_cancelled() {
+            // The janitor tells the log when the database is away.
+            if self.check_heartbeats().await.is_err() {
+                self.availability.note_failure();
+            }
+            self.context.stopping.run_until_cancelled(sleep(INTERVAL)).await;
+        }
+    }
+
+    async fn check_heartbeats(&self) -> Result<()> {
+        let Some(first_end) = self.context.store.read().await?.first_heartbeat_end().await? else {
+            self.availability.note_recovery();
+            return Ok(());
+        };
+        self.availability.note_contact();
+        if !self.availability.had_outage() && Moment::now().0 < first_end {
+            return Ok(());
+        }
+        let lock = self.write_lock().await;
+        let prepare = async {
+            let draft = self.draft().await?;
+            if draft.ends_outage { Ok(draft) } else { draft.with(Change::Tick, at_or_now(None)).await }
+        };
+        let (transaction, draft) = self.begin(&lock, prepare).await?;
+        self.commit(transaction, draft).await
+    }
+}
+
+impl Draft {
+    pub(super) fn heartbeat(&mut self, name: Name, valid_for: u32, at: At) -> Result<Cluster> {
+        if self.calendar().cluster(&name).is_some() {
+            self.apply(Change::Heartbeat(name.clone(), valid_for), at);
+        }
+        self.calendar().cluster(&name).cloned().ok_or(Error::NoSuchCluster(name))
+    }
+}

@@ -1,0 +1,174 @@
+//! Submissions, cancellations, reports and heartbeats, committed in groups.
+//!
+//! The first request to find the queue idle starts a task. Whenever that has the write lock, it takes the requests that
+//! have queued meanwhile. A lone client so waits for nothing but its own commit.
+
+use std::collections::VecDeque;
+use std::panic::AssertUnwindSafe;
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use futures_util::FutureExt;
+use tokio::sync::oneshot;
+
+use super::reports::{MAX_REPORTS, PendingReports};
+use super::{CalendarService, Cancellation, Draft, JobRef, at_or_now};
+use crate::formats::output::JobDocument;
+use crate::formats::{Moment, SingleJobRequest};
+use crate::name::Name;
+use crate::scheduling::Cluster;
+use crate::scheduling::calendar::At;
+use crate::service::{Effect, Error, Limit, Result, locked};
+
+/// An answer counts only once its group is committed.
+pub(super) type Reply<T> = oneshot::Sender<Result<T>>;
+
+pub(super) enum Request {
+    /// With its owner.
+    Submit(Box<SingleJobRequest>, Option<Name>, Reply<(JobDocument, Effect)>),
+    Cancel(Cancellation, Reply<JobDocument>),
+    Reports(PendingReports),
+    /// With its `valid_for`.
+    Heartbeat(Name, u32, Reply<Cluster>),
+}
+
+impl Request {
+    fn named_jobs(&self) -> Vec<JobRef> {
+        match self {
+            Self::Submit(job, ..) => job.id.iter().map(|id| JobRef { batch: None, id: id.clone() }).collect(),
+            Self::Cancel(cancellation, _) => vec![cancellation.job.clone()],
+            Self::Reports(pending) => pending.named_jobs().collect(),
+            Self::Heartbeat(..) => Vec::new(),
+        }
+    }
+}
+
+struct Queued {
+    request: Request,
+    named_jobs: Vec<JobRef>,
+    at: Option<Moment>,
+    since: Instant,
+    committed: Reply<()>,
+}
+
+#[derive(Default)]
+pub(super) struct Queue(Mutex<QueueState>);
+
+#[derive(Default)]
+struct QueueState {
+    requests: VecDeque<Queued>,
+    has_task: bool,
+}
+
+impl Queue {
+    /// The next requests, as many as name no more jobs than one request may.
+    fn take_group(&self) -> Vec<Queued> {
+        let (mut state, mut group, mut named) = (locked(&self.0), Vec::new(), 0);
+        while let Some(next) =
+            state.requests.pop_front_if(|next| group.is_empty() || named + next.named_jobs.len() <= MAX_REPORTS)
+        {
+            named += next.named_jobs.len();
+            group.push(next);
+        }
+        group.retain(|queued| !queued.committed.is_closed());
+        group
+    }
+
+    /// Whether the task has to go on. If not, the next request starts another.
+    fn has_more(&self) -> bool {
+        let mut state = locked(&self.0);
+        state.has_task = !state.requests.is_empty();
+        state.has_task
+    }
+}
+
+impl CalendarService {
+    pub(super) async fn enqueue<T>(
+        self: &Arc<Self>,
+        at: Option<Moment>,
+        request: impl FnOnce(Reply<T>) -> Request,
+    ) -> Result<T> {
+        let ((reply, answer), (committed, commit)) = (oneshot::channel(), oneshot::channel());
+        let request = request(reply);
+        let queued = Queued { named_jobs: request.named_jobs(), request, at, since: Instant::now(), committed };
+        {
+            let (mut state, most) = (locked(&self.queue.0), self.context.settings.max_queued_jobs);
+            if state.requests.len() >= most {
+                // Clients that gave up and retried must not use up the room.
+                state.requests.retain(|queued| !queued.committed.is_closed());
+            }
+            if state.requests.len() >= most {
+                return Err(Limit::CalendarRequests.reached(most).into());
+            }
+            state.requests.push_back(queued);
+            if !std::mem::replace(&mut state.has_task, true) {
+                self.context.tasks.spawn(self.clone().serve_queue());
+            }
+        }
+        let lost = || Error::Internal("the task that changes the calendar has failed".into());
+        commit.await.map_err(|_| lost())??;
+        answer.await.map_err(|_| lost())?
+    }
+
+    async fn serve_queue(self: Arc<Self>) {
+        while self.queue.has_more() {
+            let mut waiting = None;
+            // Even a panic has to end with the group answered, and the task going on.
+            let result = AssertUnwindSafe(self.commit_group(&mut waiting)).catch_unwind().await;
+            let result = result.unwrap_or_else(|_| Err(Error::Internal("changing the calendar has panicked".into())));
+            let waiting =
+                waiting.unwrap_or_else(|| self.queue.take_group().into_iter().map(|it| it.committed).collect());
+            for committed in waiting {
+                // A client that has gone learns the answer from its retry.
+                committed.send(result.clone()).ok();
+            }
+        }
+    }
+
+    /// Sets `waiting` to those who wait for the commit, once it has taken their requests.
+    async fn commit_group(&self, waiting: &mut Option<Vec<Reply<()>>>) -> Result<()> {
+        let lock = self.write_lock().await;
+        let prepare = async {
+            let mut draft = self.draft().await?;
+            let (group, now, waiting) = (self.queue.take_group(), at_or_now(None), waiting.insert(Vec::new()));
+            draft.ends_outage |= group.first().is_some_and(|first| self.availability.is_outage(first.since.elapsed()));
+            let (mut requests, mut jobs, mut owners) = (Vec::new(), Vec::new(), Vec::new());
+            for Queued { request, named_jobs, at, committed, .. } in group {
+                if let Request::Submit(_, Some(owner), _) = &request {
+                    owners.push(owner.clone());
+                }
+                requests.push((request, at.map_or(now, |at| At::given(at.0))));
+                jobs.extend(named_jobs);
+                waiting.push(committed);
+            }
+            draft.load_named(jobs, owners).await?;
+            for (request, at) in &requests {
+                match request {
+                    Request::Reports(pending) => draft.load_for_reports(&pending.reports, *at).await?,
+                    _ => draft.load_history(at.time).await?,
+                }
+            }
+            Ok(draft.compute(|draft| draft.answer(requests)).await?.0)
+        };
+        let (transaction, draft) = self.begin(&lock, prepare).await?;
+        self.commit(transaction, draft).await
+    }
+}
+
+impl Draft {
+    /// Reports come last, so that they can share a replanning.
+    fn answer(&mut self, requests: Vec<(Request, At)>) {
+        let mut reports = Vec::new();
+        for (request, at) in requests {
+            match request {
+                Request::Submit(job, owner, reply) => drop(reply.send(self.submit(*job, owner, at))),
+                Request::Cancel(cancellation, reply) => drop(reply.send(self.cancel(cancellation, at))),
+                Request::Heartbeat(cluster, valid_for, reply) => {
+                    drop(reply.send(self.heartbeat(cluster, valid_for, at)))
+                }
+                Request::Reports(pending) => reports.push((pending, at)),
+            }
+        }
+        self.take_reports(reports);
+    }
+}

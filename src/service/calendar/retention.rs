@@ -1,0 +1,74 @@
+//! Removing what is past `--retention`: finalized batches, reservations, events, and the single jobs that have ended.
+
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+
+use super::CalendarService;
+use crate::formats::Moment;
+use crate::scheduling::Time;
+use crate::scheduling::calendar::State;
+use crate::service::Result;
+use crate::store::{Event, EventFilter, is_single_job, keys_of_batch};
+
+const EVENTS_PER_COMMIT: usize = 2048;
+
+impl CalendarService {
+    /// Stops at the `deadline` if there are many events.
+    pub(in crate::service) async fn apply_retention(&self, retention: Duration, deadline: Instant) -> Result<()> {
+        self.remove_old_batches(retention).await?;
+        let cutoff = Moment::now().0.saturating_sub(retention.as_secs());
+        while Instant::now() < deadline && !self.events_stored_before(cutoff, 1).await?.is_empty() {
+            self.remove_old_events(cutoff).await?;
+        }
+        Ok(())
+    }
+
+    async fn remove_old_batches(&self, retention: Duration) -> Result<()> {
+        let (store, now, cutoff) = (&self.context.store, Moment::now().0, Timestamp::now() - retention);
+        let ended_by = now.saturating_sub(retention.as_secs());
+        let expired =
+            || async { Ok::<_, crate::service::Error>(store.read().await?.expired_batches(cutoff, now).await?) };
+        if expired().await?.is_empty() && !store.read().await?.has_reservation_ended_by(ended_by).await? {
+            return Ok(());
+        }
+        let lock = self.write_lock().await;
+        // Asked again under the lock, since a report can make a booking longer.
+        let prepare = async { Ok((self.draft().await?, expired().await?)) };
+        let (mut transaction, (mut draft, expired)) = self.begin(&lock, prepare).await?;
+        draft.begin_changes();
+        expired.iter().for_each(|&batch| draft.cache.forget(keys_of_batch(batch)));
+        draft.deleted_batches.extend(&expired);
+        draft.counters.version += 1;
+        transaction.delete_reservations_ended_by(ended_by).await?;
+        self.commit(transaction, draft).await?;
+        tracing::info!(batches = expired.len(), "deleted what was past its retention");
+        Ok(())
+    }
+
+    /// A single job goes with the event of its end.
+    async fn remove_old_events(&self, cutoff: Time) -> Result<()> {
+        let lock = self.write_lock().await;
+        let prepare = async { Ok((self.draft().await?, self.events_stored_before(cutoff, EVENTS_PER_COMMIT).await?)) };
+        let (mut transaction, (mut draft, events)) = self.begin(&lock, prepare).await?;
+        let Some(last) = events.last().map(|event| event.number) else { return Ok(()) };
+        let ends = events.iter().map(|event| event.transition).filter(|transition| transition.state == State::Ended);
+        let jobs: Vec<_> = ends.map(|transition| transition.job).filter(|&key| is_single_job(key)).collect();
+
+        draft.begin_changes();
+        for &key in &jobs {
+            draft.cache.calendar.load_job(key, None);
+            draft.originals.insert(key, None);
+        }
+        draft.counters.last_removed_event = last;
+        transaction.delete_job_rows(&jobs).await?;
+        transaction.delete_events_through(last).await?;
+        self.commit(transaction, draft).await
+    }
+
+    /// The oldest, without a gap.
+    async fn events_stored_before(&self, cutoff: Time, limit: usize) -> Result<Vec<Event>> {
+        let events = self.context.store.read().await?.events_after(0, &EventFilter::default(), limit).await?;
+        Ok(events.into_iter().take_while(|event| event.stored_at < cutoff).collect())
+    }
+}

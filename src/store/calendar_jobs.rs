@@ -1,0 +1,279 @@
+//! The calendar's jobs in words: their names, what was submitted with them, and what was reported of them.
+
+use std::collections::HashMap;
+
+use super::keys::{BatchKey, batch_of, keys_of_batch};
+use super::sql::{ROWS_PER_DELETE, Row, Sql, Value, damaged};
+use super::{Session, StoreError, Transaction};
+use crate::formats::{Command, Metadata};
+use crate::name::Name;
+use crate::scheduling::Time;
+use crate::scheduling::calendar::{ClusterList, Details, Job, JobKey, Outcome, Reported, State};
+
+/// What `batch` holds for a single job.
+const NO_BATCH: BatchKey = 0;
+
+/// How users and events name a job.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct JobName {
+    pub batch: Option<Name>,
+    pub id: Name,
+    pub owner: Option<Name>,
+}
+
+/// What came with a job and never changes. A batch's job has only the first and the last.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Submission {
+    /// For a batch's job, when the batch was opened.
+    pub submitted_at: Time,
+    pub not_before: Option<Time>,
+    pub clusters: Option<ClusterList>,
+    pub directory: Option<String>,
+    pub command: Option<Command>,
+    pub metadata: Option<Metadata>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct JobRow {
+    /// Its place among all jobs that were ever put on the calendar.
+    pub number: i64,
+    pub key: JobKey,
+    pub name: JobName,
+    pub submission: Submission,
+    pub reported: Reported,
+    pub refused_by: Option<ClusterList>,
+}
+
+impl JobRow {
+    /// About what it takes in memory.
+    pub fn bytes(&self) -> usize {
+        let Submission { clusters, directory, command, metadata, .. } = &self.submission;
+        let texts = [
+            clusters.as_ref().map(ClusterList::as_lines),
+            directory.as_deref(),
+            metadata.as_ref().map(Metadata::as_str),
+            self.reported.details.output.as_deref(),
+        ];
+        texts.into_iter().flatten().map(str::len).sum::<usize>() + command.as_ref().map_or(0, Command::bytes)
+    }
+}
+
+/// What is `None` does not narrow the list.
+#[derive(Clone, Default)]
+pub(crate) struct JobFilter {
+    pub batch: Option<BatchKey>,
+    pub state: Option<State>,
+    pub outcome: Option<Outcome>,
+    pub owner: Option<Name>,
+    pub cluster: Option<Name>,
+}
+
+/// A deleted batch's rows stay for a while, but it has no id.
+const SELECT: &str = "SELECT number, slot, batches.id AS batch_id, job.id, owner, outcome, cancel_requested, \
+    has_start, claimant, exit_code, external_id, output, reason, former_claimants, refused_by, not_before, clusters, \
+    directory, command, coalesce(submitted_at, created_at) AS submitted_at, \
+    coalesce(metadata, (SELECT metadata FROM jobs WHERE slot = job.slot)) AS metadata \
+    FROM calendar_jobs AS job LEFT JOIN batches ON batches.batch = job.batch \
+    WHERE (job.batch + 0 = 0 OR batches.id IS NOT NULL)";
+
+fn list(row: &Row, column: &str) -> Result<Option<ClusterList>, StoreError> {
+    Ok(row.get::<Option<&str>>(column)?.map(ClusterList::from_lines))
+}
+
+pub(super) fn outcome(row: &Row) -> Result<Option<Outcome>, StoreError> {
+    row.get::<Option<&str>>("outcome")?.map(|_| row.choice("outcome", &Outcome::ALL, Outcome::name)).transpose()
+}
+
+fn job_row(row: &Row) -> Result<JobRow, StoreError> {
+    let command = row.get::<Option<&str>>("command")?.map(serde_json::from_str).transpose();
+    let details = Details {
+        claimant: row.get("claimant")?,
+        outcome: outcome(row)?,
+        exit_code: row.optional_number("exit_code")?,
+        external_id: row.get("external_id")?,
+        output: row.get("output")?,
+        reason: row.get("reason")?,
+    };
+    let former_claimants = row.get::<Option<&str>>("former_claimants")?.unwrap_or_default().lines();
+    Ok(JobRow {
+        number: row.get("number")?,
+        key: row.get("slot")?,
+        name: JobName { batch: row.get("batch_id")?, id: row.get("id")?, owner: row.get("owner")? },
+        submission: Submission {
+            submitted_at: row.number("submitted_at")?,
+            not_before: row.optional_number("not_before")?,
+            clusters: list(row, "clusters")?,
+            directory: row.get("directory")?,
+            command: command.map_err(|_| damaged("command"))?,
+            metadata: row.get::<Option<&str>>("metadata")?.map(Metadata::trusted),
+        },
+        reported: Reported {
+            details,
+            is_cancel_requested: row.flag("cancel_requested")?,
+            has_start: row.flag("has_start")?,
+            former_claimants: former_claimants.map(Name::trusted).collect(),
+        },
+        refused_by: list(row, "refused_by")?,
+    })
+}
+
+impl Session {
+    /// Those of `ids` that are on the calendar, among a batch's jobs or else among the single ones.
+    pub async fn job_rows_named(&mut self, batch: Option<BatchKey>, ids: &[&Name]) -> Result<Vec<JobRow>, StoreError> {
+        let sql = Sql::new(SELECT).then("AND job.batch = ? AND job.id IN (").bind(batch.unwrap_or(NO_BATCH));
+        self.among(sql, ids, job_row).await
+    }
+
+    /// Of those among `keys` that exist, in any order.
+    pub async fn job_rows(&mut self, keys: &[JobKey]) -> Result<Vec<JobRow>, StoreError> {
+        self.among(Sql::new(SELECT).then("AND slot IN ("), keys, job_row).await
+    }
+
+    /// The `clusters` and `refused_by` of single jobs.
+    pub async fn cluster_lists(
+        &mut self,
+        keys: &[JobKey],
+    ) -> Result<HashMap<JobKey, [Option<ClusterList>; 2]>, StoreError> {
+        let sql = Sql::new("SELECT slot, clusters, refused_by FROM calendar_jobs WHERE slot IN (");
+        let read = |row: &Row| Ok((row.get("slot")?, [list(row, "clusters")?, list(row, "refused_by")?]));
+        Ok(self.among(sql, keys, read).await?.into_iter().collect())
+    }
+
+    /// The keys of the jobs with this id, in any batch or none.
+    pub async fn keys_of_id(&mut self, id: &Name) -> Result<Vec<JobKey>, StoreError> {
+        self.all(Sql::new("SELECT slot FROM calendar_jobs WHERE id = ?").bind(id), |row| row.get("slot")).await
+    }
+
+    /// Newest first, from before the job `(number, key)`.
+    pub async fn job_rows_before(
+        &mut self,
+        filter: &JobFilter,
+        (number, key): (i64, JobKey),
+        limit: usize,
+    ) -> Result<Vec<JobRow>, StoreError> {
+        let (mut sql, open_state) = (Sql::new(SELECT), filter.state.filter(|&state| state != State::Ended));
+        // The first that is given chooses the index. Jobs that have not ended are few, however long the history.
+        let conditions = [
+            ("job.state", open_state.map(State::name)),
+            ("owner", filter.owner.as_deref()),
+            ("outcome", filter.outcome.map(Outcome::name)),
+            ("cluster", filter.cluster.as_deref()),
+            ("job.state", filter.state.filter(|_| open_state.is_none()).map(State::name)),
+        ];
+        let given = conditions.into_iter().filter_map(|(column, value)| Some((column, value?)));
+        for (nth, (column, value)) in given.enumerate() {
+            let is_indexed = nth == 0 && filter.batch.is_none();
+            sql = sql.then("AND").then(column).then(if is_indexed { "= ?" } else { "|| '' = ?" }).bind(value);
+        }
+        let sql = match filter.batch.map(keys_of_batch) {
+            Some(keys) => {
+                sql.then("AND slot >= ? AND slot < ? ORDER BY slot DESC").bind(keys.start).bind(key.min(keys.end))
+            }
+            None => sql.then("AND number < ? ORDER BY number DESC").bind(number),
+        };
+        self.all(sql.then("LIMIT ?").bind(limit), job_row).await
+    }
+
+    /// How many jobs each of these owners has waiting, for those that have ever had any.
+    pub async fn waiting_by_owner(&mut self, owners: &[&Name]) -> Result<HashMap<Name, usize>, StoreError> {
+        let sql = Sql::new("SELECT owner, waiting FROM owners WHERE owner IN (");
+        Ok(self.among(sql, owners, |row| Ok((row.get("owner")?, row.number("waiting")?))).await?.into_iter().collect())
+    }
+}
+
+/// A job that has just come on the calendar. A batch's job has its submission in `jobs`.
+pub(crate) struct NewJobRow {
+    pub number: i64,
+    pub key: JobKey,
+    pub name: JobName,
+    pub submission: Option<Box<Submission>>,
+}
+
+impl Transaction<'_> {
+    /// They are waiting, each on its `cluster`.
+    pub async fn insert_job_rows<'a>(
+        &mut self,
+        rows: &[NewJobRow],
+        cluster: impl Fn(JobKey) -> Option<&'a Name> + Copy,
+    ) -> Result<(), StoreError> {
+        let head = "INSERT INTO calendar_jobs (number, slot, batch, id, owner, state, cluster, \
+            submitted_at, not_before, clusters, directory, command, metadata)";
+        let values = move |NewJobRow { number, key, name, submission }: &NewJobRow| -> [Value; 13] {
+            let submission = submission.as_deref();
+            [
+                (*number).into(),
+                (*key).into(),
+                batch_of(*key).unwrap_or(NO_BATCH).into(),
+                (&name.id).into(),
+                name.owner.as_deref().into(),
+                State::Waiting.name().into(),
+                cluster(*key).map(|name| &**name).into(),
+                submission.map(|it| it.submitted_at).into(),
+                submission.and_then(|it| it.not_before).into(),
+                submission.and_then(|it| it.clusters.as_ref()).map(ClusterList::as_lines).into(),
+                submission.and_then(|it| it.directory.as_deref()).into(),
+                submission.and_then(|it| it.command.as_ref()).map(Command::to_json).into(),
+                submission.and_then(|it| it.metadata.as_ref()).map(Metadata::as_str).into(),
+            ]
+        };
+        self.insert((head, ""), rows, values).await
+    }
+
+    /// Takes each job at most once, with its [`Job::reported`].
+    pub async fn save_reported(&mut self, jobs: &[(JobKey, &Job)]) -> Result<(), StoreError> {
+        let update = (
+            "UPDATE calendar_jobs SET state = new.column2, outcome = new.column3, cluster = new.column4, \
+                cancel_requested = new.column5, has_start = new.column6, claimant = new.column7, \
+                exit_code = new.column8, external_id = new.column9, output = new.column10, reason = new.column11, \
+                former_claimants = new.column12, refused_by = new.column13 FROM (",
+            ") AS new WHERE slot = new.column1",
+        );
+        let values = |&(key, job): &(JobKey, &Job)| -> [Value; 13] {
+            let Reported { details, is_cancel_requested, has_start, former_claimants } =
+                job.reported.as_deref().cloned().unwrap_or_default();
+            [
+                key.into(),
+                job.state.name().into(),
+                job.outcome().map(Outcome::name).into(),
+                job.cluster().map(|name| &**name).into(),
+                is_cancel_requested.into(),
+                has_start.into(),
+                details.claimant.as_deref().into(),
+                Value::Integer(details.exit_code.map(i64::from)),
+                details.external_id.as_deref().into(),
+                details.output.into(),
+                details.reason.as_deref().into(),
+                Some(former_claimants.join("\n")).filter(|lines| !lines.is_empty()).into(),
+                job.refused_by.as_ref().map(ClusterList::as_lines).into(),
+            ]
+        };
+        self.insert(update, jobs, values).await
+    }
+
+    /// For jobs that have only changed cluster.
+    pub async fn save_job_clusters(&mut self, jobs: &[(JobKey, &Job)]) -> Result<(), StoreError> {
+        let update = ("UPDATE calendar_jobs SET cluster = new.column2 FROM (", ") AS new WHERE slot = new.column1");
+        self.insert(update, jobs, |&(key, job)| -> [Value; 2] {
+            [key.into(), job.cluster().map(|name| &**name).into()]
+        })
+        .await
+    }
+
+    pub async fn save_waiting_by_owner(&mut self, counts: &[(&Name, usize)]) -> Result<(), StoreError> {
+        let upsert =
+            ("INSERT INTO owners (owner, waiting)", "ON CONFLICT (owner) DO UPDATE SET waiting = excluded.waiting");
+        self.insert(upsert, counts, |&(owner, waiting)| -> [Value; 2] { [owner.into(), waiting.into()] }).await
+    }
+
+    pub async fn delete_job_rows(&mut self, keys: &[JobKey]) -> Result<(), StoreError> {
+        self.insert(("DELETE FROM calendar_jobs WHERE slot IN (", ")"), keys, |&key| [key.into()]).await
+    }
+
+    /// Deletes a few of a deleted batch's rows. Returns whether there were any.
+    pub(super) async fn delete_some_job_rows(&mut self, batch: BatchKey) -> Result<bool, StoreError> {
+        let sql = Sql::new("DELETE FROM calendar_jobs WHERE slot IN")
+            .then("(SELECT slot FROM calendar_jobs WHERE slot >= ? AND slot < ? ORDER BY slot LIMIT ?) RETURNING slot");
+        let keys = keys_of_batch(batch);
+        Ok(!self.rows(sql.bind(keys.start).bind(keys.end).bind(ROWS_PER_DELETE)).await?.is_empty())
+    }
+}
