@@ -16,9 +16,9 @@ use super::connection::{Failure, run_all};
 use crate::store::StoreError;
 use crate::store::sql::{Row, Sql};
 
-/// A transaction sends its deferred writes once they reach either number, which bounds their memory.
 const MAX_DEFERRED_STATEMENTS: usize = 16;
-const MAX_DEFERRED_VALUES: usize = 4096;
+/// A statement with more values travels alone, as sqlx prepares and keeps each sequence of statements separately.
+const MAX_DEFERRED_VALUES: usize = 1024;
 
 #[derive(Default)]
 struct Group {
@@ -144,9 +144,12 @@ impl Transaction {
     }
 
     pub async fn defer(&mut self, sql: Sql) -> Result<(), StoreError> {
+        let is_large = sql.bound().len() > MAX_DEFERRED_VALUES;
+        if is_large && !self.deferred.is_empty() {
+            self.send().await?;
+        }
         self.deferred.push(sql);
-        let values: usize = self.deferred.iter().map(|sql| sql.bound().len()).sum();
-        if self.deferred.len() >= MAX_DEFERRED_STATEMENTS || values >= MAX_DEFERRED_VALUES {
+        if is_large || self.deferred.len() >= MAX_DEFERRED_STATEMENTS {
             self.send().await?;
         }
         Ok(())
