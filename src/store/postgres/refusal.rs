@@ -126,28 +126,3 @@ fn explain_tls(failure: &rustls::Error) -> String {
     }
     .into()
 }
-
-#[cfg(test)]
-mod tests {
-    use tokio::io::{AsyncReadExt, AsyncWriteExt};
-    use tokio::net::TcpListener;
-
-    use crate::store::postgres::Postgres;
-
-    #[tokio::test]
-    async fn a_server_that_hangs_up_during_tls_points_to_the_certificate() {
-        // Closing with bytes unread resets the connection.
-        for bytes_to_read in [1, 1 << 16] {
-            let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-            let url = format!("postgres://app@{}/db?sslmode=require", listener.local_addr().unwrap());
-            let server = async {
-                let (mut socket, _) = listener.accept().await.unwrap();
-                socket.read_u64().await.unwrap();
-                socket.write_all(b"S").await.unwrap();
-                assert!(socket.read(&mut vec![0; bytes_to_read]).await.unwrap() > 0);
-            };
-            let message = tokio::join!(Postgres::open(&url), server).0.err().unwrap().to_string();
-            assert!(message.contains("check sslcert and sslkey"), "{message}");
-        }
-    }
-}

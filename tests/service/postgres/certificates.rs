@@ -1,6 +1,10 @@
 //! TLS, held against what `psql` makes of the same URL.
 
+use std::io::{Read, Write};
+use std::net::TcpListener;
+
 use super::site::Site;
+use crate::support::failure;
 
 const URL: &str = "postgres://app:hunter2@localhost:PORT/postgres";
 const NEW_KEY: &str = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes";
@@ -143,5 +147,23 @@ fn encryption_and_logins_are_what_the_url_demands() {
     site.accepts_as_psql_does(URL);
     for case in [url("sslmode=require"), url("ssl=true"), url("requiressl=1"), format!("PGREQUIRESSL=1 {URL}")] {
         site.refuses_as_psql_does(&case, "set ssl = on");
+    }
+}
+
+#[test]
+fn a_server_that_hangs_up_before_its_alert_is_read_points_to_the_certificate() {
+    // Closing with bytes unread resets the connection.
+    for bytes_to_read in [1, 1 << 16] {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let url = format!("postgres://app@{}/db?sslmode=require", listener.local_addr().unwrap());
+        std::thread::spawn(move || {
+            let (mut socket, _) = listener.accept()?;
+            // The request for TLS, the consent, and the client's hello.
+            socket.read_exact(&mut [0; 8])?;
+            socket.write_all(b"S")?;
+            socket.read(&mut vec![0; bytes_to_read])
+        });
+        let complaint = failure(&["--listen", "127.0.0.1:0", "--database", &url]);
+        assert!(complaint.contains("check sslcert and sslkey"), "{complaint}");
     }
 }
