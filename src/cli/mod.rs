@@ -1,10 +1,12 @@
 //! The command line.
 
+mod completions;
 mod connection;
 mod data;
 mod dispatch;
 mod environment;
 mod health;
+mod jobs;
 mod plan;
 mod progress;
 mod reading;
@@ -32,6 +34,8 @@ struct CommandLine {
 enum Command {
     /// Run the service
     Serve(serve::Arguments),
+    #[command(flatten)]
+    Jobs(jobs::Command),
     /// Schedule a file of jobs, without a server or a database
     Plan(plan::Arguments),
     /// Replay a log at its own submit times, and show the waits under each policy
@@ -44,6 +48,8 @@ enum Command {
     Copy(data::CopyArguments),
     /// Succeed if the service on this machine is ready, for container health checks
     Health(health::Arguments),
+    /// Print the script that completes these commands in a shell
+    Completions(completions::Arguments),
 }
 
 /// A failure is one message for the user.
@@ -52,7 +58,7 @@ type Result<T = ()> = std::result::Result<T, String>;
 /// Runs the `stripsched` program with the process's arguments.
 pub fn run() -> ExitCode {
     match environment::parse().and_then(run_command) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(code) => code,
         Err(message) => {
             eprintln!("stripsched: {message}");
             ExitCode::FAILURE
@@ -60,16 +66,19 @@ pub fn run() -> ExitCode {
     }
 }
 
-fn run_command(arguments: CommandLine) -> Result {
-    match arguments.command.unwrap_or(Command::Serve(arguments.serve)) {
+fn run_command(arguments: CommandLine) -> Result<ExitCode> {
+    let result = match arguments.command.unwrap_or(Command::Serve(arguments.serve)) {
         Command::Serve(arguments) => block_on(serve::run(arguments)),
+        Command::Jobs(command) => return Ok(jobs::run(command)),
         Command::Plan(arguments) => plan::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Dispatch(arguments) => dispatch::run(arguments),
         Command::Backup(arguments) => block_on(data::backup(arguments)),
         Command::Copy(arguments) => block_on(data::copy(arguments)),
         Command::Health(arguments) => health::run(&arguments),
-    }
+        Command::Completions(arguments) => completions::run(&arguments),
+    };
+    result.map(|()| ExitCode::SUCCESS)
 }
 
 fn block_on(command: impl Future<Output = Result>) -> Result {

@@ -27,6 +27,7 @@ mod postgres;
 mod replicas;
 mod reports;
 mod schedules;
+mod shell;
 mod simulate;
 mod single_jobs;
 mod single_jobs_killed;

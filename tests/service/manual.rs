@@ -61,20 +61,41 @@ fn the_page_on_jobs_follows_its_jobs_to_their_ends() {
     assert_eq!([&answers[5]["outcome"], &answers[6]["outcome"]], ["succeeded", "cancelled"]);
 }
 
+/// The variable that the manual promises for an option.
+fn variable_of(command: &str, option: &str) -> Option<String> {
+    let name = option[2..].to_uppercase().replace('-', "_");
+    match (command, option) {
+        (_, "--server" | "--token" | "--token-file" | "--retry-for") => Some(format!("STRIPSCHED_{name}")),
+        // Left set by mistake, a variable for these would name other jobs, or change what a script reads.
+        ("submit", "--id" | "--directory" | "--wait") | ("status" | "cancel" | "wait", _) => None,
+        ("submit", _) => Some(format!("STRIPSCHED_SUBMIT_{name}")),
+        _ => Some(format!("STRIPSCHED_{name}")),
+    }
+}
+
 #[test]
-fn the_manual_has_every_option_and_each_has_a_variable() {
+fn the_manual_has_every_option_and_each_has_its_variable() {
     let pages = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")).unwrap();
     let manual: String = pages.filter_map(|page| std::fs::read_to_string(page.unwrap().path()).ok()).collect();
-    for command in ["serve", "plan", "simulate", "dispatch", "backup", "copy", "health"] {
-        let help = String::from_utf8(program(&[command, "--help"]).output().unwrap().stdout).unwrap();
-        let lines = help.lines().filter(|line| line.starts_with("      --") || line.starts_with("  -o, "));
-        let options: Vec<_> =
-            lines.filter_map(|line| line.split_whitespace().find(|word| word.starts_with("--"))).collect();
+    for command in
+        ["serve", "plan", "simulate", "dispatch", "backup", "copy", "health", "submit", "status", "cancel", "wait"]
+    {
+        let help = String::from_utf8(program(&[command, "-h"]).output().unwrap().stdout).unwrap();
+        let mut options: Vec<(&str, String)> = Vec::new();
+        for line in help.lines().skip_while(|line| !line.starts_with("Options:")) {
+            if line.starts_with("      --") || line.starts_with("  -") {
+                options.push((line.split_whitespace().find(|word| word.starts_with("--")).unwrap(), String::new()));
+            }
+            if let Some((_, text)) = options.last_mut() {
+                *text += line;
+            }
+        }
+        options.retain(|(option, _)| *option != "--help");
         assert!(!options.is_empty());
-        for option in options {
-            let variable = format!("STRIPSCHED_{}=", option[2..].to_uppercase().replace('-', "_"));
+        for (option, text) in options {
+            let variable = text.split_once("[env:").and_then(|(_, rest)| rest.trim_start().split(['=', ']']).next());
             assert!(manual.contains(&format!("`{option}")), "{option} is not in the manual");
-            assert!(help.contains(&variable) || help.contains(&variable.replace('=', "]")), "{option} has no variable");
+            assert_eq!(variable, variable_of(command, option).as_deref(), "{command} {option}");
         }
     }
 }

@@ -1,0 +1,57 @@
+//! The commands that submit and follow single jobs, as clients of the public API.
+
+mod cancel;
+mod service;
+mod status;
+mod submit;
+mod terminal;
+mod wait;
+
+use std::process::ExitCode;
+
+/// `EX_TEMPFAIL` of sysexits.h, by which a script tells an outage from a refusal.
+const SERVICE_IS_AWAY: u8 = 75;
+
+#[derive(clap::Subcommand)]
+pub(super) enum Command {
+    /// Submit a command as a job, and print its id
+    Submit(submit::Arguments),
+    /// Show jobs, and why they wait
+    Status(status::Arguments),
+    /// Cancel jobs
+    Cancel(cancel::Arguments),
+    /// Wait until jobs have ended, and exit as the first of them that did not succeed
+    Wait(wait::Arguments),
+}
+
+/// The lines for standard error, and the exit code.
+struct Failure {
+    messages: Vec<String>,
+    exit_code: u8,
+}
+
+type Result<T = ()> = std::result::Result<T, Failure>;
+
+impl From<String> for Failure {
+    fn from(message: String) -> Self {
+        Self { messages: vec![message], exit_code: 1 }
+    }
+}
+
+impl From<crate::client::Error> for Failure {
+    fn from(error: crate::client::Error) -> Self {
+        Self { messages: vec![error.to_string()], exit_code: if error.may_pass { SERVICE_IS_AWAY } else { 1 } }
+    }
+}
+
+pub(super) fn run(command: Command) -> ExitCode {
+    let result = match command {
+        Command::Submit(arguments) => submit::run(arguments),
+        Command::Status(arguments) => status::run(&arguments),
+        Command::Cancel(arguments) => cancel::run(&arguments),
+        Command::Wait(arguments) => wait::run(&arguments),
+    };
+    let Err(failure) = result else { return ExitCode::SUCCESS };
+    failure.messages.iter().for_each(|message| terminal::tell(message));
+    failure.exit_code.into()
+}

@@ -1,0 +1,126 @@
+//! Requests that are repeated while the service is away.
+
+use std::sync::Mutex;
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+
+use super::terminal::tell;
+use super::{Failure, Result};
+use crate::cli::Context;
+use crate::cli::connection::Connection;
+use crate::client::{self, Client, Job, escaped};
+use crate::formats::duration;
+use crate::name::Name;
+
+pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(20);
+/// A service that has never answered may just as well be a wrong address.
+const RETRY_BEFORE_FIRST_ANSWER: Duration = Duration::from_secs(60);
+const RETRY_AFTER_FIRST_ANSWER: Duration = Duration::from_secs(3600);
+const SHORTEST_PAUSE: Duration = Duration::from_millis(200);
+const LONGEST_PAUSE: Duration = Duration::from_secs(5);
+/// Snakemake gives a command two seconds to cancel this many jobs.
+const PARALLEL_REQUESTS: usize = 20;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Service")]
+pub(super) struct ServiceOptions {
+    #[command(flatten)]
+    connection: Connection,
+    /// How long to keep trying while the service is away [default: 1m, or 1h once it has answered]
+    #[arg(long, env = "STRIPSCHED_RETRY_FOR", value_parser = duration::parse_or_zero, value_name = "DURATION")]
+    retry_for: Option<u32>,
+}
+
+impl ServiceOptions {
+    pub fn connect(&self) -> Result<Service> {
+        let client = self.connection.client()?.with_timeout(REQUEST_TIMEOUT);
+        let retry_for = self.retry_for.map(|seconds| Duration::from_secs(seconds.into()));
+        Ok(Service { client, retry_for, contact: Mutex::default() })
+    }
+}
+
+pub(super) struct Service {
+    client: Client,
+    retry_for: Option<Duration>,
+    /// Shared by parallel requests, so that an outage is timed and announced once.
+    contact: Mutex<Contact>,
+}
+
+#[derive(Default)]
+struct Contact {
+    has_answered: bool,
+    away_since: Option<Instant>,
+}
+
+impl Service {
+    /// The request must be safe to repeat.
+    pub fn call<T>(&self, request: impl Fn(&Client) -> client::Result<T>) -> client::Result<T> {
+        loop {
+            match request(&self.client) {
+                Err(error) if error.may_pass => sleep(self.pause_after(&error).ok_or(error)?),
+                answer => {
+                    self.note_answer();
+                    return answer;
+                }
+            }
+        }
+    }
+
+    /// The jobs that `request` gives for these paths, in order. A job that is unknown or another's does not stop the
+    /// rest: it is in the second result.
+    pub fn call_for_each(
+        &self,
+        paths: &[String],
+        request: impl Fn(&Client, &str) -> client::Result<Job> + Sync,
+    ) -> Result<(Vec<Job>, Result)> {
+        let threads = rayon::ThreadPoolBuilder::new().num_threads(paths.len().clamp(1, PARALLEL_REQUESTS));
+        let ask = |path: &String| match self.call(|client| request(client, path)) {
+            Err(error) if matches!(error.status, Some(403 | 404)) => Ok(Err(error.to_string())),
+            answer => answer.map(Ok),
+        };
+        let answers: client::Result<Vec<_>> =
+            threads.build().context("cannot start")?.install(|| paths.par_iter().map(ask).collect());
+        let (mut jobs, mut messages) = (Vec::new(), Vec::new());
+        for answer in answers? {
+            match answer {
+                Ok(job) => jobs.push(job),
+                Err(message) => messages.push(message),
+            }
+        }
+        // A token without the right, or another program at the address, refuses every job in the same words.
+        messages.dedup();
+        Ok((jobs, if messages.is_empty() { Ok(()) } else { Err(Failure { messages, exit_code: 1 }) }))
+    }
+
+    /// `None` if it is time to give up.
+    fn pause_after(&self, error: &client::Error) -> Option<Duration> {
+        let mut contact = self.contact.lock().ok()?;
+        let default = if contact.has_answered { RETRY_AFTER_FIRST_ANSWER } else { RETRY_BEFORE_FIRST_ANSWER };
+        let limit = self.retry_for.unwrap_or(default);
+        if contact.away_since.is_none() && !limit.is_zero() {
+            tell(&format!("{error}; trying again for {}", duration::display(limit.as_secs())));
+        }
+        let away_for = contact.away_since.get_or_insert_with(Instant::now).elapsed();
+        let time_left = limit.checked_sub(away_for).filter(|left| !left.is_zero())?;
+        Some((away_for / 4).clamp(SHORTEST_PAUSE, LONGEST_PAUSE).min(time_left))
+    }
+
+    fn note_answer(&self) {
+        let Ok(mut contact) = self.contact.lock() else { return };
+        contact.has_answered = true;
+        if contact.away_since.take().is_some() {
+            tell("the service answers again");
+        }
+    }
+}
+
+/// It ends in its query, so that `&name=value` can follow.
+pub(super) fn job_path(id: &str, batch: Option<&str>) -> String {
+    format!("jobs/{}?{}", escaped(id), batch.map(|batch| format!("batch={}", escaped(batch))).unwrap_or_default())
+}
+
+pub(super) fn job_paths(ids: &[Name], batch: Option<&Name>) -> Vec<String> {
+    ids.iter().map(|id| job_path(id, batch.map(|batch| &**batch))).collect()
+}

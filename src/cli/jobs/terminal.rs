@@ -1,0 +1,82 @@
+//! Jobs as people read them. Users' text is escaped, so that it cannot give the terminal orders.
+
+use std::io::{self, Write};
+
+use jiff::tz::TimeZone;
+use serde::Serialize;
+
+use crate::client::{Job, Outcome, State};
+use crate::formats::Moment;
+
+/// One line on standard error.
+pub(super) fn tell(message: &str) {
+    // A closed standard error is no reason to stop.
+    io::stderr().write_all(format!("stripsched: {}\n", printable(message)).as_bytes()).ok();
+}
+
+/// Control codes, and the characters that break a line or reverse its direction.
+fn is_unprintable(character: char) -> bool {
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+pub(super) fn printable(text: &str) -> String {
+    let escape = |it: char| if is_unprintable(it) { it.escape_default().to_string() } else { it.to_string() };
+    text.chars().map(escape).collect()
+}
+
+/// serde_json escapes only the control codes below the space. The others can stand nowhere but in strings.
+pub(super) fn printable_json(value: &impl Serialize) -> serde_json::Result<String> {
+    let escape = |it: char| if it > ' ' && is_unprintable(it) { format!("\\u{:04x}", it as u32) } else { it.into() };
+    Ok(serde_json::to_string_pretty(value)?.chars().map(escape).chain(["\n".into()]).collect())
+}
+
+/// Columns to the left. An empty cell is a dash, so that `awk` counts the same columns in every row.
+pub(super) fn table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+    let cell = |text: String| if text.is_empty() { "-".into() } else { printable(&text) };
+    let rows: Vec<_> = [header.map(String::from)].into_iter().chain(rows.map(|row| row.map(cell))).collect();
+    let widths: [usize; N] =
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
+    let line = |row: &[String; N]| {
+        let padded =
+            row.iter().zip(widths).map(|(cell, width)| cell.clone() + &" ".repeat(width - cell.chars().count()));
+        padded.collect::<Vec<_>>().join("  ").trim_end().to_string() + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+/// In the user's time zone, as Slurm prints times.
+pub(super) fn local_time(moment: Moment) -> String {
+    moment.timestamp().to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%dT%H:%M:%S").to_string()
+}
+
+/// For a job that has ended, its outcome.
+pub(super) fn state(job: &Job) -> &'static str {
+    match (job.state, job.outcome) {
+        (State::Ended, Some(Outcome::Succeeded)) => "succeeded",
+        (State::Ended, Some(Outcome::Failed)) => "failed",
+        (State::Ended, Some(Outcome::TimedOut)) => "timed_out",
+        (State::Ended, Some(Outcome::Cancelled)) => "cancelled",
+        (State::Ended, Some(Outcome::Refused)) => "refused",
+        (State::Ended, Some(Outcome::Lost)) => "lost",
+        (State::Ended, Some(Outcome::Unknown) | None) => "unknown",
+        _ if job.cancelling => "cancelling",
+        (State::Waiting, _) => "waiting",
+        (State::Queued, _) => "queued",
+        (State::Running, _) => "running",
+    }
+}
+
+/// Why the job waits or how it ended, and where its output is.
+pub(super) fn details(job: &Job) -> Vec<String> {
+    let exit_code = job.exit_code.filter(|&code| code != 0).map(|code| format!("exit code {code}"));
+    let output = job.output.as_ref().map(|path| format!("output in {path}"));
+    [exit_code, job.reason.clone(), output].into_iter().flatten().collect()
+}
+
+/// Like `job a: failed on east; exit code 3`.
+pub(super) fn summary(job: &Job) -> String {
+    let cluster = job.cluster.as_ref().map(|name| format!(" on {name}")).unwrap_or_default();
+    let promise = job.promised_start.filter(|_| job.state == State::Waiting);
+    let promise = promise.map(|time| format!(", promised to start by {}", local_time(time))).unwrap_or_default();
+    [vec![format!("job {}: {}{cluster}{promise}", job.id, state(job))], details(job)].concat().join("; ")
+}

@@ -1,0 +1,64 @@
+//! `stripsched wait`
+
+use std::thread::sleep;
+use std::time::Duration;
+
+use super::service::{REQUEST_TIMEOUT, Service, ServiceOptions, job_path, job_paths};
+use super::terminal::{summary, tell};
+use super::{Failure, Result};
+use crate::client::{Job, Outcome, State};
+use crate::name::Name;
+
+/// How long the service may hold one request. Proxies commonly cut a silent one after 30 or 60 seconds.
+const LONG_POLL: Duration = Duration::from_secs(20);
+/// A service that is shutting down holds no request, and must not be flooded for it.
+const PAUSE_BETWEEN_POLLS: Duration = Duration::from_millis(200);
+
+#[derive(clap::Args)]
+pub(in crate::cli) struct Arguments {
+    /// The jobs to wait for
+    #[arg(required = true, value_parser = Name::new, value_name = "ID")]
+    ids: Vec<Name>,
+    /// The live batch that the jobs belong to
+    #[arg(long, value_parser = Name::new, value_name = "NAME")]
+    batch: Option<Name>,
+    #[command(flatten)]
+    service: ServiceOptions,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result {
+    let (service, paths) = (arguments.service.connect()?, job_paths(&arguments.ids, arguments.batch.as_ref()));
+    // A wrong id is told now, and not hours later when its turn comes.
+    let (jobs, refusals) = service.call_for_each(&paths, |client, path| client.get(path))?;
+    refusals?;
+    until_ended(&service, jobs)
+}
+
+/// Says how each job ended, and fails as the first of them that did not succeed.
+pub(super) fn until_ended(service: &Service, jobs: Vec<Job>) -> Result {
+    let mut first_failure = None;
+    for job in jobs {
+        let job = ended(service, job)?;
+        tell(&summary(&job));
+        first_failure = first_failure.or(failure_code(&job));
+    }
+    first_failure.map_or(Ok(()), |exit_code| Err(Failure { messages: Vec::new(), exit_code }))
+}
+
+fn ended(service: &Service, mut job: Job) -> Result<Job> {
+    let path = job_path(&job.id, job.batch.as_deref());
+    let long_poll = format!("{path}&wait={}s", LONG_POLL.as_secs());
+    while job.state != State::Ended {
+        job = service.call(|client| client.with_timeout(LONG_POLL + REQUEST_TIMEOUT).get(&long_poll))?;
+        if job.state != State::Ended {
+            sleep(PAUSE_BETWEEN_POLLS);
+        }
+    }
+    Ok(job)
+}
+
+/// Never 0, though a job that was cancelled or timed out can have exited with it.
+fn failure_code(job: &Job) -> Option<u8> {
+    let own = job.exit_code.and_then(|code| u8::try_from(code).ok()).filter(|&code| code != 0);
+    (job.outcome != Some(Outcome::Succeeded)).then_some(own.unwrap_or(1))
+}
