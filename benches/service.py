@@ -62,6 +62,10 @@ def result(wrk: subprocess.Popen[str]) -> tuple[float, str]:
     return float(re.findall(r"Requests/sec:\s*(\S+)", report)[0]), re.findall(r"99%\s*(\S+)", report)[0]
 
 
+def peak_mib(client: Client) -> int:
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{client.process_id}/status").read_text())[0]) // 1024
+
+
 def open_batches(client: Client, count: int) -> list[str]:
     return [client.call("POST", "/v1/batches", {})["id"] for _ in range(count)]
 
@@ -98,12 +102,12 @@ def scale(folder: str) -> None:
                 importing, _ = timed(client, "POST", f"{batch}/import", with_uuids([draw() for _ in range(count)]))
                 finalizing, schedule = timed(client, "POST", f"{batch}/finalize")
                 drawing, _ = timed(client, "GET", f"{batch}/schedule?format=svg")
-                peak = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{client.process_id}/status").read_text())[0]
+                peak = peak_mib(client)
             began = time.perf_counter()
             json.loads(schedule)
             times = {"import": importing, "finalize": finalizing, "json.loads": time.perf_counter() - began}
             figures = ", ".join(f"{what} {seconds:.2f} s" for what, seconds in (times | {"chart": drawing}).items())
-            print(f"{name}, {count:,}: {figures}, peak {int(peak) // 1024} MiB", flush=True)
+            print(f"{name}, {count:,}: {figures}, peak {peak} MiB", flush=True)
 
 
 def latency(folder: str) -> None:
