@@ -6,7 +6,7 @@ use compact_str::CompactString;
 
 pub(crate) const MAX_BYTES: usize = 255;
 
-/// From 1 to 255 bytes without control characters.
+/// A name or id: from 1 to 255 bytes without control characters.
 #[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[cfg_attr(feature = "server", derive(serde::Serialize))]
 pub(crate) struct Name(CompactString);
@@ -22,7 +22,7 @@ impl Name {
         }
     }
 
-    /// For text that is known to be valid: it was stored, or generated here.
+    /// Wraps text that is known to be a valid name: it was stored, or generated here.
     pub fn trusted(text: impl Into<CompactString>) -> Self {
         Self(text.into())
     }

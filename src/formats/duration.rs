@@ -28,7 +28,7 @@ pub(crate) fn parse_or_zero(text: &str) -> Result<u32, String> {
     if seconds == 0.0 { Ok(0) } else { from_seconds(seconds) }
 }
 
-/// As [`parse`], but zero is allowed.
+/// The seconds in a duration as [`parse`] reads it, which may be zero.
 pub(super) fn seconds_in(text: &str, mark: Option<DecimalMark>) -> Result<f64, String> {
     if !text.contains(':') && may_group_thousands(text, mark) {
         return Err(format!("{} could have thousands or a fraction; write it without that mark", quote(text)));

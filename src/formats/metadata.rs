@@ -17,7 +17,7 @@ use crate::scheduling::MAX_METADATA_BYTES;
 pub(crate) struct Metadata(Arc<str>);
 
 impl Metadata {
-    /// From valid JSON.
+    /// Checks and compacts text that is known to be valid JSON.
     pub fn new(json: &str) -> Result<Self, String> {
         let compact = without_white_space(json);
         if !compact.starts_with('{') {
@@ -29,7 +29,7 @@ impl Metadata {
         }
     }
 
-    /// For text that was stored.
+    /// Wraps stored metadata, which was checked when it came.
     pub fn trusted(json: &str) -> Self {
         Self(json.into())
     }

@@ -7,7 +7,7 @@ use super::{Gpus, Memory, Metadata, Moment, Processors, Seconds};
 use crate::name::Name;
 use crate::scheduling::Resources;
 
-/// Of a command and its directory together.
+/// The limit for a command and its directory together.
 const MAX_COMMAND_BYTES: usize = 16 << 10;
 /// A waiting job's list stays in memory.
 const MAX_CLUSTER_LIST_BYTES: usize = 2 << 10;
@@ -84,7 +84,7 @@ impl SingleJobRequest {
 pub(crate) struct Command(Vec<String>);
 
 impl Command {
-    /// With one byte between arguments, so that empty ones count too.
+    /// The arguments' length, with one byte between them so that empty ones count too.
     pub fn bytes(&self) -> usize {
         self.0.iter().map(|argument| argument.len() + 1).sum::<usize>().saturating_sub(1)
     }

@@ -32,7 +32,7 @@ pub(crate) struct Admission<'a> {
 }
 
 impl<'a> Admission<'a> {
-    /// For at most `count` jobs.
+    /// Begins a run of at most `count` jobs.
     pub fn new(intake: &'a mut Intake, count: usize) -> Self {
         let first_arrival = intake.totals.arrivals;
         Self { intake, first_arrival, accepted: Vec::with_capacity(count), by_id: HashMap::with_capacity(count) }

@@ -58,7 +58,7 @@ impl Totals {
     }
 }
 
-/// As they are stored: the metadata, and the clusters' numbers with commas between.
+/// The bytes of a job's metadata and cluster list as they are stored, the list as numbers with commas between.
 pub(super) fn attached_bytes(allowed: Option<&ClusterSet>, metadata: Option<&Metadata>) -> u64 {
     let digits = |cluster: ClusterIndex| u64::from(cluster.max(1).ilog10()) + 1;
     let list = allowed.map_or(0, |allowed| allowed.iter().map(|cluster| digits(cluster) + 1).sum::<u64>() - 1);
@@ -71,7 +71,7 @@ pub(crate) struct Intake {
     pub is_open: bool,
     pub assigner: Assigner,
     pub totals: Totals,
-    /// Of a live batch: the time that the assigner counts from, and the earliest that a job could start by now.
+    /// For a live batch, the time that the assigner counts from, and the earliest that a job could start by now.
     pub zeros: Option<(Time, Time)>,
     /// Ids that users chose and that a later generated id could collide with.
     lookalike_ids: HashSet<Name>,
@@ -108,7 +108,7 @@ impl Intake {
         number.checked_sub(1).filter(|&arrival| self.generate_id(arrival) == *id)
     }
 
-    /// For a request that this batch has accepted, or would.
+    /// The record of a request that this batch has accepted, or would.
     pub fn record(&self, request: &JobRequest, Accepted { arrival, cluster, estimated_start }: Accepted) -> JobRecord {
         let arrival = arrival as usize;
         let allowed = request.clusters.as_deref().and_then(|names| self.assigner.grid().resolve(names).ok());

@@ -10,7 +10,7 @@ use crate::scheduling::{Cancelled, Cluster, Control, Grid, Policy, Problem, Stag
 
 /// What a file would make of a batch. Nothing is stored yet.
 pub(crate) struct Weighed {
-    /// With the new jobs counted.
+    /// The batch with the new jobs counted.
     pub intake: Intake,
     /// Each new job's place among the file's jobs.
     pub new_jobs: Vec<(u32, Accepted)>,

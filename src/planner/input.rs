@@ -48,7 +48,7 @@ pub struct NewJob {
 }
 
 impl NewJob {
-    /// For any cluster. `seconds` is its run time at speed 1.
+    /// A job that may run on any cluster. `seconds` is its run time at speed 1.
     pub fn new(processors: u32, seconds: u32) -> Self {
         Self { shape: Shape { processors, duration: seconds }, clusters: None, metadata: None }
     }

@@ -33,7 +33,7 @@ pub struct Timetable<'a> {
     pub lower_bound: u64,
     /// The proven limit of `makespan / lower_bound`, if a proof applies.
     pub guarantee: Option<u32>,
-    /// One for each job, in the order of submission.
+    /// A slot for each job, in the order of submission.
     pub slots: Vec<Slot<'a>>,
 }
 
@@ -49,7 +49,7 @@ pub struct Slot<'a> {
     pub start: u64,
     /// When it ends, at the cluster's speed.
     pub end: u64,
-    /// As it was submitted.
+    /// The job's metadata, as it was submitted.
     pub metadata: Option<&'a str>,
 }
 

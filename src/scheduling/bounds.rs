@@ -51,7 +51,7 @@ fn time_for(work: Area, rate: Area) -> Time {
     thousandths(work).div_ceil(rate.max(1)) as Time
 }
 
-/// For jobs as submitted, on clusters in grid order of which the last is wide enough for all.
+/// A time before which no schedule can end. Takes jobs as submitted, and clusters in grid order of which the last fits all.
 pub(crate) fn lower_bound(clusters: &[Cluster], taken: &Taken, shapes: impl Iterator<Item = Shape> + Clone) -> Time {
     let capacities = capacities(clusters, taken);
     let fastest = clusters.iter().map(|cluster| cluster.speed).max().unwrap_or(Speed::NORMAL);

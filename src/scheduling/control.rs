@@ -40,7 +40,7 @@ impl Stage {
     pub(crate) const ALL: [Self; 7] =
         [Self::Waiting, Self::Reading, Self::Assigning, Self::Packing, Self::Searching, Self::Verifying, Self::Storing];
 
-    /// As in the API.
+    /// The stage's name in the API.
     pub fn name(self) -> &'static str {
         ["waiting", "reading", "assigning", "packing", "searching", "verifying", "storing"][self as usize]
     }
@@ -102,12 +102,12 @@ impl Control {
         })
     }
 
-    /// For one attempt, which may take this many steps.
+    /// A meter for one attempt, which may take this many steps.
     pub(crate) fn meter(&self, budget: u64) -> Meter<'_> {
         Meter { control: self, budget, spent: 0 }
     }
 
-    /// For work that has to be done, whatever it takes.
+    /// A meter without a budget, for work that has to be done whatever it takes.
     pub(crate) fn open_meter(&self) -> Meter<'_> {
         self.meter(u64::MAX)
     }

@@ -25,10 +25,10 @@ pub(crate) struct Cluster {
 /// A cluster's word that it is taking jobs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Heartbeat {
-    /// In seconds.
+    /// The seconds for which it was sent to hold.
     pub valid_for: u32,
     pub valid_until: Time,
-    /// It stays set even if the clock is turned back.
+    /// Set once `valid_until` has passed, and kept even if the clock is turned back.
     pub has_run_out: bool,
 }
 
@@ -186,7 +186,7 @@ impl Grid {
         listed.chain(if allowed.is_some() { 0..0 } else { fitting })
     }
 
-    /// For a job with no eligible cluster.
+    /// Why a job has no eligible cluster.
     pub fn refusal(&self, shape: Shape, allowed: Option<&ClusterSet>) -> Refusal {
         let Shape { processors, duration } = shape;
         let longest = self.listed_and_fitting(shape, allowed).map(|index| self[index].longest_job()).max();

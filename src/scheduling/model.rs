@@ -7,7 +7,7 @@ pub(crate) const MAX_DURATION: u32 = 315_576_000;
 pub(crate) const MAX_CLUSTERS: usize = 10_000;
 pub(crate) const MAX_JOBS: usize = 5_000_000;
 pub(crate) const MAX_METADATA_BYTES: usize = 4096;
-/// Of a batch's metadata and cluster lists together, which a finalize holds in memory.
+/// The limit for a batch's metadata and cluster lists together, which a finalize holds in memory.
 pub(crate) const MAX_ATTACHED_BYTES: u64 = 256 << 20;
 
 /// The start of the year 9000. No request can name a later time, which leaves room for the jobs that wait behind it.

@@ -117,7 +117,7 @@ pub struct Options {
 }
 
 impl Options {
-    /// Without reassignment, at effort 1.
+    /// The packer without reassignment, at effort 1.
     pub fn new(packer: Packer) -> Self {
         Self { packer, ..Self::default() }
     }

@@ -9,7 +9,7 @@ use crate::name::Name;
 /// A job that has its cluster and waits for its position.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Job {
-    /// As submitted.
+    /// The job's processors, and its duration as submitted.
     pub shape: Shape,
     pub cluster: ClusterIndex,
     /// The only clusters that it may use, if it named any.
@@ -21,7 +21,7 @@ pub(crate) struct Job {
 pub(crate) struct Taken(Vec<Vec<Block>>);
 
 impl Taken {
-    /// Takes a block that lies inside its cluster.
+    /// Adds a block, which must lie inside its cluster.
     pub fn add(&mut self, cluster: ClusterIndex, block: Block) {
         if !block.is_empty() {
             self.0.resize_with(self.0.len().max(cluster + 1), Vec::new);
@@ -47,7 +47,7 @@ impl Taken {
 pub(crate) struct Problem {
     pub grid: Grid,
     pub policy: Policy,
-    /// In arrival order.
+    /// The batch's jobs, in arrival order.
     pub jobs: Vec<Job>,
     pub taken: Taken,
     /// False once anything that the proofs do not allow for has steered the policy.
@@ -89,7 +89,7 @@ impl Problem {
 /// The answer to a [`Problem`].
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Plan {
-    /// One for each job.
+    /// A placement for each job.
     pub placements: Vec<Placement>,
     pub makespan: Time,
     pub lower_bound: Time,

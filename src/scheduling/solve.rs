@@ -46,7 +46,7 @@ impl Problem {
         policy.guarantee().filter(|_| proof_holds && self.taken.is_empty() && packer != Packer::Arrival)
     }
 
-    /// For a schedule that is no longer than that of `own`: the batch's assignment, once drained clusters are emptied.
+    /// The guarantee of a schedule no longer than that of `own`: the batch's assignment, with drained clusters emptied.
     pub(super) fn guarantee_from(&self, own: &[ClusterIndex], packer: Packer) -> Option<u32> {
         self.guarantee(self.policy, packer, self.proof_holds && own == self.assignment())
     }

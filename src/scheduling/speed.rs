@@ -6,7 +6,7 @@ use super::model::{Shape, Time};
 
 const THOUSAND: u32 = 1000;
 
-/// In thousandths, so that run times are exact.
+/// A cluster's speed in thousandths, so that run times are exact.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Speed(u32);
 

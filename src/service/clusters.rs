@@ -50,7 +50,7 @@ impl ClusterService {
         self.context.store.read().await?.cluster(&name).await?.ok_or(Error::NoSuchCluster(name))
     }
 
-    /// By name.
+    /// The first clusters whose names come `after` this one.
     pub async fn list(&self, after: &str, limit: usize) -> Result<Vec<Cluster>> {
         Ok(self.context.store.read().await?.clusters_after(after, limit).await?)
     }

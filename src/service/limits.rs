@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
-/// Of finalizes, and again of dry runs and comparisons.
+/// How many finalizes can wait to compute. As many dry runs and comparisons can.
 const MAX_WAITING: usize = 128;
 const SHORT_WAIT: Duration = Duration::from_secs(3);
 const MAX_LARGE_DOWNLOADS: usize = 8;
@@ -117,7 +117,7 @@ impl Limits {
         }
     }
 
-    /// Hold the permit for as long as the jobs.
+    /// A download of many jobs gets a permit, to be held for as long as the jobs are.
     pub fn admit_download(&self, jobs: usize) -> Result<Option<Permit>, Busy> {
         (jobs >= LARGE_DOWNLOAD_JOBS).then(|| self.downloads.enter()).transpose()
     }

@@ -57,7 +57,7 @@ pub(crate) struct Metrics {
     registry: Registry,
 }
 
-/// From a quarter of a millisecond to about a minute.
+/// A histogram of times from a quarter of a millisecond to about a minute.
 fn seconds() -> Histogram {
     Histogram::new(exponential_buckets(0.000_25, 2.0, 19))
 }

@@ -151,7 +151,7 @@ impl Service {
         Ok(self.context.limits.imports.enter_soon().await?)
     }
 
-    /// Hold the permit for as long as the jobs.
+    /// A download of many jobs gets a permit, to be held for as long as the jobs are.
     pub fn admit_download(&self, jobs: usize) -> Result<Option<Permit>> {
         Ok(self.context.limits.admit_download(jobs)?)
     }
@@ -161,7 +161,7 @@ impl Service {
         self.context.detach(async move { Ok(context.store.check().await?) }).await
     }
 
-    /// In the OpenMetrics text format.
+    /// The metrics in the OpenMetrics text format.
     pub async fn render_metrics(&self) -> String {
         tokio::time::timeout(MEASURING_TIMEOUT, self.calendar.measure()).await.ok();
         self.context.metrics.render(self.batches.queued_jobs())

@@ -43,7 +43,7 @@ impl BatchState {
 /// How a finalize stands.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Underway {
-    /// Those begun since someone last asked for it.
+    /// The attempts begun since someone last asked for the finalize.
     pub attempts: u32,
     /// When a process last showed that it is working on it.
     pub claimed_at: Timestamp,
@@ -54,7 +54,7 @@ pub(crate) struct Underway {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Outcome {
     pub finalized_at: Timestamp,
-    /// Of a live batch, in seconds since 1970.
+    /// When a live batch's time 0 is, in seconds since 1970.
     pub zero: Option<Time>,
     pub makespan: Time,
     pub lower_bound: Time,
@@ -69,7 +69,7 @@ pub(crate) struct BatchRow {
     pub policy: Policy,
     pub named_clusters: bool,
     pub is_live: bool,
-    /// As asked for.
+    /// The earliest start that a live batch was opened with.
     pub starts_at: Option<Time>,
     pub created_at: Timestamp,
     /// Job rows past its arrivals are an unfinished import's.
@@ -88,7 +88,7 @@ impl BatchRow {
         self.is_open() || self.state.failure().is_some()
     }
 
-    /// Without the cancelled ones.
+    /// How many jobs the batch has, without the cancelled ones.
     pub fn jobs(&self) -> usize {
         self.totals.arrivals - self.cancellations as usize
     }
@@ -180,7 +180,7 @@ impl Session {
         self.first(by_id(id), batch).await
     }
 
-    /// Unless it has been deleted.
+    /// The batch with this key, unless it has been deleted.
     pub async fn batch_with_key(&mut self, key: BatchKey) -> Result<Option<BatchRow>, StoreError> {
         self.first(Sql::new(SELECT).then("WHERE batch = ? AND state <> 'deleted'").bind(key), batch).await
     }
@@ -214,12 +214,12 @@ impl Session {
         Ok(self.first(sql, |row| row.number("open")).await?.unwrap_or(0))
     }
 
-    /// Those whose rows are still to be purged.
+    /// The deleted batches whose rows are still to be purged.
     pub async fn deleted_batches(&mut self) -> Result<Vec<BatchKey>, StoreError> {
         self.all(Sql::new("SELECT batch FROM batches WHERE state = 'deleted' LIMIT 1000"), |row| row.get("batch")).await
     }
 
-    /// Those finalized before `time` that have no booking left to end after `now`.
+    /// The batches finalized before `time` that have no booking left to end after `now`.
     pub async fn expired_batches(&mut self, time: Timestamp, now: Time) -> Result<Vec<BatchKey>, StoreError> {
         let sql = Sql::new("SELECT batch FROM batches WHERE state = 'finalized' AND finalized_at < ?")
             .then("AND batch NOT IN (SELECT slot / ? FROM bookings WHERE open_until > ?) LIMIT 1000");

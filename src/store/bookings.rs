@@ -154,7 +154,7 @@ fn decode(row: &Row) -> Result<BookingChunk, StoreError> {
 pub(crate) enum ChunkFilter {
     /// One that ends at or after this time.
     EndsFrom(Time),
-    /// The same, but not reported as ended.
+    /// One that ends at or after this time, and is not reported as ended.
     OpenFrom(Time),
     /// One that is queued or running.
     Claimed,
@@ -207,7 +207,7 @@ impl Session {
         Ok(found)
     }
 
-    /// Of those among `jobs` that have one.
+    /// The bookings of those among `jobs` that have one.
     pub async fn bookings(&mut self, jobs: &[JobKey]) -> Result<HashMap<JobKey, Job>, StoreError> {
         let (mut jobs, mut found) = (jobs.to_vec(), HashMap::new());
         jobs.sort_unstable();
@@ -222,7 +222,7 @@ impl Session {
 }
 
 impl Transaction<'_> {
-    /// Takes at most [`CHUNKS_PER_STATEMENT`]. One without jobs is deleted.
+    /// Stores up to [`CHUNKS_PER_STATEMENT`] chunks. One without jobs is deleted.
     pub async fn save_chunks(&mut self, chunks: Vec<BookingChunk>) -> Result<(), StoreError> {
         let upsert = (
             "INSERT INTO bookings (slot, zero, first_start, last_end, open_until, clusters, data, first_waiting)",

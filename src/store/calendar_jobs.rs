@@ -124,7 +124,7 @@ impl Session {
         self.among(sql, ids, job_row).await
     }
 
-    /// Of those among `keys` that exist, in any order.
+    /// The rows of those among `keys` that exist, in any order.
     pub async fn job_rows(&mut self, keys: &[JobKey]) -> Result<Vec<JobRow>, StoreError> {
         self.among(Sql::new(SELECT).then("AND slot IN ("), keys, job_row).await
     }
@@ -190,7 +190,7 @@ pub(crate) struct NewJobRow {
 }
 
 impl Transaction<'_> {
-    /// They are waiting, each on its `cluster`.
+    /// Stores new jobs as waiting, each on its `cluster`.
     pub async fn insert_job_rows<'a>(
         &mut self,
         rows: &[NewJobRow],
@@ -219,7 +219,7 @@ impl Transaction<'_> {
         self.insert((head, ""), rows, values).await
     }
 
-    /// Takes each job at most once, with its [`Job::reported`].
+    /// Stores the jobs' states, clusters and [`Job::reported`]. No job may be given twice.
     pub async fn save_reported(&mut self, jobs: &[(JobKey, &Job)]) -> Result<(), StoreError> {
         let update = (
             "UPDATE calendar_jobs SET state = new.column2, outcome = new.column3, cluster = new.column4, \
@@ -250,7 +250,7 @@ impl Transaction<'_> {
         self.insert(update, jobs, values).await
     }
 
-    /// For jobs that have only changed cluster.
+    /// Stores the jobs' clusters, for those of which nothing else in the row has changed.
     pub async fn save_job_clusters(&mut self, jobs: &[(JobKey, &Job)]) -> Result<(), StoreError> {
         let update = ("UPDATE calendar_jobs SET cluster = new.column2 FROM (", ") AS new WHERE slot = new.column1");
         self.insert(update, jobs, |&(key, job)| -> [Value; 2] {

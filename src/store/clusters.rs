@@ -11,7 +11,7 @@ pub(crate) struct ClusterLoad {
     pub cluster: Cluster,
     pub jobs: usize,
     pub area: Area,
-    /// Of an open live batch: the area of others' bookings, which its policy counts too.
+    /// For an open live batch, the area of others' bookings, which its policy counts too.
     pub booked: Option<Area>,
 }
 
@@ -62,7 +62,7 @@ impl Session {
         self.first(Sql::new(SELECT).then("WHERE name = ?").bind(name), cluster).await
     }
 
-    /// By name.
+    /// The first clusters whose names come after this one.
     pub async fn clusters_after(&mut self, name: &str, limit: usize) -> Result<Vec<Cluster>, StoreError> {
         self.all(Sql::new(SELECT).then("WHERE name > ? ORDER BY name LIMIT ?").bind(name).bind(limit), cluster).await
     }
@@ -76,7 +76,7 @@ impl Session {
         self.first(Sql::new(SELECT).then("ORDER BY processors DESC, drained LIMIT 1"), cluster).await
     }
 
-    /// Those of `names` that exist.
+    /// The clusters among `names` that exist.
     pub async fn clusters_named(&mut self, names: &[Name]) -> Result<Vec<Cluster>, StoreError> {
         self.among(Sql::new(SELECT).then("WHERE name IN ("), &Vec::from_iter(names), cluster).await
     }
@@ -91,7 +91,7 @@ impl Session {
         Ok(Grid::new(self.all(Sql::new(SELECT_OF_BATCH).then("WHERE batch = ?").bind(batch), batch_cluster).await?))
     }
 
-    /// Of a finalized batch, in grid order.
+    /// The clusters of a finalized batch with their loads, in grid order.
     pub async fn final_loads(&mut self, batch: BatchKey) -> Result<Vec<ClusterLoad>, StoreError> {
         let sql = Sql::new(SELECT_OF_BATCH).then("WHERE batch = ? ORDER BY cluster").bind(batch);
         self.all(sql, |row| {

@@ -57,7 +57,7 @@ impl From<tokio_postgres::Error> for StoreError {
     }
 }
 
-/// In one line, and without the server's details, which may quote a row.
+/// The driver's error in one line, without the server's details, which may quote a row.
 pub(super) fn cause(error: &tokio_postgres::Error) -> String {
     match (error.as_db_error(), std::error::Error::source(error)) {
         (Some(report), _) => report.message().into(),

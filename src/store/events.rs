@@ -13,7 +13,7 @@ pub(crate) struct Event {
     pub name: JobName,
     pub transition: Transition,
     pub at: Time,
-    /// By the wall clock.
+    /// When the event was committed, by the wall clock.
     pub stored_at: Time,
 }
 

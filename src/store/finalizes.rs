@@ -40,7 +40,7 @@ impl Transaction<'_> {
         self.run(sql.bind(now()).bind(progress.stage.name()).bind(progress.done).bind(key)).await
     }
 
-    /// Unless it has been asked for afresh since there were this many `attempts`.
+    /// Marks the finalize as failed, unless it has been asked for afresh since there were this many `attempts`.
     pub async fn give_up(&mut self, key: BatchKey, attempts: u32, reason: &str) -> Result<(), StoreError> {
         let sql = Sql::new("UPDATE batches SET failure = ? WHERE batch = ? AND state = 'finalizing' AND attempts >= ?");
         self.run(sql.bind(reason).bind(key).bind(attempts)).await

@@ -68,7 +68,7 @@ impl Store {
         matches!(self.backend, Backend::Postgres(_))
     }
 
-    /// For reading. Each statement sees all that was committed before it.
+    /// A connection for reading, on which each statement sees all that was committed before it.
     pub async fn read(&self) -> Result<Session, StoreError> {
         self.session(match &self.backend {
             Backend::Sqlite(sqlite) => sqlite.reader().await.map(Link::SqliteReader),
@@ -76,7 +76,7 @@ impl Store {
         })
     }
 
-    /// For reading. Every statement sees the database as the first one did.
+    /// A connection for reading, on which every statement sees the database as the first one did.
     pub async fn snapshot(&self) -> Result<Session, StoreError> {
         self.session(match &self.backend {
             Backend::Sqlite(sqlite) => sqlite.snapshot().await.map(Link::SqliteSnapshot),
@@ -84,7 +84,7 @@ impl Store {
         })
     }
 
-    /// For writing. Use it only in a task that outlives its request: a dropped commit may still commit.
+    /// Begins a transaction. Use it only in a task that outlives its request: a dropped commit may still commit.
     pub async fn write(&self) -> Result<Transaction<'_>, StoreError> {
         let session = self.session(match &self.backend {
             Backend::Sqlite(sqlite) => Ok(Link::SqliteWriter(sqlite.begin().await)),

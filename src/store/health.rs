@@ -23,7 +23,7 @@ impl Health {
         self.in_doubt.load(Ordering::Relaxed)
     }
 
-    /// Only for a check to call: any other commit that succeeds may have written nothing.
+    /// Ends the doubt. Only a check may: any other commit that succeeds may have written nothing.
     pub fn restore(&self) {
         self.in_doubt.store(false, Ordering::Relaxed);
     }

@@ -42,7 +42,7 @@ fn select_lines() -> Sql {
 }
 
 impl Session {
-    /// In arrival order.
+    /// The jobs that a query from [`select_lines`] finds, in arrival order.
     async fn job_lines(&mut self, sql: Sql) -> Result<Vec<JobRecord>, StoreError> {
         let rows = self.rows(sql.then(") AS found")).await?;
         let lines = rows.first().map(|row| row.get::<Option<&str>>("lines")).transpose()?.flatten();
@@ -58,7 +58,7 @@ impl Session {
         self.job_lines(sql.bind(job_key(batch, arrivals.start)).bind(job_key(batch, arrivals.end))).await
     }
 
-    /// Those cancelled after the first `nth.start` and among the first `nth.end`.
+    /// The jobs that were cancelled after the first `nth.start` and among the first `nth.end`.
     pub async fn cancelled_jobs(&mut self, batch: BatchKey, nth: Range<usize>) -> Result<Vec<JobRecord>, StoreError> {
         let sql = select_lines()
             .then(LINE)
@@ -66,7 +66,7 @@ impl Session {
         self.job_lines(sql.bind(batch).bind(nth.start).bind(nth.end)).await
     }
 
-    /// Those of `ids` that are among the batch's first `arrivals` jobs.
+    /// The jobs with these `ids` among the batch's first `arrivals`.
     pub async fn jobs_named(
         &mut self,
         batch: BatchKey,
@@ -90,7 +90,7 @@ impl Session {
 }
 
 impl Insertion {
-    /// They can be found by id only after [`Self::of_ids`], if the database needs that.
+    /// Jobs' rows. They can be found by id only after [`Self::of_ids`], if the database needs that.
     pub fn of_jobs(batch: BatchKey, jobs: &[JobRecord]) -> Self {
         let head =
             "INSERT INTO jobs (slot, batch, id, processors, duration, cluster, allowed, metadata, estimated_start)";
@@ -112,7 +112,7 @@ impl Insertion {
 }
 
 impl Transaction<'_> {
-    /// With their ids.
+    /// Stores the jobs, and what finds them by id.
     pub async fn insert_jobs(&mut self, batch: BatchKey, jobs: &[JobRecord]) -> Result<(), StoreError> {
         self.apply(Insertion::of_jobs(batch, jobs)).await?;
         if self.needs_ids() {

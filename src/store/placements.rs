@@ -22,7 +22,7 @@ fn decode(bytes: &[u8; 16]) -> Placement {
 }
 
 impl Session {
-    /// One for each arrival, or fewer if the batch is being deleted. A cancelled job's means nothing.
+    /// A placement for each arrival, or fewer if the batch is being deleted. A cancelled job's means nothing.
     pub async fn placements_in(
         &mut self,
         batch: BatchKey,

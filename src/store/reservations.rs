@@ -38,12 +38,12 @@ impl Session {
         self.first(Sql::new(SELECT).then("WHERE cluster = ? AND id = ?").bind(cluster).bind(id), reservation).await
     }
 
-    /// Those of `numbers` that exist.
+    /// The reservations among `numbers` that exist.
     pub async fn reservations_numbered(&mut self, numbers: &[i64]) -> Result<Vec<Reservation>, StoreError> {
         self.among(Sql::new(SELECT).then("WHERE reservation IN ("), numbers, reservation).await
     }
 
-    /// Those that end after `time`.
+    /// The reservations that end after `time`.
     pub async fn reservations_after(&mut self, time: Time) -> Result<Vec<Reservation>, StoreError> {
         self.all(Sql::new(SELECT).then("WHERE ends_at > ?").bind(time), reservation).await
     }
@@ -68,7 +68,7 @@ impl Transaction<'_> {
         self.run(Sql::new(head).values([booking_values(number, booking).into_iter().chain(names)].into_iter())).await
     }
 
-    /// Takes each reservation's number at most once.
+    /// Stores the reservations' times and sizes. No number may be given twice.
     pub async fn update_reservations(&mut self, reservations: &[(i64, &Job)]) -> Result<(), StoreError> {
         let update = (
             "UPDATE reservations SET starts_at = new.column2, ends_at = new.column3, first_processor = new.column4, \

@@ -40,7 +40,7 @@ impl Session {
         self.watch(rows)
     }
 
-    /// For a statement whose rows are not needed. Its error may come only with a later statement, or the commit.
+    /// Runs a statement whose rows are not needed. Its error may come only with a later statement, or the commit.
     pub(super) async fn run(&mut self, sql: Sql) -> Result<(), StoreError> {
         let (Link::SqliteWriter(writer), None) = (&mut self.link, &self.failure) else {
             return self.rows(sql).await.map(drop);
@@ -150,7 +150,7 @@ impl Transaction<'_> {
         if self.store.is_shared() { "FOR UPDATE" } else { "" }
     }
 
-    /// For a transaction that locks many batches: while it waits for one, it holds up the others.
+    /// Shortens lock waits, in a transaction that locks many batches: while it waits for one, it holds up the others.
     pub(super) async fn wait_only_briefly(&mut self) -> Result<(), StoreError> {
         if self.store.is_shared() { self.run(Sql::new("SET LOCAL lock_timeout = '100ms'")).await } else { Ok(()) }
     }

@@ -12,7 +12,7 @@ pub(super) const ROWS_PER_STATEMENT: usize = 512;
 pub(super) const ROWS_PER_DELETE: i64 = 2048;
 /// Statements for up to this many rows stay prepared, as do full ones. Other sizes seldom recur.
 const MAX_PREPARED_ROWS: usize = 64;
-/// For each connection: room for every size of the few statements that come in many.
+/// How many statements a connection keeps prepared: room for every size of the few that come in many.
 pub(super) const PREPARED_STATEMENTS: usize = 512;
 
 /// A null keeps its type, because PostgreSQL prepares a statement for the types that it first sees.

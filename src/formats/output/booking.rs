@@ -52,7 +52,7 @@ pub(crate) struct BookingDocument {
 }
 
 impl BookingDocument {
-    /// With only what every booking has.
+    /// A booking with only the fields that every booking has.
     pub fn new(id: Name, cluster: Name, block: Block, state: State) -> Self {
         Self {
             batch: None,

@@ -16,7 +16,7 @@ pub(crate) struct Schedule {
     pub problem: Problem,
     pub options: Options,
     pub plan: Plan,
-    /// Of a live batch, in seconds since 1970.
+    /// When a live batch's time 0 is, in seconds since 1970.
     pub zero: Option<Time>,
     pub is_dry_run: bool,
     labels: Vec<Label>,
@@ -25,7 +25,7 @@ pub(crate) struct Schedule {
 
 #[derive(Clone, Default)]
 struct LaneIndex {
-    /// By start, then by first processor.
+    /// The cluster's jobs by start, then by first processor.
     jobs: Vec<u32>,
     area: Area,
     makespan: Time,
@@ -123,7 +123,7 @@ impl<'a> Lane<'a> {
         })
     }
 
-    /// Those that run at some time between the view's `from` and `to`.
+    /// The cluster's jobs that run at some time between the view's `from` and `to`.
     pub fn jobs_during(self, view: &View) -> impl Iterator<Item = ScheduledJob<'a>> {
         self.jobs().filter(|job| view.has_time_of(job.block))
     }
@@ -133,7 +133,7 @@ impl<'a> Lane<'a> {
 pub(crate) struct ScheduledJob<'a> {
     pub id: &'a Name,
     pub metadata: Option<&'a Metadata>,
-    /// As submitted.
+    /// The job's processors, and its duration as submitted.
     pub shape: Shape,
     pub block: Block,
     pub moved_from: Option<&'a str>,

@@ -9,7 +9,7 @@ use crate::scheduling::problem::Taken;
 pub(crate) struct Account {
     pub width: u32,
     pub jobs: usize,
-    /// Of its jobs with their run times, and of what is booked.
+    /// The area of the cluster's jobs with their run times, and of what is booked there.
     pub area: Area,
     pub booked: Area,
     /// Each job's area times its duration, which long jobs dominate.
@@ -22,7 +22,7 @@ pub(crate) struct Account {
 #[derive(Clone)]
 pub(crate) struct Ledger {
     accounts: Vec<Account>,
-    /// Of all jobs ever added.
+    /// The longest run time, at the highest speed, of all jobs ever added.
     longest: u32,
 }
 

@@ -65,7 +65,7 @@ impl Assigner {
         self.ledger[cluster].booked
     }
 
-    /// Takes the same clusters with other drains.
+    /// Replaces the grid by one with the same clusters and other drains.
     pub fn update_drains(&mut self, grid: Grid) {
         self.tree = LoadTree::new(&grid, &self.ledger);
         self.grid = grid;

@@ -25,7 +25,7 @@ enum Keep {
     None,
     /// One job in this many, in the reverse order of time.
     Reversed(usize),
-    /// The same in their own order, which suits what is taken. It helps less, but for all jobs it cannot fail.
+    /// One job in this many, in their own order of time, which suits what is taken. It helps less, but cannot fail.
     InOrder(usize),
 }
 
@@ -100,7 +100,7 @@ fn mirror(block: Block, deadline: Time) -> Block {
 
 struct Cluster<'a> {
     workload: &'a Workload<'a>,
-    /// The same, with time running backwards from the deadline.
+    /// The workload with time running backwards from the deadline.
     mirrored: Workload<'a>,
     settled: &'a Packing,
     deadline: Time,

@@ -56,12 +56,12 @@ impl<'a> GridPacking<'a> {
         self.packings.iter().map(|packing| packing.makespan).max().unwrap_or(0)
     }
 
-    /// Of equals, this one.
+    /// The packing that ends first. Of equals, this one.
     pub fn or_shorter(self, other: Self) -> Self {
         if other.makespan() < self.makespan() { other } else { self }
     }
 
-    /// In the order of the batch's jobs.
+    /// Each job's placement, in the order of the batch's jobs.
     pub fn placements(&self) -> Vec<Placement> {
         let mut positions: Vec<_> = self.packings.iter().map(|packing| packing.positions.iter()).collect();
         let mut placements = Vec::with_capacity(self.assignment.len());

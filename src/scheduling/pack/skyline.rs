@@ -9,7 +9,7 @@ use crate::scheduling::model::{Area, Block, ClusterIndex, Placement, Position, S
 use crate::scheduling::space::Obstacles;
 use crate::scheduling::speed::Speed;
 
-/// In the steps that budgets count: noting a taken block, and the fixed part of filling a gap.
+/// What noting a taken block and the fixed part of filling a gap cost, in the steps that budgets count.
 const WORK_PER_TAKEN_BLOCK: u64 = 100;
 const WORK_PER_GAP: u64 = 12;
 

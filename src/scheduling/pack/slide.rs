@@ -5,7 +5,7 @@ use crate::scheduling::control::Meter;
 use crate::scheduling::model::{Block, Position};
 use crate::scheduling::space::{Obstacles, Profile};
 
-/// In the steps that budgets count, for sorting a block and laying it on a profile or into a tree.
+/// What sorting a block and laying it on a profile or into a tree cost, in the steps that budgets count.
 const WORK_PER_BLOCK: u64 = 60;
 
 /// Lets jobs fall one by one. Each comes to rest on the earlier ones, in the first gap between the taken blocks.

@@ -40,7 +40,7 @@ impl Workload<'_> {
         self.bottom_left_by(Time::MAX, fixed, order, meter)
     }
 
-    /// The same, given up as soon as a job that it places ends after the deadline.
+    /// The bottom-left rule, given up as soon as a job that it places ends after the deadline.
     pub fn bottom_left_by(
         &self,
         deadline: Time,
@@ -68,7 +68,7 @@ impl Workload<'_> {
         Strip::metered(self.width, self.taken.iter().copied().chain(blocks), |work| meter.spend(work))
     }
 
-    /// Takes every job once, in any order.
+    /// The packing with these positions. `jobs` has every job once, in any order.
     pub fn packing_of(&self, jobs: Vec<(usize, Position)>) -> Packing {
         let mut positions = vec![Position::default(); jobs.len()];
         jobs.into_iter().for_each(|(job, position)| positions[job] = position);

@@ -8,7 +8,7 @@ use crate::scheduling::model::{Block, Position, Shape, Time};
 
 /// Nodes are scanned in order, so they can be wide; beyond this, making room in one costs more than a level saves.
 const FANOUT: usize = 32;
-/// In the steps that budgets count, for going through the refusals of a floor or subtree.
+/// What going through the refusals of a floor or subtree costs, in the steps that budgets count.
 const WORK_PER_FORGETTING: u64 = 2;
 
 /// Processors `left..right` at a moment when they become free.
@@ -86,7 +86,7 @@ pub(super) enum Outcome {
     Fits(Position),
     /// Every floor refuses the job.
     Refused(Clearance),
-    /// Those among the accepted starts do.
+    /// Every floor among the starts that were asked for refuses the job.
     NotInTime,
 }
 

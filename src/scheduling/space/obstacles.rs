@@ -4,7 +4,7 @@ use crate::scheduling::model::Block;
 
 /// A node is then eight cache lines, and a search has a bit for each entry.
 const FANOUT: usize = 16;
-/// In the steps that budgets count, for testing a node's entries.
+/// What testing a node's entries costs, in the steps that budgets count.
 const WORK_PER_NODE: u64 = 10;
 
 impl Block {
@@ -17,7 +17,7 @@ impl Block {
         }
     }
 
-    /// Only shapes the tree, so it need not be exact.
+    /// The block's area. It only shapes the tree, so it need not be exact.
     fn size(self) -> f64 {
         f64::from(self.right - self.left) * (self.end - self.start) as i64 as f64
     }
@@ -100,7 +100,7 @@ impl Obstacles {
         self.lowest_in_counting(window, &mut 0)
     }
 
-    /// The same, adding what it took to `work`, in the steps that budgets count.
+    /// The lowest obstacle in `window`. What the search costs is added to `work`.
     pub fn lowest_in_counting(&self, window: Block, work: &mut u64) -> Option<Block> {
         let mut search = Search { window, lowest: None, nodes: 0 };
         self.search(self.root, self.height, &mut search);

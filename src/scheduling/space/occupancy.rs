@@ -16,7 +16,7 @@ pub(crate) struct Change {
     pub right: u32,
 }
 
-/// By time, ends before starts.
+/// The blocks' starts and ends by time, and of one time the ends first.
 pub(crate) fn changes(blocks: impl IntoIterator<Item = Block>) -> Vec<Change> {
     let both = |(index, Block { left, right, start, end })| {
         [(start, true), (end, false)].map(|(time, is_start)| Change { time, is_start, index, left, right })
@@ -30,9 +30,9 @@ pub(crate) fn changes(blocks: impl IntoIterator<Item = Block>) -> Vec<Change> {
 pub(crate) struct Occupancy {
     /// How many blocks have each processor.
     depth: Profile,
-    /// Those that some block has.
+    /// How many processors some block has.
     pub busy: u64,
-    /// Those that the blocks have, added up. It is more than `busy` while blocks overlap.
+    /// The blocks' processors, added up. That is more than `busy` while blocks overlap.
     pub claimed: u64,
 }
 
@@ -55,7 +55,7 @@ impl Occupancy {
         self.depth.values(processors).all(|depth| depth == 0)
     }
 
-    /// From left to right.
+    /// The runs of adjacent free processors, from left to right.
     pub fn free_runs(&self, width: u32) -> impl Iterator<Item = Range<u32>> {
         self.depth.runs(0..width).filter(|&(_, depth)| depth == 0).map(|(run, _)| run)
     }

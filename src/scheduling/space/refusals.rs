@@ -34,7 +34,7 @@ impl Clearance {
 pub(super) struct Refusals {
     /// Usually the one that is needed next.
     latest: Clearance,
-    /// By rising gap and falling headroom.
+    /// The other clearances, by rising gap and falling headroom.
     earlier: Vec<Clearance>,
 }
 
@@ -54,7 +54,7 @@ impl Refusals {
         narrower.last().copied().filter(|known| known.refuses(shape))
     }
 
-    /// Takes a clearance that no known one implies.
+    /// Adds a clearance, which no known one may imply.
     pub fn learn(&mut self, clearance: Clearance) {
         let former = std::mem::replace(&mut self.latest, clearance);
         self.earlier.retain(|&known| !clearance.implies(known));

@@ -13,7 +13,7 @@ use super::obstacles::Obstacles;
 use super::refusals::Clearance;
 use crate::scheduling::model::{Block, Position, Shape, Time};
 
-/// In the steps that budgets count: changing both trees, and finding a floor and noting its answer.
+/// What adding a block and trying a floor cost, in the steps that budgets count.
 const WORK_PER_ADDITION: u64 = 150;
 const WORK_PER_FLOOR: u64 = 25;
 /// Blocks are added near each other, but removed from anywhere, which misses the processor's caches.
@@ -30,12 +30,12 @@ pub(crate) struct Strip {
 }
 
 impl Strip {
-    /// With the `taken` blocks added. They may overlap, and reach past `width`.
+    /// A strip with the `taken` blocks added. They may overlap, and reach past `width`.
     pub fn new(width: u32, taken: impl IntoIterator<Item = Block>) -> Self {
         Self::metered(width, taken, |_| Some(())).expect("nothing stops it")
     }
 
-    /// The same, telling `spend` of its work as it goes, and stopping if that gives `None`.
+    /// As [`Self::new`], but it tells `spend` of its work as it goes, and stops if that gives `None`.
     pub fn metered(
         width: u32,
         taken: impl IntoIterator<Item = Block>,
@@ -58,7 +58,7 @@ impl Strip {
         std::mem::take(&mut self.work)
     }
 
-    /// Takes a block that is not empty.
+    /// Adds a block, which must not be empty.
     pub fn add(&mut self, block: Block) {
         self.obstacles.insert(block);
         self.floors.cover(block);

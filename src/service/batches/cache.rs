@@ -83,7 +83,7 @@ impl BatchCache {
     }
 }
 
-/// Of a batch that is not finalized.
+/// Each cluster's load, in a batch that is not finalized.
 pub(super) fn loads(Intake { assigner, zeros, is_open, .. }: &Intake) -> Vec<ClusterLoad> {
     let loads = assigner.grid().clusters().iter().enumerate().map(|(index, cluster)| {
         let (jobs, area) = assigner.assigned_to(index);

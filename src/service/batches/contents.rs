@@ -15,9 +15,9 @@ pub(super) struct Contents {
     pub labels: Vec<Label>,
     /// Each job's place among all arrivals.
     pub arrivals: Vec<u32>,
-    /// Of a live batch, in seconds since 1970.
+    /// When a live batch's time 0 is, in seconds since 1970.
     pub zero: Option<Time>,
-    /// Of the calendar that the problem is planned around.
+    /// The version of the calendar that the problem is planned around.
     pub calendar_version: i64,
 }
 
@@ -55,7 +55,7 @@ impl BatchService {
         Ok(Contents { batch: row.id.clone(), problem, labels, arrivals, zero: None, calendar_version: 0 })
     }
 
-    /// The same, ready to be planned at `now`: a live batch gets its zero, and what is booked from then on.
+    /// The batch ready to be planned at `now`: a live one gets its zero, and what is booked from then on.
     pub(super) async fn contents_at(&self, row: &BatchRow, now: Time, control: &Control) -> Result<Contents> {
         let mut contents = self.contents(row, control).await?;
         contents.zero = row.zero_at(now);

@@ -16,7 +16,7 @@ use crate::store::BatchKey;
 /// A job that waits for its batch's next commit.
 pub(super) struct Submission {
     pub request: JobRequest,
-    /// Set if it was sent to `current`.
+    /// The key of the batch that `current` stood for, if the job was sent there.
     pub default_key: Option<BatchKey>,
     pub reply: oneshot::Sender<Result<(JobView, Effect)>>,
 }

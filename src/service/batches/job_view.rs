@@ -17,10 +17,10 @@ pub(crate) struct JobView {
     pub metadata: Option<Metadata>,
     pub estimated_start: Option<Moment>,
     pub is_cancelled: bool,
-    /// In the stored schedule.
+    /// Where the job is in the stored schedule.
     pub block: Option<Block>,
     pub moved_from: Option<Name>,
-    /// Of a finalized live batch, like `booking`.
+    /// When the batch's time 0 is. It and `booking` are set only in a finalized live batch.
     pub zero: Option<Time>,
     pub booking: Option<Box<BookingDocument>>,
 }

@@ -44,7 +44,7 @@ impl BatchService {
     }
 }
 
-/// Its rows go missing only when the batch is deleted under the reader.
+/// The batch's clusters. Their rows go missing only when the batch is deleted under the reader.
 pub(super) async fn grid_of(session: &mut Session, batch: &BatchRow) -> Result<Grid> {
     let grid = session.grid_of(batch.key).await?;
     if grid.clusters().is_empty() { Err(Error::NoSuchBatch(batch.id.clone())) } else { Ok(grid) }

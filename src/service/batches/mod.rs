@@ -59,7 +59,7 @@ impl BatchService {
         self.desks.queued_jobs()
     }
 
-    /// As [`Context::detach`].
+    /// Runs `work` to its end even if the caller is dropped, as [`Context::detach`] does.
     async fn detach<T, F>(self: &Arc<Self>, work: impl FnOnce(Arc<Self>) -> F) -> Result<T>
     where
         T: Send + 'static,

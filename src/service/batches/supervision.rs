@@ -48,7 +48,7 @@ impl BatchService {
         self.watch(batch, false)
     }
 
-    /// The same for a finalize. It also keeps the claim and the progress in the batch's row fresh, and is cancelled
+    /// A control for a finalize. It also keeps the claim and the progress in the batch's row fresh, and is cancelled
     /// once another replica has finished the work.
     pub(super) fn supervise_finalize(self: &Arc<Self>, batch: BatchKey) -> OwnedControl {
         self.watch(batch, true)

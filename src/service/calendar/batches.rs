@@ -9,7 +9,7 @@ use crate::service::Result;
 use crate::store::{BatchKey, JobName, NewJobRow, keys_of_batch};
 
 impl CalendarService {
-    /// It rises whenever what batches are planned around has changed.
+    /// A number that rises whenever what batches are planned around has changed.
     pub(in crate::service) async fn version(&self) -> Result<i64> {
         Ok(self.context.store.read().await?.calendar_counters().await?.version)
     }

@@ -16,7 +16,7 @@ const RECENT_PAST: Time = 600;
 
 pub(super) struct CalendarCache {
     pub calendar: Calendar,
-    /// As of the commit that `calendar` shows.
+    /// The counters of the commit that `calendar` shows.
     pub counters: CalendarCounters,
     /// False from the first change until its commit, so a failure or a panic in between has it read again.
     pub is_as_stored: bool,
@@ -57,7 +57,7 @@ impl CalendarCache {
         self.history_from <= time
     }
 
-    /// Only for a calendar that is as stored.
+    /// Adds the bookings that end after `from`. The calendar must have no changes that are not stored.
     pub async fn load_history(&mut self, session: &mut Session, from: Time) -> Result<()> {
         if self.has_history_from(from) {
             return Ok(());

@@ -69,7 +69,7 @@ pub(in crate::service) async fn describe_bookings(
     Ok(described.collect())
 }
 
-/// With all that a reservation has. `None` for a job without a slot.
+/// A booking with the fields that a reservation has. `None` for a job without a slot.
 pub(super) fn describe_booking(id: Name, job: &Job) -> Option<BookingDocument> {
     Some(BookingDocument {
         memory: Some(job.needs.memory()).filter(|&memory| memory > 0),

@@ -29,23 +29,23 @@ pub(in crate::service) struct Draft {
     /// The jobs that requests have named.
     pub(super) keys: HashMap<JobRef, JobKey>,
     pub(super) rows: HashMap<JobKey, JobRow>,
-    /// For the owners of those jobs.
+    /// How many jobs are waiting, for each owner whom a request concerns.
     pub(super) waiting_by_owner: HashMap<Name, usize>,
 
     /// Each job and reservation that has changed, as it is stored.
     pub(super) originals: BTreeMap<JobKey, Option<Job>>,
     pub(super) changed_clusters: BTreeSet<Name>,
     pub(super) deleted_batches: BTreeSet<BatchKey>,
-    /// By key.
+    /// The rows of the new jobs, by key.
     pub(super) new_rows: Vec<NewJobRow>,
     pub(super) new_reservations: HashMap<JobKey, Name>,
-    /// Each with its time.
+    /// The changes of state to announce, each with its time.
     pub(super) transitions: Vec<(Transition, Time)>,
     pub(super) moved: usize,
 }
 
 impl CalendarService {
-    /// Only for what [`Self::begin`] prepares.
+    /// A draft of the calendar as last committed. Call it only in the work that [`Self::begin`] is given.
     pub(in crate::service) async fn draft(&self) -> Result<Draft> {
         let (mut cache, began) = (self.cache.clone().lock_owned().await, Instant::now());
         cache.catch_up(&self.context.store, Time::MAX).await?;

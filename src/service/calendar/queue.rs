@@ -24,11 +24,11 @@ use crate::service::{Effect, Error, Limit, Result, locked};
 pub(super) type Reply<T> = oneshot::Sender<Result<T>>;
 
 pub(super) enum Request {
-    /// With its owner.
+    /// A single job and its owner.
     Submit(Box<SingleJobRequest>, Option<Name>, Reply<(JobDocument, Effect)>),
     Cancel(Cancellation, Reply<JobDocument>),
     Reports(PendingReports),
-    /// With its `valid_for`.
+    /// A cluster and its `valid_for`.
     Heartbeat(Name, u32, Reply<Cluster>),
 }
 

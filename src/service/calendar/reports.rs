@@ -14,7 +14,7 @@ use crate::scheduling::calendar::{
 };
 use crate::service::Result;
 
-/// In one request.
+/// The most reports in one request.
 pub(crate) const MAX_REPORTS: usize = 10_000;
 /// Linux's limit for a path.
 const MAX_OUTPUT_BYTES: usize = 4096;

@@ -12,7 +12,7 @@ use crate::scheduling::{Resources, Time};
 use crate::service::{Effect, Error, Result};
 use crate::store::{Reservation, Session, reservation_key};
 
-/// Of one cluster, that have not ended.
+/// The most reservations that one cluster can have before they end.
 const MAX_RESERVATIONS: usize = 10_000;
 const MAX_LISTED_CONFLICTS: usize = 1000;
 

@@ -141,7 +141,7 @@ impl Draft {
         Ok(())
     }
 
-    /// By key, each as it is stored and as it is now.
+    /// The jobs that have changed, by key, each as it is stored and as it is now.
     fn changed_jobs(&self) -> impl Iterator<Item = (JobKey, Option<&Job>, Option<&Job>)> {
         let jobs = self.originals.iter().filter(|&(&key, _)| reservation_number(key).is_none());
         jobs.map(|(&key, before)| (key, before.as_ref(), self.calendar().job(key)))

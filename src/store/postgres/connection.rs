@@ -37,7 +37,7 @@ pub(super) struct Connection {
 }
 
 impl Connection {
-    /// Only to a server that takes writes and can store any name.
+    /// Connects, if the server takes writes and can store any name.
     pub async fn open(config: &Config, tls: MakeRustlsConnect) -> Result<Self, Refusal> {
         let (client, socket) = config.connect(tls).await?;
         // SQL_ASCII stores bytes as they come.

@@ -60,7 +60,7 @@ impl Host {
         self.name.starts_with('/') && self.address.is_none()
     }
 
-    /// One for each address that the name has now.
+    /// A configuration for each address that the host's name has now.
     pub async fn routes(&self) -> std::io::Result<Vec<Config>> {
         let mut config = self.config.clone();
         config.host(&self.name).port(self.port);

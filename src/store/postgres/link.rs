@@ -55,7 +55,7 @@ impl Pooled {
         passes
     }
 
-    /// Unless another connection has ended it already.
+    /// Retires all connections as old as this one, unless another of them has done so already.
     fn end_era(&self) {
         self.era.0.fetch_max(self.opened_in + 1, Ordering::Relaxed);
     }

@@ -11,9 +11,9 @@ use super::url::{ENCODE_THE_PASSWORD, Url};
 enum Rule {
     Text,
     Number,
-    /// Those of libpq's values that can be honoured.
+    /// The parameter is taken with these of libpq's values.
     OneOf(&'static [&'static str]),
-    /// With what to do instead.
+    /// The parameter is refused, with this advice.
     Refused(&'static str),
 }
 

@@ -36,7 +36,7 @@ impl Refusal {
         Self { may_depend_on_tls: true, ..Self::new(message) }
     }
 
-    /// Both, if a second attempt has failed differently.
+    /// Both messages, if a second attempt has failed differently.
     pub fn and(self, second: Self) -> Self {
         if self.message == second.message {
             self

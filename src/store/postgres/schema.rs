@@ -50,7 +50,7 @@ pub(super) async fn prepare(mut connection: Connection) -> Result<(), OpenError>
     check_rights(&mut connection).await
 }
 
-/// The same in every release.
+/// The key of the lock that a migration holds. It must be the same in every release.
 fn lock_key(database: &str) -> i64 {
     let mut checksum = flate2::Crc::new();
     checksum.update(database.as_bytes());

@@ -40,7 +40,7 @@ pub(in crate::service::batches) fn is_due(underway: &Underway) -> bool {
 }
 
 impl BatchService {
-    /// For a batch that has just been closed, which has counted the first attempt.
+    /// Starts the run for a batch that has just been closed, which has counted the first attempt.
     pub(super) fn start_counted_run(self: &Arc<Self>, row: &BatchRow, admitted: Permit) {
         let mut runs = locked(&self.finalizes.0);
         runs.insert(row.key, self.spawn_run(row.clone(), true, admitted));
