@@ -15,7 +15,7 @@ use crate::formats::Moment;
 use crate::formats::output::ratio;
 use crate::scheduling::{self, Packer, Policy, Progress};
 use crate::service::{BatchRef, BatchRequest};
-use crate::store::{self, BatchRow};
+use crate::store::{self, BatchKey, BatchRow};
 
 pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(open_batch, list_batches)).routes(routes!(get_batch, delete_batch))
@@ -85,7 +85,7 @@ struct Batch {
 
 impl From<BatchRow> for Batch {
     fn from(row: BatchRow) -> Self {
-        let (options, underway, outcome) = (row.state.options(), row.state.underway(), row.state.outcome());
+        let (options, underway, summary) = (row.state.options(), row.state.underway(), row.state.summary());
         Self {
             id: row.id.to_string(),
             state: match row.state {
@@ -95,16 +95,16 @@ impl From<BatchRow> for Batch {
             },
             policy: row.policy,
             live: row.is_live,
-            starts_at: outcome.and_then(|outcome| outcome.zero).or(row.starts_at).map(Moment),
+            starts_at: summary.and_then(|summary| summary.zero).or(row.starts_at).map(Moment),
             jobs: row.jobs(),
             cancelled_jobs: row.cancellations,
             created_at: row.created_at.to_string(),
-            finalized_at: outcome.map(|outcome| outcome.finalized_at.to_string()),
+            finalized_at: summary.map(|summary| summary.finalized_at.to_string()),
             packer: options.map(|options| options.packer),
             reassign: options.map(|options| options.reassign),
-            makespan: outcome.map(|outcome| outcome.makespan),
-            lower_bound: outcome.map(|outcome| outcome.lower_bound),
-            ratio: outcome.map(|outcome| ratio(outcome.makespan, outcome.lower_bound)),
+            makespan: summary.map(|summary| summary.makespan),
+            lower_bound: summary.map(|summary| summary.lower_bound),
+            ratio: summary.map(|summary| ratio(summary.makespan, summary.lower_bound)),
             progress: underway.filter(|underway| underway.failure.is_none()).map(|underway| underway.progress),
             attempts: underway.map(|underway| underway.attempts),
             failure: row.state.failure().map(String::from),
@@ -178,8 +178,8 @@ async fn open_batch(
     (status = 200, description = "A page", body = BatchPage),
 ))]
 async fn list_batches(app: State, Query(query): Query<PageQuery>) -> Result<Json<BatchPage>> {
-    let rows = app.service.batches.batches(query.position()?, query.fetch_count()?).await?;
-    let (batches, next_cursor) = query.page(rows, |row| row.key.to_string());
+    let rows = app.service.batches.batches(query.position()?.map(BatchKey), query.fetch_count()?).await?;
+    let (batches, next_cursor) = query.page(rows, |row| row.key.0.to_string());
     Ok(Json(BatchPage { batches, next_cursor }))
 }
 

@@ -16,7 +16,7 @@ use crate::formats::output::BookingDocument;
 use crate::formats::{JobRequest, Metadata, Moment};
 use crate::name::Name;
 use crate::scheduling::{Policy, Standing};
-use crate::service::{JobView, Prospect};
+use crate::service::{JobPreview, JobView};
 
 pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(submit_job, list_jobs)).routes(routes!(get_job, cancel_job))
@@ -105,8 +105,8 @@ impl From<JobView> for Job {
     }
 }
 
-impl From<Prospect> for Job {
-    fn from(Prospect { job, policy, is_repeat, clusters }: Prospect) -> Self {
+impl From<JobPreview> for Job {
+    fn from(JobPreview { job, policy, is_repeat, clusters }: JobPreview) -> Self {
         let reason = match policy {
             _ if is_repeat => "the batch already has this job",
             Policy::Algorithm1 => "algorithm1 takes the least loaded cluster that fits",

@@ -23,6 +23,13 @@ pub(crate) enum Admitted {
     Repeat(JobRecord),
 }
 
+/// A request that is within the batch's limits.
+enum Checked {
+    /// With the clusters that it may use, if it names any.
+    New(Option<ClusterSet>),
+    Repeat(JobRecord),
+}
+
 pub(crate) struct Admission<'a> {
     pub intake: &'a mut Intake,
     first_arrival: usize,
@@ -40,35 +47,38 @@ impl<'a> Admission<'a> {
 
     /// Assigns a new job or recognises a repeated one. An error changes nothing.
     pub fn admit(&mut self, request: &'a JobRequest, stored: &StoredJobs) -> Result<Admitted, Rejection> {
-        let (admitted, allowed) = self.consider(request, stored)?;
-        if let Admitted::New(accepted) = admitted {
-            let (arrival, shape) = (accepted.arrival as usize, request.shape());
-            let attached = attached_bytes(allowed.as_ref(), request.metadata.as_ref());
-            let Intake { assigner, totals, .. } = &mut *self.intake;
-            totals.arrivals += 1;
-            totals.restricted |= assigner.is_restricted(shape, allowed.as_ref());
-            totals.attached_bytes += attached;
-            totals.largest_attachment = totals.largest_attachment.max(attached);
-            assigner.add(arrival, shape, accepted.cluster as usize);
-            if let Some(id) = &request.id {
-                self.intake.note_id(id, arrival);
-                self.by_id.insert(id, self.accepted.len() as u32);
-            }
-            self.accepted.push((request, accepted));
+        let allowed = match self.check(request, stored)? {
+            Checked::Repeat(job) => return Ok(Admitted::Repeat(job)),
+            Checked::New(allowed) => allowed,
+        };
+        let arrival = self.intake.totals.arrivals;
+        let choice = self.intake.assigner.assign(arrival, request.shape(), allowed.as_ref())?;
+        let (accepted, totals) = (self.intake.accepted(choice), &mut self.intake.totals);
+        let attached = attached_bytes(allowed.as_ref(), request.metadata.as_ref());
+        totals.arrivals += 1;
+        totals.restricted |= !choice.keeps_proof;
+        totals.attached_bytes += attached;
+        totals.largest_attachment = totals.largest_attachment.max(attached);
+        if let Some(id) = &request.id {
+            self.intake.note_id(id, arrival);
+            self.by_id.insert(id, self.accepted.len() as u32);
         }
-        Ok(admitted)
+        self.accepted.push((request, accepted));
+        Ok(Admitted::New(accepted))
     }
 
     /// What [`Self::admit`] would answer.
     pub fn preview(&mut self, request: &JobRequest, stored: &StoredJobs) -> Result<Admitted, Rejection> {
-        Ok(self.consider(request, stored)?.0)
+        Ok(match self.check(request, stored)? {
+            Checked::Repeat(job) => Admitted::Repeat(job),
+            Checked::New(allowed) => {
+                let choice = self.intake.assigner.choose(request.shape(), allowed.as_ref())?;
+                Admitted::New(self.intake.accepted(choice))
+            }
+        })
     }
 
-    fn consider(
-        &mut self,
-        request: &JobRequest,
-        stored: &StoredJobs,
-    ) -> Result<(Admitted, Option<ClusterSet>), Rejection> {
+    fn check(&self, request: &JobRequest, stored: &StoredJobs) -> Result<Checked, Rejection> {
         let shape = request.shape();
         let allowed = request.clusters.as_deref().map(|names| self.intake.assigner.grid().resolve(names)).transpose();
         if let Some(earlier) = request.id.as_ref().and_then(|id| self.job_named(id, stored)) {
@@ -76,11 +86,11 @@ impl<'a> Admission<'a> {
                 && earlier.metadata == request.metadata
                 && allowed.is_ok_and(|allowed| allowed == earlier.job.allowed);
             return match is_same {
-                true => Ok((Admitted::Repeat(earlier), None)),
+                true => Ok(Checked::Repeat(earlier)),
                 false => Err(Rejection::JobExists { id: earlier.id, shape: earlier.job.shape }),
             };
         }
-        let Intake { batch, is_open, assigner, totals, zeros, .. } = &mut *self.intake;
+        let Intake { batch, is_open, totals, .. } = &*self.intake;
         if !*is_open {
             return Err(Rejection::BatchClosed(batch.clone()));
         }
@@ -92,10 +102,7 @@ impl<'a> Admission<'a> {
         if attached > 0 && totals.attached_bytes + attached > MAX_ATTACHED_BYTES {
             return Err(Rejection::TooMuchAttached);
         }
-        let cluster = assigner.choose(shape, allowed.as_ref())?;
-        let estimated_start = zeros.and_then(|(then, now)| Some((then + assigner.estimate(shape, cluster)?).max(now)));
-        let accepted = Accepted { arrival: totals.arrivals as u32, cluster: cluster as u32, estimated_start };
-        Ok((Admitted::New(accepted), allowed))
+        Ok(Checked::New(allowed))
     }
 
     fn job_named(&self, id: &Name, stored: &StoredJobs) -> Option<JobRecord> {

@@ -7,7 +7,7 @@ use compact_str::format_compact;
 
 use crate::formats::{JobRequest, Metadata};
 use crate::name::Name;
-use crate::scheduling::{Assigner, ClusterIndex, ClusterSet, Grid, Job, Policy, Time};
+use crate::scheduling::{Assigner, Choice, ClusterIndex, ClusterSet, Grid, Job, Policy, Time};
 
 /// Jobs are read and written in pieces of at most this many, and this many attached bytes.
 const JOBS_PER_PIECE: u64 = 8192;
@@ -106,6 +106,12 @@ impl Intake {
     pub(super) fn arrival_given(&self, id: &Name) -> Option<usize> {
         let number: usize = id.strip_prefix(GENERATED_PREFIX)?.split('-').next()?.parse().ok()?;
         number.checked_sub(1).filter(|&arrival| self.generate_id(arrival) == *id)
+    }
+
+    /// What the next job is told, if the policy makes this choice for it.
+    pub(super) fn accepted(&self, Choice { cluster, start, .. }: Choice) -> Accepted {
+        let estimated_start = self.zeros.zip(start).map(|((then, now), start)| (then + start).max(now));
+        Accepted { arrival: self.totals.arrivals as u32, cluster: cluster as u32, estimated_start }
     }
 
     /// The record of a request that this batch has accepted, or would.

@@ -9,7 +9,7 @@ use crate::name::Name;
 use crate::scheduling::{Cancelled, Cluster, Control, Grid, Policy, Problem, Stage};
 
 /// What a file would make of a batch. Nothing is stored yet.
-pub(crate) struct Weighed {
+pub(crate) struct AssignedFile {
     /// The batch with the new jobs counted.
     pub intake: Intake,
     /// Each new job's place among the file's jobs.
@@ -17,20 +17,20 @@ pub(crate) struct Weighed {
     pub report: ImportReport,
 }
 
-impl Weighed {
+impl AssignedFile {
     pub fn record(&self, file: &JobFile, (place, accepted): (u32, Accepted)) -> JobRecord {
         self.intake.record(&file.jobs[place as usize].job, accepted)
     }
 }
 
 /// `look_up` finds the stored jobs among some ids. `widest` is of today's clusters, to explain a refusal.
-pub(crate) fn weigh<E: From<Rejection> + From<Cancelled>>(
+pub(crate) fn assign_file<E: From<Rejection> + From<Cancelled>>(
     mut intake: Intake,
     file: &JobFile,
     widest: Option<&Cluster>,
     mut look_up: impl FnMut(Vec<&Name>) -> Result<Vec<JobRecord>, E>,
     control: &Control,
-) -> Result<Weighed, E> {
+) -> Result<AssignedFile, E> {
     let (mut new_jobs, mut duplicates) = (Vec::with_capacity(file.jobs.len()), 0);
     let (mut invalid, mut id_conflicts) = (file.invalid.clone(), 0);
     let before = intake.totals;
@@ -59,7 +59,7 @@ pub(crate) fn weigh<E: From<Rejection> + From<Cancelled>>(
         _ => invalid.refuse_if_any().map_err(Rejection::from)?,
     }
     let report = ImportReport::new(&intake.batch, file, new_jobs.len(), duplicates, invalid);
-    Ok(Weighed { intake, new_jobs, report })
+    Ok(AssignedFile { intake, new_jobs, report })
 }
 
 /// Imports a file into a batch that exists only in memory.
@@ -71,9 +71,9 @@ pub(crate) fn assign_offline<E: From<Rejection> + From<Cancelled>>(
     control: &Control,
 ) -> Result<(Problem, Vec<Label>, ImportReport), E> {
     let nothing_stored = |_: Vec<&Name>| Ok::<_, E>(Vec::new());
-    let weighed = weigh(Intake::new(batch, grid.clone(), policy), file, None, nothing_stored, control)?;
-    let records = weighed.new_jobs.iter().map(|&job| weighed.record(file, job));
+    let assigned = assign_file(Intake::new(batch, grid.clone(), policy), file, None, nothing_stored, control)?;
+    let records = assigned.new_jobs.iter().map(|&job| assigned.record(file, job));
     let (labels, jobs) = records.map(|JobRecord { id, metadata, job, .. }| (Label { id, metadata }, job)).unzip();
-    let problem = Problem { jobs, proof_holds: !weighed.intake.totals.restricted, ..Problem::new(grid, policy) };
-    Ok((problem, labels, weighed.report))
+    let problem = Problem { jobs, proof_holds: !assigned.intake.totals.restricted, ..Problem::new(grid, policy) };
+    Ok((problem, labels, assigned.report))
 }

@@ -10,15 +10,15 @@ pub use error::{Error, ErrorKind};
 pub use input::{NewCluster, NewJob};
 
 use crate::scheduling::{
-    Alternative, Assigner, Block, ClusterIndex, Control, END_OF_TIME, Grid, Job, MAX_CLUSTERS, MAX_JOBS, Options,
-    Packer, Plan, Policy, Problem, Refusal,
+    Alternative, Assigner, Block, ClusterIndex, Control, END_OF_TIME, Grid, MAX_CLUSTERS, MAX_JOBS, Options, Packer,
+    Plan, Policy, Problem, Refusal,
 };
 
 /// A batch that assigns and packs exactly as the service does, within the same limits.
 pub struct Planner {
     assigner: Assigner,
     problem: Problem,
-    /// Whether the assigner has yet to hear of a reservation.
+    /// Whether there is a reservation that the assigner does not know of.
     has_new_reservations: bool,
     metadata: BTreeMap<usize, String>,
 }
@@ -118,10 +118,7 @@ impl Planner {
             self.assigner.plan_around(&self.problem.taken);
         }
         let (shape, allowed) = job.checked(&self.problem.grid)?;
-        let cluster = self.assigner.choose(shape, allowed.as_ref()).map_err(Error::refused)?;
-        self.problem.proof_holds &= !self.assigner.is_restricted(shape, allowed.as_ref());
-        self.assigner.add(arrival, shape, cluster);
-        self.problem.jobs.push(Job { shape, cluster, allowed });
+        let cluster = self.problem.submit(&mut self.assigner, shape, allowed).map_err(Error::refused)?;
         self.metadata.extend(job.metadata.map(|text| (arrival, text)));
         Ok(&self.problem.grid[cluster].name)
     }

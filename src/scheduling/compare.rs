@@ -44,7 +44,7 @@ impl Problem {
 
     pub(super) fn compare_at(&self, effort: Effort, control: &Control) -> Result<Vec<Alternative>, SolveError> {
         let lower_bound = self.lower_bound();
-        let row = |policy, options: Options, Outcome { makespan, mean_end }, guarantee| Alternative {
+        let row = |policy, options: Options, Score { makespan, mean_end }, guarantee| Alternative {
             policy,
             options: options.effort(effort),
             makespan,
@@ -52,24 +52,24 @@ impl Problem {
             mean_end,
             guarantee,
         };
-        let mut outcomes = Outcomes { problem: self, effort, lower_bound, control, known: Vec::new() };
+        let mut packings = Packings { problem: self, effort, lower_bound, control, known: Vec::new() };
         let (mut rows, mut rivals) = (Vec::new(), Vec::new());
         for policy in self.compared_policies() {
             let Replay { assignment, proof_holds } = self.replay(policy, |_| false, control)?;
             for packer in [policy.packer().unwrap_or(Packer::Bld), Packer::Best] {
-                let outcome = outcomes.of(&assignment, packer)?;
-                rows.push(row(policy, Options::new(packer), outcome, self.guarantee(policy, packer, proof_holds)));
-                rivals.extend((packer != Packer::Bld).then_some(outcome));
+                let score = packings.of(&assignment, packer)?;
+                rows.push(row(policy, Options::new(packer), score, self.guarantee(policy, packer, proof_holds)));
+                rivals.extend((packer != Packer::Bld).then_some(score));
             }
         }
 
         // What `reassign::shortest` comes to, from the rivals that are already worked out.
         let own = reassign::evacuate_drained(self, lower_bound, control)?;
         let joint = pack::pack_jointly(self, effort, lower_bound, control)?;
-        let joint = joint.map(|packed| outcomes.verified(&packed)).transpose()?;
-        let own_outcome = outcomes.of(&own, Packer::Best)?;
-        let entrants = joint.into_iter().chain([own_outcome]).chain(rivals);
-        let shortest = entrants.min_by_key(|outcome| outcome.makespan).unwrap_or(own_outcome);
+        let joint = joint.map(|packed| packings.verified(&packed)).transpose()?;
+        let own_score = packings.of(&own, Packer::Best)?;
+        let entrants = joint.into_iter().chain([own_score]).chain(rivals);
+        let shortest = entrants.min_by_key(|score| score.makespan).unwrap_or(own_score);
         let options = Options::new(Packer::Best).reassign(true);
         rows.push(row(self.policy, options, shortest, self.guarantee_from(&own, Packer::Best)));
         Ok(rows)
@@ -103,9 +103,10 @@ impl Problem {
             if arrival % jobs_per_look == 0 && is_hopeless(&replay.assignment) {
                 break;
             }
-            let cluster = assigner.choose(job.shape, job.allowed.as_ref()).unwrap_or(job.cluster);
-            replay.proof_holds = replay.proof_holds && !assigner.is_restricted(job.shape, job.allowed.as_ref());
-            assigner.add(arrival, job.shape, cluster);
+            let choice = assigner.assign(arrival, job.shape, job.allowed.as_ref());
+            let choice = choice.inspect_err(|_| assigner.add(arrival, job.shape, job.cluster)).ok();
+            let cluster = choice.map_or(job.cluster, |choice| choice.cluster);
+            replay.proof_holds &= choice.is_some_and(|choice| choice.keeps_proof);
             replay.assignment.push(cluster);
         }
         Ok(replay)
@@ -113,22 +114,22 @@ impl Problem {
 }
 
 #[derive(Clone, Copy)]
-struct Outcome {
+struct Score {
     makespan: Time,
     mean_end: f64,
 }
 
 /// Packs each assignment once, however many policies come to it.
-struct Outcomes<'a> {
+struct Packings<'a> {
     problem: &'a Problem,
     effort: Effort,
     lower_bound: Time,
     control: &'a Control,
-    known: Vec<(Vec<ClusterIndex>, Packer, Outcome)>,
+    known: Vec<(Vec<ClusterIndex>, Packer, Score)>,
 }
 
-impl Outcomes<'_> {
-    fn of(&mut self, assignment: &[ClusterIndex], packer: Packer) -> Result<Outcome, SolveError> {
+impl Packings<'_> {
+    fn of(&mut self, assignment: &[ClusterIndex], packer: Packer) -> Result<Score, SolveError> {
         if let Some(known) = self.known.iter().find(|known| known.0 == assignment && known.1 == packer) {
             return Ok(known.2);
         }
@@ -143,8 +144,8 @@ impl Outcomes<'_> {
         self.of(assignment, packer)
     }
 
-    fn verified(&self, packed: &GridPacking) -> Result<Outcome, SolveError> {
+    fn verified(&self, packed: &GridPacking) -> Result<Score, SolveError> {
         let plan = self.problem.plan(packed, true, self.lower_bound, None, self.control)?;
-        Ok(Outcome { makespan: plan.makespan, mean_end: self.problem.mean_end(&plan.placements) })
+        Ok(Score { makespan: plan.makespan, mean_end: self.problem.mean_end(&plan.placements) })
     }
 }

@@ -22,9 +22,10 @@ mod space;
 mod speed;
 #[cfg(test)]
 mod tests;
+mod tournament;
 mod verify;
 
-pub(crate) use assign::{Assigner, Standing};
+pub(crate) use assign::{Assigner, Choice, Standing};
 pub use compare::Alternative;
 pub(crate) use control::Cancelled;
 pub use control::{Control, Progress, Stage};

@@ -1,7 +1,8 @@
 //! What is to be scheduled, and the answer.
 
+use super::assign::{Assigner, Choice};
 use super::calendar;
-use super::grid::{ClusterSet, Grid};
+use super::grid::{ClusterSet, Grid, Refusal};
 use super::model::{Block, ClusterIndex, Placement, Shape, Time, mean};
 use super::options::Policy;
 use crate::name::Name;
@@ -58,6 +59,19 @@ impl Problem {
     /// No jobs yet, and nothing taken.
     pub fn new(grid: Grid, policy: Policy) -> Self {
         Self { grid, policy, jobs: Vec::new(), taken: Taken::default(), proof_holds: true }
+    }
+
+    /// Adds a job on the cluster that the `assigner` gives it, which must have assigned all jobs before it.
+    pub fn submit(
+        &mut self,
+        assigner: &mut Assigner,
+        shape: Shape,
+        allowed: Option<ClusterSet>,
+    ) -> Result<ClusterIndex, Refusal> {
+        let Choice { cluster, keeps_proof, .. } = assigner.assign(self.jobs.len(), shape, allowed.as_ref())?;
+        self.proof_holds &= keeps_proof;
+        self.jobs.push(Job { shape, cluster, allowed });
+        Ok(cluster)
     }
 
     /// What a job occupies if it is placed so.

@@ -6,7 +6,7 @@ use super::control::Control;
 use super::grid::Grid;
 use super::model::{Area, Block, Shape, Time, mean};
 use super::options::{Options, Policy};
-use super::problem::{Job, Problem};
+use super::problem::Problem;
 use super::solve::SolveError;
 
 /// Run times under this count as this in a slowdown, as is usual, so that instant jobs do not swamp the mean.
@@ -100,10 +100,7 @@ pub(super) fn plan_batch(
     let mut assigner = Assigner::new(grid.clone(), policy);
     assigner.plan_around(&problem.taken);
     for shape in shapes {
-        if let Ok(cluster) = assigner.choose(shape, None) {
-            assigner.add(problem.jobs.len(), shape, cluster);
-            problem.jobs.push(Job { shape, cluster, allowed: None });
-        }
+        problem.submit(&mut assigner, shape, None).ok();
     }
     let placements = problem.solve(options, &Control::default())?.placements;
     Ok(problem.calendar_jobs(&placements, zero).collect())

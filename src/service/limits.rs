@@ -23,7 +23,7 @@ pub(crate) enum Limit {
     CalendarRequests,
     Imports,
     Finalizes,
-    LookAheads,
+    DryRuns,
     Downloads,
     Connections,
 }
@@ -35,7 +35,7 @@ impl Limit {
             Self::CalendarRequests => "requests waiting for the calendar (--max-queued-jobs)",
             Self::Imports => "concurrent imports (--max-imports)",
             Self::Finalizes => "running and waiting finalizes (--max-finalizes)",
-            Self::LookAheads => "running and waiting dry runs and comparisons (--max-finalizes)",
+            Self::DryRuns => "running and waiting dry runs and comparisons (--max-finalizes)",
             Self::Downloads => "concurrent large downloads",
             Self::Connections => "connections (--max-connections)",
         }
@@ -78,41 +78,42 @@ impl Gate {
 /// One kind of planning: some wait, and fewer compute.
 pub(super) struct Planning {
     pub admitted: Gate,
-    own_places: Arc<Semaphore>,
-    all_places: Arc<Semaphore>,
+    own_permits: Arc<Semaphore>,
+    shared_permits: Arc<Semaphore>,
 }
 
 /// The right to compute.
-pub(super) type Place = [Permit; 2];
+pub(super) type ComputePermit = [Permit; 2];
 
 impl Planning {
-    fn new(limit: Limit, places: usize, all_places: Arc<Semaphore>) -> Self {
-        let own_places = Arc::new(Semaphore::new(places));
-        Self { admitted: Gate::new(limit, places + MAX_WAITING), own_places, all_places }
+    fn new(limit: Limit, permits: usize, shared_permits: Arc<Semaphore>) -> Self {
+        let own_permits = Arc::new(Semaphore::new(permits));
+        Self { admitted: Gate::new(limit, permits + MAX_WAITING), own_permits, shared_permits }
     }
 
-    pub async fn place(&self) -> Place {
-        let acquire = async |places: &Arc<Semaphore>| places.clone().acquire_owned().await.expect("it is never closed");
-        [acquire(&self.own_places).await, acquire(&self.all_places).await]
+    pub async fn permit(&self) -> ComputePermit {
+        let acquire =
+            async |permits: &Arc<Semaphore>| permits.clone().acquire_owned().await.expect("it is never closed");
+        [acquire(&self.own_permits).await, acquire(&self.shared_permits).await]
     }
 }
 
 pub(super) struct Limits {
     pub imports: Gate,
     pub finalizes: Planning,
-    /// Dry runs and comparisons. They never take the last place.
-    pub look_aheads: Planning,
+    /// Dry runs and comparisons. They never take the last permit.
+    pub dry_runs: Planning,
     downloads: Gate,
 }
 
 impl Limits {
     pub fn new(max_imports: usize, max_finalizes: usize) -> Self {
-        let places = max_finalizes.max(2);
-        let all_places = Arc::new(Semaphore::new(places));
+        let permits = max_finalizes.max(2);
+        let shared_permits = Arc::new(Semaphore::new(permits));
         Self {
             imports: Gate::new(Limit::Imports, max_imports),
-            finalizes: Planning::new(Limit::Finalizes, max_finalizes, all_places.clone()),
-            look_aheads: Planning::new(Limit::LookAheads, places - 1, all_places),
+            finalizes: Planning::new(Limit::Finalizes, max_finalizes, shared_permits.clone()),
+            dry_runs: Planning::new(Limit::DryRuns, permits - 1, shared_permits),
             downloads: Gate::new(Limit::Downloads, MAX_LARGE_DOWNLOADS),
         }
     }

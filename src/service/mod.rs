@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use batches::BatchService;
-pub(crate) use batches::{BatchRef, BatchRequest, FinalizeOptions, JobView, Prospect};
+pub(crate) use batches::{BatchRef, BatchRequest, FinalizeOptions, JobPreview, JobView};
 use calendar::CalendarService;
 pub(crate) use calendar::{
     BookingFilter, BookingPosition, Cancellation, JobPosition, JobQuery, JobRef, JobReport, MAX_REPORTS,
@@ -134,7 +134,7 @@ impl Service {
 
     /// Starts the work that no request asks for. It goes on until the service shuts down.
     pub fn start(&self) {
-        self.batches.start_janitor();
+        self.batches.start_housekeeping();
         self.calendar.start();
     }
 

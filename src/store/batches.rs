@@ -15,7 +15,7 @@ pub(crate) enum BatchState {
     Open,
     /// Closed to jobs, with its options fixed. Any process can complete it.
     Finalizing(Options, Underway),
-    Finalized(Options, Outcome),
+    Finalized(Options, ScheduleSummary),
 }
 
 impl BatchState {
@@ -30,8 +30,8 @@ impl BatchState {
         if let Self::Finalizing(_, underway) = self { Some(underway) } else { None }
     }
 
-    pub fn outcome(&self) -> Option<Outcome> {
-        if let Self::Finalized(_, outcome) = self { Some(*outcome) } else { None }
+    pub fn summary(&self) -> Option<ScheduleSummary> {
+        if let Self::Finalized(_, summary) = self { Some(*summary) } else { None }
     }
 
     /// Why its finalize was given up, if it was.
@@ -52,7 +52,7 @@ pub(crate) struct Underway {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Outcome {
+pub(crate) struct ScheduleSummary {
     pub finalized_at: Timestamp,
     /// When a live batch's time 0 is, in seconds since 1970.
     pub zero: Option<Time>,
@@ -132,14 +132,14 @@ fn state(row: &Row) -> Result<BatchState, StoreError> {
             )
         }
         "finalized" => {
-            let outcome = Outcome {
+            let summary = ScheduleSummary {
                 finalized_at: time(row, "finalized_at")?,
                 zero: row.optional_number("zero")?,
                 makespan: row.number("makespan")?,
                 lower_bound: row.number("lower_bound")?,
                 guarantee: row.optional_number("guarantee")?,
             };
-            BatchState::Finalized(options()?, outcome)
+            BatchState::Finalized(options()?, summary)
         }
         _ => return Err(damaged("state")),
     })
@@ -234,7 +234,7 @@ impl Transaction<'_> {
     }
 
     pub async fn insert_batch(&mut self, new: &NewBatch) -> Result<BatchRow, StoreError> {
-        let key = self.count_up("batches").await?;
+        let key = BatchKey(self.count_up("batches").await?);
         let sql = Sql::new("INSERT INTO batches")
             .then("(batch, id, idempotency_key, state, policy, named_clusters, live, starts_at, created_at)")
             .then("VALUES (?, ?, ?, 'open', ?, ?, ?, ?, ?)");

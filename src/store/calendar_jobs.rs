@@ -11,7 +11,7 @@ use crate::scheduling::Time;
 use crate::scheduling::calendar::{ClusterList, Details, Job, JobKey, Outcome, Reported, State};
 
 /// What `batch` holds for a single job.
-const NO_BATCH: BatchKey = 0;
+const NO_BATCH: BatchKey = BatchKey(0);
 
 /// How users and events name a job.
 #[derive(Clone, Debug, PartialEq)]

@@ -2,7 +2,7 @@
 
 use jiff::Timestamp;
 
-use super::batches::Outcome;
+use super::batches::ScheduleSummary;
 use super::keys::BatchKey;
 use super::sql::Sql;
 use super::{StoreError, Transaction};
@@ -47,8 +47,8 @@ impl Transaction<'_> {
     }
 
     /// Reveals the placements.
-    pub async fn save_outcome(&mut self, key: BatchKey, outcome: Outcome) -> Result<(), StoreError> {
-        let Outcome { finalized_at, zero, makespan, lower_bound, guarantee } = outcome;
+    pub async fn save_summary(&mut self, key: BatchKey, summary: ScheduleSummary) -> Result<(), StoreError> {
+        let ScheduleSummary { finalized_at, zero, makespan, lower_bound, guarantee } = summary;
         let sql = Sql::new("UPDATE batches SET state = 'finalized', finalized_at = ?, zero = ?, makespan = ?,")
             .then("lower_bound = ?, guarantee = ?, stage = NULL, stage_done = NULL, failure = NULL WHERE batch = ?");
         let sql = sql.bind(finalized_at.as_second()).bind(zero).bind(makespan).bind(lower_bound);

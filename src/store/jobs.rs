@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use super::job_ids::{KEY_OF_WANTED, from_wanted};
-use super::keys::{BatchKey, KEYS_PER_BATCH, job_key};
+use super::keys::{BatchKey, KEYS_PER_BATCH, job_key, keys_of_batch};
 use super::sql::{Insertion, ROWS_PER_DELETE, ROWS_PER_STATEMENT, Sql, Value, damaged};
 use super::{Session, StoreError, Transaction};
 use crate::formats::Metadata;
@@ -85,7 +85,7 @@ impl Session {
     /// The key of the batch's last row from `first_arrival` on.
     pub async fn last_job(&mut self, batch: BatchKey, first_arrival: usize) -> Result<Option<JobKey>, StoreError> {
         let sql = Sql::new("SELECT slot FROM jobs WHERE slot >= ? AND slot < ? ORDER BY slot DESC LIMIT 1");
-        self.first(sql.bind(job_key(batch, first_arrival)).bind(job_key(batch + 1, 0)), |row| row.get("slot")).await
+        self.first(sql.bind(job_key(batch, first_arrival)).bind(keys_of_batch(batch).end), |row| row.get("slot")).await
     }
 }
 

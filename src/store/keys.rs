@@ -5,25 +5,28 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use crate::scheduling::calendar::JobKey;
 
-/// Unlike its id, never used for another batch.
-pub(crate) type BatchKey = i64;
+/// Names a batch for good. Unlike its id, it is never used for another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct BatchKey(pub i64);
 
 pub(super) const KEYS_PER_BATCH: i64 = 1 << 24;
 pub(super) const FIRST_SINGLE_KEY: JobKey = JobKey(1 << 62);
 
 pub(crate) fn job_key(batch: BatchKey, arrival: usize) -> JobKey {
-    JobKey(batch * KEYS_PER_BATCH + arrival as i64)
+    JobKey(batch.0 * KEYS_PER_BATCH + arrival as i64)
 }
 
 pub(crate) fn keys_of_batch(batch: BatchKey) -> Range<JobKey> {
-    job_key(batch, 0)..job_key(batch + 1, 0)
+    job_key(batch, 0)..job_key(batch, KEYS_PER_BATCH as usize)
 }
 
 /// `None` for a single job or a reservation.
 pub(crate) fn batch_of(job: JobKey) -> Option<BatchKey> {
-    (0..FIRST_SINGLE_KEY.0).contains(&job.0).then_some(job.0 / KEYS_PER_BATCH)
+    (0..FIRST_SINGLE_KEY.0).contains(&job.0).then_some(BatchKey(job.0 / KEYS_PER_BATCH))
 }
 
 pub(crate) fn arrival_of(job: JobKey) -> usize {

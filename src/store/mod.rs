@@ -24,7 +24,7 @@ mod session;
 mod sql;
 mod sqlite;
 
-pub(crate) use batches::{BatchRow, BatchState, NewBatch, Outcome, Underway};
+pub(crate) use batches::{BatchRow, BatchState, NewBatch, ScheduleSummary, Underway};
 pub(crate) use bookings::{BookingChunk, CHUNKS_PER_STATEMENT, ChunkFilter};
 pub(crate) use calendar_commits::{CalendarChanges, CalendarCounters};
 pub(crate) use calendar_jobs::{JobFilter, JobName, JobRow, NewJobRow, Submission};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::StoreError;
+use super::{BatchKey, StoreError};
 use crate::name::Name;
 use crate::scheduling::calendar::JobKey;
 
@@ -49,6 +49,7 @@ value_from! {
     Option<&str> => |value| Self::Text(value.map(String::from)),
     Option<String> => |value| Self::Text(value),
     Vec<u8> => |value| Self::Bytes(value),
+    BatchKey => |value| Self::Integer(Some(value.0)),
     JobKey => |value| Self::Integer(Some(value.0)),
 }
 
@@ -143,6 +144,7 @@ from_value! {
     &'r str => Value::Text(Some(text)) => text,
     String => Value::Text(Some(text)) => text.clone(),
     Name => Value::Text(Some(text)) => Name::trusted(text),
+    BatchKey => Value::Integer(Some(number)) => BatchKey(*number),
     JobKey => Value::Integer(Some(number)) => JobKey(*number),
     &'r [u8] => Value::Bytes(bytes) => bytes,
     Vec<u8> => Value::Bytes(bytes) => bytes.clone(),

@@ -71,23 +71,19 @@ impl Forecast {
         self.0.iter().any(|forecast| forecast.unplaced() > FEW_TO_PLACE)
     }
 
-    pub fn start_on(&mut self, cluster: ClusterIndex, run: Shape) -> Time {
-        self.0[cluster].strip().lowest(run).start
-    }
-
-    /// The candidate where the job would end first; of equals, the first.
+    /// The candidate where the job would end first, and its start there. Of equals, the first.
     pub fn choose(
         &mut self,
         grid: &Grid,
         candidates: impl IntoIterator<Item = ClusterIndex>,
         shape: Shape,
-    ) -> Option<ClusterIndex> {
+    ) -> Option<(ClusterIndex, Time)> {
         let (mut best, mut best_end) = (None, Time::MAX);
         for cluster in candidates {
             let run = grid[cluster].run(shape);
             let better_starts = 0..best_end.saturating_sub(run.duration.into());
             if let Some(position) = self.0[cluster].strip().first_fit(run, better_starts) {
-                (best, best_end) = (Some(cluster), position.end(run));
+                (best, best_end) = (Some((cluster, position.start)), position.end(run));
             }
         }
         best

@@ -31,6 +31,16 @@ pub(crate) enum Standing {
     TooLong,
 }
 
+/// Where a policy sends a job.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Choice {
+    pub cluster: ClusterIndex,
+    /// When the job would start there, if the policy knows.
+    pub start: Option<Time>,
+    /// False if anything that the proofs do not allow for has steered the policy.
+    pub keeps_proof: bool,
+}
+
 /// An open batch's loads, and the policy that acts on them.
 #[derive(Clone)]
 pub(crate) struct Assigner {
@@ -90,27 +100,35 @@ impl Assigner {
         if is_by_tree && !has_list && self.grid.takes_any_duration() { 1 } else { self.grid.clusters().len() }
     }
 
-    /// Where the job would go. Nothing changes until [`Self::add`].
-    pub fn choose(&mut self, shape: Shape, allowed: Option<&ClusterSet>) -> Result<ClusterIndex, Refusal> {
-        let choice = if let Some(forecast) = &mut self.forecast {
-            forecast.choose(&self.grid, self.grid.eligible(shape, allowed), shape)
-        } else if self.policy == Policy::Balanced {
+    /// Chooses the job's cluster, and counts it there. `arrival` rises from job to job.
+    pub fn assign(&mut self, arrival: usize, shape: Shape, allowed: Option<&ClusterSet>) -> Result<Choice, Refusal> {
+        let choice = self.choose(shape, allowed)?;
+        self.add(arrival, shape, choice.cluster);
+        Ok(choice)
+    }
+
+    /// Where the job would go. Nothing changes.
+    pub fn choose(&mut self, shape: Shape, allowed: Option<&ClusterSet>) -> Result<Choice, Refusal> {
+        let (cluster, start) = match &mut self.forecast {
+            Some(forecast) => forecast.choose(&self.grid, self.grid.eligible(shape, allowed), shape).unzip(),
+            None => (self.choose_by_load(shape, allowed), None),
+        };
+        let cluster = cluster.ok_or_else(|| self.grid.refusal(shape, allowed))?;
+        Ok(Choice { cluster, start, keeps_proof: !self.is_restricted(shape, allowed) })
+    }
+
+    fn choose_by_load(&self, shape: Shape, allowed: Option<&ClusterSet>) -> Option<ClusterIndex> {
+        if self.policy == Policy::Balanced {
             let horizon = self.ledger.basic_bound_with(&self.grid, shape);
             least_crowded(&self.grid, &self.ledger, self.candidates(shape, allowed), shape, horizon)
         } else if self.picks_among_the_fitting(shape, allowed) {
             self.candidates(shape, allowed).into_iter().reduce(|a, b| self.ledger.less_loaded(a, b))
         } else {
             self.tree.choose(&self.ledger, self.grid.fitting(shape.processors), self.policy)
-        };
-        choice.ok_or_else(|| self.grid.refusal(shape, allowed))
+        }
     }
 
-    /// When the job would start there, if the policy knows.
-    pub fn estimate(&mut self, shape: Shape, cluster: ClusterIndex) -> Option<Time> {
-        Some(self.forecast.as_mut()?.start_on(cluster, self.grid[cluster].run(shape)))
-    }
-
-    /// `arrival` rises from job to job.
+    /// Counts a job whose cluster is settled. `arrival` rises from job to job.
     pub fn add(&mut self, arrival: usize, shape: Shape, cluster: ClusterIndex) {
         self.ledger.add(&self.grid, shape, cluster);
         self.tree.refresh(&self.ledger, cluster);
@@ -124,7 +142,7 @@ impl Assigner {
     }
 
     /// Whether the proofs fail for this job. They assume an empty grid of one speed, and every fitting cluster open.
-    pub fn is_restricted(&self, shape: Shape, allowed: Option<&ClusterSet>) -> bool {
+    fn is_restricted(&self, shape: Shape, allowed: Option<&ClusterSet>) -> bool {
         let fitting = self.grid.fitting(shape.processors);
         let hides_a_cluster = match self.picks_among_the_fitting(shape, allowed) {
             true => self.grid.eligible(shape, allowed).count() < fitting.len(),

@@ -6,6 +6,7 @@ use super::ledger::Ledger;
 use crate::scheduling::grid::Grid;
 use crate::scheduling::model::ClusterIndex;
 use crate::scheduling::options::Policy;
+use crate::scheduling::tournament::Tournament;
 
 /// The narrowest of `eligible` that together hold at least half of their processors.
 pub(super) fn admissible(grid: &Grid, mut eligible: Vec<ClusterIndex>) -> Vec<ClusterIndex> {
@@ -20,10 +21,10 @@ pub(super) fn admissible(grid: &Grid, mut eligible: Vec<ClusterIndex>) -> Vec<Cl
     eligible
 }
 
-/// A tournament among the undrained clusters: node `n` holds the less loaded of nodes `2n` and `2n + 1`.
+/// Finds the least loaded of any range of undrained clusters.
 #[derive(Clone)]
 pub(super) struct LoadTree {
-    winners: Vec<Option<ClusterIndex>>,
+    least_loaded: Tournament<Option<ClusterIndex>>,
     /// For each index, the undrained processors and the drained clusters before it.
     processors_before: Vec<u64>,
     drained_before: Vec<usize>,
@@ -31,16 +32,15 @@ pub(super) struct LoadTree {
 
 impl LoadTree {
     pub fn new(grid: &Grid, ledger: &Ledger) -> Self {
-        let count = grid.clusters().len();
-        let mut tree = Self { winners: vec![None; count], processors_before: vec![0], drained_before: vec![0] };
+        let (mut undrained, mut processors_before, mut drained_before) = (Vec::new(), vec![0], vec![0]);
         for (index, cluster) in grid.clusters().iter().enumerate() {
             let usable = if cluster.drained { 0 } else { cluster.processors };
-            tree.winners.push((!cluster.drained).then_some(index));
-            tree.processors_before.push(tree.processors_before[index] + u64::from(usable));
-            tree.drained_before.push(tree.drained_before[index] + usize::from(cluster.drained));
+            undrained.push((!cluster.drained).then_some(index));
+            processors_before.push(processors_before[index] + u64::from(usable));
+            drained_before.push(drained_before[index] + usize::from(cluster.drained));
         }
-        (1..count).rev().for_each(|node| tree.replay(ledger, node));
-        tree
+        let least_loaded = Tournament::new(&undrained, |a, b| winner(ledger, a, b));
+        Self { least_loaded, processors_before, drained_before }
     }
 
     pub fn has_drained(&self, clusters: Range<ClusterIndex>) -> bool {
@@ -49,27 +49,14 @@ impl LoadTree {
 
     pub fn choose(&self, ledger: &Ledger, fitting: Range<ClusterIndex>, policy: Policy) -> Option<ClusterIndex> {
         let end = if policy == Policy::Algorithm2 { self.admissible_end(&fitting) } else { fitting.end };
-        let (mut low, mut high) = (self.leaf(fitting.start), self.leaf(end));
-        let mut best = None;
-        while low < high {
-            if low % 2 == 1 {
-                best = winner(ledger, best, self.winners[low]);
-            }
-            if high % 2 == 1 {
-                best = winner(ledger, best, self.winners[high - 1]);
-            }
-            (low, high) = (low.div_ceil(2), high / 2);
-        }
-        best
+        let winners = self.least_loaded.covering(fitting.start..end).map(|node| self.least_loaded.winner_at(node));
+        winners.fold(None, |a, b| winner(ledger, a, b))
     }
 
-    /// Takes in a change of one cluster's load.
+    /// Takes account of a change of one cluster's load.
     pub fn refresh(&mut self, ledger: &Ledger, cluster: ClusterIndex) {
-        let mut node = self.leaf(cluster) / 2;
-        while node > 0 {
-            self.replay(ledger, node);
-            node /= 2;
-        }
+        let tree = &mut self.least_loaded;
+        tree.set(cluster, tree.winner_at(tree.leaf(cluster)), |a, b| winner(ledger, a, b));
     }
 
     /// One past the paper's `last`.
@@ -77,14 +64,6 @@ impl LoadTree {
         let sums = &self.processors_before[fitting.start..];
         let total = self.processors_before[fitting.end] - sums[0];
         fitting.start + sums.partition_point(|sum| 2 * (sum - sums[0]) < total)
-    }
-
-    fn leaf(&self, cluster: ClusterIndex) -> usize {
-        self.winners.len() / 2 + cluster
-    }
-
-    fn replay(&mut self, ledger: &Ledger, node: usize) {
-        self.winners[node] = winner(ledger, self.winners[2 * node], self.winners[2 * node + 1]);
     }
 }
 

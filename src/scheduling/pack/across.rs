@@ -1,8 +1,8 @@
 //! The bottom-left rule over all clusters at once, so that a job's cluster is chosen by where it really fits.
 
+use super::cluster_order::{ClusterOrder, Priority};
 use super::grid_packing::GridPacking;
 use super::orders::Order;
-use super::turns::{Turn, Turns};
 use super::workload::Workload;
 use crate::scheduling::control::Meter;
 use crate::scheduling::model::{Block, ClusterIndex, Placement, Time};
@@ -14,8 +14,8 @@ use crate::scheduling::space::Strip;
 const MISSES_PER_JOB: usize = 32;
 /// The clusters that have gone last which a job tries when no other takes it in time. They come most promising first.
 const SECOND_CHANCES: usize = 8;
-/// In the steps that budgets count, for finding a cluster's turn and changing it.
-const WORK_PER_TURN: u64 = 20;
+/// What finding the next cluster and changing its priority cost, in the steps that budgets count.
+const WORK_PER_CLUSTER: u64 = 20;
 
 /// Which cluster a job takes, of those where it ends in time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,9 +65,9 @@ struct Filling<'a> {
     strips: Vec<Strip>,
     /// The seconds that each cluster is busy for. They only rank clusters, and sums and quotients round alike anywhere.
     loads: Vec<f64>,
-    turns: Turns,
-    /// The turns of the clusters that have turned a job down in this round.
-    misses: Vec<Turn>,
+    cluster_order: ClusterOrder,
+    /// The priorities of the clusters that have turned a job down in this round.
+    misses: Vec<Priority>,
     /// What the strips took on the clusters that the jobs went to.
     work: u64,
 }
@@ -80,13 +80,13 @@ impl<'a> Filling<'a> {
             Strip::metered(grid[cluster].processors, taken.on(cluster).iter().copied(), |work| meter.spend(work))
         });
         let (strips, loads) = (strips.collect::<Option<_>>()?, vec![0.0; clusters.len()]);
-        let turns = Turns::new(clusters.len());
-        let mut filling = Self { problem, prefer, target, strips, loads, turns, misses: Vec::new(), work: 0 };
+        let cluster_order = ClusterOrder::new(clusters.len());
+        let mut filling = Self { problem, prefer, target, strips, loads, cluster_order, misses: Vec::new(), work: 0 };
         for cluster in clusters {
             for &block in taken.on(cluster).iter().filter(|block| block.start < target) {
                 filling.add_load(cluster, Block { end: block.end.min(target), ..block });
             }
-            filling.renew_turn(cluster);
+            filling.renew_priority(cluster);
         }
         Some(filling)
     }
@@ -94,31 +94,31 @@ impl<'a> Filling<'a> {
     fn find(&mut self, job: &Job, meter: &mut Meter) -> Option<Placement> {
         let grid = &self.problem.grid;
         if job.allowed.is_some() || grid.is_too_long_for_some(job.shape) {
-            self.turns.select(grid.eligible(job.shape, job.allowed.as_ref()));
+            self.cluster_order.select(grid.eligible(job.shape, job.allowed.as_ref()));
         } else {
-            self.turns.select_range(grid.fitting(job.shape.processors));
+            self.cluster_order.select_range(grid.fitting(job.shape.processors));
         }
         let (mut best, mut best_end) = (None, Time::MAX);
         let (earlier_misses, mut second_chances) = (self.misses.len(), 0);
         while best_end > self.target
             && second_chances < SECOND_CHANCES
-            && let Some(turn @ Turn { cluster, .. }) = self.turns.next()
+            && let Some(priority @ Priority { cluster, .. }) = self.cluster_order.next()
         {
-            second_chances += usize::from(turn.missed.is_some());
+            second_chances += usize::from(priority.missed.is_some());
             let (strip, run) = (&mut self.strips[cluster], grid[cluster].run(job.shape));
             let found = strip.first_fit(run, 0..best_end.saturating_sub(run.duration.into()));
             let work = strip.take_work();
-            meter.spend(WORK_PER_TURN + work)?;
+            meter.spend(WORK_PER_CLUSTER + work)?;
             if let Some(position) = found {
                 (best, best_end) = (Some(Placement { cluster, position }), position.end(run));
             }
             if best_end > self.target {
-                self.misses.push(Turn { missed: Some(best_end), ..turn });
+                self.misses.push(Priority { missed: Some(best_end), ..priority });
             } else {
                 self.work += work;
             }
         }
-        self.misses[earlier_misses..].iter().for_each(|&turn| self.turns.set(turn));
+        self.misses[earlier_misses..].iter().for_each(|&priority| self.cluster_order.set(priority));
         if best.is_some() {
             // The schedule is that long now anyway.
             self.target = self.target.max(best_end);
@@ -132,7 +132,7 @@ impl<'a> Filling<'a> {
     fn add(&mut self, cluster: ClusterIndex, block: Block, meter: &mut Meter) -> Option<()> {
         self.strips[cluster].add(block);
         self.add_load(cluster, block);
-        self.renew_turn(cluster);
+        self.renew_priority(cluster);
         let work = self.strips[cluster].take_work();
         self.work += work;
         meter.spend(work)
@@ -144,19 +144,19 @@ impl<'a> Filling<'a> {
     }
 
     fn forget_misses(&mut self) {
-        while let Some(turn) = self.misses.pop() {
-            self.renew_turn(turn.cluster);
+        while let Some(priority) = self.misses.pop() {
+            self.renew_priority(priority.cluster);
         }
     }
 
-    fn renew_turn(&mut self, cluster: ClusterIndex) {
+    fn renew_priority(&mut self, cluster: ClusterIndex) {
         let rank = match self.prefer {
             Prefer::Narrowest => 0,
             // The bits of a positive number rise with it.
             Prefer::Emptiest => self.loads[cluster].to_bits(),
         };
         if !self.problem.grid[cluster].drained {
-            self.turns.set(Turn { missed: None, rank, cluster });
+            self.cluster_order.set(Priority { missed: None, rank, cluster });
         }
     }
 }

@@ -43,7 +43,7 @@ const ATTEMPTS: [Keep; 8] = [
 
 /// Lowers the jobs' mean end. No cluster comes to end after the packing's makespan, or after its own limit.
 /// A large batch pays here for the `overdraft` of the step before, so that both keep to their budgets together.
-pub(super) fn hasten(
+pub(super) fn move_earlier(
     packed: &mut GridPacking,
     effort: Effort,
     overdraft: u64,
@@ -55,12 +55,19 @@ pub(super) fn hasten(
     let clusters = packed.workloads.par_iter().zip(&mut packed.packings).zip(&packed.limits);
     clusters.filter(|((workload, _), _)| !workload.shapes.is_empty()).for_each(|((workload, packing), &limit)| {
         let share = u128::from(budget) * workload.shapes.len() as u128 / jobs as u128;
-        *packing = hasten_cluster(workload, std::mem::take(packing), makespan.min(limit), share as u64, control);
+        *packing =
+            move_earlier_on_cluster(workload, std::mem::take(packing), makespan.min(limit), share as u64, control);
     });
     control.check()
 }
 
-fn hasten_cluster(workload: &Workload, settled: Packing, deadline: Time, budget: u64, control: &Control) -> Packing {
+fn move_earlier_on_cluster(
+    workload: &Workload,
+    settled: Packing,
+    deadline: Time,
+    budget: u64,
+    control: &Control,
+) -> Packing {
     let before_deadline = workload.taken.iter().filter(|block| block.start < deadline);
     let mirrored: Vec<_> = before_deadline.map(|&block| mirror(block, deadline)).collect();
     let mirrored = Workload { taken: &mirrored, ..workload.clone() };

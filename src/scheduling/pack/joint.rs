@@ -2,7 +2,7 @@
 
 use super::across::{Prefer, place_across};
 use super::best::improve;
-use super::early::hasten;
+use super::early::move_earlier;
 use super::grid_packing::GridPacking;
 use super::largest::place_largest;
 use super::orders::Order;
@@ -76,7 +76,7 @@ pub(crate) fn pack_jointly<'a>(
     }
     // The clusters are evenly full, so repacking one seldom shortens the schedule.
     let overdraft = improve(&mut best, effort.divided_by(4), control)?;
-    hasten(&mut best, effort, overdraft, control)?;
+    move_earlier(&mut best, effort, overdraft, control)?;
     Ok(Some(best))
 }
 

@@ -46,7 +46,7 @@ pub(super) fn place_largest(
         let deadline = deadlines.end - (deadlines.end - deadlines.start).div_ceil(1 << caution);
         let attempt = |search: &mut Search| {
             let (mut skyline, mut meter) = (Skyline::new(&site, may_use, deadline), control.meter(budget));
-            let has_placed_all = search.take_turn(&mut skyline, &mut meter).is_some() && skyline.waiting.is_empty();
+            let has_placed_all = search.run_round(&mut skyline, &mut meter).is_some() && skyline.waiting.is_empty();
             (has_placed_all.then_some(skyline.placed), meter.spent)
         };
         let (found, spent): (Vec<_>, Vec<_>) = searches.par_iter_mut().map(attempt).unzip();

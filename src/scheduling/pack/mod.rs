@@ -2,6 +2,7 @@
 
 mod across;
 mod best;
+mod cluster_order;
 mod early;
 mod grid_packing;
 mod joint;
@@ -10,7 +11,6 @@ mod orders;
 mod search;
 mod skyline;
 mod slide;
-mod turns;
 mod workload;
 
 #[cfg(test)]
@@ -41,5 +41,5 @@ pub(super) fn pack<'a>(
 /// Makes what `bld` has packed into what `best` would.
 pub(super) fn refine(packed: &mut GridPacking, effort: Effort, control: &Control) -> Result<(), Cancelled> {
     let overdraft = best::improve(packed, effort, control)?;
-    early::hasten(packed, effort, overdraft, control)
+    early::move_earlier(packed, effort, overdraft, control)
 }

@@ -14,9 +14,9 @@ use crate::scheduling::model::{Shape, Time};
 /// A construction costs the square of this, and more jobs would leave too few constructions to learn from.
 const MAX_SEARCHED_JOBS: usize = 400;
 /// What one search may spend before its caller looks at the result.
-const WORK_PER_TURN: u64 = 4_000_000;
+const WORK_PER_ROUND: u64 = 4_000_000;
 
-/// See [`patience`]. It leaves five jobs a few turns, and lets fifteen use the whole of the usual budget.
+/// See [`patience`]. It leaves five jobs a few rounds, and lets fifteen use the whole of the usual budget.
 const PATIENCE_PER_MOVE: u64 = 100_000;
 
 /// The work without a gain after which a search has nothing left to find. Few jobs, or few kinds of job, have few
@@ -43,18 +43,18 @@ impl Search {
         std::array::from_fn(|n| Self { rng: Rng::with_seed(n as u64), fit: fits[n], sequence: sequence.clone() })
     }
 
-    /// Climbs for one turn, and leaves the best construction in `skyline`.
-    pub fn take_turn(&mut self, skyline: &mut Skyline, meter: &mut Meter) -> Option<()> {
-        let turn_ends = meter.spent + WORK_PER_TURN;
+    /// Climbs for one round, and leaves the best construction in `skyline`.
+    pub fn run_round(&mut self, skyline: &mut Skyline, meter: &mut Meter) -> Option<()> {
+        let round_ends = meter.spent + WORK_PER_ROUND;
         let mut left_out = skyline.run(&self.sequence, self.fit, meter)?;
         let mut late = skyline.waiting.clone();
         let mut trial = Vec::new();
-        while left_out > 0 && meter.spent < turn_ends {
+        while left_out > 0 && meter.spent < round_ends {
             trial.clone_from(&self.sequence);
             self.perturb(&mut trial, &late);
-            let outcome = skyline.run(&trial, self.fit, meter)?;
-            if outcome <= left_out {
-                left_out = outcome;
+            let trial_left_out = skyline.run(&trial, self.fit, meter)?;
+            if trial_left_out <= left_out {
+                left_out = trial_left_out;
                 std::mem::swap(&mut self.sequence, &mut trial);
                 late.clone_from(&skyline.waiting);
             }

@@ -82,7 +82,7 @@ pub(super) struct Query<T> {
     pub passed: u64,
 }
 
-pub(super) enum Outcome {
+pub(super) enum SearchResult {
     Fits(Position),
     /// Every floor refuses the job.
     Refused(Clearance),
@@ -96,7 +96,7 @@ impl Floors {
     }
 
     /// The position on the lowest, then leftmost, floor that takes the job.
-    pub fn search(&mut self, query: &mut Query<impl FnMut(&Floor) -> Result<u32, Clearance>>) -> Outcome {
+    pub fn search(&mut self, query: &mut Query<impl FnMut(&Floor) -> Result<u32, Clearance>>) -> SearchResult {
         match self {
             Self::Leaf(floors) => search_leaf(floors, query),
             Self::Branch(subtrees) => search_branch(subtrees, query),
@@ -217,7 +217,10 @@ fn subtree_for(subtrees: &[Subtree], key: Key) -> usize {
     subtrees.get(1..).unwrap_or_default().partition_point(|subtree| subtree.from <= key)
 }
 
-fn search_leaf(floors: &mut Vec<Floor>, query: &mut Query<impl FnMut(&Floor) -> Result<u32, Clearance>>) -> Outcome {
+fn search_leaf(
+    floors: &mut Vec<Floor>,
+    query: &mut Query<impl FnMut(&Floor) -> Result<u32, Clearance>>,
+) -> SearchResult {
     let first = floors.iter().take_while(|floor| floor.time < query.starts.start).count();
     let (mut index, mut all) = (first, Clearance::NONE);
     while let Some(floor) = floors.get_mut(index) {
@@ -227,10 +230,10 @@ fn search_leaf(floors: &mut Vec<Floor>, query: &mut Query<impl FnMut(&Floor) -> 
             continue;
         }
         if floor.time >= query.starts.end {
-            return Outcome::NotInTime;
+            return SearchResult::NotInTime;
         }
         match (query.trial)(floor) {
-            Ok(first_processor) => return Outcome::Fits(Position { first_processor, start: floor.time }),
+            Ok(first_processor) => return SearchResult::Fits(Position { first_processor, start: floor.time }),
             Err(Clearance::NONE) => drop(floors.remove(index)),
             Err(clearance) => {
                 floor.refusals.learn(clearance);
@@ -238,13 +241,13 @@ fn search_leaf(floors: &mut Vec<Floor>, query: &mut Query<impl FnMut(&Floor) -> 
             }
         }
     }
-    if first == 0 { Outcome::Refused(all) } else { Outcome::NotInTime }
+    if first == 0 { SearchResult::Refused(all) } else { SearchResult::NotInTime }
 }
 
 fn search_branch(
     subtrees: &mut Vec<Subtree>,
     query: &mut Query<impl FnMut(&Floor) -> Result<u32, Clearance>>,
-) -> Outcome {
+) -> SearchResult {
     let mut index = subtrees.iter().skip(1).take_while(|subtree| subtree.from.0 < query.starts.start).count();
     let (mut all, mut has_tried_all) = (Clearance::NONE, index == 0);
     while let Some(subtree) = subtrees.get_mut(index) {
@@ -254,18 +257,18 @@ fn search_branch(
             continue;
         }
         if index > 0 && subtree.from.0 >= query.starts.end {
-            return Outcome::NotInTime;
+            return SearchResult::NotInTime;
         }
         let reach_elsewhere = std::mem::take(&mut query.reach);
-        let outcome = subtree.floors.search(query);
+        let result = subtree.floors.search(query);
         subtree.reach = subtree.reach.max(query.reach);
         query.reach = query.reach.max(reach_elsewhere);
-        match outcome {
-            Outcome::Fits(_) => return outcome,
+        match result {
+            SearchResult::Fits(_) => return result,
             _ if subtree.floors.len() == 0 => drop(subtrees.remove(index)),
-            Outcome::Refused(clearance) => subtree.refusals.learn(clearance),
-            Outcome::NotInTime => (index, has_tried_all) = (index + 1, false),
+            SearchResult::Refused(clearance) => subtree.refusals.learn(clearance),
+            SearchResult::NotInTime => (index, has_tried_all) = (index + 1, false),
         }
     }
-    if has_tried_all { Outcome::Refused(all) } else { Outcome::NotInTime }
+    if has_tried_all { SearchResult::Refused(all) } else { SearchResult::NotInTime }
 }

@@ -8,7 +8,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::floors::{Floor, Floors, Outcome, Query};
+use super::floors::{Floor, Floors, Query, SearchResult};
 use super::obstacles::Obstacles;
 use super::refusals::Clearance;
 use crate::scheduling::model::{Block, Position, Shape, Time};
@@ -92,11 +92,11 @@ impl Strip {
         *work += WORK_PER_FLOOR;
         let trial = |floor: &Floor| slide_along(floor, shape, *width, obstacles, work);
         let mut query = Query { shape, starts, trial, reach: 0, passed: 0 };
-        let outcome = floors.search(&mut query);
+        let result = floors.search(&mut query);
         self.work += query.passed;
-        match outcome {
-            Outcome::Fits(position) => Some(position),
-            Outcome::Refused(_) | Outcome::NotInTime => None,
+        match result {
+            SearchResult::Fits(position) => Some(position),
+            SearchResult::Refused(_) | SearchResult::NotInTime => None,
         }
     }
 

@@ -46,12 +46,7 @@ impl Scenario {
         (processors, duration): (u32, u32),
         allowed: Option<ClusterSet>,
     ) -> Result<ClusterIndex, Refusal> {
-        let shape = Shape { processors, duration };
-        let cluster = self.assigner.choose(shape, allowed.as_ref())?;
-        self.problem.proof_holds &= !self.assigner.is_restricted(shape, allowed.as_ref());
-        self.assigner.add(self.problem.jobs.len(), shape, cluster);
-        self.problem.jobs.push(Job { shape, cluster, allowed });
-        Ok(cluster)
+        self.problem.submit(&mut self.assigner, Shape { processors, duration }, allowed)
     }
 
     fn submit_all(&mut self, jobs: &[(u32, u32)]) -> Vec<ClusterIndex> {

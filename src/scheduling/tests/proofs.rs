@@ -57,7 +57,7 @@ impl Theorem3 {
     }
 
     fn choice_for(&mut self, processors: u32) -> ClusterIndex {
-        self.scenario.assigner.choose(Shape { processors, duration: 1 }, None).unwrap()
+        self.scenario.assigner.choose(Shape { processors, duration: 1 }, None).unwrap().cluster
     }
 
     /// Takes the job's place in the optimum as a cluster, a column and a start.

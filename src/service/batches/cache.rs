@@ -17,12 +17,12 @@ pub(super) struct BatchCache {
     pub intake: Intake,
     /// Whether it is known that no unfinished import has left rows behind.
     pub is_swept: bool,
-    pub outlook: Option<Outlook>,
+    pub seen_calendar: Option<SeenCalendar>,
 }
 
 /// The calendar that a live batch's policy has seen.
 #[derive(Clone, Copy)]
-pub(super) struct Outlook {
+pub(super) struct SeenCalendar {
     version: i64,
     zero: Time,
     bookings: usize,
@@ -31,7 +31,7 @@ pub(super) struct Outlook {
 impl BatchCache {
     fn empty(row: &BatchRow, grid: Grid) -> Self {
         let row = BatchRow { totals: Totals::default(), cancellations: 0, ..row.clone() };
-        Self { intake: Intake::new(row.id.clone(), grid, row.policy), row, is_swept: false, outlook: None }
+        Self { intake: Intake::new(row.id.clone(), grid, row.policy), row, is_swept: false, seen_calendar: None }
     }
 
     /// The cache as of `row`, reading only what `cached` lacks.
@@ -43,7 +43,7 @@ impl BatchCache {
         if cache.row.drain_changes != row.drain_changes {
             cache.intake.assigner.update_drains(session.grid_of(row.key).await?);
         }
-        if row.state.outcome().is_none() {
+        if row.state.summary().is_none() {
             for piece in row.totals.pieces(cache.row.totals.arrivals..row.totals.arrivals) {
                 session.jobs_in(row.key, piece).await?.iter().for_each(|job| cache.intake.recall(job));
             }
@@ -66,7 +66,7 @@ impl BatchCache {
     /// Whether the policy has seen this version of the calendar, from a zero that is near enough.
     pub fn has_seen(&self, version: i64, zero: Time) -> bool {
         let jobs = if self.row.policy == Policy::Earliest { self.row.jobs() } else { 0 };
-        self.outlook.is_some_and(|seen| {
+        self.seen_calendar.is_some_and(|seen| {
             let delay = (seen.bookings + jobs) / ITEMS_PER_SECOND_OF_DELAY;
             seen.version == version && zero.abs_diff(seen.zero) <= delay as Time
         })
@@ -74,12 +74,12 @@ impl BatchCache {
 
     pub fn plan_around(&mut self, taken: &Taken, version: i64, zero: Time) {
         self.intake.assigner.plan_around(taken);
-        self.outlook = Some(Outlook { version, zero, bookings: taken.len() });
+        self.seen_calendar = Some(SeenCalendar { version, zero, bookings: taken.len() });
     }
 
     /// Tells a live batch the earliest that a job could start by now.
     pub fn move_clock(&mut self, zero: Time) {
-        self.intake.zeros = self.outlook.map(|seen| (seen.zero, zero));
+        self.intake.zeros = self.seen_calendar.map(|seen| (seen.zero, zero));
     }
 }
 

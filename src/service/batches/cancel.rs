@@ -13,7 +13,7 @@ impl BatchService {
     /// booking, once there is one, and others move up from `at`.
     pub async fn cancel_job(self: &Arc<Self>, batch: BatchRef, id: Name, at: Option<Moment>) -> Result<()> {
         let row = self.find(&batch).await?;
-        if !row.is_live || row.state.outcome().is_none() {
+        if !row.is_live || row.state.summary().is_none() {
             match self.withdraw(&row.id, id.clone()).await {
                 Err(Error::Rejected(Rejection::BatchClosed(_))) if row.is_live => self.join_run(&row).await?,
                 outcome => return outcome,
@@ -28,10 +28,10 @@ impl BatchService {
     }
 
     async fn withdraw(self: &Arc<Self>, batch: &Name, id: Name) -> Result<()> {
-        let turn = self.desks.of(batch).turn().await;
+        let lock = self.write_queues.of(batch).lock().await;
         self.detach(|service| async move {
-            // The desk's cache learns of it the way another replica's does, from the batch's row.
-            let (mut transaction, mut row) = service.lock_row(&turn.id).await?;
+            // The write queue's cache learns of it the way another replica's does, from the batch's row.
+            let (mut transaction, mut row) = service.lock_row(&lock.id).await?;
             let job = transaction.jobs_named(row.key, row.totals.arrivals, &[&id]).await?.pop();
             let job = job.ok_or(Error::NoSuchJob(id))?;
             if job.cancellation.is_some() {

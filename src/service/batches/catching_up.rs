@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tokio::task::spawn_blocking;
 
 use super::cache::BatchCache;
-use super::desks::Turn;
+use super::write_queue::WriteLock;
 use super::{BatchService, Result};
 use crate::formats::Moment;
 use crate::name::Name;
@@ -33,10 +33,10 @@ impl BatchService {
         id: &Name,
         look: impl FnOnce(&mut BatchCache) -> T + Send + 'static,
     ) -> Result<T> {
-        let desk = self.desks.of(id);
-        let mut kept = desk.cache.clone().lock_owned().await;
+        let write_queue = self.write_queues.of(id);
+        let mut kept = write_queue.cache.clone().lock_owned().await;
         self.detach(|service| async move {
-            *kept = Some(service.read_cache(&desk.id, kept.take()).await?);
+            *kept = Some(service.read_cache(&write_queue.id, kept.take()).await?);
             Ok(spawn_blocking(move || look(kept.as_mut().expect("it was just put there"))).await?)
         })
         .await
@@ -45,20 +45,20 @@ impl BatchService {
     /// Begins a transaction in which nobody else can change the batch, with the cache as of then.
     pub(super) async fn lock_cache(
         &self,
-        turn: &Turn,
+        lock: &WriteLock,
         cached: Option<BatchCache>,
     ) -> Result<(Transaction<'_>, BatchCache)> {
         // What can take a while happens before anyone has to wait for it.
         let mut cache = match cached {
             Some(cache) if !cache.row.is_live => cache,
-            other => self.read_cache(&turn.id, other).await?,
+            other => self.read_cache(&lock.id, other).await?,
         };
         loop {
-            let (mut transaction, row) = self.lock_row(&turn.id).await?;
+            let (mut transaction, row) = self.lock_row(&lock.id).await?;
             let is_same_batch = row.key == cache.row.key;
             if !is_same_batch {
                 drop(transaction);
-                cache = self.read_cache(&turn.id, None).await?;
+                cache = self.read_cache(&lock.id, None).await?;
                 continue;
             }
             cache = BatchCache::as_of(row, Some(cache), &mut transaction).await?;

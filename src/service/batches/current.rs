@@ -65,13 +65,13 @@ impl BatchService {
         find_batch(&mut self.context.store.read().await?, batch).await
     }
 
-    /// Does `write` on the open default batch. If there is none, `rehearse` runs on a draft first:
+    /// Does `write` on the open default batch. If there is none, `try_on_draft` runs on a draft first:
     /// a batch fixes its clusters, so only a write that would add a job may open one. An error or an
-    /// answer from `rehearse` ends the matter. Whether a job is taken depends on neither the policy nor the calendar,
+    /// answer from `try_on_draft` ends the matter. Whether a job is taken depends on neither the policy nor the calendar,
     /// so the draft has the quickest policy and no bookings.
     pub(super) async fn write_to_default<T, R, W>(
         self: &Arc<Self>,
-        rehearse: impl Fn(Intake) -> R,
+        try_on_draft: impl Fn(Intake) -> R,
         write: impl Fn(Target) -> W,
     ) -> Result<T>
     where
@@ -84,7 +84,7 @@ impl BatchService {
                 Some(target) => target,
                 None => {
                     let draft = self.empty_draft(Policy::Algorithm1).await?;
-                    if let Some(answer) = rehearse(draft).await? {
+                    if let Some(answer) = try_on_draft(draft).await? {
                         return Ok(answer);
                     }
                     self.start_default().await?
@@ -137,7 +137,7 @@ impl BatchService {
         Ok(Intake::new(Name::trusted(CURRENT), choose_grid(&mut self.context.store.read().await?, None).await?, policy))
     }
 
-    /// Spares the next job a wait at the desk of a batch that has closed.
+    /// Spares the next job a wait in the write queue of a batch that has closed.
     pub(super) fn forget_default(&self, key: BatchKey) {
         locked(&self.default_batch).take_if(|known| known.default_key == Some(key));
     }

@@ -9,12 +9,12 @@ use tokio::task::spawn_blocking;
 
 use super::cache::BatchCache;
 use super::current::{Target, check_still_default};
-use super::desks::Turn;
 use super::import_rows::write_jobs;
 use super::supervision::OwnedControl;
+use super::write_queue::WriteLock;
 use super::{BatchRef, BatchService, Error, JobView, Permit, Result};
 use crate::formats::input::{ImportReport, JobFile, JobLine, ReadOptions, read_jobs};
-use crate::intake::{Intake, Weighed, weigh};
+use crate::intake::{AssignedFile, Intake, assign_file};
 use crate::name::Name;
 use crate::scheduling::Control;
 use crate::store::{BatchKey, StoreError, Transaction};
@@ -74,14 +74,14 @@ impl BatchService {
     ) -> Result<ImportReport> {
         let upload = Upload::read(source, options, key).await?;
         let write = |target| self.import_into(target, upload.clone());
-        let rehearse = async |draft| {
+        let try_on_draft = async |draft| {
             let control = OwnedControl::default();
-            let report = self.weigh(draft, None, &upload, control.share()).await?.report;
+            let report = self.assign_file(draft, None, &upload, control.share()).await?.report;
             Ok((report.imported == 0).then_some(report))
         };
         match batch {
             BatchRef::Named(id) => write(Target::named(id)).await,
-            BatchRef::Current => self.write_to_default(rehearse, write).await,
+            BatchRef::Current => self.write_to_default(try_on_draft, write).await,
         }
     }
 
@@ -98,35 +98,36 @@ impl BatchService {
             None => (self.draft_default().await?, None),
         };
         let control = key.map_or_else(OwnedControl::default, |key| self.supervise(key));
-        let weighed = self.weigh(intake, key, &upload, control.share()).await?;
-        let records = weighed.new_jobs.iter().take(SAMPLE_JOBS).map(|&job| weighed.record(&upload.file, job));
-        let Intake { batch, assigner, .. } = &weighed.intake;
+        let assigned = self.assign_file(intake, key, &upload, control.share()).await?;
+        let records = assigned.new_jobs.iter().take(SAMPLE_JOBS).map(|&job| assigned.record(&upload.file, job));
+        let Intake { batch, assigner, .. } = &assigned.intake;
         let jobs = records.map(|record| JobView::new(batch, assigner.grid(), record, None)).collect();
-        Ok((weighed.report, jobs))
+        Ok((assigned.report, jobs))
     }
 
     /// Assigns the file's jobs in memory. A batch that is not stored has no `key`.
-    async fn weigh(
+    async fn assign_file(
         self: &Arc<Self>,
         intake: Intake,
         key: Option<BatchKey>,
         upload: &Arc<Upload>,
         control: Arc<Control>,
-    ) -> Result<Weighed> {
+    ) -> Result<AssignedFile> {
         let widest = self.context.store.read().await?.widest_cluster().await?;
         let (service, upload, runtime) = (self.clone(), upload.clone(), Handle::current());
-        let (key, arrivals) = (key.unwrap_or_default(), intake.totals.arrivals);
+        let arrivals = intake.totals.arrivals;
         let look_up = move |ids: Vec<&Name>| {
+            let Some(key) = key else { return Ok(Vec::new()) };
             runtime.block_on(async { Ok(service.context.store.read().await?.jobs_named(key, arrivals, &ids).await?) })
         };
-        spawn_blocking(move || weigh(intake, &upload.file, widest.as_ref(), look_up, &control)).await?
+        spawn_blocking(move || assign_file(intake, &upload.file, widest.as_ref(), look_up, &control)).await?
     }
 
     async fn import_into(self: &Arc<Self>, target: Target, upload: Arc<Upload>) -> Result<ImportReport> {
-        let turn = self.desks.of(&target.id).turn().await;
+        let lock = self.write_queues.of(&target.id).lock().await;
         self.detach(|service| async move {
             loop {
-                if let Some(report) = service.try_import(&turn, &target, &upload).await? {
+                if let Some(report) = service.try_import(&lock, &target, &upload).await? {
                     return Ok(report);
                 }
             }
@@ -137,28 +138,28 @@ impl BatchService {
     /// `None` if a drain came in between: the jobs then have to be assigned afresh.
     async fn try_import(
         self: &Arc<Self>,
-        turn: &Turn,
+        lock: &WriteLock,
         target: &Target,
         upload: &Arc<Upload>,
     ) -> Result<Option<ImportReport>> {
-        // The desk keeps its cache, for readers meanwhile and so that a refused file costs no reload.
+        // The write queue keeps its cache, for readers meanwhile and so that a refused file costs no reload.
         let lend = |kept: &mut BatchCache| BatchCache { is_swept: std::mem::take(&mut kept.is_swept), ..kept.clone() };
-        let cached = self.with_cache(&turn.id, lend).await?;
-        let (mut transaction, cache) = self.lock_cache(turn, Some(cached)).await?;
+        let cached = self.with_cache(&lock.id, lend).await?;
+        let (mut transaction, cache) = self.lock_cache(lock, Some(cached)).await?;
         check_still_default(target.default_key, &cache.row)?;
         if let Some(report) = earlier_report(&mut transaction, cache.row.key, upload).await? {
             return Ok(Some(report));
         }
 
-        let BatchCache { mut row, intake, outlook, .. } = cache;
-        let (transaction, weighed) =
-            transaction.commit_if_sqlite_then(self.weigh(intake, Some(row.key), upload, Arc::default())).await?;
-        let weighed = Arc::new(weighed?);
-        let mut transaction = write_jobs(transaction, row.key, &upload.file, &weighed).await?;
-        if transaction.batch(&turn.id).await?.is_none_or(|now| now.drain_changes != row.drain_changes) {
+        let BatchCache { mut row, intake, seen_calendar, .. } = cache;
+        let (transaction, assigned) =
+            transaction.commit_if_sqlite_then(self.assign_file(intake, Some(row.key), upload, Arc::default())).await?;
+        let assigned = Arc::new(assigned?);
+        let mut transaction = write_jobs(transaction, row.key, &upload.file, &assigned).await?;
+        if transaction.batch(&lock.id).await?.is_none_or(|now| now.drain_changes != row.drain_changes) {
             return Ok(None);
         }
-        let Weighed { intake, report, .. } = Arc::into_inner(weighed).expect("all who shared it are done");
+        let AssignedFile { intake, report, .. } = Arc::into_inner(assigned).expect("all who shared it are done");
         if let Some((key, digest)) = &upload.receipt {
             let json = serde_json::to_string(&report).map_err(|error| Error::Internal(error.to_string()))?;
             transaction.save_import(row.key, key, digest.clone(), &json).await?;
@@ -166,7 +167,7 @@ impl BatchService {
         row.totals = intake.totals;
         transaction.save_totals(&row).await?;
         transaction.commit().await?;
-        *turn.cache.lock().await = Some(BatchCache { row, intake, is_swept: true, outlook });
+        *lock.cache.lock().await = Some(BatchCache { row, intake, is_swept: true, seen_calendar });
         self.context.metrics.jobs_accepted.inc_by(report.imported as u64);
         Ok(Some(report))
     }

@@ -9,7 +9,7 @@ use tokio::task::spawn_blocking;
 
 use super::Result;
 use crate::formats::input::JobFile;
-use crate::intake::Weighed;
+use crate::intake::AssignedFile;
 use crate::store::{BatchKey, Insertion, Transaction};
 
 /// Other batches can write between the pieces. The rows stay unseen until the batch's totals count them.
@@ -17,10 +17,10 @@ pub(super) async fn write_jobs<'a>(
     mut transaction: Transaction<'a>,
     batch: BatchKey,
     file: &Arc<JobFile>,
-    weighed: &Arc<Weighed>,
+    assigned: &Arc<AssignedFile>,
 ) -> Result<Transaction<'a>> {
-    let rows = NewRows { batch, file: file.clone(), weighed: weighed.clone(), with_ids: transaction.needs_ids() };
-    let is_brief = weighed.new_jobs.len() < rows.per_piece();
+    let rows = NewRows { batch, file: file.clone(), assigned: assigned.clone(), with_ids: transaction.needs_ids() };
+    let is_brief = assigned.new_jobs.len() < rows.per_piece();
     let (sender, mut pieces) = mpsc::channel(1);
     let making = spawn_blocking(move || rows.make(|piece| sender.blocking_send(piece).ok()));
     loop {
@@ -41,21 +41,21 @@ pub(super) async fn write_jobs<'a>(
 struct NewRows {
     batch: BatchKey,
     file: Arc<JobFile>,
-    weighed: Arc<Weighed>,
+    assigned: Arc<AssignedFile>,
     with_ids: bool,
 }
 
 impl NewRows {
     fn per_piece(&self) -> usize {
-        self.weighed.intake.totals.jobs_per_piece()
+        self.assigned.intake.totals.jobs_per_piece()
     }
 
     /// The jobs in arrival order, and then their ids, for as long as `send` takes them.
     fn make(&self, send: impl Fn(Insertion) -> Option<()>) {
         thread::scope(|scope| {
             let sorting = self.with_ids.then(|| scope.spawn(|| self.in_order_of_ids()));
-            for piece in self.weighed.new_jobs.chunks(self.per_piece()) {
-                let records: Vec<_> = piece.iter().map(|&job| self.weighed.record(&self.file, job)).collect();
+            for piece in self.assigned.new_jobs.chunks(self.per_piece()) {
+                let records: Vec<_> = piece.iter().map(|&job| self.assigned.record(&self.file, job)).collect();
                 send(Insertion::of_jobs(self.batch, &records))?;
             }
             let order = sorting?.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
@@ -66,15 +66,15 @@ impl NewRows {
 
     /// The id and the arrival of the nth new job.
     fn id_of(&self, nth: u32) -> (Cow<'_, str>, usize) {
-        let (place, accepted) = self.weighed.new_jobs[nth as usize];
+        let (place, accepted) = self.assigned.new_jobs[nth as usize];
         let arrival = accepted.arrival as usize;
         let given = self.file.jobs[place as usize].job.id.as_deref();
-        (given.map_or_else(|| self.weighed.intake.generate_id(arrival).to_string().into(), Cow::from), arrival)
+        (given.map_or_else(|| self.assigned.intake.generate_id(arrival).to_string().into(), Cow::from), arrival)
     }
 
     /// Random ids would each touch another page of their table; in order they fill one page after the other.
     fn in_order_of_ids(&self) -> Vec<u32> {
-        let keyed = (0..self.weighed.new_jobs.len() as u32).map(|nth| {
+        let keyed = (0..self.assigned.new_jobs.len() as u32).map(|nth| {
             let (id, _) = self.id_of(nth);
             (first_bytes(&id), id, nth)
         });

@@ -58,9 +58,9 @@ async fn views<'a>(
     jobs: Vec<JobRecord>,
 ) -> Result<impl Iterator<Item = JobView> + use<'a>> {
     let arrivals = jobs.first().map_or(0, |job| job.arrival)..jobs.last().map_or(0, |job| job.arrival + 1);
-    let outcome = batch.state.outcome().filter(|_| !arrivals.is_empty());
-    let zero = outcome.and_then(|outcome| outcome.zero);
-    let placements = match outcome {
+    let summary = batch.state.summary().filter(|_| !arrivals.is_empty());
+    let zero = summary.and_then(|summary| summary.zero);
+    let placements = match summary {
         Some(_) => session.placements_in(batch.key, arrivals.clone()).await?,
         None => Vec::new(),
     };

@@ -45,10 +45,10 @@ impl BatchService {
     /// The batch with each cluster's load.
     pub async fn batch(self: &Arc<Self>, batch: &BatchRef) -> Result<(BatchRow, Vec<ClusterLoad>)> {
         let mut row = self.find(batch).await?;
-        if row.state.outcome().is_none() {
+        if row.state.summary().is_none() {
             let loads;
             (row, loads) = self.with_cache(&row.id, |cache| (cache.row.clone(), cache::loads(&cache.intake))).await?;
-            if row.state.outcome().is_none() {
+            if row.state.summary().is_none() {
                 return Ok((row, loads));
             }
         }
@@ -58,18 +58,18 @@ impl BatchService {
 
     /// Newest first.
     pub async fn batches(&self, before: Option<BatchKey>, limit: usize) -> Result<Vec<BatchRow>> {
-        Ok(self.context.store.read().await?.batches_before(before.unwrap_or(BatchKey::MAX), limit).await?)
+        Ok(self.context.store.read().await?.batches_before(before.unwrap_or(BatchKey(i64::MAX)), limit).await?)
     }
 
-    /// The batch is gone at once, and others move up into its bookings. The janitor purges its rows a few at a time.
+    /// The batch is gone at once, and others move up into its bookings. Housekeeping purges its rows a few at a time.
     pub async fn delete_batch(self: &Arc<Self>, batch: BatchRef) -> Result<()> {
         let row = self.find(&batch).await?;
-        let turn = self.desks.of(&row.id).turn().await;
+        let lock = self.write_queues.of(&row.id).lock().await;
         self.detach(|service| async move {
             // Waiting for the row, as behind another replica's import, must not hold up the calendar.
             let (mut transaction, locked) = service.lock_row(&row.id).await?;
             let mut on_calendar = None;
-            if locked.is_live && locked.state.outcome().is_some() {
+            if locked.is_live && locked.state.summary().is_some() {
                 drop(transaction);
                 let (calendar, draft) =
                     (&service.calendar, async { service.calendar.draft().await?.without_batch(row.key).await });
@@ -85,7 +85,7 @@ impl BatchService {
                     transaction.commit().await?;
                 }
             }
-            *turn.cache.lock().await = None;
+            *lock.cache.lock().await = None;
             Ok(())
         })
         .await

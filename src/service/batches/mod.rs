@@ -5,32 +5,32 @@ mod cancel;
 mod catching_up;
 mod contents;
 mod current;
-mod desks;
+mod dry_runs;
 mod finalize;
+mod housekeeping;
 mod import;
 mod import_rows;
-mod janitor;
 mod job_view;
 mod jobs;
 mod lifecycle;
-mod look_ahead;
 mod opening;
 mod schedules;
 mod submit;
 mod supervision;
+mod write_queue;
 
 use std::sync::{Arc, Mutex};
 
 pub(crate) use current::BatchRef;
 use current::Target;
 pub(super) use current::find_batch;
-use desks::Desks;
 pub(crate) use finalize::FinalizeOptions;
 use finalize::Runs;
 pub(crate) use job_view::JobView;
 pub(crate) use opening::BatchRequest;
 use schedules::RecentSchedule;
-pub(crate) use submit::Prospect;
+pub(crate) use submit::JobPreview;
+use write_queue::WriteQueues;
 
 use super::calendar::CalendarService;
 use super::locks::with_retry;
@@ -41,7 +41,7 @@ use crate::store::{BatchRow, Transaction};
 pub(crate) struct BatchService {
     context: Arc<Context>,
     calendar: Arc<CalendarService>,
-    desks: Desks,
+    write_queues: WriteQueues,
     /// The batch that `current` last stood for. Each use checks that it is still open.
     default_batch: Mutex<Option<Target>>,
     finalizes: Runs,
@@ -50,13 +50,13 @@ pub(crate) struct BatchService {
 
 impl BatchService {
     pub(super) fn new(context: Arc<Context>, calendar: Arc<CalendarService>) -> Arc<Self> {
-        let (desks, default_batch, finalizes, recent_schedule) = Default::default();
-        Arc::new(Self { context, calendar, desks, default_batch, finalizes, recent_schedule })
+        let (write_queues, default_batch, finalizes, recent_schedule) = Default::default();
+        Arc::new(Self { context, calendar, write_queues, default_batch, finalizes, recent_schedule })
     }
 
     /// How many submissions wait for their batches' next commits.
     pub(super) fn queued_jobs(&self) -> usize {
-        self.desks.queued_jobs()
+        self.write_queues.queued_jobs()
     }
 
     /// Runs `work` to its end even if the caller is dropped, as [`Context::detach`] does.

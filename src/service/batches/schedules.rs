@@ -8,7 +8,7 @@ use tokio::task::spawn_blocking;
 use super::{BatchService, Error, Result, locked};
 use crate::formats::output::Schedule;
 use crate::scheduling::{Control, Options, Plan};
-use crate::store::{BatchKey, BatchRow, Outcome};
+use crate::store::{BatchKey, BatchRow, ScheduleSummary};
 
 const RECENT_SCHEDULE_LIFE: Duration = Duration::from_secs(60);
 const PLACEMENTS_PER_READ: usize = 1 << 16;
@@ -42,7 +42,7 @@ impl BatchService {
         &self,
         row: &BatchRow,
         options: Options,
-        outcome: Outcome,
+        summary: ScheduleSummary,
     ) -> Result<Arc<Schedule>> {
         if let Some(schedule) = self.recent_schedule.get(row.key) {
             return Ok(schedule);
@@ -57,7 +57,7 @@ impl BatchService {
         if by_arrival.len() != row.totals.arrivals {
             return Err(Error::NoSuchBatch(row.id.clone()));
         }
-        let Outcome { zero, makespan, lower_bound, guarantee, .. } = outcome;
+        let ScheduleSummary { zero, makespan, lower_bound, guarantee, .. } = summary;
         contents.zero = zero;
         let schedule = spawn_blocking(move || {
             let _permit = permit;

@@ -1,6 +1,6 @@
 //! Single jobs, committed in groups.
 //!
-//! The first job to find its batch's queue empty starts a task. When that task's turn comes it takes
+//! The first job to find its batch's queue empty starts a task. When that task has the write lock, it takes
 //! every job that has queued meanwhile. A lone client so waits for nothing but its own commit.
 
 use std::panic::AssertUnwindSafe;
@@ -13,7 +13,7 @@ use tokio::task::spawn_blocking;
 
 use super::cache::{self, BatchCache};
 use super::current::{Target, check_still_default};
-use super::desks::{Desk, Submission};
+use super::write_queue::{Submission, WriteQueue};
 use super::{BatchRef, BatchService, Effect, Error, JobView, Limit, Result, locked};
 use crate::formats::JobRequest;
 use crate::intake::{Admission, Admitted, Intake, JobRecord, Rejection, StoredJobs};
@@ -30,7 +30,7 @@ type Answer = Result<(JobView, Effect)>;
 type Request = (JobRequest, Option<BatchKey>);
 
 /// Where a job would go, and what the policy would choose from.
-pub(crate) struct Prospect {
+pub(crate) struct JobPreview {
     pub job: JobView,
     pub policy: Policy,
     pub is_repeat: bool,
@@ -42,8 +42,8 @@ impl BatchService {
         let answer = match batch {
             BatchRef::Named(id) => self.enqueue(Target::named(id), request).await,
             BatchRef::Current => {
-                let rehearse = async |draft| self.preview_on_draft(draft, request.clone()).await.map(|_| None);
-                Box::pin(self.write_to_default(rehearse, |target| self.enqueue(target, request.clone()))).await
+                let try_on_draft = async |draft| self.preview_on_draft(draft, request.clone()).await.map(|_| None);
+                Box::pin(self.write_to_default(try_on_draft, |target| self.enqueue(target, request.clone()))).await
             }
         };
         match answer {
@@ -53,10 +53,10 @@ impl BatchService {
     }
 
     async fn enqueue(self: &Arc<Self>, Target { id, default_key }: Target, request: JobRequest) -> Answer {
-        let desk = self.desks.of(&id);
+        let write_queue = self.write_queues.of(&id);
         let (reply, answer) = oneshot::channel();
         let is_first = {
-            let (mut queue, most) = (locked(&desk.queue), self.context.settings.max_queued_jobs);
+            let (mut queue, most) = (locked(&write_queue.submissions), self.context.settings.max_queued_jobs);
             let was_empty = queue.is_empty();
             if queue.len() >= most {
                 // Behind a long import, clients that gave up and retried must not use up the room.
@@ -69,20 +69,20 @@ impl BatchService {
             was_empty
         };
         if is_first {
-            self.context.tasks.spawn(self.clone().serve_queue(desk));
+            self.context.tasks.spawn(self.clone().serve_queue(write_queue));
         }
         answer.await.unwrap_or_else(|_| Err(Error::Internal("the task that commits jobs has failed".into())))
     }
 
-    async fn serve_queue(self: Arc<Self>, desk: Arc<Desk>) {
-        let turn = desk.turn().await;
-        let mut kept = turn.cache.lock().await;
+    async fn serve_queue(self: Arc<Self>, write_queue: Arc<WriteQueue>) {
+        let lock = write_queue.lock().await;
+        let mut kept = lock.cache.lock().await;
         let began = Instant::now();
         // Even a panic has to end with the queue taken, or no later job would start a task.
-        let locking = AssertUnwindSafe(self.lock_cache(&turn, kept.take())).catch_unwind().await;
+        let locking = AssertUnwindSafe(self.lock_cache(&lock, kept.take())).catch_unwind().await;
         let locking = locking.unwrap_or_else(|_| Err(Error::Internal("reading the batch has panicked".into())));
         // Only now, so that the jobs that came while it waited for the database share this commit.
-        let group = std::mem::take(&mut *locked(&turn.queue)).into_iter();
+        let group = std::mem::take(&mut *locked(&lock.submissions)).into_iter();
         let (requests, replies): (_, Vec<_>) = group.map(|job| ((job.request, job.default_key), job.reply)).unzip();
         let answers = match async { self.commit_group(locking?, requests, began).await }.await {
             Ok((cache, answers)) => {
@@ -92,7 +92,7 @@ impl BatchService {
             Err(error) => vec![Err(error); replies.len()],
         };
         drop(kept);
-        drop(turn);
+        drop(lock);
         for (reply, answer) in replies.into_iter().zip(answers) {
             // A client that has gone learns the answer from its retry.
             reply.send(answer).ok();
@@ -129,26 +129,26 @@ impl BatchService {
     }
 
     /// What [`Self::submit`] would answer now. Nothing changes.
-    pub async fn preview_job(self: &Arc<Self>, batch: BatchRef, request: JobRequest) -> Result<Prospect> {
-        let prospect = match self.batch_to_try(&batch).await? {
+    pub async fn preview_job(self: &Arc<Self>, batch: BatchRef, request: JobRequest) -> Result<JobPreview> {
+        let preview = match self.batch_to_try(&batch).await? {
             Some(row) => {
                 let ids: Vec<_> = request.id.iter().collect();
                 let stored = stored_jobs(&mut self.context.store.read().await?, &row, &ids).await?;
                 let look =
-                    move |cache: &mut BatchCache| prospect(&mut cache.intake, cache.row.policy, &request, &stored);
+                    move |cache: &mut BatchCache| preview(&mut cache.intake, cache.row.policy, &request, &stored);
                 self.with_cache(&row.id, look).await?
             }
             None => self.preview_on_draft(self.draft_default().await?, request).await,
         };
-        match prospect {
+        match preview {
             Err(error) => Err(self.explain_refusal(error).await),
             found => found,
         }
     }
 
-    async fn preview_on_draft(&self, mut draft: Intake, request: JobRequest) -> Result<Prospect> {
+    async fn preview_on_draft(&self, mut draft: Intake, request: JobRequest) -> Result<JobPreview> {
         let policy = self.context.settings.default_policy;
-        spawn_blocking(move || prospect(&mut draft, policy, &request, &StoredJobs::default())).await?
+        spawn_blocking(move || preview(&mut draft, policy, &request, &StoredJobs::default())).await?
     }
 
     async fn explain_refusal(&self, error: Error) -> Error {
@@ -189,10 +189,10 @@ fn record_of(admitted: Admitted, intake: &Intake, request: &JobRequest) -> (JobR
     }
 }
 
-fn prospect(intake: &mut Intake, policy: Policy, request: &JobRequest, stored: &StoredJobs) -> Result<Prospect> {
+fn preview(intake: &mut Intake, policy: Policy, request: &JobRequest, stored: &StoredJobs) -> Result<JobPreview> {
     let (record, effect) = record_of(Admission::new(intake, 0).preview(request, stored)?, intake, request);
     let standings = intake.assigner.explain(record.job.shape, record.job.allowed.as_ref());
-    Ok(Prospect {
+    Ok(JobPreview {
         job: JobView::new(&intake.batch, intake.assigner.grid(), record, None),
         policy,
         is_repeat: effect == Effect::Repeated,

@@ -61,15 +61,15 @@ impl BatchService {
         self.context.tasks.spawn(async move {
             while done.run_until_cancelled(sleep(INTERVAL)).await.is_some() {
                 // Without the database there is no telling, and the work goes on.
-                service.look_in(batch, is_finalize, &control).await.ok();
+                service.check_batch(batch, is_finalize, &control).await.ok();
             }
         });
         owned
     }
 
-    async fn look_in(&self, batch: BatchKey, is_finalize: bool, control: &Control) -> Result<()> {
+    async fn check_batch(&self, batch: BatchKey, is_finalize: bool, control: &Control) -> Result<()> {
         let row = self.context.store.read().await?.batch_with_key(batch).await?;
-        if row.is_none_or(|row| is_finalize && row.state.outcome().is_some()) {
+        if row.is_none_or(|row| is_finalize && row.state.summary().is_some()) {
             control.cancel();
         } else if is_finalize {
             let mut transaction = self.context.store.write().await?;

@@ -52,7 +52,7 @@ impl CalendarService {
 
     pub(super) async fn watch_heartbeats(self: Arc<Self>) {
         while !self.context.stopping.is_cancelled() {
-            // The janitor tells the log when the database is away.
+            // Housekeeping tells the log when the database is away.
             if self.check_heartbeats().await.is_err() {
                 self.availability.note_failure();
             }

@@ -62,7 +62,7 @@ impl Waiters {
         }
         let deadline = Instant::now() + patience;
         // Before the first read, so that no event falls between the two.
-        let mut news = locked(&self.topics).entry(topic).or_default().subscribe();
+        let mut wake_up = locked(&self.topics).entry(topic).or_default().subscribe();
         loop {
             let is_last = self.dismissed.is_cancelled() || Instant::now() >= deadline;
             let permit = self.reads.acquire().await;
@@ -71,13 +71,13 @@ impl Waiters {
             if is_last || is_awaited(&found) {
                 return Ok(found);
             }
-            self.dismissed.run_until_cancelled(timeout_at(deadline, news.changed())).await;
+            self.dismissed.run_until_cancelled(timeout_at(deadline, wake_up.changed())).await;
         }
     }
 
     fn has_any(&self) -> bool {
         let mut topics = locked(&self.topics);
-        topics.retain(|_, news| news.receiver_count() > 0);
+        topics.retain(|_, wake_up| wake_up.receiver_count() > 0);
         !topics.is_empty()
     }
 
@@ -85,11 +85,11 @@ impl Waiters {
         let end = (transition.state == State::Ended).then(|| Topic::EndOf(name.id.clone()));
         let topics = locked(&self.topics);
         let concerned = [Some(Topic::Any), Some(Topic::Id(name.id)), name.owner.map(Topic::Owner), end];
-        concerned.iter().flatten().filter_map(|topic| topics.get(topic)).for_each(|news| news.send_replace(()));
+        concerned.iter().flatten().filter_map(|topic| topics.get(topic)).for_each(|wake_up| wake_up.send_replace(()));
     }
 
     fn wake_all(&self) {
-        locked(&self.topics).values().for_each(|news| news.send_replace(()));
+        locked(&self.topics).values().for_each(|wake_up| wake_up.send_replace(()));
     }
 }
 

@@ -22,25 +22,31 @@ const LIFETIME: Duration = Duration::from_secs(30 * 60);
 
 /// Counts the times that the server was found silent or read-only. Each ends all older connections.
 #[derive(Clone, Default)]
-pub(super) struct Era(Arc<AtomicU64>);
+pub(super) struct Generation(Arc<AtomicU64>);
 
 pub(super) struct Pooled {
     connection: Box<Connection>,
-    era: Era,
+    generation: Generation,
     opened_in: u64,
     opened_at: Instant,
     used_at: Instant,
 }
 
 impl Pooled {
-    pub fn new(connection: Connection, era: &Era) -> Self {
-        let (now, opened_in) = (Instant::now(), era.0.load(Ordering::Relaxed));
-        Self { connection: Box::new(connection), era: era.clone(), opened_in, opened_at: now, used_at: now }
+    pub fn new(connection: Connection, generation: &Generation) -> Self {
+        let (now, opened_in) = (Instant::now(), generation.0.load(Ordering::Relaxed));
+        Self {
+            connection: Box::new(connection),
+            generation: generation.clone(),
+            opened_in,
+            opened_at: now,
+            used_at: now,
+        }
     }
 
     pub fn is_current(&self) -> bool {
-        let is_of_this_era = self.opened_in == self.era.0.load(Ordering::Relaxed);
-        is_of_this_era && self.opened_at.elapsed() < LIFETIME && !self.connection.is_closed()
+        let is_of_this_generation = self.opened_in == self.generation.0.load(Ordering::Relaxed);
+        is_of_this_generation && self.opened_at.elapsed() < LIFETIME && !self.connection.is_closed()
     }
 
     pub async fn is_fit(&mut self, patience: Duration) -> bool {
@@ -50,14 +56,14 @@ impl Pooled {
     pub async fn passes_test(&mut self, patience: Duration) -> bool {
         let passes = matches!(within(patience, self.connection.takes_writes()).await, Ok(Ok(true)));
         if !passes {
-            self.end_era();
+            self.end_generation();
         }
         passes
     }
 
     /// Retires all connections as old as this one, unless another of them has done so already.
-    fn end_era(&self) {
-        self.era.0.fetch_max(self.opened_in + 1, Ordering::Relaxed);
+    fn end_generation(&self) {
+        self.generation.0.fetch_max(self.opened_in + 1, Ordering::Relaxed);
     }
 }
 
@@ -101,12 +107,12 @@ impl Link {
             Ok(Err(error)) if error.code() == Some(&SqlState::LOCK_NOT_AVAILABLE) => return Err(error.into()),
             Ok(Err(error)) => {
                 if error.code().is_none_or(|code| *code == SqlState::READ_ONLY_SQL_TRANSACTION) {
-                    pooled.end_era();
+                    pooled.end_generation();
                 }
                 error.into()
             }
             Err(_) => {
-                pooled.end_era();
+                pooled.end_generation();
                 no_answer()
             }
         };

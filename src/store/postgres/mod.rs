@@ -18,7 +18,7 @@ use std::time::Duration;
 
 use connector::Connector;
 pub(super) use link::Link;
-use link::{Era, Pooled};
+use link::{Generation, Pooled};
 use parameters::Parameters;
 use pool::{Lease, Pool};
 use url::{ENCODE_THE_PASSWORD, Url};
@@ -33,7 +33,7 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(super) struct Postgres {
     connector: Connector,
-    era: Era,
+    generation: Generation,
     readers: Arc<Pool<Pooled>>,
     writers: Arc<Pool<Pooled>>,
 }
@@ -53,7 +53,7 @@ impl Postgres {
         let connector = connector.map_err(OpenError::Setup)?;
         schema::prepare(connector.connect(START_TIMEOUT).await?).await?;
         let [readers, writers] = [READ_CONNECTIONS, WRITE_CONNECTIONS].map(|size| Pool::new(size, CONNECT_TIMEOUT));
-        Ok(Self { connector, era: Era::default(), readers, writers })
+        Ok(Self { connector, generation: Generation::default(), readers, writers })
     }
 
     pub async fn reader(&self) -> Result<Link, StoreError> {
@@ -89,6 +89,6 @@ impl Postgres {
         self.readers.keep_only(Pooled::is_current);
         self.writers.keep_only(Pooled::is_current);
         // Boxed, or the future of every request would have room for a TLS handshake.
-        Ok(Pooled::new(Box::pin(self.connector.connect(CONNECT_TIMEOUT)).await?, &self.era))
+        Ok(Pooled::new(Box::pin(self.connector.connect(CONNECT_TIMEOUT)).await?, &self.generation))
     }
 }

@@ -14,7 +14,7 @@ use crate::service::batches::BatchService;
 use crate::service::batches::contents::Contents;
 use crate::service::batches::supervision::{OwnedControl, compute};
 use crate::service::calendar::Draft;
-use crate::store::{BatchRow, BatchState, ClusterLoad, Outcome, Transaction, job_key};
+use crate::store::{BatchRow, BatchState, ClusterLoad, ScheduleSummary, Transaction, job_key};
 
 pub(super) enum Attempt {
     Stored(Arc<Schedule>),
@@ -32,10 +32,10 @@ struct Solved {
 impl BatchService {
     pub(super) async fn attempt(self: &Arc<Self>, row: &BatchRow, options: Options) -> Result<Attempt> {
         let control = self.supervise_finalize(row.key);
-        let (_place, began) = (self.context.limits.finalizes.place().await, Instant::now());
+        let (_permit, began) = (self.context.limits.finalizes.permit().await, Instant::now());
         let solved = solve(self.contents_at(row, Moment::now().0, &control).await?, options, &control).await?;
 
-        let turn = self.desks.of(&row.id).turn().await;
+        let lock = self.write_queues.of(&row.id).lock().await;
         let calendar_lock = if row.is_live { Some(self.calendar.write_lock().await) } else { None };
         let (mut transaction, (solved, draft)) = match &calendar_lock {
             Some(lock) => self.calendar.begin(lock, self.book(row, solved, options, &control)).await?,
@@ -58,8 +58,8 @@ impl BatchService {
             None => transaction.commit().await?,
         }
         drop(calendar_lock);
-        *turn.cache.lock().await = None;
-        drop(turn);
+        *lock.cache.lock().await = None;
+        drop(lock);
 
         let schedule = spawn_blocking(move || solved.contents.into_schedule(options, solved.plan)).await?;
         self.context.metrics.record_finalize(
@@ -84,7 +84,7 @@ impl BatchService {
         };
         let (zero, key, draft) = (*zero, row.key, self.calendar.draft().await?);
         // Another replica may have booked it meanwhile.
-        if self.context.store.read().await?.batch_with_key(key).await?.is_none_or(|now| now.state.outcome().is_some()) {
+        if self.context.store.read().await?.batch_with_key(key).await?.is_none_or(|now| now.state.summary().is_some()) {
             return Ok((solved, None));
         }
         let (draft, taken) = draft.taken_by_now(problem.grid.clone(), zero, *calendar_version).await?;
@@ -128,8 +128,8 @@ impl Solved {
         let mut transaction = transaction.save_placements(row.key, &by_arrival).await?;
         transaction.save_loads(row.key, &loads).await?;
         let Plan { makespan, lower_bound, guarantee, .. } = *plan;
-        let outcome = Outcome { finalized_at: Timestamp::now(), zero: *zero, makespan, lower_bound, guarantee };
-        transaction.save_outcome(row.key, outcome).await?;
+        let summary = ScheduleSummary { finalized_at: Timestamp::now(), zero: *zero, makespan, lower_bound, guarantee };
+        transaction.save_summary(row.key, summary).await?;
         Ok(transaction)
     }
 }

@@ -34,16 +34,16 @@ impl BatchService {
         if !row.awaits_finalize() {
             return Ok((row, Effect::Repeated));
         }
-        let turn = self.desks.of(&row.id).turn().await;
+        let lock = self.write_queues.of(&row.id).lock().await;
         let admitted = self.context.limits.finalizes.admitted.enter()?;
         self.detach(|service| async move {
-            let (transaction, row) = service.lock_row(&turn.id).await?;
+            let (transaction, row) = service.lock_row(&lock.id).await?;
             if !row.awaits_finalize() {
                 return Ok((row, Effect::Repeated));
             }
             let mut transaction = transaction.sweep(row.key, row.totals.arrivals).await?;
             transaction.close_batch(row.key, service.options_for(&row, asked)).await?;
-            let row = transaction.batch(&turn.id).await?.ok_or(Error::NoSuchBatch(row.id))?;
+            let row = transaction.batch(&lock.id).await?.ok_or(Error::NoSuchBatch(row.id))?;
             transaction.commit().await?;
             service.forget_default(row.key);
             service.start_counted_run(&row, admitted);
@@ -75,7 +75,7 @@ impl BatchService {
                 return Err(Error::OtherOptions(*options));
             }
             BatchState::Finalizing(..) => self.join_run(&row).await?,
-            BatchState::Finalized(options, outcome) => self.load_schedule(&row, *options, *outcome).await?,
+            BatchState::Finalized(options, summary) => self.load_schedule(&row, *options, *summary).await?,
         };
         Ok((schedule, self.context.limits.admit_download(row.jobs())?))
     }

@@ -21,11 +21,11 @@ const MAX_ATTEMPTS: u32 = 3;
 const CLAIM_LIFE: Duration = Duration::from_secs(5);
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
-type Outcome = watch::Receiver<Option<Result<Arc<Schedule>>>>;
+type RunResult = watch::Receiver<Option<Result<Arc<Schedule>>>>;
 
 /// The runs in this process.
 #[derive(Default)]
-pub(in crate::service::batches) struct Runs(Mutex<HashMap<BatchKey, Outcome>>);
+pub(in crate::service::batches) struct Runs(Mutex<HashMap<BatchKey, RunResult>>);
 
 impl Runs {
     pub fn has(&self, batch: BatchKey) -> bool {
@@ -48,31 +48,31 @@ impl BatchService {
 
     /// Waits for this process's run on a finalizing batch, starting one if there is none.
     pub(in crate::service::batches) async fn join_run(self: &Arc<Self>, row: &BatchRow) -> Result<Arc<Schedule>> {
-        let mut outcome = {
+        let mut ending = {
             let mut runs = locked(&self.finalizes.0);
             match runs.get(&row.key) {
-                Some(outcome) => outcome.clone(),
+                Some(ending) => ending.clone(),
                 None => {
-                    let outcome = self.spawn_run(row.clone(), false, self.context.limits.finalizes.admitted.enter()?);
-                    runs.entry(row.key).or_insert(outcome).clone()
+                    let ending = self.spawn_run(row.clone(), false, self.context.limits.finalizes.admitted.enter()?);
+                    runs.entry(row.key).or_insert(ending).clone()
                 }
             }
         };
-        let outcome = outcome.wait_for(Option::is_some).await.ok().and_then(|outcome| outcome.clone());
-        outcome.unwrap_or_else(|| Err(Error::Internal("a finalize ended without an outcome".into())))
+        let ending = ending.wait_for(Option::is_some).await.ok().and_then(|ending| ending.clone());
+        ending.unwrap_or_else(|| Err(Error::Internal("a finalize ended without a result".into())))
     }
 
-    fn spawn_run(self: &Arc<Self>, row: BatchRow, is_counted: bool, admitted: Permit) -> Outcome {
-        let (sender, outcome) = watch::channel(None);
-        let (service, own, key) = (self.clone(), outcome.clone(), row.key);
+    fn spawn_run(self: &Arc<Self>, row: BatchRow, is_counted: bool, admitted: Permit) -> RunResult {
+        let (sender, ending) = watch::channel(None);
+        let (service, own, key) = (self.clone(), ending.clone(), row.key);
         let run = async move {
             let result = service.detach(|service| async move { service.run(&row, is_counted).await }).await;
             drop(admitted);
-            locked(&service.finalizes.0).retain(|&batch, outcome| batch != key || !outcome.same_channel(&own));
+            locked(&service.finalizes.0).retain(|&batch, ending| batch != key || !ending.same_channel(&own));
             sender.send_replace(Some(result));
         };
         self.context.tasks.spawn(run.in_current_span());
-        outcome
+        ending
     }
 
     /// Whatever happens to its own attempt, it answers with what the database says in the end.
@@ -82,7 +82,7 @@ impl BatchService {
             let row = row.ok_or_else(|| Error::NoSuchBatch(batch.id.clone()))?;
             let (options, underway) = match &row.state {
                 BatchState::Open => return Err(Error::BatchOpen(row.id)),
-                BatchState::Finalized(options, outcome) => return self.load_schedule(&row, *options, *outcome).await,
+                BatchState::Finalized(options, summary) => return self.load_schedule(&row, *options, *summary).await,
                 BatchState::Finalizing(_, Underway { failure: Some(reason), .. }) => {
                     return Err(Error::FinalizeFailed(reason.clone()));
                 }

@@ -1,4 +1,4 @@
-//! A desk for each batch in use, where its writers queue: one at a time, and none waiting for another batch.
+//! A write queue for each batch in use. Its writers go one at a time, and none waits for another batch.
 
 use std::collections::HashMap;
 use std::ops::Deref;
@@ -21,50 +21,55 @@ pub(super) struct Submission {
     pub reply: oneshot::Sender<Result<(JobView, Effect)>>,
 }
 
-pub(super) struct Desk {
+pub(super) struct WriteQueue {
     pub id: Name,
-    pub queue: Mutex<Vec<Submission>>,
-    turn: Arc<tokio::sync::Mutex<()>>,
+    pub submissions: Mutex<Vec<Submission>>,
+    lock: Arc<tokio::sync::Mutex<()>>,
     /// Whoever uses the cache takes it out, and puts it back only if all went well. So a failure, a panic or an
     /// unknown outcome leaves nothing here, and the next user reads the database. It is never held for a whole import.
     pub cache: Arc<tokio::sync::Mutex<Option<BatchCache>>>,
 }
 
 /// The right to write to a batch, within this process.
-pub(super) struct Turn {
-    desk: Arc<Desk>,
+pub(super) struct WriteLock {
+    write_queue: Arc<WriteQueue>,
     _guard: OwnedMutexGuard<()>,
 }
 
-impl Desk {
-    pub async fn turn(self: Arc<Self>) -> Turn {
-        Turn { _guard: self.turn.clone().lock_owned().await, desk: self }
+impl WriteQueue {
+    pub async fn lock(self: Arc<Self>) -> WriteLock {
+        WriteLock { _guard: self.lock.clone().lock_owned().await, write_queue: self }
     }
 }
 
-impl Deref for Turn {
-    type Target = Desk;
+impl Deref for WriteLock {
+    type Target = WriteQueue;
 
-    fn deref(&self) -> &Desk {
-        &self.desk
+    fn deref(&self) -> &WriteQueue {
+        &self.write_queue
     }
 }
 
 #[derive(Default)]
-pub(super) struct Desks(Mutex<HashMap<Name, Arc<Desk>>>);
+pub(super) struct WriteQueues(Mutex<HashMap<Name, Arc<WriteQueue>>>);
 
-impl Desks {
-    pub fn of(&self, id: &Name) -> Arc<Desk> {
-        let new = || Desk { id: id.clone(), queue: Mutex::default(), turn: Arc::default(), cache: Arc::default() };
+impl WriteQueues {
+    pub fn of(&self, id: &Name) -> Arc<WriteQueue> {
+        let new = || WriteQueue {
+            id: id.clone(),
+            submissions: Mutex::default(),
+            lock: Arc::default(),
+            cache: Arc::default(),
+        };
         locked(&self.0).entry(id.clone()).or_insert_with(|| Arc::new(new())).clone()
     }
 
-    /// Frees the desks that nobody is using, but for those that `keep` wants.
+    /// Frees the queues that nobody is using, but for those that `keep` wants.
     pub fn prune(&self, keep: impl Fn(&Name) -> bool) {
-        locked(&self.0).retain(|id, desk| Arc::strong_count(desk) > 1 || keep(id));
+        locked(&self.0).retain(|id, write_queue| Arc::strong_count(write_queue) > 1 || keep(id));
     }
 
     pub fn queued_jobs(&self) -> usize {
-        locked(&self.0).values().map(|desk| locked(&desk.queue).len()).sum()
+        locked(&self.0).values().map(|write_queue| locked(&write_queue.submissions).len()).sum()
     }
 }

@@ -21,27 +21,27 @@ impl BatchService {
             schedule.is_dry_run = true;
             Ok(Arc::new(schedule))
         };
-        self.look_ahead(&row, preview).await
+        self.dry_run(&row, preview).await
     }
 
     /// The batch's jobs so far under each policy and packer.
     pub async fn compare(self: &Arc<Self>, batch: BatchRef) -> Result<(BatchRow, Vec<Alternative>)> {
         let row = self.find(&batch).await?;
-        let alternatives = self.look_ahead(&row, |contents, control| Ok(contents.problem.compare(control)?)).await?;
+        let alternatives = self.dry_run(&row, |contents, control| Ok(contents.problem.compare(control)?)).await?;
         Ok((row, alternatives))
     }
 
-    async fn look_ahead<T: Send + 'static>(
+    async fn dry_run<T: Send + 'static>(
         self: &Arc<Self>,
         row: &BatchRow,
         work: impl FnOnce(Contents, &Control) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let _admitted = self.context.limits.look_aheads.admitted.enter()?;
-        let place = self.context.limits.look_aheads.place().await;
+        let _admitted = self.context.limits.dry_runs.admitted.enter()?;
+        let permit = self.context.limits.dry_runs.permit().await;
         let owned = self.supervise(row.key);
         let (contents, control) = (self.contents_at(row, Moment::now().0, &owned).await?, owned.share());
         compute(move || {
-            let _place = place;
+            let _permit = permit;
             work(contents, &control)
         })
         .await

@@ -16,14 +16,14 @@ const INTERVAL: Duration = Duration::from_secs(1);
 
 impl BatchService {
     /// Does a round of housekeeping every second, until the service shuts down.
-    pub fn start_janitor(self: &Arc<Self>) {
-        self.context.tasks.spawn(self.clone().keep_tidy());
+    pub fn start_housekeeping(self: &Arc<Self>) {
+        self.context.tasks.spawn(self.clone().do_housekeeping());
     }
 
-    async fn keep_tidy(self: Arc<Self>) {
+    async fn do_housekeeping(self: Arc<Self>) {
         let (mut was_failing, mut resumed) = (false, None);
         while !self.context.stopping.is_cancelled() {
-            let result = self.tidy(&mut resumed).await;
+            let result = self.housekeeping_round(&mut resumed).await;
             if let Err(error) = &result
                 && !was_failing
             {
@@ -34,11 +34,11 @@ impl BatchService {
         }
     }
 
-    async fn tidy(self: &Arc<Self>, resumed: &mut Option<JoinHandle<()>>) -> Result<()> {
+    async fn housekeeping_round(self: &Arc<Self>, resumed: &mut Option<JoinHandle<()>>) -> Result<()> {
         let unfinished = async { self.context.store.read().await?.unfinished_batches().await }.await;
         // Without the database the caches cannot be used anyway.
         let ids: HashSet<_> = unfinished.iter().flatten().map(|row| &row.id).collect();
-        self.desks.prune(|id| ids.contains(id));
+        self.write_queues.prune(|id| ids.contains(id));
 
         let (open, finalizing): (Vec<_>, Vec<_>) = unfinished?.into_iter().partition(BatchRow::is_open);
         self.context.metrics.open_batches.set(open.len() as i64);
