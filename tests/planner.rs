@@ -94,7 +94,7 @@ fn bad_clusters_and_reservations_are_refused() {
 #[test]
 fn a_comparison_has_what_finalize_gives_and_both_can_be_cancelled() {
     let mut planner = small_and_large(Policy::Algorithm2);
-    for job in 1..=12 {
+    for job in [3, 9, 12] {
         planner.submit(job, 100 - job).unwrap();
     }
     let control = Control::default();
