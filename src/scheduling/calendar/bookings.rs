@@ -36,6 +36,11 @@ impl ClusterBookings {
         !self.is_deleted && !self.cluster.drained && self.cluster.is_online()
     }
 
+    /// The running jobs that are past their ends.
+    pub fn overrunning(&self, now: Time) -> impl Iterator<Item = JobKey> {
+        self.running.range(..(now, JobKey::MIN)).map(|&(_, key)| key)
+    }
+
     /// The most that others may use beside a job with these needs.
     pub fn limit_beside(&self, needs: Resources) -> Resources {
         self.cluster.capacity().limit_beside(needs)
@@ -59,9 +64,11 @@ impl Calendar {
         }
     }
 
+    /// The first slot that the calendar chooses for a job is its promise.
     pub(super) fn set_slot(&mut self, key: JobKey, slot: Option<Slot>) {
         let job = &self.jobs[&key];
-        let promised_start = job.promised_start.or(slot.as_ref().map(|slot| slot.start));
+        let promised_start =
+            job.promised_start.or(slot.as_ref().filter(|_| !job.state.is_fixed()).map(|slot| slot.start));
         self.set(key, Some(Job { slot, promised_start, ..job.clone() }));
     }
 

@@ -4,12 +4,14 @@
 use std::collections::BTreeMap;
 
 use super::Calendar;
+use super::bookings::ClusterBookings;
 use super::change::Replanning;
 use super::job::{Job, JobKey, Slot, State};
 use super::numbers::order::BatchQueue;
 use super::timeline::Timeline;
 use crate::name::Name;
 use crate::scheduling::model::Time;
+use crate::scheduling::resources::Resources;
 
 /// Delays are rounded up to a whole minute of the clock, so a long queue moves once a minute and not once a second.
 const MINUTE: Time = 60;
@@ -23,6 +25,13 @@ pub(super) fn end_of_overrun(booked_end: Time, now: Time) -> Time {
     next_minute(now).max(now + now.saturating_sub(booked_end) / 10)
 }
 
+/// From when a single job has held room that it was not booked for, if a change has given it any.
+pub(super) fn unbooked_use_from(before: Option<&Job>, after: &Job) -> Option<Time> {
+    let new = after.held_slot().filter(|_| after.is_single())?;
+    let booked = before.and_then(Job::held_slot).filter(|old| old.cluster == new.cluster && old.start <= new.start);
+    Some(booked.map_or(new.start, |old| old.span().end)).filter(|&booked_until| booked_until < new.end)
+}
+
 /// What a change has done to one cluster.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Disturbance {
@@ -33,8 +42,8 @@ pub(super) struct Disturbance {
 }
 
 impl Disturbance {
-    fn add_late_single(&mut self, from: Time) {
-        self.single_late_from = Some(self.single_late_from.map_or(from, |known| known.min(from)));
+    fn add_late_single(&mut self, from: Option<Time>) {
+        self.single_late_from = self.single_late_from.into_iter().chain(from).min();
     }
 }
 
@@ -44,7 +53,8 @@ impl Calendar {
         self.extend_overruns();
         let disturbed = self.disturbances().into_iter().map(|(cluster, disturbance)| {
             let batch_jobs = self.batch_queue(&cluster, disturbance, replanning.keep_order, at);
-            let displaced = self.push_back(&cluster, batch_jobs, disturbance.until, at);
+            let until = self.count_conflicts_until(&cluster, disturbance.until, at).max(batch_jobs.conflicts_until);
+            let displaced = until.map_or(Vec::new(), |until| self.push_back(&cluster, batch_jobs, until));
             (cluster, displaced)
         });
         disturbed.collect()
@@ -52,15 +62,23 @@ impl Calendar {
 
     fn extend_overruns(&mut self) {
         let now = self.now();
-        let overrunning = self.clusters.values().flat_map(|bookings| {
-            bookings.running.range(..(now, JobKey::MIN)).map(|&(_, key)| (key, bookings.cluster.speed))
-        });
-        for (key, speed) in overrunning.collect::<Vec<_>>() {
-            let Job { slot, duration, .. } = self.jobs[&key].clone();
-            let extended =
-                |slot: Slot| Slot { end: end_of_overrun(slot.start + speed.run_time(duration), now), ..slot };
-            self.set_slot(key, slot.map(extended));
+        for key in self.clusters.values().flat_map(|bookings| bookings.overrunning(now)).collect::<Vec<_>>() {
+            self.set(key, Some(self.extended_if_overrunning(self.jobs[&key].clone(), now)));
         }
+    }
+
+    pub(super) fn extended_if_overrunning(&self, mut job: Job, now: Time) -> Job {
+        if let Some(slot) = job.slot.as_mut().filter(|slot| job.state == State::Running && slot.end < now) {
+            let run_time = self.clusters[&slot.cluster].cluster.speed.run_time(job.duration);
+            slot.end = end_of_overrun(slot.start + run_time, now);
+        }
+        job
+    }
+
+    /// The slots of a cluster's single jobs that should have started by `now`, slack and all.
+    pub(super) fn missed_slots(&self, cluster: &Name, now: Time) -> impl Iterator<Item = &Slot> {
+        let due = self.clusters[cluster].queue.range(..(now, JobKey::MIN));
+        due.filter_map(|(_, key)| self.jobs[key].held_slot()).filter(move |slot| slot.times_at(now).start < now)
     }
 
     fn disturbances(&self) -> BTreeMap<Name, Disturbance> {
@@ -70,83 +88,60 @@ impl Calendar {
             if before.is_none() && after.is_some_and(|job| job.state == State::Waiting) {
                 continue;
             }
-            let (old, new) = (before.and_then(Job::held_slot), after.and_then(Job::held_slot));
-            if let Some(old) = old {
+            if let Some(old) = before.and_then(Job::held_slot) {
                 found.entry(old.cluster.clone()).or_default();
             }
-            let Some(new) = new else { continue };
-            let disturbance = found.entry(new.cluster.clone()).or_default();
-            disturbance.until = disturbance.until.max(new.span().end);
-            if after.is_some_and(Job::is_single) {
-                let booked = old.filter(|old| old.cluster == new.cluster && old.start <= new.start);
-                let booked_until = booked.map_or(new.start, |old| old.span().end);
-                (booked_until < new.end).then(|| disturbance.add_late_single(booked_until));
+            if let Some((job, new)) = after.zip(after.and_then(Job::held_slot)) {
+                let disturbance = found.entry(new.cluster.clone()).or_default();
+                disturbance.until = disturbance.until.max(new.span().end);
+                disturbance.add_late_single(unbooked_use_from(before, job));
             }
         }
         for name in &self.changed_clusters {
             found.entry(name.clone()).or_default().until = Time::MAX;
         }
-        for (name, bookings) in &self.clusters {
-            let due =
-                bookings.queue.range(..(self.now(), JobKey::MIN)).filter_map(|(_, key)| self.jobs[key].held_slot());
-            for late in due.filter(|slot| slot.start + Time::from(slot.slack) < self.now()) {
-                found.entry(name.clone()).or_default().add_late_single(late.span().end);
+        for name in self.clusters.keys() {
+            for missed in self.missed_slots(name, self.now()) {
+                found.entry(name.clone()).or_default().add_late_single(Some(missed.span().end));
             }
         }
         found
     }
 
-    /// Books a cluster's jobs again in order, until the rest start after all that has moved. Returns the batches' jobs
-    /// that could not stay in their order.
-    fn push_back(
-        &mut self,
-        cluster: &Name,
-        mut batch_jobs: BatchQueue,
-        disturbed_until: Time,
-        at: Time,
-    ) -> Vec<JobKey> {
-        let mut until = self.conflicts_until(cluster, disturbed_until, at).max(batch_jobs.conflicts_until);
-        if until == 0 {
-            return Vec::new();
+    /// The jobs that start from this time on are neither late nor short of room by count. `None` if no job is.
+    fn count_conflicts_until(&mut self, cluster: &Name, disturbed_until: Time, at: Time) -> Option<Time> {
+        let (now, bookings) = (self.now(), self.bookings_on(cluster));
+        if !bookings.timeline.is_free(bookings.cluster.capacity(), at.min(now)..disturbed_until) {
+            return Some(disturbed_until.max(now));
         }
-        let (bookings, mut settled) = (&self.clusters[cluster], Timeline::default());
-        let running_singles = bookings.running.iter().map(|(_, key)| key).filter(|key| self.jobs[key].is_single());
-        for job in running_singles.chain(&batch_jobs.fixed).map(|key| &self.jobs[key]) {
-            settled.add(job.block().start..job.block().end, job.needs);
-        }
+        self.missed_slots(cluster, now).next().map(|_| now)
+    }
 
+    /// Books a cluster's jobs again in order: those that start before `until`, or before a job that has moved ends.
+    /// Returns the batches' jobs that could not stay in their order.
+    fn push_back(&mut self, cluster: &Name, mut batch_jobs: BatchQueue, mut until: Time) -> Vec<JobKey> {
+        let bookings = &self.clusters[cluster];
+        let mut settled = self.fixed_use(bookings, &batch_jobs);
         let (mut moves, mut displaced) = (Vec::new(), Vec::new());
         for (start, key) in merge(bookings.queue.iter().copied(), std::mem::take(&mut batch_jobs.movable)) {
             if start >= until {
                 break;
             }
             let job = &self.jobs[&key];
-            let (slot, limit) =
-                (job.slot.as_ref().expect("a job in a queue has a slot"), bookings.limit_beside(job.needs));
-            let mut first_fit = |from| settled.first_fit(limit, slot.length(), from..Time::MAX).unwrap_or(from);
+            let old = job.slot.as_ref().expect("a job in a queue has a slot");
+            let mut room = Room { settled: &mut settled, limit: bookings.limit_beside(job.needs) };
             let new = if job.is_single() {
-                let start = first_fit(slot.start.max(self.now()));
-                let wanted_end = match slot.times_at(self.now()).start {
-                    latest if latest == start => slot.span().end,
-                    _ if start == self.now() => next_minute(start) + slot.length(),
-                    _ => start + slot.length(),
-                };
-                let end = start + slot.length();
-                let held_until = settled.free_until(limit, end..wanted_end);
-                let is_unmoved = start <= slot.start + Time::from(slot.slack) && held_until == slot.span().end;
-                if is_unmoved {
-                    slot.clone()
-                } else {
-                    Slot { start, end, slack: (held_until - end) as u8, ..slot.clone() }
-                }
-            } else if let Some(block) = batch_jobs.place_next(first_fit) {
-                Slot::of_block(cluster.clone(), block)
+                Some(room.slot_for_single(old, self.now()))
             } else {
+                let block = batch_jobs.place_next(|from| room.first_start(old.length(), from));
+                block.map(|block| Slot::of_block(cluster.clone(), block))
+            };
+            let Some(new) = new else {
                 displaced.push(key);
                 continue;
             };
             settled.add(new.span(), job.needs);
-            if new != *slot {
+            if new != *old {
                 until = until.max(new.span().end);
                 moves.push((key, new));
             }
@@ -155,18 +150,14 @@ impl Calendar {
         displaced
     }
 
-    /// The jobs that start from this time on are neither late nor short of room. It is 0 if that holds for all.
-    fn conflicts_until(&mut self, cluster: &Name, disturbed_until: Time, at: Time) -> Time {
-        let (now, Self { clusters, jobs, .. }) = (self.now(), self);
-        let bookings = clusters.get_mut(cluster).expect("a disturbed cluster is known");
-        let is_late = |&(start, key): &(Time, JobKey)| {
-            jobs[&key].held_slot().is_some_and(|slot| start + Time::from(slot.slack) < now)
-        };
-        match bookings.timeline.is_free(bookings.cluster.capacity(), at.min(now)..disturbed_until) {
-            false => disturbed_until.max(now),
-            true if bookings.queue.range(..(now, JobKey::MIN)).any(is_late) => now,
-            true => 0,
+    /// What the bookings that no delay can move use of a cluster.
+    fn fixed_use(&self, bookings: &ClusterBookings, batch_jobs: &BatchQueue) -> Timeline {
+        let running_singles = bookings.running.iter().map(|(_, key)| key).filter(|key| self.jobs[key].is_single());
+        let mut timeline = Timeline::default();
+        for job in running_singles.chain(&batch_jobs.fixed).map(|key| &self.jobs[key]) {
+            timeline.add(job.block().start..job.block().end, job.needs);
         }
+        timeline
     }
 
     /// Single jobs that a reservation has pushed past their promised starts go back when it is shortened or deleted.
@@ -193,6 +184,35 @@ impl Calendar {
                 let earlier = earlier.map(|start| Slot::new(cluster.clone(), start..start + slot.length()));
                 self.set_slot(key, earlier.or(Some(slot)));
             }
+        }
+    }
+}
+
+/// What the fixed bookings and the jobs ahead leave for the next job of a queue.
+struct Room<'a> {
+    settled: &'a mut Timeline,
+    /// The most that they may use beside that job.
+    limit: Resources,
+}
+
+impl Room<'_> {
+    fn first_start(&mut self, length: Time, from: Time) -> Time {
+        self.settled.first_fit(self.limit, length, from..Time::MAX).unwrap_or(from)
+    }
+
+    /// The first slot that is neither before `old` nor in the past. A job that has missed its start and could run now
+    /// gets slack until the next minute, as far as there is room for it.
+    fn slot_for_single(&mut self, old: &Slot, now: Time) -> Slot {
+        let start = self.first_start(old.length(), old.start.max(now));
+        let (end, is_on_time) = (start + old.length(), start == old.times_at(now).start);
+        let wanted_until = match start {
+            _ if is_on_time => old.span().end,
+            _ if start == now => next_minute(now) + old.length(),
+            _ => end,
+        };
+        match self.settled.free_until(self.limit, end..wanted_until) {
+            held_until if is_on_time && held_until == wanted_until => old.clone(),
+            held_until => Slot { start, end, slack: (held_until - end) as u8, ..old.clone() },
         }
     }
 }

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::job::{Job, JobKey, Kind, State};
+use super::delay::unbooked_use_from;
+use super::job::{Job, JobKey, State};
 use super::numbers::allocate::numbers_needed_from;
 use super::report::Reported;
 use super::{At, Calendar, Change};
@@ -46,17 +47,28 @@ impl Calendar {
 
     /// A change needs all bookings that end after this. Once they are loaded, ask again: they can bring it forward.
     pub fn history_needed(&self, change: &Change, at: Time) -> Time {
-        let Change::Reports(reports, _) = change else { return at };
-        let mut needed_from = BTreeMap::<Name, Time>::new();
-        for (key, report) in reports {
-            if let Some(before) = self.jobs.get(key).filter(|job| job.kind == Kind::OfBatch)
-                && let Ok(after) = self.job_after(before, report, at)
-                && let Some((from, cluster)) = numbers_needed_from(Some(before), &after, at).zip(after.cluster())
-            {
-                needed_from.entry(cluster.clone()).and_modify(|known| *known = from.min(*known)).or_insert(from);
+        let now = self.now().max(at);
+        let reports = if let Change::Reports(reports, _) = change { &reports[..] } else { &[] };
+        let reported = reports.iter().filter_map(|(key, report)| {
+            let before = self.jobs.get(key)?;
+            Some((before, self.job_after(before, report, at).ok()?))
+        });
+        let overrunning = self.clusters.values().flat_map(|bookings| bookings.overrunning(now));
+        let overrunning = overrunning.map(|key| (&self.jobs[&key], self.jobs[&key].clone()));
+
+        // A batch's job that was taken to have run is planned again if another job turns out to have had its room.
+        let missed = self.clusters.keys().flat_map(|cluster| self.missed_slots(cluster, now));
+        let mut counts_from = missed.map(|slot| slot.span().end).fold(at, Time::min);
+        let mut numbers_from = BTreeMap::<Name, Time>::new();
+        for (before, after) in reported.chain(overrunning) {
+            let after = self.extended_if_overrunning(after, now);
+            counts_from = counts_from.min(unbooked_use_from(Some(before), &after).unwrap_or(at));
+            if let Some((from, cluster)) = numbers_needed_from(Some(before), &after, at).zip(after.cluster()) {
+                numbers_from.entry(cluster.clone()).and_modify(|known| *known = from.min(*known)).or_insert(from);
             }
         }
-        needed_from.iter().map(|(cluster, &from)| self.start_of_unreported_jobs(cluster, from)).fold(at, Time::min)
+        let by_cluster = numbers_from.iter().map(|(cluster, &from)| self.start_of_unreported_jobs(cluster, from));
+        by_cluster.fold(counts_from, Time::min)
     }
 
     /// A reported job can drive one that is taken to run onto other processors, from that job's start.

@@ -25,6 +25,8 @@ mod report;
 #[cfg(test)]
 mod tests;
 mod timeline;
+#[cfg(test)]
+mod verify;
 
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -254,7 +254,7 @@ fn times_while_running(job: &Job, booked: &Slot, report: &Report, at: Time, run_
         _ => booked.start.min(at),
     });
     let booked_end = match was_running {
-        true if report.is_correction => start + run_time,
+        _ if report.is_correction => start + run_time,
         true if start == booked.start => booked.end,
         true => booked.end.max(start + run_time),
         false => start + booked.length(),

@@ -18,8 +18,8 @@ pub(in crate::scheduling::calendar) struct BatchQueue {
     pub fixed: Vec<JobKey>,
     /// The others in order, each with the start that it had.
     pub movable: Vec<(Time, JobKey)>,
-    /// No job that starts from this time on has lost its processors.
-    pub conflicts_until: Time,
+    /// No job that starts from this time on has lost its processors. `None` if no job has.
+    pub conflicts_until: Option<Time>,
     /// The bookings that the delay has not reached, the next one last.
     ahead: Vec<Entry>,
     /// For each processor, when the bookings so far have ended.
@@ -80,7 +80,7 @@ impl Calendar {
         }
         movable.sort_unstable();
 
-        let (mut ahead, mut obstacles, mut conflicts_until) = (Vec::new(), Obstacles::new(), 0);
+        let (mut ahead, mut obstacles, mut conflicts_until) = (Vec::new(), Obstacles::new(), None);
         let in_the_way: Vec<_> =
             fixed.iter().filter(|_| !movable.is_empty()).map(|key| self.jobs[key].block()).collect();
         let shared = unnumbered_use(&in_the_way, &[], self.clusters[cluster].cluster.processors);
@@ -92,7 +92,7 @@ impl Calendar {
         for (key, job) in movable.iter().map(|(_, key)| (key, &self.jobs[key])) {
             let has_lost_processors = has_not_started(key) || !obstacles.is_free(job.block());
             if has_lost_processors {
-                conflicts_until = job.block().end.max(conflicts_until);
+                conflicts_until = conflicts_until.max(Some(job.block().end));
             }
             let promised = job.promised_start.filter(|_| !has_lost_processors && !keep_order);
             ahead.push(Entry { block: job.block(), latest_start: promised.or(Some(Time::MAX)), deadline: Time::MAX });

@@ -169,3 +169,10 @@ fn a_longer_reservation_or_run_needs_no_history() {
         assert_eq!(site.calendar.history_needed(&change, 8000), 8000);
     }
 }
+
+#[test]
+fn a_reservation_is_promised_nothing() {
+    let mut site = queue(&[(4, 1000)]);
+    let reservation = site.reserve(0, "a", 4, 0..100);
+    assert_eq!(site.job(reservation.0).promised_start, None);
+}

@@ -1,6 +1,7 @@
 //! The calendar's rules: by example, and under random changes against a naive statement of them.
 
 mod batches;
+mod simulation;
 mod singles;
 
 use std::ops::Range;
@@ -27,7 +28,9 @@ impl Site {
     }
 
     fn apply(&mut self, at: Time, change: Change) -> Applied {
-        self.calendar.apply(change, At::given(at))
+        let applied = self.calendar.apply(change, At::given(at));
+        self.calendar.verify();
+        applied
     }
 
     fn new_key(&mut self) -> JobKey {
@@ -37,12 +40,16 @@ impl Site {
 
     /// Plans a batch of (processors, duration) around the bookings, and books the jobs that some cluster takes.
     fn book(&mut self, zero: Time, policy: Policy, packer: Packer, jobs: &[(u32, u32)]) {
+        let batch = self.plan(zero, policy, packer, jobs);
+        self.apply(0, batch);
+    }
+
+    fn plan(&mut self, zero: Time, policy: Policy, packer: Packer, jobs: &[(u32, u32)]) -> Change {
         let shapes = jobs.iter().map(|&(processors, duration)| Shape { processors, duration });
         let options = Options::new(packer).effort(0.0005.try_into().unwrap());
         let grid = Grid::new(self.calendar.clusters().cloned().collect());
         let jobs = plan_batch(&self.calendar, &grid, zero, policy, options, shapes).unwrap();
-        let jobs = jobs.into_iter().map(|job| (self.new_key(), job)).collect();
-        self.apply(0, Change::Submit(jobs));
+        Change::Submit(jobs.into_iter().map(|job| (self.new_key(), job)).collect())
     }
 
     fn reserve(&mut self, at: Time, cluster: &str, processors: u32, times: Range<Time>) -> JobKey {
@@ -98,4 +105,44 @@ fn running(started_at: Time, expected_end: Option<Time>) -> Report {
 
 fn ended(ended_at: Time) -> Report {
     Report { ended_at: Some(ended_at), ..Report::of(State::Ended) }
+}
+
+fn by(claimant: &str, report: Report) -> Report {
+    Report { details: Details { claimant: Some(name(claimant)), ..Details::default() }, ..report }
+}
+
+fn returned(how: Return) -> Report {
+    Report { returned: Some(how), ..Report::of(State::Waiting) }
+}
+
+/// The jobs that a change needs to find on the calendar.
+fn named_by(change: &Change) -> Vec<JobKey> {
+    match change {
+        Change::Submit(jobs) => jobs.iter().map(|&(key, _)| key).collect(),
+        Change::Reports(reports, _) => reports.iter().map(|&(key, _)| key).collect(),
+        Change::Cancel(key) | Change::Reserve(key, ..) => vec![*key],
+        Change::Remove(keys) => keys.clone(),
+        Change::Heartbeat(..) | Change::Clusters(_) | Change::RemoveCluster(_) | Change::Tick => Vec::new(),
+    }
+}
+
+/// What a service that has just started loads of `stored` for a change.
+fn loaded_for(stored: &Calendar, change: &Change, at: Time) -> Calendar {
+    let (mut calendar, named) = (Calendar::default(), named_by(change));
+    calendar.load_clock(stored.clock());
+    stored.clusters().for_each(|cluster| calendar.load_cluster(&name(&cluster.name), Some(cluster.clone())));
+    let mut loaded_from = Time::MAX;
+    loop {
+        for (key, job) in stored.jobs_in(..) {
+            if named.contains(&key) {
+                calendar.load_job(key, Some(job.clone()));
+            } else if job.matters_after(loaded_from) {
+                calendar.load_job(key, Some(Job { reported: None, ..job.clone() }));
+            }
+        }
+        match calendar.history_needed(change, at) {
+            needed_from if needed_from < loaded_from => loaded_from = needed_from,
+            _ => return calendar,
+        }
+    }
 }

@@ -6,14 +6,6 @@ fn one_cluster() -> Site {
     Site::new([Cluster::new("a", 8)])
 }
 
-fn by(claimant: &str, report: Report) -> Report {
-    Report { details: Details { claimant: Some(name(claimant)), ..Details::default() }, ..report }
-}
-
-fn returned(how: Return) -> Report {
-    Report { returned: Some(how), ..Report::of(State::Waiting) }
-}
-
 impl Site {
     fn submit_job(&mut self, at: Time, job: Job) -> i64 {
         let key = self.new_key();
@@ -239,5 +231,42 @@ fn a_late_single_job_holds_up_a_batch_in_order() {
         site.apply(1150, Change::Tick);
         let end = site.job(single).slot.as_ref().unwrap().span().end;
         assert_eq!((end, &site.starts()[1..]), (if is_running { 1200 } else { 2200 }, &[end, end + 100][..]));
+    }
+}
+
+#[test]
+fn a_due_job_gives_way_to_a_reservation_that_ends_with_its_slack() {
+    let mut site = one_cluster();
+    let due = site.submit(0, 8, 1000);
+    site.apply(10, Change::Tick);
+    site.reserve(20, "a", 8, 20..60);
+    assert_eq!(site.block(due).start, 60);
+}
+
+#[test]
+fn a_restart_still_finds_the_batchs_job_that_a_late_job_has_held_up() {
+    for late_job in ["due", "running", "of a batch"] {
+        let mut site = one_cluster();
+        match late_job {
+            "of a batch" => site.book(0, Policy::Earliest, Packer::Arrival, &[(8, 1000)]),
+            _ => drop(site.submit(0, 8, 1000)),
+        }
+        site.tell(0, 0, Report::of(if late_job == "due" { State::Waiting } else { State::Running }));
+        site.book(0, Policy::Earliest, Packer::Arrival, &[(8, 100)]);
+        site.calendar = loaded_for(&site.calendar, &Change::Tick, 1150);
+        site.apply(1150, Change::Tick);
+        assert!(site.block(1).start >= 1200, "{late_job}");
+    }
+}
+
+#[test]
+fn a_correction_can_be_repeated_after_a_change_of_speed() {
+    let mut site = one_cluster();
+    let job = site.submit(0, 8, 1000);
+    site.tell(0, job, Report::of(State::Queued));
+    site.apply(0, Change::Clusters(vec![Cluster { speed: 2.0.try_into().unwrap(), ..Cluster::new("a", 8) }]));
+    for _ in 0..2 {
+        site.tell(0, job, Report { is_correction: true, ..running(0, None) });
+        assert_eq!(site.block(job).end, 500);
     }
 }

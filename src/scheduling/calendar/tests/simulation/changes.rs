@@ -1,0 +1,210 @@
+//! The changes that the simulation makes. It asks nothing that the service would refuse before the calendar sees it.
+
+use super::*;
+
+const CLUSTER_NAMES: [&str; 4] = ["a", "b", "c", "d"];
+/// With so many jobs to come, no more are submitted.
+const MAX_BACKLOG: usize = 22;
+
+pub(super) fn grid() -> [Cluster; 3] {
+    let (speed, max_duration) = (1.5.try_into().unwrap(), Some(100));
+    let fast = Cluster { speed, max_duration, memory: Some(8), gpus: 2, ..Cluster::new("b", 6) };
+    [Cluster::new("a", 4), fast, Cluster { memory: Some(12), gpus: 1, ..Cluster::new("c", 10) }]
+}
+
+impl Simulation<'_> {
+    pub(super) fn make_a_change(&mut self) {
+        let backlog = self.site.calendar.jobs_in(..).filter(|(_, job)| job.matters_after(self.now)).count();
+        let (kind, change) = match self.rng.u8(..40) {
+            0..14 if backlog < MAX_BACKLOG && self.rng.u8(..4) < self.batch_share => ("batches", self.batch()),
+            0..14 if backlog < MAX_BACKLOG => ("submissions", self.single_jobs()),
+            14 | 15 => ("cancellations", self.any_job(|job| job.state != State::Reserved).map(Change::Cancel)),
+            16 | 17 => ("reservations", self.reservation()),
+            18 | 19 => ("removals", self.removal()),
+            20 => ("heartbeats", self.heartbeat()),
+            21..24 => ("changes of clusters", self.change_of_cluster()),
+            24 if !self.is_punctual => ("deletions of clusters", self.deletion_of_cluster()),
+            25 | 26 => ("ticks", Some(Change::Tick)),
+            27 | 28 if !self.is_punctual => return self.check_any_order(),
+            _ => ("lists of reports", Some(self.reports())),
+        };
+        self.tally.count(kind, change.is_some());
+        let Some(change) = change else { return };
+        let is_late = !self.is_punctual && matches!(change, Change::Reports(..)) && self.one_in(8);
+        self.tally.count("reports with an earlier at", is_late);
+        let at = match self.rng.u64(..40) {
+            seconds if is_late => At::given(self.now - seconds),
+            0..10 => At::wall_clock(self.now),
+            _ => At::given(self.now),
+        };
+        self.apply(change, at);
+    }
+
+    pub(super) fn pick<T, const N: usize>(&mut self, choices: [T; N]) -> T {
+        self.rng.choice(choices).unwrap()
+    }
+
+    pub(super) fn one_in(&mut self, cases: u8) -> bool {
+        self.rng.u8(..cases) == 0
+    }
+
+    pub(super) fn any_job(&mut self, is_wanted: impl Fn(&Job) -> bool) -> Option<JobKey> {
+        let wanted = self.site.calendar.jobs_in(..).filter(|(_, job)| is_wanted(job));
+        self.rng.choice(wanted.map(|(key, _)| key).collect::<Vec<_>>())
+    }
+
+    fn any_cluster(&mut self) -> Option<Cluster> {
+        self.rng.choice(self.site.calendar.clusters().collect::<Vec<_>>()).cloned()
+    }
+
+    /// Round durations make jobs end just as others start.
+    fn shape(&mut self) -> (u32, u32) {
+        let duration = if self.rng.bool() { self.rng.u32(1..200) } else { self.rng.u32(1..5) * 30 };
+        (self.rng.u32(1..=10).div_ceil(self.rng.u32(1..=3)), duration)
+    }
+
+    fn needs(&mut self, processors: u32) -> Resources {
+        Resources::new(processors, self.pick([0, 0, 3, 7]), self.pick([0, 0, 0, 0, 1, 2]))
+    }
+
+    fn single_jobs(&mut self) -> Option<Change> {
+        let mut jobs = Vec::new();
+        for _ in 0..self.rng.u8(1..4) {
+            let (processors, duration) = self.shape();
+            let not_before = self.now + if self.one_in(3) { self.rng.u64(..200) } else { 0 };
+            let clusters = self.one_in(4).then(|| CLUSTER_NAMES.into_iter().filter(|_| self.rng.bool()).collect());
+            let job = Job { clusters, ..Job::single(self.needs(processors), duration, not_before) };
+            if self.site.calendar.admit(&job).is_ok() {
+                jobs.push((self.site.new_key(), job));
+            }
+        }
+        (!jobs.is_empty()).then_some(Change::Submit(jobs))
+    }
+
+    fn batch(&mut self) -> Option<Change> {
+        self.any_cluster()?;
+        self.apply_now(Change::Tick);
+        let jobs: Vec<_> = (0..self.rng.u8(1..6)).map(|_| self.shape()).collect();
+        let (zero, policy, packer) =
+            (self.now + self.pick([0, 0, 10, 60]), self.pick(Policy::ALL), self.pick(Packer::ALL));
+        Some(self.site.plan(zero, policy, packer, &jobs))
+    }
+
+    fn replanning(&mut self) -> Replanning {
+        Replanning { reassign: self.one_in(4), keep_order: self.one_in(3) }
+    }
+
+    /// A new one, or one that replaces another. A punctual site reserves only behind all that is booked.
+    fn reservation(&mut self) -> Option<Change> {
+        let cluster = self.any_cluster()?;
+        let booked_until =
+            self.site.calendar.holding_on(&cluster.name).map(|(.., slot)| slot.end).fold(self.now, Time::max);
+        let start = if self.is_punctual { booked_until } else { self.now - 30 } + self.rng.u64(..300);
+        let mut slot = Slot::new(name(&cluster.name), start..start + self.rng.u64(1..150));
+        let is_whole = self.one_in(3);
+        let processors = if is_whole { cluster.processors } else { self.rng.u32(1..=cluster.processors) };
+        let needs = Some(self.needs(processors)).filter(|needs| needs.fits(cluster.capacity()))?;
+
+        let replaced = self.any_job(|job| job.state == State::Reserved && job.cluster() == Some(&slot.cluster));
+        let replaced = replaced.filter(|_| self.rng.bool());
+        if let Some(old) = replaced.map(|key| self.site.block(key.0)) {
+            slot.first_processor = old.left.min(cluster.processors - processors);
+            if !self.is_punctual && self.rng.bool() {
+                (slot.start, slot.end) = (old.start, old.end + self.rng.u64(..20));
+            }
+        }
+        let key = replaced.unwrap_or_else(|| self.site.new_key());
+        Some(Change::Reserve(key, Job::reservation(needs, is_whole, slot), self.replanning()))
+    }
+
+    fn removal(&mut self) -> Option<Change> {
+        let keys = [self.any_job(|job| job.state == State::Reserved), self.any_job(|job| job.kind == Kind::OfBatch)];
+        let keys: Vec<_> = keys.into_iter().flatten().collect();
+        (!keys.is_empty()).then_some(Change::Remove(keys))
+    }
+
+    fn heartbeat(&mut self) -> Option<Change> {
+        let offline = self.site.calendar.clusters().find(|cluster| !cluster.is_online()).cloned();
+        let valid_for = if self.is_punctual || offline.is_some() { 1_000_000 } else { self.pick([0, 45, 200]) };
+        Some(Change::Heartbeat(name(&offline.or(self.any_cluster())?.name), valid_for))
+    }
+
+    /// Whether the service would refuse to shrink or delete a cluster.
+    fn is_in_use(&self, cluster: &Cluster) -> bool {
+        let stays = |job: &Job| job.state.is_claimed() || (!job.is_single() && job.matters_after(self.now));
+        self.site.calendar.holding_on(&cluster.name).any(|(_, job, _)| stays(job))
+    }
+
+    fn change_of_cluster(&mut self) -> Option<Change> {
+        let name = self.pick(CLUSTER_NAMES);
+        let Some(old) = self.site.calendar.cluster(name).cloned() else {
+            return Some(Change::Clusters(vec![Cluster {
+                gpus: self.rng.u32(..3),
+                ..Cluster::new(name, self.rng.u32(2..9))
+            }]));
+        };
+        let mut new = Cluster { drained: false, ..old.clone() };
+        match self.rng.u8(..6) {
+            _ if old.drained => {}
+            0 => new.drained = true,
+            1 => new.speed = self.pick([0.5, 1.0, 1.5, 2.0]).try_into().unwrap(),
+            2 => new.max_duration = self.pick([None, Some(60), Some(150)]),
+            3 => (new.memory, new.gpus) = (self.pick([None, Some(7), Some(14)]), self.rng.u32(..4)),
+            _ => new.processors = (old.processors + self.rng.u32(..6)).saturating_sub(3).max(2),
+        }
+        let shrinks = !old.capacity().fits(new.capacity());
+        let loses_room = shrinks || new.drained || new.speed < old.speed || new.longest_job() < old.longest_job();
+        let is_refused = (shrinks && self.is_in_use(&old)) || (loses_room && self.is_punctual);
+        (!is_refused).then(|| Change::Clusters(vec![new]))
+    }
+
+    fn deletion_of_cluster(&mut self) -> Option<Change> {
+        let unused = self.site.calendar.clusters().find(|cluster| !self.is_in_use(cluster))?;
+        Some(Change::RemoveCluster(name(&unused.name)))
+    }
+
+    /// Most are of jobs that are due or claimed.
+    fn reports(&mut self) -> Change {
+        let (now, mut reports) = (self.now, BTreeMap::new());
+        for _ in 0..self.rng.u8(..5) {
+            let takes_any = self.one_in(4);
+            let is_current = |job: &Job| job.state < State::Ended && job.matters_after(now) && job.block().start <= now;
+            let Some(key) = self.any_job(|job| job.state != State::Reserved && (takes_any || is_current(job))) else {
+                continue;
+            };
+            let job = self.site.job(key.0).clone();
+            reports.insert(key, if self.is_punctual { self.punctual_report(&job) } else { self.any_report(&job) });
+        }
+        Change::Reports(reports.into_iter().collect(), self.replanning())
+    }
+
+    /// What was planned, or an earlier end.
+    fn punctual_report(&mut self, job: &Job) -> Report {
+        let Block { start, end, .. } = job.block();
+        match job.state {
+            State::Ended => Report::of(State::Waiting),
+            _ if start > self.now && job.is_single() => Report::of(State::Queued),
+            _ if start > self.now || job.slot.is_none() => Report::of(State::Waiting),
+            _ if end > self.now && self.rng.bool() => running(start, None),
+            _ => ended(end.min(self.now)),
+        }
+    }
+
+    fn any_report(&mut self, job: &Job) -> Report {
+        let Block { start, end, .. } = job.block();
+        let [earlier, lately] = [60, 20].map(|most| self.now - self.rng.u64(..most));
+        let claimant = self.pick(["one", "one", "one", "two", "three"]);
+        let mut report = match (job.state, self.rng.u8(..10)) {
+            (State::Waiting, 1..4) | (_, 0) => by(claimant, Report::of(State::Queued)),
+            (State::Queued, 1..4) => by(claimant, returned(self.pick([Return::ForNow, Return::Refused]))),
+            (State::Waiting | State::Queued, 4..7) | (_, 1) => Report::of(State::Running),
+            (State::Running, 2 | 3) => running(start, Some(end + self.rng.u64(..40))),
+            (State::Waiting | State::Queued, 7 | 8) | (_, 4) => running(lately, None),
+            (_, 5 | 6) => Report::of(State::Ended),
+            _ => Report { started_at: self.one_in(3).then_some(earlier), ..ended(lately) },
+        };
+        report.cluster = self.one_in(12).then(|| name(self.pick(CLUSTER_NAMES)));
+        report.details.exit_code = self.pick([None, Some(0), Some(1)]);
+        Report { is_correction: self.one_in(10), ..report }
+    }
+}

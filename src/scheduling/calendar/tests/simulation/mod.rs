@@ -1,0 +1,210 @@
+//! Random changes of every kind, with the rules checked after each. `SIMULATION_SEEDS=1000..2000` runs other seeds.
+
+mod changes;
+mod delays;
+mod rules;
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+
+use super::*;
+
+const CHANGES_PER_RUN: usize = 120;
+/// Jobs that have been history for this long are forgotten, which keeps the naive checks quick.
+const HISTORY: Time = 250;
+
+/// How often each case was checked.
+#[derive(Debug, Default)]
+struct Tally(BTreeMap<&'static str, usize>);
+
+impl Tally {
+    fn count(&mut self, case: &'static str, is_met: bool) {
+        *self.0.entry(case).or_default() += usize::from(is_met);
+    }
+
+    #[track_caller]
+    fn assert_at_least(&self, least: &[(&str, usize)]) {
+        println!("{self:#?}");
+        for (case, least) in least {
+            assert!(self.0.get(case).is_some_and(|count| count >= least), "fewer than {least} of {case:?}");
+        }
+    }
+}
+
+/// One change, with the calendar on both sides of it.
+struct Step<'a> {
+    before: &'a Calendar,
+    change: &'a Change,
+    at: At,
+    applied: &'a Applied,
+    after: &'a Calendar,
+}
+
+/// Shows what led to a failed check.
+impl Drop for Step<'_> {
+    fn drop(&mut self) {
+        if !std::thread::panicking() {
+            return;
+        }
+        let describe = |job: Option<&Job>| match job.map(|job| (job, &job.slot)) {
+            Some((job, Some(Slot { cluster, start, end, slack, first_processor }))) => {
+                format!("{:?} on {cluster} #{first_processor} {start}..{end}+{slack}", job.state)
+            }
+            _ => format!("{:?}", job.map(|job| job.state)),
+        };
+        println!("from {}, at {:?}: {:?}", self.before.now(), self.at, self.change);
+        self.after.clusters().for_each(|cluster| println!("{cluster:?}"));
+        for (key, old, new) in self.jobs() {
+            let Some(Job { kind, needs, promised_start, .. }) = new.or(old) else { continue };
+            let becomes = if old == new { String::new() } else { format!(" => {}", describe(new)) };
+            println!("{} {kind:?} {needs:?} promised {promised_start:?}: {}{becomes}", key.0, describe(old));
+        }
+    }
+}
+
+impl Step<'_> {
+    /// Each job and reservation, as it was and as it is.
+    fn jobs(&self) -> impl Iterator<Item = (JobKey, Option<&Job>, Option<&Job>)> {
+        let new = self.after.jobs.keys().filter(|key| !self.before.jobs.contains_key(key));
+        self.before.jobs.keys().chain(new).map(|&key| (key, self.before.job(key), self.after.job(key)))
+    }
+
+    fn replanning(&self) -> Replanning {
+        match self.change {
+            Change::Reports(_, replanning) | Change::Reserve(.., replanning) => *replanning,
+            _ => Replanning::default(),
+        }
+    }
+}
+
+struct Simulation<'a> {
+    rng: Rng,
+    site: Site,
+    now: Time,
+    /// Whether every job starts when it is due and ends in time, and no cluster loses room.
+    is_punctual: bool,
+    /// Of 4 submissions, so many are batches.
+    batch_share: u8,
+    tally: &'a mut Tally,
+}
+
+impl Simulation<'_> {
+    fn apply(&mut self, change: Change, at: At) {
+        let before = self.site.calendar.clone();
+        let applied = self.site.calendar.apply(change.clone(), at);
+        let step = Step { before: &before, change: &change, at, applied: &applied, after: &self.site.calendar };
+        step.after.verify();
+        step.check_jobs(self.tally);
+        step.check_delays(self.tally);
+        step.check_order_of_booking(self.tally);
+        step.check_repeat(self.tally);
+        step.check_fresh_load(self.tally);
+        if self.is_punctual {
+            step.check_that_no_promise_breaks(self.tally);
+        }
+    }
+
+    fn apply_now(&mut self, change: Change) {
+        self.apply(change, At::given(self.now));
+    }
+
+    /// Lets time pass, but stops for each start and end, and reports it.
+    fn pass_time_punctually(&mut self, until: Time) {
+        loop {
+            let awaited = self.site.calendar.jobs_in(..).filter(|(_, job)| job.awaits_report() && job.slot.is_some());
+            let next_report = |job: &Job| match job.block() {
+                Block { end, .. } if job.state == State::Running => (end, ended(end)),
+                Block { start, .. } => (start, Report::of(State::Running)),
+            };
+            let mut reports: Vec<_> = awaited.map(|(key, job)| (key, next_report(job))).collect();
+            self.now = reports.iter().map(|(_, (time, _))| *time).fold(until, Time::min);
+            reports.retain(|(_, (time, _))| *time == self.now);
+            let is_done = reports.is_empty();
+            let reports = reports.into_iter().map(|(key, (_, report))| (key, report)).collect();
+            self.apply_now(Change::Reports(reports, Replanning::default()));
+            if is_done {
+                return;
+            }
+        }
+    }
+
+    fn run(&mut self) {
+        for _ in 0..if self.is_punctual { CHANGES_PER_RUN / 2 } else { CHANGES_PER_RUN } {
+            let longest_pause = self.pick([0, 3, 20, 20, 90]);
+            let later = self.now + self.rng.u64(..=longest_pause);
+            if self.is_punctual {
+                self.pass_time_punctually(later)
+            } else {
+                self.now = later
+            }
+            self.make_a_change();
+            self.forget_old_history();
+        }
+    }
+
+    /// Some jobs that no longer matter stay, for late reports to name.
+    fn forget_old_history(&mut self) {
+        let is_old = |job: &Job| !job.awaits_report() && job.block().end.max(job.not_before) + HISTORY < self.now;
+        let old: Vec<_> = self.site.calendar.jobs_in(..).filter(|(_, job)| is_old(job)).map(|(key, _)| key).collect();
+        old.into_iter().for_each(|key| self.site.calendar.load_job(key, None));
+    }
+}
+
+fn simulate(usual_seeds: Range<u64>, is_punctual: bool) -> Tally {
+    let chosen = std::env::var("SIMULATION_SEEDS").ok().map(|seeds| {
+        let (first, end) = seeds.split_once("..").expect("SIMULATION_SEEDS is a range, like 0..100");
+        first.parse().unwrap()..end.parse().unwrap()
+    });
+    let mut tally = Tally::default();
+    let failed = chosen.unwrap_or(usual_seeds).filter(|&seed| {
+        let (rng, site, batch_share) =
+            (Rng::with_seed(seed), Site::new(changes::grid()), [0, 1, 2, 4][seed as usize % 4]);
+        let mut simulation = Simulation { rng, site, now: 1000, is_punctual, batch_share, tally: &mut tally };
+        let has_failed = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| simulation.run())).is_err();
+        has_failed.then(|| println!("seed {seed} has failed\n")).is_some()
+    });
+    assert_eq!(failed.take(12).collect::<Vec<_>>(), [0; 0], "these seeds have failed");
+    tally
+}
+
+#[test]
+fn when_everyone_is_punctual_no_promise_breaks() {
+    simulate(0..8, true).assert_at_least(&[("promises", 5000), ("promises kept after a wait", 25), ("backfills", 20)]);
+}
+
+#[test]
+fn whatever_happens_the_rules_hold_and_every_delay_is_bounded() {
+    simulate(0..32, false).assert_at_least(&[
+        ("submissions", 200),
+        ("batches", 150),
+        ("lists of reports", 800),
+        ("reports with an earlier at", 80),
+        ("cancellations", 80),
+        ("reservations", 80),
+        ("removals", 70),
+        ("heartbeats", 40),
+        ("changes of clusters", 100),
+        ("deletions of clusters", 15),
+        ("ticks", 100),
+        ("bookings", 400),
+        ("backfills", 150),
+        ("starts", 300),
+        ("late starts", 120),
+        ("overruns", 1000),
+        ("returns", 10),
+        ("ends", 300),
+        ("jobs that left a cluster", 60),
+        ("batches' jobs that moved up", 800),
+        ("batches' jobs that were reassigned", 120),
+        ("jobs that could not be delayed at all", 12_000),
+        ("delays of single jobs", 1200),
+        ("delays of batches' jobs", 1200),
+        ("delays that reached their bound", 1200),
+        ("delays on a cluster that lost room", 1),
+        ("displacements", 200),
+        ("repeats", 700),
+        ("reorderings", 80),
+        ("fresh loads without all history", 1800),
+    ]);
+}
