@@ -38,7 +38,7 @@ enum Command {
     Jobs(jobs::Command),
     /// Schedule a file of jobs, without a server or a database
     Plan(plan::Arguments),
-    /// Replay a log at its own submit times, and show the waits under each policy
+    /// Replay a log at its own submit times, and compare the waits with EASY backfilling's and the logged ones
     Simulate(simulate::Arguments),
     /// Run one cluster's jobs from the calendar on Slurm, from its login node
     Dispatch(dispatch::Arguments),

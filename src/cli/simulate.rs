@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use clap::builder::BoolishValueParser;
 use rayon::prelude::*;
 
 use super::plan::read_grid;
@@ -13,7 +14,7 @@ use super::summary::{percent, table};
 use super::{Context, Result, print};
 use crate::formats::duration::display;
 use crate::formats::input::{LoggedJob, read_log};
-use crate::scheduling::replay::{Arrival, Method, Waits, replay};
+use crate::scheduling::replay::{Arrival, Batching, Scheduler, Waits, replay};
 use crate::scheduling::{Area, END_OF_TIME, Grid, Options, Policy, Shape, Stage, Time};
 
 #[derive(clap::Args)]
@@ -24,10 +25,13 @@ pub(super) struct Arguments {
     /// The clusters, as for plan
     #[arg(long, env = "STRIPSCHED_CLUSTERS", value_name = "FILE")]
     clusters: PathBuf,
-    /// Replay only under these policies [default: all]
+    /// Replay live batches only under these policies [default: all]
     #[arg(long, env = "STRIPSCHED_POLICY", value_enum, value_delimiter = ',')]
     policy: Vec<Policy>,
-    /// How often ends are reported and new jobs finalized
+    /// Leave out the rows for live batches, which take the longest
+    #[arg(long, env = "STRIPSCHED_NO_BATCHES", value_parser = BoolishValueParser::new())]
+    no_batches: bool,
+    /// How often live batches' ends are reported and their new jobs finalized
     #[arg(long, env = "STRIPSCHED_FINALIZE_EVERY", default_value = "1m", value_parser = time_span, value_name = "DURATION")]
     finalize_every: Duration,
     /// Stretch or squeeze the submit times until the jobs ask for this share of the grid, such as 0.7
@@ -57,28 +61,39 @@ pub(super) fn run(arguments: &Arguments) -> Result {
         return Err(format!("{path}: it has no job that ran and that a cluster takes"));
     }
     if let Some(load) = arguments.load {
+        let first_time = arrivals[0].time;
         let factor = offered_load(&grid, &arrivals).ok_or("--load needs jobs with different submit times")? / load;
-        arrivals.iter_mut().for_each(|arrival| arrival.time = (arrival.time as f64 * factor) as Time);
+        for arrival in &mut arrivals {
+            arrival.time = ((arrival.time - first_time) as f64 * factor) as Time;
+            arrival.logged_wait = None;
+        }
     }
     if arrivals.iter().any(|arrival| arrival.time > END_OF_TIME) {
         return Err(format!("{path}: its submit times span thousands of years"));
     }
 
-    let methods = methods(arguments, &grid);
+    let schedulers = schedulers(arguments, &grid, &arrivals);
     let waits = with_bar(|control| {
-        control.begin(Stage::Packing, (methods.len() * arrivals.len()) as u64);
-        let replays = methods.par_iter().with_max_len(1).map(|&method| replay(&grid, &arrivals, method, control));
+        control.begin(Stage::Packing, (schedulers.len() * arrivals.len()) as u64);
+        let replays =
+            schedulers.par_iter().with_max_len(1).map(|&scheduler| replay(&grid, &arrivals, scheduler, control));
         replays.collect::<std::result::Result<Vec<_>, _>>()
     });
-    let rows = methods.iter().zip(waits.context("cannot plan")?).map(|(method, waits)| row(method, &waits));
-    let header = ["policy", "mean wait", "95th percentile", "bounded slowdown", "utilization"];
+    let rows = schedulers.iter().zip(waits.context("cannot plan")?);
+    let rows = rows.map(|(scheduler, waits)| row(scheduler, &waits, arrivals.len()));
+    let header = ["policy", "mean wait", "95th percentile", "bounded slowdown", "utilization", "longest wait"];
     print(&(summary(&grid, &log, &arrivals) + &table(header, rows)))
 }
 
 /// A job without a request asks for what it takes, and one that outran its request is given what it took.
 fn arrival(job: &LoggedJob) -> Arrival {
     let duration = job.requested.unwrap_or(0).max(job.actual);
-    Arrival { time: job.submitted, shape: Shape { processors: job.processors, duration }, actual: job.actual }
+    Arrival {
+        time: job.submitted,
+        shape: Shape { processors: job.processors, duration },
+        actual: job.actual,
+        logged_wait: job.waited,
+    }
 }
 
 /// The jobs' work over what the grid can do between the first and the last of them.
@@ -90,18 +105,24 @@ fn offered_load(grid: &Grid, arrivals: &[Arrival]) -> Option<f64> {
     (span > 0).then(|| work as f64 / (rate * span as f64))
 }
 
+fn schedulers(arguments: &Arguments, grid: &Grid, arrivals: &[Arrival]) -> Vec<Scheduler> {
+    let as_logged = arrivals.iter().any(|arrival| arrival.logged_wait.is_some()).then_some(Scheduler::AsLogged);
+    let batches = batchings(arguments, grid).into_iter().filter(|_| !arguments.no_batches).map(Scheduler::Batches);
+    batches.chain([Scheduler::SingleJobs, Scheduler::Easy]).chain(as_logged).collect()
+}
+
 /// Each policy with its usual packer, and `earliest` once more with reassignment if there is anywhere to go.
-fn methods(arguments: &Arguments, grid: &Grid) -> Vec<Method> {
+fn batchings(arguments: &Arguments, grid: &Grid) -> Vec<Batching> {
     let is_wanted = |policy: &Policy| arguments.policy.is_empty() || arguments.policy.contains(policy);
     let plain = Policy::ALL.into_iter().filter(is_wanted).map(|policy| (policy, false));
     let reassigning =
         Some((Policy::Earliest, true)).filter(|(policy, _)| is_wanted(policy) && grid.clusters().len() > 1);
-    let method = |(policy, reassign): (Policy, bool)| {
+    let batching = |(policy, reassign): (Policy, bool)| {
         let (options, interval) =
             (Options::new(policy.packer().unwrap_or_default()), arguments.finalize_every.as_secs());
-        Method { policy, options, reassign, interval }
+        Batching { policy, options, reassign, interval }
     };
-    plain.chain(reassigning).map(method).collect()
+    plain.chain(reassigning).map(batching).collect()
 }
 
 fn summary(grid: &Grid, log: &[LoggedJob], arrivals: &[Arrival]) -> String {
@@ -114,12 +135,20 @@ fn summary(grid: &Grid, log: &[LoggedJob], arrivals: &[Arrival]) -> String {
     format!("jobs  {}{}\nload  {load}\n", arrivals.len(), remarks.collect::<String>())
 }
 
-fn row(method: &Method, waits: &Waits) -> [String; 5] {
+fn row(scheduler: &Scheduler, waits: &Waits, all_jobs: usize) -> [String; 6] {
+    let name = match scheduler {
+        Scheduler::Batches(Batching { policy, reassign: true, .. }) => &format!("{} + reassign", policy.name()),
+        Scheduler::Batches(Batching { policy, .. }) => policy.name(),
+        Scheduler::SingleJobs => "single jobs",
+        Scheduler::Easy => "EASY backfilling",
+        Scheduler::AsLogged => "as logged",
+    };
     [
-        format!("{}{}", method.policy.name(), if method.reassign { " + reassign" } else { "" }),
+        if waits.jobs < all_jobs { format!("{name} ({} of {all_jobs})", waits.jobs) } else { name.into() },
         display(waits.mean.round() as Time),
         display(waits.percentile_95),
         format!("{:.2}", waits.mean_bounded_slowdown),
         percent(waits.utilization),
+        display(waits.longest),
     ]
 }

@@ -11,6 +11,7 @@ const SWF_FIELDS: usize = 18;
 // Field numbers, counted from 1 as the formats' definitions do.
 const ID: usize = 1;
 pub(super) const SUBMIT_TIME: usize = 2;
+pub(super) const WAIT_TIME: usize = 3;
 const RUN_TIME: usize = 4;
 const ALLOCATED_PROCESSORS: usize = 5;
 const REQUESTED_PROCESSORS: usize = 8;

@@ -25,12 +25,19 @@ fn swf_rows_that_are_not_work_are_counted() {
 
 #[test]
 fn a_log_gives_the_submit_and_run_times_of_the_jobs_that_ran() {
-    let rows = "1 100 0 10 4 -1 -1 4 60 -1 1\n2 -1 0 -1 4 -1 -1 4 60 -1 5\n\
-        3 90.5 0 5 -1 -1 -1 2 -1 -1 2\n3 95 0 6 -1 -1 -1 2 -1 -1 3\n4 120 0 7 1 -1 -1 1 9 -1 1\n";
+    let rows = "1 100 30 10 4 -1 -1 4 60 -1 1\n2 -1 0 -1 4 -1 -1 4 60 -1 5\n\
+        3 90.5 0 5 -1 -1 -1 2 -1 -1 2\n3 95 0 6 -1 -1 -1 2 -1 -1 3\n4 120 -1 7 1 -1 -1 1 9 -1 1\n";
     let swf = rows.replace('\n', " 1 1 1 1 1 -1 -1\n");
     let gwf = format!("# JobID\tSubmitTime\tWaitTime\tRunTime\tNProcs\n{}", rows.replace(' ', "\t"));
-    let expected = [(100, 4, Some(60), 10), (90, 2, None, 11), (120, 1, Some(9), 7)]
-        .map(|(submitted, processors, requested, actual)| LoggedJob { submitted, processors, requested, actual });
+    let expected = [(100, Some(30), 4, Some(60), 10), (90, Some(0), 2, None, 11), (120, None, 1, Some(9), 7)].map(
+        |(submitted, waited, processors, requested, actual)| LoggedJob {
+            submitted,
+            waited,
+            processors,
+            requested,
+            actual,
+        },
+    );
     for log in [gzip(swf.as_bytes()), gwf.into()] {
         assert_eq!(read_log(Cursor::new(log)).unwrap(), expected);
     }

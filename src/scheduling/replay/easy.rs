@@ -1,0 +1,103 @@
+//! EASY backfilling over a whole grid, as a yardstick.
+//!
+//! Jobs wait in one queue, in order of arrival. The first that cannot start gets a reservation on the cluster where it
+//! can start first. Any other starts as soon as it fits without delaying that one, on the narrowest such cluster.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, BinaryHeap};
+
+use super::{Arrival, Ran};
+use crate::scheduling::{Cancelled, Cluster, Control, Grid, Shape, Time};
+
+/// A running job's requested end, its place among the starts, and its processors.
+type Running = (Time, usize, u32);
+
+struct Machine<'a> {
+    cluster: &'a Cluster,
+    idle: u32,
+    running: BTreeSet<Running>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Reservation {
+    start: Time,
+    machine: usize,
+    /// The processors that are free beside the reserved job when it starts.
+    extra: u32,
+}
+
+impl Machine<'_> {
+    /// When `processors` are free if every job takes the time that it asked for, and how many more are free then.
+    fn free_at(&self, processors: u32, now: Time) -> (Time, u32) {
+        let (mut start, mut free) = (now, self.idle);
+        for &(end, _, freed) in &self.running {
+            if free >= processors && end > start {
+                break;
+            }
+            (start, free) = (end, free + freed);
+        }
+        (start, free - processors)
+    }
+}
+
+/// The machine on which a job can start now. One that runs past the reservation there uses up extra processors.
+fn admit(machines: &[Machine], shape: Shape, reservation: &mut Option<Reservation>, now: Time) -> Option<usize> {
+    let with_room =
+        machines.iter().enumerate().filter(|(_, it)| shape.processors <= it.idle && it.cluster.takes(shape));
+    for (index, machine) in with_room {
+        let end = now + machine.cluster.speed.run_time(shape.duration);
+        match reservation.as_mut().filter(|reserved| reserved.machine == index && reserved.start < end) {
+            Some(reserved) if reserved.extra < shape.processors => continue,
+            Some(reserved) => reserved.extra -= shape.processors,
+            None => {}
+        }
+        return Some(index);
+    }
+    None
+}
+
+fn reserve(machines: &[Machine], shape: Shape, now: Time) -> Option<Reservation> {
+    let suitable = machines.iter().enumerate().filter(|(_, machine)| machine.cluster.takes(shape));
+    let offers = suitable.map(|(index, machine)| {
+        let (start, extra) = machine.free_at(shape.processors, now);
+        Reservation { start, machine: index, extra }
+    });
+    offers.min()
+}
+
+pub(super) fn replay(grid: &Grid, arrivals: &[Arrival], control: &Control) -> Result<Vec<Ran>, Cancelled> {
+    let usable = grid.clusters().iter().filter(|cluster| !cluster.drained);
+    let mut machines: Vec<_> =
+        usable.map(|cluster| Machine { cluster, idle: cluster.processors, running: BTreeSet::new() }).collect();
+    let mut real_ends = BinaryHeap::<Reverse<(Time, usize, Running)>>::new();
+    let (mut to_come, mut queue, mut ran) = (arrivals.iter().peekable(), Vec::new(), Vec::new());
+    loop {
+        let next_end = real_ends.peek().map(|&Reverse((end, ..))| end);
+        let Some(now) = next_end.into_iter().chain(to_come.peek().map(|job| job.time)).min() else { return Ok(ran) };
+        control.check()?;
+        while let Some(&Reverse((end, index, job @ (.., processors)))) = real_ends.peek()
+            && end == now
+        {
+            real_ends.pop();
+            machines[index].running.remove(&job);
+            machines[index].idle += processors;
+            control.advance(1);
+        }
+        queue.extend(std::iter::from_fn(|| to_come.next_if(|job| job.time <= now)));
+
+        let mut reservation = None;
+        queue.retain(|job: &&Arrival| {
+            let Some(index) = admit(&machines, job.shape, &mut reservation, now) else {
+                reservation = reservation.or_else(|| reserve(&machines, job.shape, now));
+                return true;
+            };
+            let speed = machines[index].cluster.speed;
+            let running = (now + speed.run_time(job.shape.duration), ran.len(), job.shape.processors);
+            machines[index].idle -= job.shape.processors;
+            machines[index].running.insert(running);
+            real_ends.push(Reverse((now + speed.run_time(job.actual), index, running)));
+            ran.push(job.ran(now, speed.run_time(job.actual)));
+            false
+        });
+    }
+}

@@ -1,0 +1,46 @@
+use super::*;
+use crate::scheduling::{Cluster, Options, Packer, Policy};
+
+/// Each job has its submit time, processors, requested time and run time.
+fn waits_on(clusters: &[Cluster], scheduler: Scheduler, jobs: &[(Time, u32, u32, u32)]) -> Waits {
+    let arrival = |&(time, processors, duration, actual): &_| Arrival {
+        time,
+        shape: Shape { processors, duration },
+        actual,
+        logged_wait: None,
+    };
+    let arrivals: Vec<_> = jobs.iter().map(arrival).collect();
+    replay(&Grid::new(clusters.to_vec()), &arrivals, scheduler, &Control::default()).unwrap()
+}
+
+#[test]
+fn a_batchs_job_starts_at_the_report_after_an_early_end_and_a_single_one_at_that_end() {
+    let (grid, jobs) = ([Cluster::new("a", 4)], [(0, 4, 1000, 95), (15, 4, 100, 100)]);
+    let batching =
+        Batching { policy: Policy::Earliest, options: Options::new(Packer::Arrival), reassign: false, interval: 10 };
+    // The second is booked for 1000, and moves up to 100.
+    let expected =
+        Waits { jobs: 2, mean: 42.5, percentile_95: 85, longest: 85, mean_bounded_slowdown: 1.425, utilization: 0.975 };
+    assert_eq!(waits_on(&grid, Scheduler::Batches(batching), &jobs), expected);
+    assert_eq!(waits_on(&grid, Scheduler::SingleJobs, &jobs).longest, 80);
+}
+
+#[test]
+fn easy_backfills_only_what_does_not_delay_the_first_in_the_queue() {
+    // The second is reserved for 100, with one processor to spare. The third takes that, and the fifth ends in time.
+    let jobs = [(0, 4, 100, 100), (0, 7, 50, 50), (0, 1, 500, 500), (0, 1, 500, 500), (0, 3, 100, 100)];
+    let waits = waits_on(&[Cluster::new("a", 8)], Scheduler::Easy, &jobs);
+    assert_eq!((waits.mean, waits.longest), ((100.0 + 150.0) / 5.0, 150));
+}
+
+#[test]
+fn speeds_limits_and_drains_count() {
+    let grid = [
+        Cluster { drained: true, ..Cluster::new("drained", 4) },
+        Cluster { max_duration: Some(10), ..Cluster::new("short", 4) },
+        Cluster { speed: 2.0.try_into().unwrap(), ..Cluster::new("fast", 4) },
+    ];
+    for scheduler in [Scheduler::SingleJobs, Scheduler::Easy] {
+        assert_eq!(waits_on(&grid, scheduler, &[(0, 4, 100, 60), (0, 4, 100, 60)]).longest, 30, "{scheduler:?}");
+    }
+}
