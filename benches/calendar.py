@@ -3,6 +3,7 @@
 python -m benches.calendar history  a cycle of report, finalize and fetch, before and after a million ended bookings
 python -m benches.calendar waiting  a finalize and a report at 10,000 and 100,000 waiting jobs, and submissions then
 python -m benches.calendar policies single jobs a second under algorithm2 and earliest, around 10,000 bookings
+python -m benches.calendar pages    what the pages read, at 100,000 single jobs with 4 KiB of metadata each
 """
 
 import random
@@ -10,6 +11,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from functools import partial
 from statistics import median
@@ -117,8 +119,41 @@ def policies() -> None:
             print(f"{policy}: {median(rates):,.0f} jobs/s", flush=True)
 
 
+def submit_single_jobs(client: Client, count: int) -> None:
+    """Their ids count from 0."""
+    extras = {"at": at(0), "metadata": {"note": "x" * 4000}}
+    sizes = [{"id": n, "processors": 1 << RNG.randint(0, 5), "duration": RNG.randint(60, 7200)} for n in range(count)]
+    with ThreadPoolExecutor(32) as pool:
+        list(pool.map(lambda size: client.call("POST", "/v1/jobs", size | extras)["id"], sizes))
+
+
+PAGE_READS = {
+    "the chart": "calendar?format=svg",
+    "an hour of it": f"calendar?format=svg&from={at(36_000)}&to={at(39_600)}",
+    "the next to start": f"jobs?due_by={at(10**9)}&limit=8",
+    "a page of the list": "jobs?limit=20",
+    "a filter that matches nothing": "jobs?state=waiting&owner=nobody&limit=20",
+    "a job": "jobs/500",
+    "its events": "events?id=500",
+}
+
+
+def read(client: Client, path: str) -> None:
+    status, answer = client.send("GET", f"/v1/{path}")
+    if status != 200:
+        raise RuntimeError(answer)
+
+
+def pages() -> None:
+    with serving() as client:
+        client.add_clusters(**GRID)
+        submit_single_jobs(client, 100_000)
+        for name, path in PAGE_READS.items():
+            print(f"{name}: {median(seconds_for(partial(read, client, path)) for _ in range(5)):.3f} s", flush=True)
+
+
 if __name__ == "__main__":
-    commands = {run.__name__: run for run in (history, waiting, policies)}
+    commands = {run.__name__: run for run in (history, waiting, policies, pages)}
     if len(sys.argv) != 2 or sys.argv[1] not in commands:
         sys.exit(__doc__)
     commands[sys.argv[1]]()

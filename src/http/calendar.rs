@@ -13,9 +13,9 @@ use super::paging::PageQuery;
 use super::schedule::chart_view;
 use super::{ApiError, Result, Routes, State, stream};
 use crate::formats::Moment;
-use crate::formats::output::{BookingDocument, CalendarChart, OutputFormat, View, write_bookings};
+use crate::formats::output::{BookingDocument, OutputFormat, View, write_bookings};
 use crate::scheduling::calendar;
-use crate::service::{BookingFilter, BookingPosition, Permit};
+use crate::service::{BookingFilter, BookingPosition};
 
 pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(list_bookings))
@@ -125,24 +125,11 @@ async fn list_bookings(
             ))
         }
         CalendarFormat::Svg => {
-            let (chart, permit) = chart(&app, filter).await?;
-            let body = stream::body(move |out| out.write_all(chart.draw(&view).as_bytes()), permit, version).await?;
+            let (chart, permit) = app.service.calendar.chart(filter, view).await?;
+            let body = stream::body(move |out| out.write_all(chart.draw().as_bytes()), permit, version).await?;
             Ok(labelled(body, OutputFormat::Svg))
         }
     }
-}
-
-async fn chart(app: &State, filter: BookingFilter) -> Result<(CalendarChart, Option<Permit>)> {
-    let (now, from, to) = (Moment::now().0, filter.from, filter.to);
-    let names_jobs = filter.batch.is_some() || filter.id.is_some();
-    let horizon = from.unwrap_or(if names_jobs { 0 } else { CalendarChart::usual_horizon(now, to) });
-    let clusters = match &filter.cluster {
-        Some(name) => vec![app.service.clusters.get(name.clone()).await?],
-        None => app.service.clusters.list("", i32::MAX as usize).await?,
-    };
-    let (bookings, permit) =
-        app.service.calendar.all_bookings(&BookingFilter { from: Some(horizon), ..filter }).await?;
-    Ok((CalendarChart { clusters, bookings, now, from, to, horizon }, permit))
 }
 
 async fn page(app: &State, filter: BookingFilter, paging: PageQuery) -> Result<BookingPage> {

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::keys::{BatchKey, batch_of, keys_of_batch};
 use super::sql::{ROWS_PER_DELETE, Row, Sql, Value, damaged};
 use super::{Session, StoreError, Transaction};
+use crate::formats::output::BookingLabel;
 use crate::formats::{Command, Metadata};
 use crate::name::Name;
 use crate::scheduling::Time;
@@ -127,6 +128,20 @@ impl Session {
     /// The rows of those among `keys` that exist, in any order.
     pub async fn job_rows(&mut self, keys: &[JobKey]) -> Result<Vec<JobRow>, StoreError> {
         self.among(Sql::new(SELECT).then("AND slot IN ("), keys, job_row).await
+    }
+
+    /// Of those among `keys` that exist. It reads no commands or metadata, which can be large.
+    pub async fn job_labels(&mut self, keys: &[JobKey]) -> Result<Vec<(JobKey, BookingLabel)>, StoreError> {
+        let sql = Sql::new("SELECT slot, job.id, batches.id AS batch_id, owner, outcome, reason")
+            .then("FROM calendar_jobs AS job LEFT JOIN batches ON batches.batch = job.batch WHERE slot IN (");
+        let read = |row: &Row| {
+            let (id, batch, owner) = (row.get("id")?, row.get("batch_id")?, row.get("owner")?);
+            Ok((
+                row.get("slot")?,
+                BookingLabel { id, batch, owner, outcome: outcome(row)?, reason: row.get("reason")? },
+            ))
+        };
+        self.among(sql, keys, read).await
     }
 
     /// The `clusters` and `refused_by` of single jobs.

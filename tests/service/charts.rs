@@ -143,6 +143,68 @@ fn the_calendar_has_every_cluster_and_tells_the_states_apart() {
 }
 
 #[test]
+fn single_jobs_are_drawn_around_numbered_bookings_but_are_not_listed() {
+    let server = booked(NOON, "id,cpus,runtime\nnumbered,4,3600\n");
+    let job = json!({"id": "<one>", "processors": 4, "duration": "1h", "clusters": ["b"], "at": NOON});
+    server.post("/v1/jobs", job).expect(201);
+
+    let chart = calendar(&server, "");
+    assert_eq!(between(&chart, "data-job=\"", '"'), ["numbered", "&lt;one&gt;"]);
+    assert_eq!(between(&chart, "data-batch=\"", '"'), ["x"]);
+    let tops: Vec<_> = between(&chart, "class=\"job ", '>').iter().map(|bar| between(bar, " y=\"", '"')).collect();
+    assert_ne!(tops[0], tops[1]);
+    assert_eq!(between(&chart, "data-end=\"", '"'), ["4", "8"]);
+    assert_eq!(looks(&calendar(&server, "highlight=%3Cone%3E")), ["marked", "waiting"]);
+
+    assert_eq!(server.get("/v1/calendar").expect(200)["bookings"].as_array().unwrap().len(), 1);
+    assert!(!server.get("/v1/calendar?format=csv").text.contains("<one>"));
+}
+
+#[test]
+fn each_outcome_has_a_sign_and_a_place_in_the_legend_even_on_an_overfilled_cluster() {
+    let server = Server::start(&[]);
+    server.add_clusters(&[("a", 4)]);
+    let (outcomes, start) =
+        (["cancelled", "failed", "lost", "refused", "succeeded", "timed_out"], "2099-01-01T11:00:00Z");
+    for id in outcomes {
+        server.post("/v1/jobs", json!({"id": id, "processors": 1, "duration": "1h", "at": start})).expect(201);
+    }
+    assert!(!calendar(&server, "").contains("class=\"ended failed"), "the legend has only the outcomes in view");
+    report(&server, json!(outcomes.map(|id| json!({"id": id, "state": "ended", "started_at": start, "outcome": id}))));
+
+    let chart = calendar(&server, "");
+    assert_eq!(looks(&chart), outcomes.map(|outcome| format!("ended {outcome}")));
+    assert_eq!(between(&chart, "data-end=\"", '"'), ["6"]);
+    let legend = chart.split("class=\"legend\"").nth(1).unwrap();
+    for outcome in outcomes {
+        assert!(
+            chart.contains(&format!("id=\"signs-{outcome}\"")) && chart.contains(&format!("url(#signs-{outcome})"))
+        );
+        assert!(legend.contains(&format!(">{}</text>", outcome.replace('_', " "))));
+    }
+}
+
+#[test]
+fn an_offline_cluster_is_named_so_and_the_jobs_that_it_leaves_are_counted() {
+    let server = Server::start(&[]);
+    server.add_clusters(&[("a", 4)]);
+    server.post("/v1/jobs", json!({"processors": 1, "duration": "1h"})).expect(201);
+    let has_signs = |chart: String| [", offline<", "1 more job waits for a cluster"].map(|sign| chart.contains(sign));
+    assert_eq!(has_signs(calendar(&server, "")), [false, false]);
+    server.post("/v1/clusters/a/heartbeat", json!({"valid_for": 0})).expect(200);
+    assert_eq!(has_signs(calendar(&server, "")), [true, true]);
+    assert_eq!(has_signs(calendar(&server, "cluster=a")), [true, false]);
+}
+
+#[test]
+fn a_job_in_a_shade_can_be_marked_and_an_empty_highlight_marks_nothing() {
+    let rows: String = (0..1000).map(|n| format!("{n},8,1\n")).collect();
+    let server = booked(NOON, &format!("id,cpus,runtime\nlong,8,100000\n{rows}"));
+    assert_eq!(between(&calendar(&server, "highlight=7"), "data-job=\"", '"'), ["long", "7"]);
+    assert_eq!(looks(&calendar(&server, "highlight=")), ["waiting"]);
+}
+
+#[test]
 fn the_axis_is_round_in_the_zone_asked_for() {
     let server = Server::start(&[]);
     let evening = "width=700&from=2099-01-01T20:10:00Z&to=2099-01-02T01:10:00Z";

@@ -10,7 +10,7 @@ mod tables;
 mod view;
 
 pub(crate) use booking::BookingDocument;
-pub(crate) use chart::CalendarChart;
+pub(crate) use chart::{BookingLabel, CalendarChart, ChartedBooking, Period};
 pub(crate) use format::OutputFormat;
 pub(crate) use job::{JobDocument, JobState};
 pub(crate) use json::ScheduleDocument;

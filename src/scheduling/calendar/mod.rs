@@ -87,6 +87,11 @@ impl Calendar {
         self.waiting_count
     }
 
+    /// How many of the waiting single jobs have no cluster.
+    pub fn unbooked_count(&self) -> usize {
+        self.unbooked.len()
+    }
+
     pub fn cluster(&self, name: &str) -> Option<&Cluster> {
         self.clusters.get(name).filter(|bookings| !bookings.is_deleted).map(|bookings| &bookings.cluster)
     }

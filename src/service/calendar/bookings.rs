@@ -73,7 +73,7 @@ pub(super) struct Listed {
     pub position: BookingPosition,
     pub job: Job,
     /// `None` for a job.
-    reservation_id: Option<Name>,
+    pub reservation_id: Option<Name>,
 }
 
 impl Listed {
@@ -95,16 +95,29 @@ impl CalendarService {
     /// All of them. Hold the permit for as long as the bookings.
     pub async fn all_bookings(&self, filter: &BookingFilter) -> Result<(Vec<BookingDocument>, Option<Permit>)> {
         let mut session = self.context.store.snapshot().await?;
-        let mut listed = select(&mut session, filter, LARGE_DOWNLOAD_JOBS).await?;
+        let (listed, permit) = self.select_all(&mut session, filter).await?;
+        let found = describe(&mut session, listed, MAX_ATTACHED_BYTES as usize).await?;
+        if found.is_cut {
+            return Err(Error::TooManyBookings(MAX_BOOKINGS));
+        }
+        Ok((found.items.into_iter().map(|(_, booking)| booking).collect(), permit))
+    }
+
+    /// All that the filter admits, with a permit if they are many.
+    pub(super) async fn select_all(
+        &self,
+        session: &mut Session,
+        filter: &BookingFilter,
+    ) -> Result<(Vec<Listed>, Option<Permit>)> {
+        let mut listed = select(session, filter, LARGE_DOWNLOAD_JOBS).await?;
         let permit = self.context.limits.admit_download(listed.len())?;
         if permit.is_some() {
-            listed = select(&mut session, filter, MAX_BOOKINGS + 1).await?;
+            listed = select(session, filter, MAX_BOOKINGS + 1).await?;
         }
-        let is_too_many = listed.len() > MAX_BOOKINGS;
-        let found =
-            if is_too_many { None } else { Some(describe(&mut session, listed, MAX_ATTACHED_BYTES as usize).await?) };
-        let found = found.filter(|found| !found.is_cut).ok_or(Error::TooManyBookings(MAX_BOOKINGS))?;
-        Ok((found.items.into_iter().map(|(_, booking)| booking).collect(), permit))
+        if listed.len() > MAX_BOOKINGS {
+            return Err(Error::TooManyBookings(MAX_BOOKINGS));
+        }
+        Ok((listed, permit))
     }
 }
 

@@ -7,6 +7,7 @@
 mod batches;
 mod bookings;
 mod cache;
+mod chart;
 mod describe;
 mod draft;
 mod events;

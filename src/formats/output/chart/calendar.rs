@@ -1,144 +1,198 @@
 //! What the chart of the calendar shows.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
 use super::axis::Scale;
 use super::canvas::{Chart, Line};
-use super::clock::{Clock, DAY};
+use super::clock::Clock;
 use super::lane::{Bar, Lane};
+use super::layout::{self, Piece, lay_out};
+use super::period::Period;
 use crate::formats::duration::display;
-use crate::formats::output::{BookingDocument, View};
-use crate::scheduling::calendar::State;
+use crate::formats::output::View;
+use crate::name::Name;
+use crate::scheduling::calendar::{Job, JobKey, Outcome, State};
 use crate::scheduling::{Block, Cluster, Time};
 
-const HOUR: Time = 3600;
-/// Enough of the past to see what has just happened, at a cost that does not grow with the history.
-const LOOK_BACK: Time = 6 * HOUR;
-/// One very long job must not squeeze all the others into a corner.
-const LOOK_AHEAD: Time = 7 * DAY;
-/// Unless the caller chooses an end, this part of the range is added there.
-const PADDING_DIVISOR: Time = 40;
+/// A job or a reservation that has a slot.
+pub(crate) struct ChartedBooking {
+    pub key: JobKey,
+    pub job: Job,
+}
+
+/// What a chart says of a booking in words. Only those that are drawn one by one need it.
+pub(crate) struct BookingLabel {
+    pub id: Name,
+    pub batch: Option<Name>,
+    pub owner: Option<Name>,
+    pub outcome: Option<Outcome>,
+    /// The last one that a report gave.
+    pub reason: Option<Name>,
+}
+
+impl BookingLabel {
+    pub fn of_reservation(id: Name) -> Self {
+        Self { id, batch: None, owner: None, outcome: None, reason: None }
+    }
+}
+
+/// One lane's bookings and their bars, both by start.
+struct ClusterBars {
+    /// It has no processors if it has been deleted.
+    cluster: Cluster,
+    bookings: Vec<ChartedBooking>,
+    pieces: Vec<Piece>,
+}
 
 pub(crate) struct CalendarChart {
-    pub clusters: Vec<Cluster>,
-    /// By start.
-    pub bookings: Vec<BookingDocument>,
-    pub now: Time,
-    /// As asked for. What is `None` follows the bookings.
-    pub from: Option<Time>,
-    pub to: Option<Time>,
-    /// Bookings that ended by then were not read.
-    pub horizon: Time,
+    /// Narrowest first, as in a schedule, and last the deleted clusters that still have bookings.
+    clusters: Vec<ClusterBars>,
+    now: Time,
+    times: Range<Time>,
+    view: View,
+    /// The caller adds those of [`Self::drawn_one_by_one`], and of the bookings to highlight.
+    pub labels: HashMap<JobKey, BookingLabel>,
+    /// The waiting jobs that have no slot, and so no bar.
+    pub jobs_without_cluster: usize,
 }
 
 impl CalendarChart {
-    /// The horizon for a caller who names neither a start nor particular jobs.
-    pub fn usual_horizon(now: Time, to: Option<Time>) -> Time {
-        to.map_or(now, |to| to.min(now)).saturating_sub(LOOK_BACK)
+    /// The `bookings` are by start.
+    pub fn new(clusters: Vec<Cluster>, bookings: Vec<ChartedBooking>, period: Period, view: View) -> Self {
+        let times = period.fitted_to(&bookings);
+        let mut by_name: BTreeMap<_, _> =
+            clusters.into_iter().map(|cluster| (Name::trusted(&cluster.name), (cluster, Vec::new()))).collect();
+        for booking in bookings {
+            let Some(name) = booking.job.cluster() else { continue };
+            by_name.entry(name.clone()).or_insert_with(|| (Cluster::new(&**name, 0), Vec::new())).1.push(booking);
+        }
+        let clusters = by_name.into_values().map(|(cluster, bookings)| {
+            let blocks =
+                bookings.iter().map(|it| layout::Booking { block: it.job.block(), is_single: it.job.is_single() });
+            let in_view: Vec<_> = blocks.take_while(|booking| booking.block.start < times.end).collect();
+            ClusterBars { pieces: lay_out(&in_view, cluster.processors), cluster, bookings }
+        });
+        let mut clusters: Vec<_> = clusters.collect();
+        clusters.sort_by_key(|ClusterBars { cluster, .. }| (cluster.processors == 0, cluster.processors));
+        Self { clusters, now: period.now, times, view, labels: HashMap::new(), jobs_without_cluster: 0 }
     }
 
-    pub fn draw(&self, view: &View) -> String {
-        let (clock, times) = (Clock(&view.zone), self.times());
-        let (first_day, last_day) = (clock.day(times.start), clock.day(times.end - 1));
+    /// The bookings that have a bar of their own. The others are part of a shade, or out of view.
+    pub fn drawn_one_by_one(&self) -> Vec<JobKey> {
+        let bars = self.chart().bars_drawn_one_by_one(&self.view);
+        let mut keys: Vec<_> = bars.into_iter().map(|bar| bar.booking.key).collect();
+        keys.sort_unstable();
+        keys.dedup();
+        keys
+    }
+
+    pub fn draw(&self) -> String {
+        self.chart().draw(&self.view)
+    }
+
+    fn chart(&self) -> Chart<'_, impl Iterator<Item = BookingBar<'_>> + Clone> {
+        let clock = Clock(&self.view.zone);
+        let (first_day, last_day) = (clock.day(self.times.start), clock.day(self.times.end - 1));
         let days = if first_day == last_day { first_day } else { format!("{first_day} to {last_day}") };
         let minute = self.now - self.now % 60;
-        let chart = Chart {
+        let without_cluster = match self.jobs_without_cluster {
+            0 => None,
+            1 => Some("1 more job waits for a cluster".into()),
+            count => Some(format!("{count} more jobs wait for a cluster")),
+        };
+        Chart {
             title: days,
-            remarks: vec![clock.name()],
-            times,
+            remarks: [clock.name()].into_iter().chain(without_cluster).collect(),
+            times: self.times.clone(),
             scale: Scale::Wall(clock),
-            lanes: self.lanes(clock),
+            lanes: self.clusters.iter().map(|bars| self.lane(bars)).collect(),
             line: Some(Line { time: self.now, class: "now", label: format!("now {}", clock.time_of_day(minute)) }),
             states: &State::ALL,
-        };
-        chart.draw(view)
-    }
-
-    /// Narrowest first, as in a schedule, and last the deleted clusters that still have bookings.
-    fn lanes<'a>(&'a self, clock: Clock<'a>) -> Vec<Lane<'a, impl Iterator<Item = Booked<'a>> + Clone>> {
-        let mut by_name: BTreeMap<&str, (Option<&Cluster>, Vec<Booked>)> =
-            self.clusters.iter().map(|cluster| (cluster.name.as_str(), (Some(cluster), Vec::new()))).collect();
-        for booking in &self.bookings {
-            by_name.entry(&booking.cluster).or_default().1.push(Booked { booking, clock });
         }
-        let lanes = by_name.into_iter().map(|(name, (cluster, bars))| {
-            let processors = cluster.map_or(0, |cluster| cluster.processors);
-            let count = |state| bars.iter().filter(|bar| bar.booking.state == state).count();
-            let counts =
-                State::ALL.map(|state| (count(state), state.name())).into_iter().filter(|&(count, _)| count > 0);
-            let counts: Vec<_> = counts.map(|(count, state)| format!("{count} {state}")).collect();
-            Lane {
-                name,
-                processors,
-                extent: bars.iter().map(|bar| bar.block().right).fold(processors, u32::max),
-                is_drained: cluster.is_some_and(|cluster| cluster.drained),
-                contents: if counts.is_empty() { "idle".into() } else { counts.join(", ") },
-                bars: bars.into_iter(),
-            }
-        });
-        let mut lanes: Vec<_> = lanes.collect();
-        lanes.sort_by_key(|lane| (lane.processors == 0, lane.processors));
-        lanes
     }
 
-    fn times(&self) -> Range<Time> {
-        let Range { mut start, mut end } = self.busy_times().unwrap_or(self.now..self.now + 2 * LOOK_BACK);
-        // The present belongs in the picture unless the bookings are far from it.
-        if start.saturating_sub(DAY) <= self.now && self.now <= end + LOOK_BACK {
-            (start, end) = (start.min(self.now), end.max(self.now));
+    fn lane<'a>(&'a self, bars: &'a ClusterBars) -> Lane<'a, impl Iterator<Item = BookingBar<'a>> + Clone> {
+        let ClusterBars { cluster, bookings, pieces } = bars;
+        let count = |state| bookings.iter().filter(|booking| booking.job.state == state).count();
+        let counts = State::ALL.map(|state| (count(state), state.name())).into_iter().filter(|&(count, _)| count > 0);
+        let counts: Vec<_> = counts.map(|(count, state)| format!("{count} {state}")).collect();
+        Lane {
+            name: &cluster.name,
+            processors: cluster.processors,
+            extent: pieces.iter().map(|piece| piece.block.right).fold(cluster.processors, u32::max),
+            is_drained: cluster.drained,
+            is_offline: !cluster.is_online(),
+            contents: if counts.is_empty() { "idle".into() } else { counts.join(", ") },
+            bars: pieces.iter().map(move |piece| BookingBar {
+                chart: self,
+                booking: &bookings[piece.booking],
+                block: &piece.block,
+            }),
         }
-        let start = self.from.unwrap_or(start.max(self.horizon));
-        let end = self.to.unwrap_or(end.clamp(start + HOUR, start.max(self.now) + LOOK_AHEAD));
-        let start = if start < end { start } else { end.saturating_sub(LOOK_BACK) };
-        let padding = (end - start) / PADDING_DIVISOR;
-        let start = self.from.unwrap_or(start.saturating_sub(padding).max(self.horizon));
-        start..self.to.unwrap_or(end + padding).max(start + 1)
-    }
-
-    /// Beside jobs, only the next day of the reservations counts: next month's maintenance is not today's concern.
-    fn busy_times(&self) -> Option<Range<Time>> {
-        let has_jobs = self.bookings.iter().any(|booking| booking.state != State::Reserved);
-        let ranges = self.bookings.iter().map(|booking| {
-            let limit = if has_jobs && booking.state == State::Reserved { self.now + DAY } else { Time::MAX };
-            (booking.starts_at.0, booking.ends_at.0.min(limit))
-        });
-        let hull = ranges.filter(|(start, end)| start <= end).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
-        hull.map(|(start, end)| start..end)
     }
 }
 
 #[derive(Clone, Copy)]
-struct Booked<'a> {
-    booking: &'a BookingDocument,
-    clock: Clock<'a>,
+struct BookingBar<'a> {
+    chart: &'a CalendarChart,
+    booking: &'a ChartedBooking,
+    /// A single job can have several bars.
+    block: &'a Block,
 }
 
-impl Bar for Booked<'_> {
+impl BookingBar<'_> {
+    fn label(&self) -> Option<&BookingLabel> {
+        self.chart.labels.get(&self.booking.key)
+    }
+}
+
+impl Bar for BookingBar<'_> {
     fn id(&self) -> &str {
-        &self.booking.id
+        self.label().map_or("", |label| &label.id)
+    }
+
+    fn batch(&self) -> Option<&str> {
+        self.label()?.batch.as_deref()
     }
 
     fn block(&self) -> Block {
-        let &BookingDocument { first_processor: left, processors, starts_at, ends_at, .. } = self.booking;
-        Block { left, right: left.saturating_add(processors), start: starts_at.0, end: ends_at.0 }
+        *self.block
     }
 
     fn state(&self) -> Option<State> {
-        Some(self.booking.state)
+        Some(self.booking.job.state)
+    }
+
+    fn outcome(&self) -> Option<Outcome> {
+        self.label()?.outcome.filter(|&outcome| outcome != Outcome::Unknown)
     }
 
     fn details(&self, cluster: &str) -> String {
-        let (booking, block) = (self.booking, self.block());
-        let batch = booking.batch.as_ref().map(|batch| format!(", batch {batch}")).unwrap_or_default();
-        let promise = booking.promised_start.filter(|&promised| promised != booking.starts_at);
-        let lines = [
-            Some(format!("{}{batch}", booking.state.name())),
-            Some(format!("{} × {} on {cluster}", booking.processors, display(block.length()))),
-            Some(self.clock.period(block.start, block.end)),
-            promise.map(|promised| format!("promised for {}", self.clock.day_and_time(promised.0))),
-            booking.reason.as_ref().map(|reason| reason.to_string()),
+        let (job, label, clock) = (&self.booking.job, self.label(), Clock(&self.chart.view.zone));
+        let (block, memory, gpus) = (job.block(), job.needs.memory(), job.needs.gpus());
+        let status = [
+            Some(self.outcome().map_or(job.state.name(), Outcome::name).replace('_', " ")),
+            self.batch().map(|batch| format!("batch {batch}")),
+            label.and_then(|label| label.owner.as_ref()).map(|owner| format!("owner {owner}")),
         ];
-        lines.into_iter().flatten().collect::<Vec<_>>().join("\n")
+        let size = [
+            Some(format!("{} × {} on {cluster}", block.processors(), display(block.length()))),
+            (memory > 0).then(|| format!("{memory} MiB")),
+            (gpus > 0).then(|| format!("{gpus} GPU{}", if gpus == 1 { "" } else { "s" })),
+        ];
+        let promise = job.promised_start.filter(|&promised| promised != block.start);
+        let lines = [
+            Some(join(status, ", ")),
+            Some(join(size, ", ")),
+            Some(clock.period(block.start, block.end)),
+            promise.map(|promised| format!("promised for {}", clock.day_and_time(promised))),
+            label.and_then(|label| label.reason.as_ref()).map(Name::to_string),
+        ];
+        join(lines, "\n")
     }
+}
+
+fn join(parts: impl IntoIterator<Item = Option<String>>, separator: &str) -> String {
+    parts.into_iter().flatten().collect::<Vec<_>>().join(separator)
 }

@@ -10,7 +10,7 @@ use super::coverage::{Coverage, Frame};
 use super::detail::Detail;
 use super::text::{fit, pixels, width_of};
 use crate::scheduling::Block;
-use crate::scheduling::calendar::State;
+use crate::scheduling::calendar::{Outcome, State};
 
 /// In one lane. Every batch can have a job with the highlighted id.
 const MAX_MARKED_BARS: usize = 100;
@@ -22,23 +22,35 @@ const MIN_EDGED_SIDE: f64 = 3.0;
 const MIN_LABELLED_SIZE: (f64, f64) = (64.0, 15.0);
 const COLOURS: usize = 6;
 
-/// A job or a reservation.
+/// A job or a reservation. A schedule's jobs have no state, batch or outcome.
 pub(super) trait Bar: Copy {
     fn id(&self) -> &str;
     fn block(&self) -> Block;
-    /// A schedule's jobs have none.
-    fn state(&self) -> Option<State>;
     /// The lines of its tooltip, after the id.
     fn details(&self, cluster: &str) -> String;
+
+    fn state(&self) -> Option<State> {
+        None
+    }
+
+    fn batch(&self) -> Option<&str> {
+        None
+    }
+
+    /// `None` too if it is unknown.
+    fn outcome(&self) -> Option<Outcome> {
+        None
+    }
 }
 
 pub(super) struct Lane<'a, Bars> {
     pub name: &'a str,
     /// 0 if the cluster has been deleted.
     pub processors: u32,
-    /// More than `processors` if it has bars from when it was larger.
+    /// More than `processors` if it has bars from when it was larger, or reports have overfilled it.
     pub extent: u32,
     pub is_drained: bool,
+    pub is_offline: bool,
     /// The last line of its tooltip.
     pub contents: String,
     /// By start.
@@ -51,7 +63,11 @@ impl<Bars> Lane<'_, Bars> {
     }
 
     fn size(&self) -> String {
-        if self.processors == 0 { "deleted".into() } else { self.processors.to_string() }
+        match self.processors {
+            0 => "deleted".into(),
+            count if self.is_offline => format!("{count}, offline"),
+            count => count.to_string(),
+        }
     }
 
     fn size_width(&self) -> f64 {
@@ -59,9 +75,10 @@ impl<Bars> Lane<'_, Bars> {
     }
 
     fn summary(&self) -> String {
-        let unit = if self.processors == 0 { "" } else { " processors" };
+        let size = if self.processors == 0 { self.size() } else { format!("{} processors", self.processors) };
         let drained = if self.is_drained { ", drained" } else { "" };
-        format!("{}\n{}{unit}{drained}\n{}", self.name, self.size(), self.contents)
+        let offline = if self.is_offline { ", offline" } else { "" };
+        format!("{}\n{size}{drained}{offline}\n{}", self.name, self.contents)
     }
 }
 
@@ -109,7 +126,8 @@ impl<Bars: Iterator<Item: Bar> + Clone> Band<'_, Bars> {
         // A running job can stand in a reservation's way, and must not vanish behind it.
         drawn.sort_by_key(|(bar, _)| bar.state() != Some(State::Reserved));
         html! {
-            g.lane.drained[lane.is_drained] data-cluster=(lane.name) data-first=(processors.start) data-end=(processors.end) {
+            g.lane.drained[lane.is_drained].offline[lane.is_offline] data-cluster=(lane.name)
+                data-first=(processors.start) data-end=(processors.end) {
                 rect.idle x=(frame.x) y=(frame.y) width=(frame.width) height=(pixels(self.y(lane.processors) - frame.y)) {
                     title { (lane.summary()) }
                 }
@@ -140,15 +158,18 @@ impl<Bars: Iterator<Item: Bar> + Clone> Band<'_, Bars> {
 /// The colour follows the id, so that a job keeps it from one view to the next.
 fn look(bar: impl Bar, frame: Frame) -> String {
     let edged = if frame.width.min(frame.height) >= MIN_EDGED_SIDE { " edged" } else { "" };
-    match bar.state() {
-        Some(state) => format!("{}{edged}", state.name()),
-        None => format!("colour{}{edged}", bar.id().bytes().map(usize::from).sum::<usize>() % COLOURS),
+    match (bar.state(), bar.outcome()) {
+        (Some(state), Some(outcome)) => format!("{} {}{edged}", state.name(), outcome.name()),
+        (Some(state), None) => format!("{}{edged}", state.name()),
+        (None, _) => format!("colour{}{edged}", bar.id().bytes().map(usize::from).sum::<usize>() % COLOURS),
     }
 }
 
 fn draw_bar(bar: impl Bar, Frame { x, y, width, height }: Frame, cluster: &str, look: &str) -> Markup {
+    let job_on_calendar = bar.state().filter(|&state| state != State::Reserved).map(|_| bar.id());
     html! {
-        rect class={ "job " (look) } x=(pixels(x)) y=(pixels(y)) width=(pixels(width)) height=(pixels(height)) {
+        rect class={ "job " (look) } x=(pixels(x)) y=(pixels(y)) width=(pixels(width)) height=(pixels(height))
+            data-job=[job_on_calendar] data-batch=[bar.batch()] {
             title { (bar.id()) "\n" (bar.details(cluster)) }
         }
         @if width >= MIN_LABELLED_SIZE.0 && height >= MIN_LABELLED_SIZE.1 {

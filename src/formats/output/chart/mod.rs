@@ -7,10 +7,14 @@ mod canvas;
 mod clock;
 mod coverage;
 mod detail;
+mod free_rows;
 mod lane;
+mod layout;
 mod legend;
+mod period;
 mod schedule;
 mod text;
 
-pub(crate) use calendar::CalendarChart;
+pub(crate) use calendar::{BookingLabel, CalendarChart, ChartedBooking};
+pub(crate) use period::Period;
 pub(super) use schedule::draw_schedule;

@@ -7,7 +7,6 @@ use super::lane::{Bar, Lane};
 use super::text::fit;
 use crate::formats::duration::display;
 use crate::formats::output::{Schedule, ScheduledJob, View};
-use crate::scheduling::calendar::State;
 use crate::scheduling::{Block, Time};
 
 /// In pixels. It leaves a chart of the default width room for the rest of the caption.
@@ -21,6 +20,7 @@ pub(crate) fn draw_schedule(schedule: &Schedule, view: &View) -> String {
         processors: lane.cluster.processors,
         extent: lane.cluster.processors,
         is_drained: lane.cluster.drained,
+        is_offline: false,
         contents: format!("{} jobs, until {}", lane.jobs().len(), display(lane.makespan)),
         bars: lane.jobs(),
     });
@@ -55,10 +55,6 @@ impl Bar for ScheduledJob<'_> {
 
     fn block(&self) -> Block {
         self.block
-    }
-
-    fn state(&self) -> Option<State> {
-        None
     }
 
     fn details(&self, cluster: &str) -> String {
