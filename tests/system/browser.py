@@ -51,6 +51,18 @@ class Browser:
             return Boolean(button);"""
         eventually(f"there is a button {label!r}", lambda: self.driver.execute_script(script, label), 30)
 
+    def click(self, selector):
+        """At its place on the screen, because the page may redraw it between finding and clicking it."""
+        script = """const element = document.querySelector(arguments[0]);
+            element?.scrollIntoView({block: "nearest"});
+            const box = element?.getBoundingClientRect();
+            return box && {x: box.x + box.width / 2, y: box.y + box.height / 2};"""
+        eventually(f"there is a {selector}", lambda: self.driver.execute_script(script, selector), 30)
+        place = self.driver.execute_script(script, selector)
+        for kind in ("mousePressed", "mouseReleased"):
+            event = {"type": kind, "button": "left", "clickCount": 1, **place}
+            self.driver.execute_cdp_cmd("Input.dispatchMouseEvent", event)
+
     def sees(self, text):
         eventually(f"the page shows {text!r}", lambda: text in self.evaluate("document.body.innerText"), 60)
 

@@ -135,12 +135,15 @@ def test_every_page_fits_a_phone(browser):
             client.call("POST", "/v1/batches", {"id": batch, "live": True})
             client.call("POST", f"/v1/batches/{batch}/import", (ROOT / "examples/jobs.csv").read_bytes())
         client.call("POST", "/v1/batches/done/finalize")
+        job = {"id": "long-" * 20, "processors": 1, "duration": "1h", "command": ["/long" * 40]}
+        client.call("POST", "/v1/jobs", job)
         browser.become_phone()
         pages = {"overview": "Drain", "batches/open": "Cancel", "batches/done": "Ends after", "calendar": "reserved"}
+        pages |= {"jobs": "Submit a job", f"jobs/{job['id']}": "Timeline"}
         for page, text in pages.items():
             browser.driver.get(f"{client.url}/#/{page}")
             browser.sees(text)
-            browser.keep_picture(f"phone-{page.replace('/', '-')}")
+            browser.keep_picture(f"phone-{page.replace('/', '-')[:20]}")
             scrolling = "[...document.querySelectorAll('html, .scroll, .picture')]"
             assert browser.evaluate(f"{scrolling}.filter(e => e.scrollWidth > e.clientWidth).length") == 0, page
             if page in ("batches/done", "calendar"):

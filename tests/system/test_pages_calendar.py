@@ -18,7 +18,7 @@ def test_it_is_the_home_of_a_live_grid_and_follows_it(browser):
     with serving("--live") as client:
         client.add_clusters(small=8, tiny=1)
         browser.driver.get(client.url)
-        browser.sees("No job is waiting")
+        browser.sees("No job is booked to start")
         browser.find("svg line.now")
         assert browser.count("svg .lane") == 2
 
@@ -43,13 +43,40 @@ def test_it_is_the_home_of_a_live_grid_and_follows_it(browser):
         browser.confirm("Cancel job")
         assert browser.count("[aria-label='Cancel first']") == 0
         assert [booking["id"] for booking in client.call("GET", "/v1/calendar")["bookings"]] == ["first", "second"]
-        assert browser.errors() == []
+        assert [error for error in browser.errors() if "404" not in error] == [], "a search tries single jobs too"
     browser.sees("Not up to date: the service does not answer")
+
+
+def test_single_jobs_are_listed_found_and_opened_from_the_chart(browser):
+    with serving() as client:
+        client.add_clusters(small=8, other=1)
+        book(client, "x", "same", starts_at="2099-01-01T12:00:00Z")
+        client.call("POST", "/v1/jobs", {"id": "same", "processors": 8, "duration": "1h"})
+        browser.driver.get(client.url)
+        browser.sees("Next to start")
+        assert browser.texts(".columns tbody td:nth-child(2)") == ["", "x"]
+        browser.submit("Find job", id="same")
+        browser.sees("same: waiting on small")
+        browser.click("svg .marked")
+        browser.sees("Why it waits")
+        assert browser.driver.current_url.endswith("#/jobs/same")
+
+        browser.driver.get(f"{client.url}/#/calendar?batch=x")
+        browser.click("svg .job")
+        browser.sees("Batch x")
+        browser.click(".heading a[href*=calendar]")
+        browser.find("svg .marked[data-batch=x]")
+
+        client.call("POST", "/v1/clusters/small/heartbeat", {"valid_for": 0})
+        browser.find("svg .lane.offline")
+        browser.submit("Find job", id="same")
+        browser.sees("same: waiting without a cluster")
 
 
 def test_a_reservation_is_made_and_deleted_on_the_viewers_clock(browser):
     with serving() as client:
         client.add_clusters(small=8, other=1)
+        client.call("PATCH", "/v1/clusters/small", {"memory": "8G", "gpus": 2})
         book(client, "x", "job", starts_at="2099-01-01T12:00:00Z")
         browser.move_to("Asia/Kathmandu")
         browser.driver.get(f"{client.url}/#/calendar")
@@ -58,9 +85,10 @@ def test_a_reservation_is_made_and_deleted_on_the_viewers_clock(browser):
 
         browser.submit("Reserve", id="repair", cluster="small", until="2000-01-01T00:00")
         browser.sees("Until must be later than From")
-        browser.submit("Reserve", **{"from": "2099-01-01T18:00", "until": "2099-01-01T19:00"})
+        browser.submit("Reserve", memory="4G", gpus=1, **{"from": "2099-01-01T18:00", "until": "2099-01-01T19:00"})
         browser.sees("Reserved repair. Jobs moved: 1.")
         assert client.call("GET", "/v1/clusters/small/reservations/repair")["starts_at"] == "2099-01-01T12:15:00Z"
+        browser.sees("8, 4 GiB, 1 GPU")
 
         browser.press("Delete repair")
         browser.confirm("Delete reservation")

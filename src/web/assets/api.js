@@ -2,13 +2,20 @@
 
 /**
  * @typedef {{policy: string, packer: string, live: boolean, finalize_every: number | null}} Defaults
- * @typedef {{name: string, processors: number, drained: boolean, speed: number, max_duration: number | null}} Cluster
+ * @typedef {{name: string, processors: number, drained: boolean, speed: number, max_duration: number | null,
+ *   memory: number | null, gpus: number, online: boolean}} Cluster
  * @typedef {Cluster & {jobs: number, load: number, booked?: number}} ClusterLoad
  * @typedef {{id: string, state: string, policy: string, live: boolean, starts_at?: string, jobs: number,
  *   created_at: string, packer?: string, reassign?: boolean, makespan: number, lower_bound: number, ratio: number,
  *   progress?: {stage: string, done: number}, attempts?: number, failure?: string, clusters: ClusterLoad[]}} Batch
  * @typedef {{id: string, batch?: string, cluster: string, processors: number, starts_at: string, ends_at: string,
- *   state: string}} Booking
+ *   state: string, memory?: number, gpus?: number}} Booking
+ * @typedef {{id: string, batch: string | null, owner: string | null, state: string, outcome: string | null,
+ *   cancelling: boolean, processors: number, duration: number, memory: number | null, gpus: number,
+ *   cluster: string | null, submitted_at: string, promised_start: string | null, starts_at: string | null,
+ *   ends_at: string | null, reason: string | null, exit_code: number | null, external_id: string | null,
+ *   output: string | null, not_before: string | null, clusters: string[] | null, command: string[] | null,
+ *   directory: string | null, metadata: object | null}} CalendarJob A single job, or one of a finalized live batch.
  * @typedef {{id: string, batch: string, cluster: string, processors: number, duration: number, start: number,
  *   end: number, first_processor: number, cancelled?: boolean, moved_from?: string, estimated_start?: string,
  *   booking?: Booking, metadata?: object}} Job
@@ -18,7 +25,7 @@
  *   invalid: number, invalid_rows: {line: number, detail: string}[], dry_run?: boolean, jobs?: Job[]}} ImportReport
  * @typedef {{from?: number, to?: number, cluster?: string, batch?: string, first_processor?: number,
  *   last_processor?: number, highlight?: string}} View What a chart shows. Without times, the service chooses them.
- * @typedef {Record<string, string | number | boolean | undefined>} Query
+ * @typedef {Record<string, string | number | boolean | null | undefined>} Query
  */
 
 const TOKEN_KEY = "stripsched-token";
@@ -26,10 +33,11 @@ const TOKEN_KEY = "stripsched-token";
 let serviceKnowsZone = true;
 
 export class ApiError extends Error {
-  /** @param {{type?: string, detail: string, field?: string}} problem */
-  constructor({ type = "", detail, field }) {
+  /** @param {{type?: string, status?: number, detail: string, field?: string}} problem */
+  constructor({ type = "", status, detail, field }) {
     super(detail);
     this.kind = type.split(":").pop();
+    this.status = status;
     this.field = field;
   }
 }
@@ -50,7 +58,7 @@ export function setToken(token) {
  * @param {Query} query @returns {string}
  */
 export function queryString(query) {
-  const given = Object.entries(query).filter(([, value]) => value !== undefined && value !== "");
+  const given = Object.entries(query).filter(([, value]) => value !== undefined && value !== null && value !== "");
   return given.length > 0 ? `?${new URLSearchParams(given.map(([key, value]) => [key, String(value)]))}` : "";
 }
 

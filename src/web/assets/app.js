@@ -5,6 +5,8 @@ import { ApiError, call, hasToken, setToken, url } from "./api.js";
 import { batchPage } from "./batch.js";
 import { calendarPage } from "./calendar.js";
 import { card, el, field, form, messageOf } from "./dom.js";
+import { jobPage } from "./job.js";
+import { jobsPage } from "./jobs.js";
 import { overviewPage } from "./overview.js";
 
 /** @typedef {import("./dom.js").Page} Page */
@@ -47,13 +49,15 @@ async function load() {
   /** @type {import("./api.js").Defaults} */
   const defaults = await call("GET", url(["defaults"]));
   if (section === "batches" && id) return batchPage(id, defaults, navigate);
-  const isCalendar = section ? section === "calendar" : defaults.live && (await hasClusters());
+  if (section === "jobs") return id ? jobPage(id) : jobsPage();
+  const isCalendar = section ? section === "calendar" : await usesCalendar(defaults);
   return isCalendar ? calendarPage(defaults) : overviewPage(defaults);
 }
 
-/** @returns {Promise<boolean>} */
-async function hasClusters() {
-  return (await call("GET", url(["clusters"], { limit: 1 }))).clusters.length > 0;
+/** @param {import("./api.js").Defaults} defaults @returns {Promise<boolean>} */
+async function usesCalendar({ live }) {
+  const list = live ? "clusters" : "jobs";
+  return (await call("GET", url([list], { limit: 1 })))[list].length > 0;
 }
 
 /** @param {unknown} error @returns {boolean} */

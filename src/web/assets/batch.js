@@ -2,13 +2,13 @@
 
 import { link } from "./address.js";
 import { call, send, url } from "./api.js";
+import { jobsCard } from "./batch-jobs.js";
 import { comparisonCard } from "./comparison.js";
 import { confirmRemoval } from "./dialog.js";
 import { badge, bar, button, card, columns, el, live, table, tools } from "./dom.js";
 import { finalizeCard, progressCard } from "./finalize.js";
 import { count, duration, method, moment } from "./format.js";
 import { jobForm, uploadForm } from "./intake.js";
-import { jobsCard } from "./jobs.js";
 import { downloadsCard, scheduleCard } from "./schedule.js";
 
 /**

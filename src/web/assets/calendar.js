@@ -1,14 +1,18 @@
 // The live grid: what runs, what waits and what is reserved.
 
 import { link } from "./address.js";
-import { fetchChart } from "./api.js";
+import { ApiError, call, fetchChart, url } from "./api.js";
 import { SURROUNDINGS, chart } from "./chart.js";
 import { card, columns, el, table } from "./dom.js";
-import { count, duration, lasting, moment, now } from "./format.js";
+import { duration, moment, now, size } from "./format.js";
+import { jobLink } from "./job-summary.js";
 import { listing, readPage } from "./listing.js";
 import { reservationsCard } from "./reservations.js";
 
-/** @typedef {import("./api.js").Booking} Booking */
+/**
+ * @typedef {import("./api.js").Booking} Booking
+ * @typedef {import("./api.js").View} View
+ */
 
 const PAGE_SIZE = 8;
 /** The last second that the service takes. */
@@ -20,11 +24,7 @@ const MAX_NAMESAKES = 1000;
 /** @param {import("./api.js").Defaults} defaults @returns {Promise<import("./dom.js").Page>} */
 export async function calendarPage(defaults) {
   const gantt = chart({ path: ["calendar"], end: END_OF_TIME, home: "Now", draw, find });
-  const waiting = listing(
-    (cursor) => readPage(["calendar"], "bookings", { state: "waiting", from: now(), cursor, limit: PAGE_SIZE }),
-    waitingTable,
-    "No job is waiting. Jobs come here when a live batch is finalized.",
-  );
+  const waiting = listing(readNextToStart, waitingTable, "No job is booked to start.");
   const reservations = reservationsCard(refresh);
 
   function refresh() {
@@ -34,50 +34,82 @@ export async function calendarPage(defaults) {
   await refresh();
   const note = el("p", { class: "faint" }, mode(defaults));
   const heading = el("div", { class: "heading" }, el("h1", {}, "Calendar"), note);
-  const lists = columns([card("Waiting jobs", waiting.element)], [reservations.element]);
+  const all = el("p", {}, el("a", { href: link(["jobs"], { state: "waiting" }) }, "All waiting jobs"));
+  const lists = columns([card("Next to start", waiting.element, all)], [reservations.element]);
   const element = el("div", {}, heading, el("section", { class: "card" }, gantt.element), lists);
   return { title: "Calendar", section: "Calendar", element, refresh };
 }
 
 /** @param {import("./api.js").Defaults} defaults @returns {string} */
 function mode({ live, policy, finalize_every: period }) {
-  if (!live) return "Only batches that are opened as live are booked here.";
-  return `New jobs are placed by ${policy}, and booked ${period ? `every ${duration(period)}` : "at finalize"}.`;
+  if (!live) return "Single jobs are booked here, and batches that are opened as live.";
+  return `Batches' jobs are placed by ${policy}, and booked ${period ? `every ${duration(period)}` : "at finalize"}.`;
 }
 
-/** @param {import("./api.js").View} view @param {number} width @returns {Promise<string>} */
+/** @param {View} view @param {number} width @returns {Promise<string>} */
 function draw({ from, to, cluster, batch, highlight }, width) {
   const [start, end] = [from, to].map((time) => (time === undefined ? undefined : new Date(1000 * time).toISOString()));
   return fetchChart("GET", ["calendar"], { from: start, to: end, cluster, batch, highlight, width });
 }
 
 /**
- * Several batches can have a job with one id. The next that has not ended matters most, and otherwise the last.
- * @param {string} id @returns {Promise<{view?: import("./api.js").View, message: string}>}
+ * The view that shows a job or a reservation, unless it has no cluster.
+ * @param {Booking | import("./api.js").CalendarJob} booking @returns {View | undefined}
+ */
+export function viewAround({ id, cluster, starts_at: startsAt, ends_at: endsAt }) {
+  if (!cluster || !startsAt || !endsAt) return undefined;
+  const [start, end] = [startsAt, endsAt].map((time) => Date.parse(time) / 1000);
+  const around = Math.max(SURROUNDINGS * (end - start), MIN_SURROUNDINGS);
+  return { from: Math.max(start - around, 0), to: end + around, cluster, highlight: id };
+}
+
+/**
+ * A single job and jobs of several batches can have one id. One that has not ended matters most.
+ * @param {string} id @returns {Promise<{view?: View, message: string}>}
  */
 async function find(id) {
   const read = (/** @type {string=} */ from) => readPage(["calendar"], "bookings", { id, from, limit: MAX_NAMESAKES });
-  const [coming, all] = await Promise.all([read(now()), read(undefined)]);
+  const [single, coming, all] = await Promise.all([readSingleJob(id), read(now()), read(undefined)]);
+  const isSingleOpen = single && single.state !== "ended";
   /** @type {Booking | undefined} */
-  const booking = coming.items[0] || all.items[all.items.length - 1];
+  const booking = isSingleOpen ? single : coming.items[0] || single || all.items[all.items.length - 1];
   if (!booking) return { message: `Nothing with the id ${id} is booked.` };
-  const [start, end] = [booking.starts_at, booking.ends_at].map((time) => Date.parse(time) / 1000);
-  const around = Math.max(SURROUNDINGS * (end - start), MIN_SURROUNDINGS);
-  const view = { from: start - around, to: end + around, cluster: booking.cluster, highlight: id };
+  const view = viewAround(booking);
   const name = booking.batch ? `${id} of ${booking.batch}` : id;
-  const times = `${moment(booking.starts_at)} to ${moment(booking.ends_at)}`;
-  const others = all.items.length > 1 ? " Others have this id too." : "";
-  return { view, message: `${name}: ${booking.state} on ${booking.cluster}, ${times}.${others}` };
+  const place = view ? `on ${booking.cluster}, ${moment(booking.starts_at)} to ${moment(booking.ends_at)}` : "";
+  const others = all.items.length + (single ? 1 : 0) > 1 ? " Others have this id too." : "";
+  return { view, message: `${name}: ${booking.state} ${place || "without a cluster"}.${others}` };
+}
+
+/** @param {string} id @returns {Promise<any>} Undefined if there is none. */
+function readSingleJob(id) {
+  return call("GET", url(["jobs", id])).catch((error) => {
+    if (!(error instanceof ApiError && error.status === 404)) throw error;
+  });
+}
+
+/**
+ * Batches' jobs come from the list of bookings, which can leave out those whose time has passed without a report.
+ * @returns {Promise<import("./listing.js").Items>}
+ */
+async function readNextToStart() {
+  const [jobs, bookings] = await Promise.all([
+    readPage(["jobs"], "jobs", { due_by: new Date(1000 * END_OF_TIME).toISOString(), limit: PAGE_SIZE }),
+    readPage(["calendar"], "bookings", { state: "waiting", from: now(), limit: PAGE_SIZE }),
+  ]);
+  const both = [...jobs.items.filter((job) => !job.batch), ...bookings.items];
+  both.sort((a, b) => Date.parse(a.starts_at) - Date.parse(b.starts_at));
+  return { items: both.slice(0, PAGE_SIZE), next: null };
 }
 
 /** @param {Booking[]} bookings @returns {HTMLElement} */
 function waitingTable(bookings) {
-  const rows = bookings.map(({ id, batch = "", cluster, processors, starts_at: start, ends_at: end }) => [
-    id,
-    el("a", { href: link(["batches", batch]) }, batch),
-    cluster,
-    `${count(processors)} × ${lasting(start, end)}`,
-    moment(start),
+  const rows = bookings.map((booking) => [
+    jobLink(booking),
+    booking.batch ? el("a", { href: link(["batches", booking.batch]) }, booking.batch) : "",
+    booking.cluster,
+    size({ ...booking, duration: (Date.parse(booking.ends_at) - Date.parse(booking.starts_at)) / 1000 }),
+    moment(booking.starts_at),
   ]);
   return table(["Job", "~Batch", "Cluster", "~#Size", "#Starts"], rows);
 }

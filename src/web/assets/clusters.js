@@ -2,14 +2,20 @@
 
 import { ApiError, call, send, url } from "./api.js";
 import { ask, confirmRemoval } from "./dialog.js";
-import { badge, bar, button, card, el, field, form, report, table, tools } from "./dom.js";
-import { count, duration } from "./format.js";
+import { badge, button, card, el, field, form, report, table, tools } from "./dom.js";
+import { count, duration, memory } from "./format.js";
 import { describeReading } from "./intake.js";
 import { listing, readPage } from "./listing.js";
 
 /** @typedef {import("./api.js").Cluster} Cluster */
 
 const PAGE_SIZE = 50;
+const MAX_CLUSTERS = 10000;
+
+/** @returns {Promise<string[]>} */
+export async function clusterNames() {
+  return (await readPage(["clusters"], "clusters", { limit: MAX_CLUSTERS })).items.map((cluster) => cluster.name);
+}
 
 /** @returns {import("./dom.js").Part} */
 export function clustersCard() {
@@ -24,16 +30,21 @@ export function clustersCard() {
 
 /** @param {Cluster[]} clusters @param {(cluster: Cluster) => HTMLElement} actionsFor @returns {HTMLElement} */
 function clusterTable(clusters, actionsFor) {
-  const widest = Math.max(...clusters.map((cluster) => cluster.processors));
   const rows = clusters.map((cluster) => [
-    el("span", {}, cluster.name, " ", cluster.drained ? badge("drained") : ""),
+    el("span", {}, cluster.name, " ", ...badges(cluster)),
     count(cluster.processors),
-    bar(cluster.processors / widest),
+    cluster.memory === null ? "" : memory(cluster.memory),
+    cluster.gpus > 0 ? count(cluster.gpus) : "",
     `${cluster.speed}×`,
     cluster.max_duration === null ? "none" : duration(cluster.max_duration),
     actionsFor(cluster),
   ]);
-  return table(["Name", "#Processors", "~", "~#Speed", "~#Time limit", "#"], rows);
+  return table(["Name", "#Processors", "~#Memory", "~#GPUs", "~#Speed", "~#Time limit", "#"], rows);
+}
+
+/** @param {Cluster} cluster @returns {import("./dom.js").Child[]} */
+function badges({ online, drained }) {
+  return [badge(online ? "online" : "offline"), " ", drained ? badge("drained") : ""];
 }
 
 /**
@@ -45,7 +56,7 @@ function actions(cluster, notice, refresh) {
   const path = url(["clusters", name]);
   const change = (/** @type {object} */ fields) => call("PATCH", path, fields).then(refresh);
   const edit = () => {
-    const note = el("p", { class: "faint" }, "This applies to the batches that open from now on.");
+    const note = el("p", { class: "faint" }, "This applies to single jobs at once, and to batches that open later.");
     ask(`Edit ${name}`, [note, ...sizeFields(cluster)], "Save", (values) => change(sizeFrom(values)));
   };
   const toggleDrain = () => report(notice, () => change({ drained: !drained }).then(() => ""));
@@ -62,18 +73,22 @@ function actions(cluster, notice, refresh) {
 }
 
 /** @param {Partial<Cluster>} cluster @returns {HTMLElement[]} */
-function sizeFields({ processors, speed, max_duration: limit }) {
+function sizeFields({ processors, memory: mebibytes = null, gpus, speed, max_duration: limit }) {
+  const amount = mebibytes === null ? "" : memory(mebibytes);
   const speeds = { type: "number", min: "0.01", max: "100", step: "any", placeholder: "1" };
   return [
     field("Processors", "processors", { type: "number", min: "1", required: "", value: String(processors || "") }),
+    field("Memory", "memory", { class: "short", placeholder: "any", value: amount }),
+    field("GPUs", "gpus", { type: "number", min: "0", placeholder: "0", value: String(gpus || "") }),
     field("Speed", "speed", { ...speeds, value: String(speed || "") }),
     field("Time limit", "limit", { class: "short", placeholder: "none", value: limit ? duration(limit) : "" }),
   ];
 }
 
 /** @param {Record<string, string>} values @returns {object} */
-function sizeFrom({ processors, speed = "1", limit }) {
-  return { processors: Number(processors), speed: Number(speed), max_duration: limit || null };
+function sizeFrom({ processors, memory: amount, gpus = "0", speed = "1", limit }) {
+  const numbers = { processors: Number(processors), gpus: Number(gpus), speed: Number(speed) };
+  return { ...numbers, memory: amount || null, max_duration: limit || null };
 }
 
 /** @param {() => Promise<unknown>} refresh @returns {HTMLElement} */

@@ -1,5 +1,7 @@
 // Builds elements. Strings only ever become text nodes, so nobody's name can become markup.
 
+import { words } from "./format.js";
+
 /**
  * @typedef {Node | string} Child
  * @typedef {{element: HTMLElement, refresh: () => Promise<unknown>}} Part
@@ -58,7 +60,7 @@ export function bar(share, paleShare = 0) {
 
 /** @param {string} word @returns {HTMLElement} */
 export function badge(word) {
-  return el("span", { class: `badge ${word}` }, word);
+  return el("span", { class: `badge ${word}` }, words(word));
 }
 
 /** @param {string} label @param {string} name @param {Record<string, string>} [attributes] @returns {HTMLElement} */

@@ -20,6 +20,29 @@ export function lasting(start, end) {
   return duration((Date.parse(end) - Date.parse(start)) / 1000);
 }
 
+/**
+ * In the largest unit that keeps it exact, so that the service can read it back.
+ * @param {number} mebibytes @returns {string}
+ */
+export function memory(mebibytes) {
+  return mebibytes % 1024 === 0 ? `${mebibytes / 1024} GiB` : `${mebibytes} MiB`;
+}
+
+/**
+ * Like `4 × 2h, 8 GiB, 1 GPU`, or without a duration `4, 8 GiB, 1 GPU`.
+ * @param {{processors: number, duration?: number, memory?: number | null, gpus?: number}} needs @returns {string}
+ */
+export function size(needs) {
+  const processors = count(needs.processors) + (needs.duration === undefined ? "" : ` × ${duration(needs.duration)}`);
+  const gpus = needs.gpus && `${count(needs.gpus)} ${needs.gpus === 1 ? "GPU" : "GPUs"}`;
+  return [processors, needs.memory && memory(needs.memory), gpus].filter(Boolean).join(", ");
+}
+
+/** @param {string} name Like `timed_out`. @returns {string} */
+export function words(name) {
+  return name.replace(/_/g, " ");
+}
+
 /** @param {{policy: string, packer?: string, reassign?: boolean}} choices @returns {string} */
 export function method({ policy, packer, reassign }) {
   return [policy, packer, reassign && "reassign"].filter(Boolean).join(" + ");
@@ -33,6 +56,14 @@ export function moment(time) {
   const date = new Date(time);
   const year = date.getFullYear() === new Date().getFullYear() ? undefined : "numeric";
   return date.toLocaleString("en-GB", { year, month: "short", day: "numeric", hour: "2-digit", minute: "2-digit" });
+}
+
+/**
+ * Like `21 Dec, 14:05:09`.
+ * @param {string} time @returns {string}
+ */
+export function exactMoment(time) {
+  return `${moment(time)}:${String(new Date(time).getSeconds()).padStart(2, "0")}`;
 }
 
 /** @returns {string} */

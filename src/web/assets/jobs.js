@@ -1,71 +1,105 @@
-// A batch's jobs, and cancelling one.
+// The jobs on the calendar, newest first, and submitting one.
 
-import { call, send, url } from "./api.js";
-import { confirmRemoval } from "./dialog.js";
-import { badge, button, card, el, field, form, table } from "./dom.js";
-import { count, duration, moment } from "./format.js";
+import { currentQuery, link } from "./address.js";
+import { call, url } from "./api.js";
+import { clusterNames } from "./clusters.js";
+import { button, card, el, field, form, table } from "./dom.js";
+import { moment, size, words } from "./format.js";
+import { canCancel, confirmCancel, jobAddress, jobLink, statusBadge } from "./job-summary.js";
 import { listing, readPage } from "./listing.js";
 
 /**
- * @typedef {import("./api.js").Batch} Batch
- * @typedef {import("./api.js").Job} Job
+ * @typedef {import("./api.js").CalendarJob} CalendarJob
+ * @typedef {Record<string, string>} Filter What is empty does not narrow the list.
  */
 
-const PAGE_SIZE = 10;
+const PAGE_SIZE = 20;
+const FILTERS = ["state", "outcome", "cluster", "owner", "batch"];
+const STATES = ["waiting", "queued", "running", "ended"];
+const OUTCOMES = ["succeeded", "failed", "timed_out", "cancelled", "refused", "lost", "unknown"];
 
-/** @param {Batch} batch @param {() => Promise<void>} refreshPage @returns {import("./dom.js").Part} */
-export function jobsCard(batch, refreshPage) {
-  const path = ["batches", batch.id, "jobs"];
-  /**
-   * The id of the only job to list.
-   * @type {string | undefined}
-   */
-  let wanted;
-  const readJob = (/** @type {string} */ id) => call("GET", url([...path, id]));
-  const { element, refresh } = listing(
-    async (cursor) =>
-      wanted ? { items: [await readJob(wanted)], next: null } : readPage(path, "jobs", { cursor, limit: PAGE_SIZE }),
-    (jobs) => jobTable(batch, jobs, cancel),
-    "No jobs yet.",
+/** @returns {Promise<import("./dom.js").Page>} */
+export async function jobsPage() {
+  const filter = Object.fromEntries(FILTERS.map((name) => [name, currentQuery().get(name) || ""]));
+  const { element: list, refresh } = listing(
+    (cursor) => readPage(["jobs"], "jobs", { ...filter, cursor, limit: PAGE_SIZE }),
+    (jobs) => jobTable(jobs, filter, refresh),
+    Object.values(filter).some(Boolean) ? "No job matches." : "No jobs yet.",
   );
-
-  /** @param {Job} job */
-  function cancel({ id }) {
-    confirmRemoval("Cancel job", id, "It will not run, and its id stays taken in this batch.", () =>
-      send("DELETE", url([...path, id])).then(refreshPage),
-    );
-  }
-
-  const lookUp = form("Look up", [field("Job id", "id", { type: "search", placeholder: "all" })], async ({ id }) => {
-    if (id) await readJob(id);
-    wanted = id;
-    await refresh();
-  });
-  lookUp.classList.add("minor");
-  return { element: card("Jobs", element, lookUp), refresh };
+  const [clusters] = await Promise.all([clusterNames(), refresh()]);
+  const toolbar = el("div", { class: "toolbar above" }, filterForm(filter, clusters), openForm(filter.batch));
+  const cards = [el("section", { class: "card" }, toolbar, list), card("Submit a job", submitForm(clusters))];
+  return { title: "Jobs", section: "Jobs", element: el("div", {}, el("h1", {}, "Jobs"), ...cards), refresh };
 }
 
-/** @param {Batch} batch @param {Job[]} jobs @param {(job: Job) => void} cancel @returns {HTMLElement} */
-function jobTable(batch, jobs, cancel) {
-  const rows = jobs.map((job) => {
-    const state = job.cancelled ? "cancelled" : job.booking && job.booking.state;
-    const canCancel = state ? state === "waiting" : batch.state === "open";
-    const metadata = job.metadata ? el("code", { class: "metadata" }, JSON.stringify(job.metadata)) : "";
-    return [
-      el("span", {}, job.id, " ", state ? badge(state) : "", metadata),
-      (job.booking || job).cluster,
-      `${count(job.processors)} × ${duration(job.duration)}`,
-      startOf(job),
-      canCancel ? button("Cancel", () => cancel(job), `Cancel ${job.id}`) : "",
-    ];
-  });
-  return table(["Job", "Cluster", "#Size", jobs.some(startOf) ? "~#Starts" : "~", "#"], rows);
+/** @param {CalendarJob[]} jobs @param {Filter} filter @param {() => Promise<unknown>} refresh @returns {HTMLElement} */
+function jobTable(jobs, filter, refresh) {
+  const narrowTo = (/** @type {string} */ name, /** @type {string | null} */ value) =>
+    value ? el("a", { class: "plain", href: link(["jobs"], { ...filter, [name]: value }) }, value) : "";
+  const rows = jobs.map((job) => [
+    el("span", {}, jobLink(job), job.reason ? el("span", { class: "metadata" }, job.reason) : ""),
+    statusBadge(job),
+    narrowTo("owner", job.owner),
+    narrowTo("batch", job.batch),
+    narrowTo("cluster", job.cluster),
+    size(job),
+    job.starts_at ? moment(job.starts_at) : "",
+    canCancel(job) ? button("Cancel", () => confirmCancel(job, refresh), `Cancel ${job.id}`) : "",
+  ]);
+  return table(["Job", "State", "~Owner", "~Batch", "Cluster", "~#Size", "~#Start", "#"], rows);
 }
 
-/** @param {Job} job @returns {string} */
-function startOf({ cancelled, booking, start, estimated_start: estimate }) {
-  if (cancelled) return "";
-  if (booking) return moment(booking.starts_at);
-  if (start !== undefined) return duration(start);
-  return estimate ? `about ${moment(estimate)}` : "";
+/**
+ * The chosen value is offered even if it is not among `values`, as a deleted cluster is not.
+ * @param {string} label @param {string} name @param {string[]} values @param {string} [chosen]
+ * @param {(value: string) => string} [describe] @returns {HTMLElement}
+ */
+function anyOf(label, name, values, chosen = "", describe = String) {
+  const offered = [...new Set(["", ...values, chosen])];
+  const options = offered.map((value) => new Option(value ? describe(value) : "any", value, false, value === chosen));
+  return el("label", {}, label, el("select", { name }, ...options));
+}
+
+/** @param {Filter} filter @param {string[]} clusters @returns {HTMLElement} */
+function filterForm(filter, clusters) {
+  const fields = [
+    anyOf("State", "state", STATES, filter.state),
+    anyOf("Outcome", "outcome", OUTCOMES, filter.outcome, words),
+    anyOf("Cluster", "cluster", clusters, filter.cluster),
+    field("Owner", "owner", { type: "search", class: "short", placeholder: "any", value: filter.owner }),
+    field("Batch", "batch", { type: "search", class: "short", placeholder: "any", value: filter.batch }),
+  ];
+  return form("Filter", fields, async (values) => {
+    // A mistyped batch is then an error beside the form, not a page that cannot be shown.
+    await call("GET", url(["jobs"], { ...values, limit: 1 }));
+    location.hash = link(["jobs"], values);
+  });
+}
+
+/** @param {string} batch Empty for single jobs. @returns {HTMLElement} */
+function openForm(batch) {
+  const open = form("Open job", [field("Job id", "id", { type: "search", required: "" })], async ({ id }) => {
+    location.hash = jobAddress(await call("GET", url(["jobs", id], { batch })));
+  });
+  open.classList.add("minor");
+  return open;
+}
+
+/** @param {string[]} clusters @returns {HTMLElement} */
+function submitForm(clusters) {
+  const fields = [
+    field("Shell command", "command", { class: "long", placeholder: "optional" }),
+    field("Directory", "directory", { placeholder: "optional" }),
+    field("Processors", "processors", { type: "number", min: "1", required: "", value: "1" }),
+    field("Duration", "duration", { class: "short", placeholder: "2h30m", required: "" }),
+    field("Memory", "memory", { class: "short", placeholder: "8G" }),
+    field("GPUs", "gpus", { type: "number", min: "0", placeholder: "0" }),
+    anyOf("Cluster", "cluster", clusters),
+    field("Id", "id", { placeholder: "optional" }),
+  ];
+  return form("Submit job", fields, async ({ command, cluster, processors, gpus = "0", ...others }) => {
+    const counts = { processors: Number(processors), gpus: Number(gpus) };
+    const body = { ...others, ...counts, command: command && ["sh", "-c", command], clusters: cluster && [cluster] };
+    location.hash = jobAddress(await call("POST", url(["jobs"]), body));
+  });
 }

@@ -27,6 +27,7 @@ export async function overviewPage(defaults) {
 
   await refresh();
   const cards = columns([clusters.element], [card("Batches", batches.element, batchForm(defaults))]);
+  cards.classList.add("uneven");
   const element = el("div", {}, el("h1", {}, "Overview"), guide, cards);
   return { title: "Overview", section: "Overview", element, refresh };
 }
@@ -35,7 +36,8 @@ export async function overviewPage(defaults) {
 function firstSteps() {
   const steps = [
     "Add your clusters, one by one or from a CSV file with the columns name and processors.",
-    "Open a batch, and submit jobs to it or upload a file of them.",
+    "To have one job booked at once, submit it under Jobs.",
+    "To plan many together, open a batch, and submit jobs to it or upload a file of them.",
     "Finalize the batch to see its schedule. A live batch is also booked on the calendar.",
   ];
   const example = `curl ${new URL("v1/clusters", location.href)} -d '{"name": "alpha", "processors": 64}'`;

@@ -1,6 +1,7 @@
 // A chart that the service drew, and what the pointer does on it.
 
 import { el } from "./dom.js";
+import { jobAddress } from "./job-summary.js";
 
 const MIN_DRAG_PIXELS = 6;
 
@@ -37,12 +38,12 @@ export function tooltip(picture) {
 }
 
 /**
- * Dragging selects a time span; a click selects a cluster.
+ * Dragging selects a time span; a click opens a job of the calendar, and elsewhere selects a cluster.
  * @param {HTMLElement} picture @param {(change: import("./api.js").View) => void} select @returns {HTMLElement}
  */
 export function selection(picture, select) {
   const band = el("div", { class: "selection", hidden: "" });
-  /** @type {{x: number, cluster?: string} | undefined} */
+  /** @type {{x: number, cluster?: string, id?: string, batch?: string} | undefined} */
   let start;
   const stop = () => {
     start = undefined;
@@ -50,7 +51,8 @@ export function selection(picture, select) {
   };
   picture.addEventListener("pointerdown", (event) => {
     if (event.button !== 0) return;
-    start = { x: event.clientX, cluster: attributeAt(event, "data-cluster") };
+    const [cluster, id, batch] = ["data-cluster", "data-job", "data-batch"].map((name) => attributeAt(event, name));
+    start = { x: event.clientX, cluster, id, batch };
     picture.setPointerCapture(event.pointerId);
   });
   picture.addEventListener("pointermove", (event) => {
@@ -66,6 +68,8 @@ export function selection(picture, select) {
     if (start && svg && Math.abs(start.x - event.clientX) >= MIN_DRAG_PIXELS) {
       const times = [start.x, event.clientX].map((x) => timeAt(svg, x));
       select({ from: Math.min(...times), to: Math.max(...times) });
+    } else if (start && start.id) {
+      location.hash = jobAddress({ id: start.id, batch: start.batch });
     } else if (start && start.cluster) {
       select({ cluster: start.cluster });
     }

@@ -1,15 +1,15 @@
 // The reservations that have not ended, and making and deleting one.
 
 import { send, url } from "./api.js";
+import { clusterNames } from "./clusters.js";
 import { confirmRemoval } from "./dialog.js";
 import { button, card, el, field, form, table } from "./dom.js";
-import { count, lasting, moment, now } from "./format.js";
+import { count, lasting, moment, now, size } from "./format.js";
 import { listing, readPage } from "./listing.js";
 
 /** @typedef {import("./api.js").Booking} Booking */
 
 const PAGE_SIZE = 8;
-const MAX_CLUSTERS = 10000;
 const MAX_NAMED_CONFLICTS = 5;
 const HOUR = 3600 * 1000;
 
@@ -23,8 +23,7 @@ export function reservationsCard(refreshPage) {
   const clusters = el("select", { name: "cluster", required: "" });
 
   async function refreshClusters() {
-    const { items } = await readPage(["clusters"], "clusters", { limit: MAX_CLUSTERS });
-    const [names, chosen] = [items.map((cluster) => cluster.name), clusters.value];
+    const [names, chosen] = [await clusterNames(), clusters.value];
     if (JSON.stringify(names) === JSON.stringify([...clusters.options].map((option) => option.value))) return;
     clusters.replaceChildren(...names.map((name) => new Option(name, name, false, name === chosen)));
   }
@@ -35,15 +34,16 @@ export function reservationsCard(refreshPage) {
 
 /** @param {Booking[]} reservations @param {() => Promise<unknown>} refresh @returns {HTMLElement} */
 function reservationTable(reservations, refresh) {
-  const rows = reservations.map(({ id, cluster, processors, starts_at: start, ends_at: end }) => {
+  const rows = reservations.map((reservation) => {
+    const { id, cluster, starts_at: start, ends_at: end } = reservation;
     const remove = () =>
       confirmRemoval("Delete reservation", id, `Waiting jobs move up into its room on ${cluster}.`, () =>
         send("DELETE", url(["clusters", cluster, "reservations", id])).then(refresh),
       );
     const times = [moment(start), lasting(start, end)];
-    return [id, cluster, count(processors), ...times, button("Delete", remove, `Delete ${id}`)];
+    return [id, cluster, size(reservation), ...times, button("Delete", remove, `Delete ${id}`)];
   });
-  return table(["Id", "Cluster", "~#Processors", "#From", "~#For", "#"], rows);
+  return table(["Id", "Cluster", "~#Size", "#From", "~#For", "#"], rows);
 }
 
 /** @param {HTMLElement} clusters @param {() => Promise<unknown>} refresh @returns {HTMLElement} */
@@ -52,13 +52,16 @@ function reserveForm(clusters, refresh) {
     field("Id", "id", { required: "", placeholder: "maintenance" }),
     el("label", {}, "Cluster", clusters),
     field("Processors", "processors", { type: "number", min: "1", placeholder: "all" }),
+    field("Memory", "memory", { class: "short", placeholder: "none" }),
+    field("GPUs", "gpus", { type: "number", min: "0", placeholder: "0" }),
     field("From", "from", { type: "datetime-local", required: "", value: fullHour(1) }),
     field("Until", "until", { type: "datetime-local", required: "", value: fullHour(2) }),
   ];
-  return form("Reserve", fields, async ({ id, cluster, processors, from, until }) => {
+  return form("Reserve", fields, async ({ id, cluster, processors, memory, gpus, from, until }) => {
     const [start, end] = [new Date(from), new Date(until)];
     if (end <= start) throw new Error("Until must be later than From.");
-    const body = { starts_at: start, ends_at: end, processors: processors && Number(processors) };
+    const counts = { processors: processors && Number(processors), gpus: gpus && Number(gpus) };
+    const body = { starts_at: start, ends_at: end, memory, ...counts };
     const response = await send("PUT", url(["clusters", cluster, "reservations", id]), body);
     const outcome = await response.json();
     await refresh();
