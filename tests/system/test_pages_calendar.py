@@ -102,3 +102,16 @@ def test_a_zone_that_the_service_does_not_know_is_sent_as_an_offset(browser):
         browser.driver.get(f"{client.url}/#/calendar?from={NOON}&to={NOON + 3600}")
         browser.sees("UTC-03")
         assert browser.texts("svg .time")[0] == "09:00"
+
+
+def test_a_slow_chart_is_shown_although_a_newer_one_has_been_asked_for(browser):
+    answer_only_the_first_and_only_after_the_second = """
+        const [original, held] = [window.fetch, []];
+        window.fetch = async (path, request) => {
+            if (path.includes("format=svg")) await new Promise((go) => held.push(go) === 2 && held[0]());
+            return original(path, request);
+        };"""
+    with serving() as client:
+        browser.before_each_page(answer_only_the_first_and_only_after_the_second)
+        browser.driver.get(f"{client.url}/#/calendar")
+        assert browser.find("svg line.now")

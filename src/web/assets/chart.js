@@ -30,6 +30,7 @@ export function chartWidth(picture) {
 export function chart(subject) {
   let view = within(viewInAddress(), subject.end);
   let [requests, width] = [0, 0];
+  let shown = { request: 0, text: "" };
   const label = `Gantt chart. ${HINT} ${KEYS}`;
   const picture = el("div", { class: "picture", tabindex: "0", role: "group", "aria-label": label });
   const [status, scope] = [el("output"), el("b")];
@@ -37,9 +38,12 @@ export function chart(subject) {
 
   async function refresh() {
     if (width === 0) return;
-    const request = ++requests;
+    const [request, askedView] = [++requests, view];
     const text = await subject.draw(view, width);
-    if (request === requests) picture.replaceChildren(parseChart(text));
+    // A large chart can take longer than the pause between refreshes, so it does not wait for a newer one.
+    if (askedView !== view || request < shown.request) return;
+    if (text !== shown.text) picture.replaceChildren(parseChart(text));
+    shown = { request, text };
   }
 
   /** @param {View} wanted */
