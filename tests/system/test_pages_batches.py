@@ -25,6 +25,7 @@ def test_a_cluster_is_edited_drained_and_deleted(browser):
         browser.keep_picture("edit")
         browser.confirm("Save", processors=16)
         edited = {"name": "a", "processors": 16, "drained": False, "speed": 1.5, "max_duration": 129_600}
+        edited |= {"memory": None, "gpus": 0, "online": True}
         assert client.call("GET", "/v1/clusters/a") == edited
         browser.press("Edit a")
         browser.confirm("Save", speed="", limit="")
