@@ -69,6 +69,12 @@ impl utoipa::ToSchema for Memory {}
 pub(crate) struct Gpus(pub u32);
 
 impl Gpus {
+    /// The GPUs among Slurm's generic resources, such as `gpu:a100:4(S:0,1),gpu:2,mps:100`.
+    pub fn count_in_gres(text: &str) -> Option<f64> {
+        let gpus = text.split(',').filter_map(|resource| resource.split('(').next()?.strip_prefix("gpu:"));
+        text.contains(':').then(|| gpus.map(|gpu| gpu.rsplit(':').next()?.parse::<f64>().ok()).sum())?
+    }
+
     pub fn from_number(count: f64) -> Result<Self, String> {
         if count.fract() == 0.0 && (0.0..=f64::from(MAX_GPUS)).contains(&count) {
             Ok(Self(count as u32))

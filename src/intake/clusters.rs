@@ -1,9 +1,10 @@
 //! Telling new clusters from repeats.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::rejection::Rejection;
 use crate::formats::ClusterRequest;
+use crate::formats::input::ClusterFile;
 use crate::scheduling::Cluster;
 
 /// The requested clusters without repeats and without the `existing` ones. A request repeats a cluster of its name
@@ -24,6 +25,19 @@ pub(crate) fn distinct_clusters(requests: &[ClusterRequest], existing: &[Cluster
         }
     }
     Ok(added)
+}
+
+/// Drops the file's memory and GPUs for clusters that exist without either, as all did before those were read. So
+/// importing the same file again stays a repeat.
+pub(crate) fn keep_uncounted(file: &mut ClusterFile, existing: &[Cluster]) {
+    let uncounted = existing.iter().filter(|cluster| cluster.memory.is_none() && cluster.gpus == 0);
+    let uncounted: HashSet<_> = uncounted.map(|cluster| cluster.name.as_str()).collect();
+    for request in file.clusters.iter_mut().filter(|request| uncounted.contains(&*request.name)) {
+        let (memory, gpus) = (request.memory.take(), request.gpus.take());
+        if memory.is_some() || gpus.is_some_and(|gpus| gpus.0 > 0) {
+            file.notes.warn("A cluster that exists without memory and GPUs was left so; change it to give it them.");
+        }
+    }
 }
 
 fn stated_over(base: Cluster, request: &ClusterRequest) -> Cluster {

@@ -9,6 +9,6 @@ mod rejection;
 
 pub(crate) use admission::{Admission, Admitted, StoredJobs};
 pub(crate) use batch::{Intake, JobRecord, Totals};
-pub(crate) use clusters::distinct_clusters;
+pub(crate) use clusters::{distinct_clusters, keep_uncounted};
 pub(crate) use file::{AssignedFile, assign_file, assign_offline};
 pub(crate) use rejection::Rejection;

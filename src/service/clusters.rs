@@ -8,7 +8,7 @@ use super::locks::with_retry;
 use super::{Context, Effect, Error, Permit, Result};
 use crate::formats::input::{ClusterImportReport, read_clusters};
 use crate::formats::{ClusterRequest, Moment};
-use crate::intake::distinct_clusters;
+use crate::intake::{distinct_clusters, keep_uncounted};
 use crate::name::Name;
 use crate::scheduling::calendar::{Change, Job, State};
 use crate::scheduling::{Cluster, Resource, Speed};
@@ -68,8 +68,11 @@ impl ClusterService {
         let service = self.clone();
         let import = async move {
             let _permit = permit;
-            let file = tokio::task::spawn_blocking(|| read_clusters(file)).await??;
+            let mut file = tokio::task::spawn_blocking(|| read_clusters(file)).await??;
             let lock = service.calendar.write_lock().await;
+            let names: Vec<_> = file.clusters.iter().map(|request| request.name.clone()).collect();
+            let existing = service.context.store.read().await?.clusters_named(&names).await?;
+            keep_uncounted(&mut file, &existing);
             let (added, existing) = with_retry(|| service.try_add(&file.clusters, &lock)).await?;
             Ok(ClusterImportReport::new(&file, added.len(), existing.len()))
         };

@@ -199,6 +199,36 @@ fn counts_units_and_names_are_read_as_their_tools_write_them() {
 }
 
 #[test]
+#[rustfmt::skip]
+fn clusters_get_their_memory_and_gpus_from_totals_or_from_their_nodes() {
+    let sinfo = "PARTITION|CPUS(A/I/O/T)|NODES|MEMORY|GRES\na|0/8/0/8|2|4000|gpu:v100:2(S:0,1),gpu:1,mps:9\na|0/4/0/4|1|500|(null)";
+    assert_clusters(&[
+        ("name,processors,memory,gpus\na,8,16G,2\nb,4,4096,\nc,2,,0", "a 8 16384 2, b 4 4096, c 2", ""),
+        ("Name;Cores;RAM (TB)\na;8;1,5", "a 8 1572864", ""),
+        ("name,nodes,cores/node,Memory per node (GB),total GPUs\na,10,8,2,3", "a 80 20480 3", ""),
+        ("name,nodes,cores/node,gpus\na,10,8,4", "a 80 40", "\"gpus\" was read as that of one node"),
+        ("name,nodes,total cores,memory\na,10,80,64G", "a 80 65536", "\"memory\" was read as that of all nodes"),
+        ("name,cores,memory\na,64,256", "a 64 256", "read as MiB"),
+        (sinfo, "a 12 8500 6", ""),
+        ("NODELIST PARTITION CPUS MEMORY GRES\nn1 a 8 900 gpu:1\nn2 a 8 800 gpu:2", "a 16 1700 3", "one node"),
+        ("PARTITION NODES CPUS MEMORY\na 2 8 900+", "a 16 1800", "smallest node"),
+        // What has no clear amounts is still a list of clusters.
+        ("PARTITION|CPUS(A/I/O/T)|MEMORY\na|0/8/0/8|4000", "a 8", "add a column called nodes"),
+        ("PARTITION NODES CPUS MEMORY\na 2 8 1\na 1 8 9000", "a 24", "unclear"),
+        ("name,cores,memory,gpus\na,8,128-512 GB,yes\nb,4,1G,1", "a 8, b 4 1024 1", "unclear"),
+        ("name,cores,memory\na,8,1G\na,8,2G", "a 8 1024", "the same one"),
+    ]);
+}
+
+#[test]
+fn a_file_that_was_imported_before_memory_was_read_imports_again() {
+    let server = Server::start(&[]);
+    server.add_clusters(&[("a", 8)]);
+    let (read, said) = import_clusters(&server, "name,cores,memory,gpus\na,8,1G,2\nb,4,1G,2\n");
+    assert!(read == "a 8, b 4 1024 2" && said.contains("exists without memory"), "{read}: {said}");
+}
+
+#[test]
 fn advice_names_only_options_that_apply() {
     let server = server();
     let (_, of_jobs) = import_jobs(&server, "", "cpus;runtime\n2.000;5\n");

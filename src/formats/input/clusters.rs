@@ -9,7 +9,7 @@ use crate::scheduling::MAX_CLUSTERS;
 #[derive(Debug, Default)]
 pub(crate) struct ClusterFile {
     pub clusters: Vec<ClusterRequest>,
-    pub(super) notes: Notes,
+    pub notes: Notes,
     invalid: InvalidRows,
 }
 

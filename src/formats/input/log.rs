@@ -43,20 +43,14 @@ pub(crate) fn read_log(mut source: impl Read + Seek) -> Result<Vec<LoggedJob>> {
         times.push((line, submitted as u64, waited, requested));
         Ok(())
     })?;
-    file.invalid.can_be_skipped = false;
     file.invalid.refuse_if_any()?;
 
     // The jobs and the times are both in the order of their lines. Parts of jobs are only among the times.
     let mut times = times.into_iter();
     let jobs = file.jobs.iter().filter_map(|entry| {
         let (_, submitted, waited, requested) = times.find(|&(line, ..)| line == entry.line)?;
-        Some(LoggedJob {
-            submitted,
-            waited,
-            processors: entry.job.processors.0,
-            requested,
-            actual: entry.job.duration.0,
-        })
+        let (processors, actual) = (entry.job.processors.0, entry.job.duration.0);
+        Some(LoggedJob { submitted, waited, processors, requested, actual })
     });
     Ok(jobs.collect())
 }

@@ -20,7 +20,7 @@ pub(crate) struct FieldSource {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Notes {
+pub(crate) struct Notes {
     pub columns: BTreeMap<String, FieldSource>,
     pub ignored_columns: Vec<String>,
     sentences: Vec<String>,

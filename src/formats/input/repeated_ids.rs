@@ -23,21 +23,12 @@ pub(super) struct Run<'a> {
     pub may_repeat: bool,
 }
 
-/// How a run ended. Of a job's runs, one with a later variant is preferred.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Ending {
-    /// The run was interrupted, and the job's next run has not ended.
-    Superseded,
-    Interrupted,
-    Other,
-    Completed,
-}
-
 #[derive(Debug)]
 struct BestRun {
     job_index: u32,
     cluster_hash: u32,
-    ending: Ending,
+    /// `Running` if the run was interrupted, and the job's next run has not ended.
+    state: JobState,
 }
 
 /// The run that stands for each id so far. The key is the id's hash, since the file's jobs have the ids.
@@ -50,11 +41,11 @@ pub(super) struct RepeatedIds {
 impl RepeatedIds {
     /// Notes a job that is running or waiting, whose interrupted runs say nothing of how long it takes.
     pub fn note_unfinished(&mut self, id: &str, cluster: &str) {
-        let interrupted_there = (self.cluster_hash(cluster), Ending::Interrupted);
+        let interrupted_there = (self.cluster_hash(cluster), JobState::Interrupted);
         for id in [id, &format!("{id}@{cluster}")] {
             let best = self.best.get_mut(&self.hasher.hash_one(id));
-            if let Some(best) = best.filter(|best| (best.cluster_hash, best.ending) == interrupted_there) {
-                best.ending = Ending::Superseded;
+            if let Some(best) = best.filter(|best| (best.cluster_hash, best.state) == interrupted_there) {
+                best.state = JobState::Running;
             }
         }
     }
@@ -69,22 +60,18 @@ impl JobFile {
         let Some(id) = job.id.as_deref().filter(|_| run.may_repeat || !run.cluster.is_empty()) else {
             return self.add(line, Entry::Job(job));
         };
-        let ending = match run.state {
-            JobState::Interrupted => Ending::Interrupted,
-            JobState::Completed => Ending::Completed,
-            _ => Ending::Other,
-        };
+        let state = if run.state < JobState::Interrupted { JobState::Other } else { run.state };
         let (job_index, cluster_hash) = (self.jobs.len() as u32, self.ids.cluster_hash(run.cluster));
-        let this_run = BestRun { job_index, cluster_hash, ending };
+        let this_run = BestRun { job_index, cluster_hash, state };
         let best = self.ids.best.entry(self.ids.hasher.hash_one(id)).or_insert(this_run);
         let earlier = self.jobs.get(best.job_index as usize).filter(|earlier| earlier.job.id == job.id);
         let Some(JobLine { line: earlier_line, job: earlier }) = earlier else {
             return self.add(line, Entry::Job(job));
         };
-        let (differs, worse_ending) = (job.shape() != earlier.shape(), ending.min(best.ending));
+        let (differs, worse_state) = (job.shape() != earlier.shape(), state.min(best.state));
         // Two dumps of one cluster may show a job at two stages, but not with two widths or completed twice.
-        let is_other_job = (job.processors != earlier.processors && worse_ending >= Ending::Other)
-            || (differs && worse_ending == Ending::Completed);
+        let is_other_job = (job.processors != earlier.processors && worse_state >= JobState::Other)
+            || (differs && worse_state == JobState::Completed);
         let (suffix, warning) = if best.cluster_hash != cluster_hash {
             (run.cluster.to_string(), SHARED_ID)
         } else if !run.may_repeat {
@@ -93,8 +80,8 @@ impl JobFile {
             (run.header_line.to_string(), OTHER_TABLE)
         } else {
             self.notes.warn_at(line, if differs { RUN_AGAIN } else { REPEATED });
-            if (ending, job.duration.0) > (best.ending, earlier.duration.0) {
-                best.ending = ending;
+            if (state, job.duration.0) > (best.state, earlier.duration.0) {
+                best.state = state;
                 self.size.add(&job)?;
                 self.jobs[best.job_index as usize].job = job;
             }
@@ -109,7 +96,7 @@ impl JobFile {
 
     pub(super) fn remove_superseded_runs(&mut self) {
         let runs = std::mem::take(&mut self.ids.best).into_values();
-        let superseded = runs.filter(|run| run.ending == Ending::Superseded);
+        let superseded = runs.filter(|run| run.state == JobState::Running);
         self.remove_parts(&superseded.map(|run| run.job_index as usize).collect());
     }
 }

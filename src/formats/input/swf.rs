@@ -47,12 +47,9 @@ pub(super) fn read(
     let mut gathered = HashMap::new();
     let mut least_fields = if file.format == InputFormat::Gwf { STATUS } else { SWF_FIELDS };
     while let Some((line, text)) = lines.next()? {
-        if text.trim_start().starts_with('#') {
-            least_fields = STATUS;
-            continue;
-        }
-        let fields = Fields::split(text);
-        if fields.count == 0 {
+        let (fields, is_gwf_comment) = (Fields::split(text), text.trim_start().starts_with('#'));
+        least_fields = if is_gwf_comment { STATUS } else { least_fields };
+        if is_gwf_comment || fields.count == 0 {
             continue;
         }
         let mut entry = fields.entry(least_fields, runtime).unwrap_or_else(Entry::Invalid);

@@ -14,6 +14,8 @@ pub(super) const MAX_ROW_BYTES: usize = 1 << 20;
 /// Four lines for each job of the largest batch; without a limit, blank lines would make a slow bomb.
 const MAX_LINES: u32 = 20_000_000;
 const BUFFER_BYTES: usize = 64 << 10;
+/// Stands for bytes that could not be decoded.
+pub(super) const REPLACED: &str = "\u{fffd}";
 /// Stands for a cell whose formula was never worked out, as when a script has written the workbook.
 pub(super) const UNSAVED_FORMULA: &str = "(formula \u{fffd})";
 
@@ -185,8 +187,8 @@ impl<'a> Lines<'a> {
             if end.is_some() || length == 0 {
                 self.after_return = end == Some(b'\r');
                 // Files joined with cat keep a byte-order mark each. DOS ends a file with Ctrl-Z.
-                let line = as_text(self.number, &self.line)?.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
-                return Ok(Some((self.number, line)));
+                let line = str::from_utf8(&self.line).unwrap_or(REPLACED).trim_start_matches('\u{feff}');
+                return Ok(Some((self.number, line.trim_end_matches('\x1a'))));
             }
         }
     }
@@ -196,19 +198,13 @@ pub(super) fn check_row_size(line: u32, bytes: usize) -> Result {
     check_size(format_args!("the row at line {line}"), bytes as u64, MAX_ROW_BYTES as u64)
 }
 
-pub(super) fn as_text(line: u32, bytes: &[u8]) -> Result<&str> {
-    str::from_utf8(bytes).map_err(|_| damaged(line))
-}
-
 /// Refuses text in which the decoder, or the reader of a workbook, had to replace something.
 pub(super) fn check_decoded(line: u32, text: &str) -> Result {
-    if text == UNSAVED_FORMULA {
-        let cause = "a formula has no saved value; open the file in a spreadsheet and save it";
-        return Err(ReadError::unclear(line, cause));
-    }
-    if !text.is_ascii() && text.contains('\u{fffd}') { Err(damaged(line)) } else { Ok(()) }
-}
-
-fn damaged(line: u32) -> ReadError {
-    ReadError::Unreadable(format!("line {line} is damaged, or in a mixed or unknown encoding; save the file as UTF-8"))
+    let cause = match text {
+        UNSAVED_FORMULA => ": a formula has no saved value; open the file in a spreadsheet and save it",
+        _ if text.is_ascii() || !text.contains(REPLACED) => return Ok(()),
+        _ => " is damaged, or in a mixed or unknown encoding; save the file as UTF-8",
+    };
+    let error = if text == UNSAVED_FORMULA { ReadError::Unclear } else { ReadError::Unreadable };
+    Err(error(format!("line {line}{cause}")))
 }

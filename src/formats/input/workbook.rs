@@ -158,6 +158,8 @@ fn no_room(error: io::Error) -> ReadError {
 }
 
 fn as_text(value: &DataRef, decimal: Option<DecimalMark>) -> String {
+    // A spreadsheet shows 15 digits, so a formula's 3600.0000000000005 must not be rounded up to 3601.
+    let as_shown = |number: f64| format!("{number:.14e}").parse().unwrap_or(number).to_string();
     let on_one_line = |text: &str| text.replace(['\r', '\n'], " ");
     match value {
         DataRef::Empty => String::new(),
@@ -171,11 +173,6 @@ fn as_text(value: &DataRef, decimal: Option<DecimalMark>) -> String {
         // An error goes in brackets, since a row that starts with # may pass for a comment.
         DataRef::Error(error) => format!("({error})"),
     }
-}
-
-/// Rounds to a spreadsheet's 15 digits, so that a formula's 3600.0000000000005 is not rounded up to 3601.
-fn as_shown(number: f64) -> String {
-    format!("{number:.14e}").parse().unwrap_or(number).to_string()
 }
 
 fn as_time(time: &ExcelDateTime) -> String {

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use units::{Unit, words};
-use vocabulary::{Field, Form, HINTS, SIGNATURES, TERMS, Term, Tool};
+use vocabulary::{Field, Form, HINTS, MEMORY_UNITS, SIGNATURES, TERMS, Term, Tool};
 
 use crate::name::quote;
 
@@ -141,7 +141,8 @@ fn meanings(index: usize, name: &str, signature: Option<Tool>) -> impl Iterator<
     matches.filter_map(move |(rank, ending)| {
         let Term(field, tool, form, _) = TERMS[rank];
         let is_time = matches!(field, Field::ActualTime | Field::RequestedTime | Field::MaxDuration);
-        let fits = ending.is_empty() || (is_time && Unit::is_ending(ending));
+        let is_size = field == Field::Memory && MEMORY_UNITS.contains(&ending);
+        let fits = ending.is_empty() || is_size || (is_time && Unit::is_ending(ending));
         let applies = Some(tool) == signature || SIGNATURES.iter().all(|&(signed, _)| signed != tool);
         (fits && applies).then(|| Column { index, field, tool, form, unit: Unit::named(ending), rank })
     })

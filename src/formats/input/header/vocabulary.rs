@@ -8,7 +8,7 @@ use super::units::{MILLISECONDS, MINUTES, SECONDS, Unit, words};
 
 pub(crate) const SACCT_COMMAND: &str = "sacct -a -X -P -o JobID,Cluster,State,NCPUS,ReqCPUS,Elapsed,Timelimit";
 pub(crate) const SQUEUE_COMMAND: &str = "squeue -r -t PENDING -o '%i|%C|%l'";
-pub(crate) const SINFO_COMMAND: &str = "sinfo -o '%R|%C|%l|%a'";
+pub(crate) const SINFO_COMMAND: &str = "sinfo -e -o '%R|%C|%l|%a|%D|%m|%G'";
 
 /// What a column holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,6 +50,8 @@ pub(crate) enum Field {
     MaxDuration,
     Drained,
     Available,
+    Memory,
+    Gpus,
 }
 
 /// The tool that has a certain name for a column.
@@ -76,6 +78,8 @@ pub(crate) enum Form {
     Plain,
     /// A count is that of all nodes together.
     Total,
+    /// An amount is that of one node.
+    PerNode,
     /// A plain number of time has this unit.
     In(Unit),
     /// A plain number of time is read as seconds, though people mean hours as often.
@@ -174,6 +178,12 @@ pub(crate) const TERMS: &[Term] = &[
     Term(MaxDuration, Any, NeedsUnit, "maxtime timelimit maxwalltime maxruntime"),
     Term(Drained, Any, Plain, "drained isdrained drain"),
     Term(Available, Any, Plain, "avail"),
+    Term(Memory, Any, Total, "totalmemory totalmem totalram memorytotal"),
+    Term(Memory, Any, PerNode, "memorypernode mempernode rampernode memorynode ramnode nodememory memorygbpernode"),
+    Term(Memory, Any, Plain, "memory mem ram"),
+    Term(Gpus, Any, Total, "totalgpus gpustotal"),
+    Term(Gpus, Any, PerNode, "gpuspernode gpupernode gpusnode gres"),
+    Term(Gpus, Any, Plain, "gpus ngpus numgpus gpucount"),
 ];
 
 /// The fields for which `columns` can choose a column.
@@ -215,16 +225,16 @@ pub(crate) const SIGNATURES: [(Tool, [&str; 2]); 6] = [
     (Lsf, ["JOBID nallocslot nreqslot", "STAT JOBINDEX RUNTIMELIMIT nallocslot nreqslot"]),
 ];
 
-/// How far a logged job has come.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// How far a logged job has come. Of a job's runs, one in a later state stands for it better.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum JobState {
     Waiting,
     Running,
     /// The job was stopped, and may be run again.
     Interrupted,
-    Completed,
-    /// The job ended in another way, or the log does not say.
+    /// The job ended without completing, or the log does not say.
     Other,
+    Completed,
 }
 
 /// The words for each state. A tool's short codes count only in its own logs.
@@ -258,6 +268,7 @@ pub(crate) const UNKNOWN: &[&str] = &["-", "--", "-1", "n/a", "none", "(null)", 
 pub(crate) const NO_LIMIT: &[&str] =
     &["", "unlimited", "infinite", "partition_limit", "partition_+", "partition+", "not_set"];
 
+pub(crate) const MEMORY_UNITS: [&str; 8] = ["kb", "kib", "mb", "mib", "gb", "gib", "tb", "tib"];
 pub(crate) const YES: &[&str] = &["true", "yes", "y", "1", "1.0", "x", "drained"];
 pub(crate) const NO: &[&str] = &["false", "no", "n", "0", "0.0"];
 /// The states of a partition.

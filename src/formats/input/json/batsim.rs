@@ -59,9 +59,7 @@ impl Workload {
                 // Batsim ends a job at its limit.
                 (Some(&delay), _) => job.lasting(limit.map_or(delay, |limit| delay.min(limit))).into(),
                 (None, Some(limit)) => {
-                    if !is_requested {
-                        file.notes.warn_at(line, NO_DELAY);
-                    }
+                    file.notes.warn_if(line, (!is_requested).then_some(NO_DELAY));
                     job.lasting(limit).into()
                 }
                 (None, None) if is_requested => Entry::Skipped(Skip::NoRequestedTime),

@@ -27,7 +27,7 @@ pub(super) fn read(mut scanner: Scanner, options: &ReadOptions, file: &mut JobFi
             let value = || serde_json::from_str(&text).map_err(|error| ReadError::unreadable(line, not_json(error)));
             let kind = match &mut jobs {
                 Some(kind) => kind,
-                None => jobs.insert(Jobs::like(&value()?, options)?),
+                None => jobs.insert(jobs_like(&value()?, options)?),
             };
             match kind {
                 Jobs::Slurm(slurm) => slurm.add(line, &value()?, file),
@@ -56,14 +56,9 @@ pub(super) fn read(mut scanner: Scanner, options: &ReadOptions, file: &mut JobFi
     Ok(())
 }
 
-impl<'a> Jobs<'a> {
-    fn like(job: &Value, options: &'a ReadOptions) -> Result<Self> {
-        Ok(match (job.get("job_id"), job.get("res")) {
-            (Some(_), _) => Self::Slurm(Box::new(SlurmJobs::like(job, options)?)),
-            (None, Some(_)) => Self::Batsim,
-            (None, None) => Self::Bodies,
-        })
-    }
+fn jobs_like<'a>(job: &Value, options: &'a ReadOptions) -> Result<Jobs<'a>> {
+    let other = if job.get("res").is_some() { Jobs::Batsim } else { Jobs::Bodies };
+    Ok(if job.get("job_id").is_some() { Jobs::Slurm(Box::new(SlurmJobs::like(job, options)?)) } else { other })
 }
 
 fn without_bulk(scanner: &mut Scanner) -> Result<String> {

@@ -3,7 +3,7 @@
 
 use std::io::BufRead;
 
-use crate::formats::input::text::as_text;
+use crate::formats::input::text::REPLACED;
 use crate::formats::input::{ReadError, Result, check_row_size};
 
 /// The nesting that serde allows, which leaves a job's metadata to its own limit.
@@ -58,11 +58,7 @@ impl<'a> Scanner<'a> {
     }
 
     fn take(&mut self, wanted: u8) -> Result<bool> {
-        let is_next = self.peek()? == Some(wanted);
-        if is_next {
-            self.pass(wanted);
-        }
-        Ok(is_next)
+        Ok((self.peek()? == Some(wanted)).then(|| self.pass(wanted)).is_some())
     }
 
     /// Calls `visit` at the start of each element of an array, with its number. It has to take the element.
@@ -115,17 +111,16 @@ impl<'a> Scanner<'a> {
 
     /// The text of the next value, whose syntax is still to be checked.
     pub fn value(&mut self) -> Result<&str> {
-        let line = self.scan(true)?;
-        as_text(line, &self.value)
+        self.scan(true).map(|()| str::from_utf8(&self.value).unwrap_or(REPLACED))
     }
 
     /// Passes over a value of any size.
     pub fn skip(&mut self) -> Result {
-        self.scan(false).map(drop)
+        self.scan(false)
     }
 
-    /// Reads up to the end of the next value, and returns the line on which it starts.
-    fn scan(&mut self, keep: bool) -> Result<u32> {
+    /// Reads up to the end of the next value.
+    fn scan(&mut self, keep: bool) -> Result {
         self.peek()?;
         self.value.clear();
         let (line, mut nesting) = (self.line(), Nesting::default());
@@ -143,7 +138,7 @@ impl<'a> Scanner<'a> {
             }
             self.reader.consume(length);
             if end.is_some() {
-                return Ok(line);
+                return Ok(());
             }
         }
     }

@@ -25,8 +25,8 @@ pub(super) fn is_ruler(line: &str) -> bool {
 impl Alignment {
     /// The alignment of a line that may be a header, as the line `below` it shows.
     pub fn of(line: &str, below: &str) -> Self {
-        let ruled =
-            Self { places: words(below, char_width).into_iter().map(|word| word.place).collect(), is_ruled: true };
+        let places = |words: Vec<Word>| words.into_iter().map(|word| word.place).collect();
+        let ruled = Self { places: places(words(below, char_width)), is_ruled: true };
         if is_ruler(below) && ruled.places.len() > 1 && ruled.by_place(line, char_width).is_some() {
             return ruled;
         }
@@ -35,8 +35,7 @@ impl Alignment {
         let wide = join(words(line, char_width), |_| true);
         let row = words(below, char_width);
         let is_wide = narrow.len() != row.len() && wide.len() == join(row, |_| true).len();
-        let titles = if is_wide && wide.len() > 1 { wide } else { narrow };
-        Self { places: titles.into_iter().map(|word| word.place).collect(), is_ruled: false }
+        Self { places: places(if is_wide && wide.len() > 1 { wide } else { narrow }), is_ruled: false }
     }
 
     /// Splits a line by place if it is lined up, which allows for empty cells and spaces in cells, or else by words.
@@ -118,12 +117,10 @@ fn char_width(_: char) -> usize {
 fn words(line: &str, width: fn(char) -> usize) -> Vec<Word> {
     let (mut words, mut byte, mut place) = (Vec::new(), 0, 0);
     for text in line.split(' ') {
-        let word =
-            Word { bytes: byte..byte + text.len(), place: place..place + text.chars().map(width).sum::<usize>() };
+        let length: usize = text.chars().map(width).sum();
+        let word = Word { bytes: byte..byte + text.len(), place: place..place + length };
         (byte, place) = (word.bytes.end + 1, word.place.end + 1);
-        if !text.is_empty() {
-            words.push(word);
-        }
+        words.extend((length > 0).then_some(word));
     }
     words
 }

@@ -6,15 +6,12 @@ use std::ops::RangeInclusive;
 use crate::formats::input::Result;
 use crate::name::quote;
 
-/// The numbers that tell a row's jobs apart.
-pub(super) type Numbers = Vec<StepBy<RangeInclusive<u32>>>;
-
-pub(super) fn count(numbers: &Numbers) -> u64 {
-    numbers.iter().map(|range| range.size_hint().0 as u64).sum()
-}
+/// For a row of many jobs, the start of their ids and the numbers that end them.
+pub(super) type Tasks<'a> = Option<(&'a str, Numbers)>;
+type Numbers = Vec<StepBy<RangeInclusive<u32>>>;
 
 /// The array's own id and its tasks, if `id` is like `12_[1-5,8-20:4%2]`.
-pub(super) fn tasks(id: &str) -> Result<Option<(&str, Numbers)>, String> {
+pub(super) fn tasks(id: &str) -> Result<Tasks<'_>, String> {
     let parts = id.split_once('[').and_then(|(start, list)| Some((start.strip_suffix('_')?, list)));
     let Some((array, list)) = parts.filter(|(array, _)| array.parse::<u32>().is_ok()) else { return Ok(None) };
     // After % comes how many may run at once.

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::columns::find_processors;
 use super::optional_columns::OptionalColumn;
+use super::resources::ResourceColumn;
 use super::{
     Notation, Product, ReadColumns, Row, Sample, Section, SplitLine, Summand, TimeSource, cell, counts,
     missing_columns, rows, split_lines, totals,
@@ -13,12 +14,11 @@ use crate::formats::input::{
     ClusterFile, Column, ColumnMap, Field, Form, Head, Header, Notes, ReadError, Result, Text, Tool, check_decoded,
     check_limit, in_field, normalise,
 };
-use crate::formats::{ClusterRequest, Processors};
+use crate::formats::{ClusterRequest, Gpus, Memory, Processors};
 use crate::name::{Name, quote};
 use crate::scheduling::MAX_CLUSTERS;
 
-const AT_LEAST: &str =
-    "A count like 64+ is that of the smallest node, so the cluster may be larger; sinfo's %C is exact";
+const AT_LEAST: &str = "A count like 64+ is that of the smallest node, so there may be more; sinfo -e is exact";
 const NO_PROCESSORS: &str = "A partition without processors was left out";
 const SHARED_NODES: &str = "Each partition became a cluster with all its nodes, up or down; a node that is in \
     two partitions is counted twice.";
@@ -52,7 +52,7 @@ pub(crate) fn read_clusters(text: Text, file: &mut ClusterFile) -> Result {
             let (is_partition, key) = (table.lists_parts(), (section.line, cluster.name.clone()));
             let index = if is_partition { *partitions.entry(key).or_insert(list.len()) } else { list.len() };
             match list.get_mut(index).map(|listed| &mut listed.cluster) {
-                Some(whole) => whole.processors.0 = whole.processors.0.saturating_add(cluster.processors.0),
+                Some(whole) => add_nodes(whole, &cluster),
                 None => list.push(Listed { line, section: section.clone(), cluster, is_partition }),
             }
             check_limit(list.len() as u64, MAX_CLUSTERS as u64, "clusters")
@@ -67,6 +67,14 @@ pub(crate) fn read_clusters(text: Text, file: &mut ClusterFile) -> Result {
     named.into_iter().try_for_each(|(line, cluster)| file.add(line, cluster))
 }
 
+/// A partition's memory is counted only if that of all its nodes is known.
+fn add_nodes(whole: &mut ClusterRequest, part: &ClusterRequest) {
+    whole.processors.0 = whole.processors.0.saturating_add(part.processors.0);
+    whole.memory = whole.memory.zip(part.memory).and_then(|(a, b)| Memory::from_mebibytes((a.0 + b.0) as f64).ok());
+    let gpus = [whole.gpus, part.gpus].into_iter().flatten().map(|gpus| f64::from(gpus.0)).reduce(|a, b| a + b);
+    whole.gpus = gpus.and_then(|gpus| Gpus::from_number(gpus).ok());
+}
+
 impl Listed {
     fn summand(&self) -> Summand<'_> {
         Summand { line: self.line, name: &self.cluster.name, numbers: [self.cluster.processors.0.into(), 0] }
@@ -78,18 +86,20 @@ impl Listed {
         Processors::from_number(processors.0.into()).map_err(in_field("processors"))?;
         let mut namesakes = all.iter().filter(|other| other.cluster.name == *name);
         let first = namesakes.clone().find(|other| other.section.cluster == section.cluster).unwrap_or(self);
-        if first.section.line != section.line && (self.is_partition || first.cluster != self.cluster) {
+        // Rows that differ only in memory or GPUs are one cluster, with the first row's amounts.
+        let cluster = ClusterRequest { memory: first.cluster.memory, gpus: first.cluster.gpus, ..self.cluster.clone() };
+        if first.section.line != section.line && (self.is_partition || first.cluster != cluster) {
             let remedy = "rename one, or put a line such as CLUSTER: east above each table";
             return Err(format!("{} is in another table too, on line {}; {remedy}", quote(name), first.line));
         } else if first.line != *line {
             notes.warn_of(*line, name, SAME_CLUSTER);
         }
         if section.cluster.is_empty() || namesakes.all(|other| other.section.cluster == section.cluster) {
-            return Ok(self.cluster.clone());
+            return Ok(cluster);
         }
         notes.warn_of(*line, name, NAMED_APART);
         let name = Name::new(&format!("{name}@{}", section.cluster)).map_err(in_field("name"))?;
-        Ok(ClusterRequest { name, ..self.cluster.clone() })
+        Ok(ClusterRequest { name, ..cluster })
     }
 }
 
@@ -100,6 +110,7 @@ struct ClusterTable {
     name: usize,
     processors: Product,
     optional: Vec<OptionalColumn>,
+    resources: Vec<ResourceColumn>,
     used: Vec<usize>,
 }
 
@@ -112,15 +123,8 @@ impl ClusterTable {
             let Some((name, processors)) = name.zip(processors) else { continue };
             let minute_digits = (header.signature == Some(Tool::Sinfo)).then_some(1);
             let notation = Notation { decimal: None, splits_at_commas: template.delimiter == b',', minute_digits };
-            return Ok(Self {
-                template,
-                header,
-                notation,
-                name: name.index,
-                processors,
-                optional: vec![],
-                used: vec![],
-            });
+            let (name, (optional, resources, used)) = (name.index, Default::default());
+            return Ok(Self { template, header, notation, name, processors, optional, resources, used });
         }
         Err(missing_columns::of_clusters(head))
     }
@@ -156,12 +160,16 @@ impl ClusterTable {
     fn learn_from(&mut self, sample: &Sample, notes: &mut Notes) {
         self.count_nodes(sample, notes);
         self.optional = OptionalColumn::all(&self.header, self.notation, sample, notes);
+        let lists_nodes = self.lists_parts() && self.processors.single().is_some_and(|it| it.form != Form::Total);
+        let find = |field| ResourceColumn::find(field, &self.header, &self.processors, lists_nodes, notes);
+        self.resources = [Field::Memory, Field::Gpus].into_iter().filter_map(find).collect();
         let Self { header, processors, optional, .. } = &*self;
         notes.source("name", header.title(self.name), None);
         notes.source("processors", processors.title(header), None);
         let sources = || optional.iter().map(|column| TimeSource::Column(column.source));
         let mut used: Vec<_> = processors.indexes().chain([self.name]).collect();
         used.extend(sources().flat_map(|source| source.indexes()));
+        used.extend(self.resources.iter().flat_map(|it| it.nodes.iter().chain([&it.column])).map(|it| it.index));
         notes.ignore(header.others(&used).map(|index| header.title(index)));
         let time = sources().find(|source| source.column().is_some_and(|column| column.field == Field::MaxDuration));
         let read = ReadColumns { processors, time, map: None, is_slurms: self.is_sinfo(), sample };
@@ -180,7 +188,7 @@ impl ClusterTable {
             if index == self.name {
                 // A star marks the default partition.
                 *text = text.trim_end_matches('*');
-            } else if text.ends_with('+') && self.processors.indexes().any(|count| count == index) {
+            } else if text.ends_with('+') && self.used.contains(&index) {
                 notes.warn_at(line, AT_LEAST);
                 *text = text.trim_end_matches('+');
             }
@@ -195,7 +203,12 @@ impl ClusterTable {
         }
         let name = Name::new(cell(&cells, self.name)).map_err(in_field("name"))?;
         let mut cluster = ClusterRequest::new(name, Processors::from_number(count).map_err(in_field("processors"))?);
-        self.optional.iter().try_for_each(|column| column.apply(&cells, &mut cluster))?;
+        for column in &self.optional {
+            column.apply(&cells, &mut cluster).map_err(|cause| column.source.column.field.name() + ": " + &cause)?;
+        }
+        self.resources
+            .iter()
+            .for_each(|column| notes.warn_if(line, column.apply(&cells, &self.notation, &mut cluster)));
         Ok(Some(cluster))
     }
 }

@@ -77,10 +77,8 @@ impl Columns {
         let is_empty = !sample.0.is_empty() && !self.duration.is_filled(sample, notation);
         if let Some(limit) = self.fallback.filter(|_| is_empty) {
             let (unused, used) = (header.quoted(self.duration.indexes()[0]), header.quoted(limit.indexes()[0]));
-            notes.warn(format!(
-                "The first rows have no times under {unused}, so the durations are from {used}; \
-                 choose with runtime=actual or requested."
-            ));
+            let remedy = "choose with runtime=actual or requested";
+            notes.warn(format!("The first rows have no times under {unused}, so {used} was read; {remedy}."));
             (self.duration, self.runtime, self.actual) = (limit, Runtime::Requested, None);
             self.duration.learn_unit(header, sample, notation, notes);
         }

@@ -2,8 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::times::is_blank;
-use super::{Columns, Instant, Notation, TimeSource, cell, counts};
+use super::{Columns, Instant, Notation, TimeSource, cell, counts, is_blank};
 use crate::formats::input::header::vocabulary::{ENDED, NO_LIMIT, UNKNOWN};
 use crate::formats::input::{Entry, Field, Form, JobState, Result, Runtime, Skip, Tool, in_field, is_one_of};
 use crate::formats::{JobRequest, Processors, duration, number};

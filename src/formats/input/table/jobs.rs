@@ -1,6 +1,6 @@
 //! A table's rows, one after another, as a file's jobs.
 
-use super::arrays::{self, Numbers};
+use super::arrays::{self, Tasks};
 use super::counts::{self, CUT_SHORT};
 use super::metadata::MetadataColumns;
 use super::time_report::TimeReport;
@@ -158,7 +158,8 @@ impl JobTable {
             (Ok(metadata), Ok(expansion)) => (JobRequest { metadata, ..job }, expansion),
             (Err(cause), _) | (_, Err(cause)) => return file.add(line, Entry::Invalid(cause)),
         };
-        file.check_expansion(&job, expansion.as_ref().map_or(0, |(_, numbers)| arrays::count(numbers)))?;
+        let ranges = expansion.iter().flat_map(|(_, numbers)| numbers);
+        file.check_expansion(&job, ranges.map(|range| range.size_hint().0 as u64).sum())?;
         let run = Run { cluster, state, header_line: section.line, may_repeat: self.repeats_ids };
         let mut add = |id: &str, job| match (!id.is_empty()).then(|| Name::new(id)).transpose() {
             Ok(id) => file.add_run(line, JobRequest { id, ..job }, &run),
@@ -169,14 +170,8 @@ impl JobTable {
         numbers.into_iter().flatten().try_for_each(|number| add(&numbered(number), job.clone()))
     }
 
-    /// For a row that stands for many jobs: the start of their ids, and the numbers that end them.
-    fn expansion<'a>(
-        &self,
-        line: u32,
-        cells: &[&str],
-        id: &'a str,
-        notes: &mut Notes,
-    ) -> Result<Option<(&'a str, Numbers)>, String> {
+    /// The jobs that a row stands for, if it is an array or has copies.
+    fn expansion<'a>(&self, line: u32, cells: &[&str], id: &'a str, notes: &mut Notes) -> Result<Tasks<'a>, String> {
         if let Some(array) = arrays::tasks(id).map_err(in_field("id"))? {
             notes.warn_at(line, ARRAY);
             return Ok(Some(array));
@@ -226,8 +221,8 @@ impl JobTable {
         columns.optional.iter().for_each(|it| notes.source(&it.field.name(), self.header.title(it.index), None));
         self.times.report(&columns.duration, &self.header, notes);
         notes.ignore(self.header.others(&self.used).map(|index| self.header.title(index)));
-        if !file.jobs.is_empty() {
-            self.metadata.note_unfilled(notes);
+        for name in self.metadata.unfilled().filter(|_| !file.jobs.is_empty()) {
+            notes.warn(format!("No job has a value for {}, so none was kept.", quote(name)));
         }
     }
 }

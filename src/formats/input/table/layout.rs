@@ -1,9 +1,8 @@
 //! Where a table of jobs starts, how it is split, and whether Slurm wrote it.
 
 use super::{Columns, Sample, SplitLine, Steps, missing_columns, split_lines};
-use crate::formats::input::{
-    ColumnMap, Field, Head, Header, InputFormat, ReadError, ReadOptions, Result, Runtime, Tool,
-};
+use crate::formats::input::options::{InputFormat, ReadOptions, Runtime};
+use crate::formats::input::{ColumnMap, Field, Head, Header, ReadError, Result, Tool};
 
 pub(super) struct Layout {
     /// The row that shows what the others look like: the header, or without one the first valid job.

@@ -9,10 +9,8 @@ use serde_json::value::{RawValue, to_raw_value};
 use super::cell;
 use crate::formats::Metadata;
 use crate::formats::input::{Notes, Result};
-use crate::name::quote;
 
-const NOT_AN_OBJECT: &str =
-    "A metadata cell that is not a JSON object was ignored; keep=metadata carries such text along";
+const NOT_AN_OBJECT: &str = "A metadata cell that is not a JSON object was ignored; keep=metadata carries it along";
 
 pub(super) struct MetadataColumns {
     json_column: Option<usize>,
@@ -43,20 +41,14 @@ impl MetadataColumns {
         if added.is_empty() {
             return Ok(own);
         }
-        let json = match own {
-            Some(own) => merged(&own, &added).map_err(|error| error.to_string())?,
-            None => {
-                let members = added.iter().map(|&(name, text)| format!("{}:{}", Value::from(name), Value::from(text)));
-                format!("{{{}}}", members.collect::<Vec<_>>().join(","))
-            }
-        };
+        let members = || added.iter().map(|&(name, text)| format!("{}:{}", Value::from(name), Value::from(text)));
+        let alone = || Ok(format!("{{{}}}", members().collect::<Vec<_>>().join(",")));
+        let json = own.map_or_else(alone, |own| merged(&own, &added)).map_err(|error| error.to_string())?;
         Metadata::new(&json).map(Some)
     }
 
-    pub fn note_unfilled(&self, notes: &mut Notes) {
-        for (name, ..) in self.kept.iter().filter(|(.., had_value)| !had_value) {
-            notes.warn(format!("No job has a value for {}, so none was kept.", quote(name)));
-        }
+    pub fn unfilled(&self) -> impl Iterator<Item = &String> {
+        self.kept.iter().filter(|(.., had_value)| !had_value).map(|(name, ..)| name)
     }
 }
 

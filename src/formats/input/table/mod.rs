@@ -14,6 +14,7 @@ mod layout;
 mod metadata;
 mod missing_columns;
 mod optional_columns;
+mod resources;
 mod rows;
 mod split;
 mod steps;
@@ -35,7 +36,7 @@ pub(super) use rows::Section;
 use rows::{Row, Sample};
 use split::{SplitLine, cell, split_lines};
 use steps::Steps;
-use times::{Notation, TimeColumn, TimeSource};
+use times::{Notation, TimeColumn, TimeSource, is_blank};
 use totals::Summand;
 
 use super::{ColumnMap, Head, InputFormat, JobFile, JobLine, ReadError, ReadOptions, Result, Text};

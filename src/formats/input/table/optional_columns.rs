@@ -1,7 +1,6 @@
 //! The columns that a cluster can do without: its speed, its longest run time, and whether it is drained.
 
-use super::times::is_blank;
-use super::{Notation, Sample, TimeColumn, cell};
+use super::{Notation, Sample, TimeColumn, cell, is_blank};
 use crate::formats::input::header::vocabulary::Field::{Available, Drained, MaxDuration, Speed};
 use crate::formats::input::header::vocabulary::{DOWN, NO, NO_LIMIT, OF_CLUSTERS, UP, YES};
 use crate::formats::input::{Header, Notes, Result, is_one_of};
@@ -23,7 +22,7 @@ impl OptionalColumn {
             }
             let column = Self { source, notation };
             if let Some(cause) = column.fault_of_every_value(sample) {
-                notes.warn(format!("{} was ignored: {cause}.", header.quoted(source.column.index)));
+                notes.warn(format!("{} was ignored: {}: {cause}.", header.quoted(source.column.index), field.name()));
                 return None;
             }
             let unit = (field == MaxDuration).then_some(source.unit.map_or("as written", |unit| unit.name));
@@ -43,10 +42,6 @@ impl OptionalColumn {
     }
 
     pub fn apply(&self, cells: &[&str], cluster: &mut ClusterRequest) -> Result<(), String> {
-        self.set(cells, cluster).map_err(|cause| format!("{}: {cause}", self.source.column.field.name()))
-    }
-
-    fn set(&self, cells: &[&str], cluster: &mut ClusterRequest) -> Result<(), String> {
         let text = cell(cells, self.source.column.index);
         let either = |yes, no, expected| match (is_one_of(yes, text), is_one_of(no, text)) {
             (false, false) => Err(format!("{} is not {expected}", quote(text))),

@@ -98,7 +98,7 @@ impl SplitLine {
             return None;
         }
         // Spaces may have been taken for gaps between titles or for parts of one.
-        let gap = if self.is_aligned() { "" } else { "," };
+        let (gap, width) = (if self.is_aligned() { "" } else { "," }, self.cells.len());
         let titles = |row: &Self| row.cells.iter().map(|cell| normalise(cell)).collect::<Vec<_>>().join(gap);
         let is_split_alike = !self.is_aligned() && line.as_bytes().contains(&self.delimiter);
         let splits = Self::delimited(0, line).chain(Self::aligned(0, line, ""));
@@ -108,8 +108,7 @@ impl SplitLine {
             let is_title = |index: &usize| header.known_at(*index).is_some() || self.cells.contains(&row.cells[*index]);
             let has_count = header.first(Field::Processors).or(header.first(Field::RequestedProcessors)).is_some();
             // Prose may have some titles among its words, so a comment has to be as wide as this header.
-            let fits =
-                if row.is_comment { is_alike && row.cells.len() == self.cells.len() } else { is_alike || has_count };
+            let fits = if row.is_comment { is_alike && header.cells.len() == width } else { is_alike || has_count };
             let is_header = fits && header.others(&[]).filter(is_title).count() > 1;
             if is_alike && is_same { Some(Boundary::SameHeader) } else { is_header.then_some(Boundary::OtherHeader) }
         })
@@ -183,15 +182,15 @@ pub(super) fn has_number(line: &str, delimiter: u8) -> bool {
 
 /// Feeds lines to `csv_core`, which leaves their numbering and their size limit to us.
 pub(super) struct Splitter {
-    reader: csv_core::Reader,
+    csv: csv_core::Reader,
     bytes: Vec<u8>,
     ends: Vec<usize>,
 }
 
 impl Splitter {
     pub fn new(delimiter: u8) -> Self {
-        let reader = ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(b'\n')).build();
-        Self { reader, bytes: Vec::new(), ends: Vec::new() }
+        let csv = ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(b'\n')).build();
+        Self { csv, bytes: Vec::new(), ends: Vec::new() }
     }
 
     /// Takes a line. Returns whether the row is complete, as it is unless a quote is open.
@@ -199,8 +198,7 @@ impl Splitter {
         let (line, bytes, ends) = ([line.as_bytes(), b"\n"].concat(), self.bytes.len(), self.ends.len());
         self.bytes.resize(bytes + line.len() + 1, 0);
         self.ends.resize(ends + line.len() + 1, 0);
-        let (result, _, written, ended) =
-            self.reader.read_record(&line, &mut self.bytes[bytes..], &mut self.ends[ends..]);
+        let (result, _, written, ended) = self.csv.read_record(&line, &mut self.bytes[bytes..], &mut self.ends[ends..]);
         self.bytes.truncate(bytes + written);
         self.ends.truncate(ends + ended);
         result == ReadRecordResult::Record

@@ -58,8 +58,7 @@ impl TimeColumn {
         let own = header.title(self.column.index);
         let titles = [&own, "time", ""].into_iter().flat_map(|stem| [format!("{stem}unit"), format!("{stem}units")]);
         let has_units = |&index: &usize| sample.column(index).any(|text| Unit::named(&normalise(text)).is_some());
-        self.unit_column =
-            titles.filter_map(|title| header.position(&title)).find(has_units).filter(|_| !self.is_stated);
+        self.unit_column = titles.filter_map(|it| header.position(&it)).find(has_units).filter(|_| !self.is_stated);
         self.unit = self.unit.filter(|_| self.unit_column.is_none());
     }
 

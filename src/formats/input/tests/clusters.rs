@@ -62,7 +62,7 @@ fn sinfo_gives_a_cluster_for_each_partition() {
         ("PARTITION|NODES|CPUS\nempty|0|0\na|1|8\n", "a 8", "without processors was left out (line 2)"),
     ]);
     let refusal = read_clusters(Cursor::new("PARTITION AVAIL NODES\na up 2\n")).unwrap_err().to_string();
-    assert_has(refusal, "From sinfo, use sinfo -o");
+    assert_has(refusal, "From sinfo, use sinfo -e");
     let unnamed = read_clusters(Cursor::new("CLUSTER|PARTITION|NODES|CPUS\nN/A|a|1|8\n")).unwrap_err();
     assert_has(unnamed.to_string(), "line 2: name: sinfo has none under \"CLUSTER\"");
 }

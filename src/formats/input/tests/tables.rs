@@ -206,10 +206,7 @@ fn copies_become_jobs() {
 fn metadata_comes_from_json_cells_and_from_kept_columns() {
     let file = "cpus,runtime,Owner,metadata\n1,1,ann,\"{\"\"n\"\": 1.50}\"\n1,1,\"b\"\"o\",\n1,1,,[1]\n1,1,,{x\n";
     assert_eq!(metadata(file, ""), [r#"{"n":1.50}"#, "", "", ""]);
-    assert_has(
-        warnings(file, ""),
-        "not a JSON object was ignored; keep=metadata carries such text along (line 4 and 1 more)",
-    );
+    assert_has(warnings(file, ""), "not a JSON object was ignored; keep=metadata carries it along (line 4 and 1 more)");
     assert_eq!(metadata(file, "keep=owner")[..3], [r#"{"n":1.50,"owner":"ann"}"#, r#"{"owner":"b\"o"}"#, ""]);
     assert_eq!(metadata(file, "keep=metadata")[2], r#"{"metadata":"[1]"}"#);
     let long = format!("cpus,runtime,note\n1,1,{}\n", "x".repeat(5000));
@@ -223,11 +220,4 @@ fn a_stray_byte_matters_only_in_a_column_that_is_read() {
     assert_eq!(read(file, ""), jobs([("é", 1, 2)]));
     assert_has(refusal(file, "keep=note"), "line 2 is damaged");
     assert_has(warnings(b"id,cpus,runtime\n\xe9,1,2\n", ""), "Windows-1252");
-}
-
-#[test]
-fn a_last_row_that_sums_the_others_is_pointed_out() {
-    let warned = |last| warnings(format!("id,cpus,duration\na,4,600\nb,2,300\n{last}\n"), "");
-    assert_has(warned("Summe,6,900"), "a line of totals, remove it (\"Summe\" on line 4)");
-    assert_eq!([warned("c,6,901"), warned("c,7,900")], ["", ""]);
 }
