@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# What `stripsched dispatch` runs for every job. A job's id and metadata are its submitter's text: keep them in quotes,
-# and never let them name a command or a path.
+# What `stripsched dispatch` runs for a job without a command. A job's id, directory and metadata are its submitter's
+# text: keep them in quotes, and never let them name a command or a path.
 set -euo pipefail
 
 # Slurm can start a job again if its controller crashes just after the first start. Only one mkdir succeeds.
@@ -9,5 +9,5 @@ mkdir "runs/$SLURM_JOB_NAME"
 cd "runs/$SLURM_JOB_NAME"
 
 printf '%s\n' "$STRIPSCHED_JOB_METADATA" >input.json
-printf 'job %s of batch %s on %s processors\n' "$STRIPSCHED_JOB_ID" "$STRIPSCHED_JOB_BATCH" "$SLURM_NTASKS"
+printf 'job %s on %s processors\n' "$STRIPSCHED_JOB_ID" "$STRIPSCHED_JOB_PROCESSORS"
 # The site's program goes here, as in: srun /opt/model/bin/simulate input.json

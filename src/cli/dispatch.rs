@@ -7,9 +7,9 @@ use std::time::Duration;
 use clap::builder::BoolishValueParser;
 
 use super::connection::Connection;
-use super::serve::{LogFormat, start_logging, time_span};
+use super::serve::{LogFormat, start_logging, stop_on_signal, time_span};
 use super::{Context, Result, print};
-use crate::dispatch::{Api, Dispatcher, Slurm, SlurmOptions, Timing};
+use crate::dispatch::{Api, Dispatcher, Policy, SbatchOptions, Slurm, Timing};
 use crate::name::Name;
 
 #[derive(clap::Args)]
@@ -19,9 +19,12 @@ pub(super) struct Arguments {
     /// This cluster's name in the service
     #[arg(long, env = "STRIPSCHED_CLUSTER", value_parser = Name::new, value_name = "NAME")]
     cluster: Name,
-    /// The batch script that every job runs; the job is in its STRIPSCHED_JOB_* variables
-    #[arg(long, env = "STRIPSCHED_SCRIPT", value_name = "FILE")]
-    script: PathBuf,
+    /// The batch script for jobs without a command; the job is in its STRIPSCHED_JOB_* variables
+    #[arg(long, env = "STRIPSCHED_SCRIPT", value_name = "FILE", required_unless_present = "run_commands_of")]
+    script: Option<PathBuf>,
+    /// Run these owners' commands, which lets them act as the dispatcher's Unix user; with commas between
+    #[arg(long, env = "STRIPSCHED_RUN_COMMANDS_OF", value_delimiter = ',', value_parser = owner, value_name = "OWNERS")]
+    run_commands_of: Vec<Name>,
     /// The partition to submit to [default: Slurm's]
     #[arg(long, env = "STRIPSCHED_PARTITION", value_name = "NAME")]
     partition: Option<String>,
@@ -54,30 +57,50 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: Arguments) -> Result {
     let Arguments { connection, cluster, partition, account, interval, padding, .. } = arguments;
     let api = Api { client: connection.client()?, cluster };
-    let (script, sbatch_options) = (find_script(arguments.script)?, split_options(arguments.sbatch_options)?);
-    let slurm = Slurm::new(SlurmOptions { script, partition, account, sbatch_options });
+    let (script, text) = arguments.script.map(read_script).transpose()?.unzip();
+    let given = arguments.sbatch_options.unwrap_or_default();
+    let slurm = Slurm::new(SbatchOptions::new(partition, account, &given, &text.unwrap_or_default())?);
+    let policy = Policy { script, trusted_owners: arguments.run_commands_of, padding };
     let dispatcher =
-        Dispatcher::new(api, slurm, Timing { interval, padding, ahead: arguments.ahead.unwrap_or_default() });
+        Dispatcher::new(api, slurm, policy, Timing { interval, ahead: arguments.ahead.unwrap_or_default() });
+    start_logging(arguments.log_format, arguments.log_level);
     if arguments.dry_run {
         return print(&dispatcher.dry_run().map_err(|error| error.to_string())?);
     }
-    start_logging(arguments.log_format, arguments.log_level);
-    dispatcher.run().map_err(|error| error.to_string())
+    // A login node can have hundreds of cores and a limit on threads, so the runtime gets none of its own.
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().context("cannot start")?;
+    let result = runtime.block_on(run_until_stopped(dispatcher));
+    runtime.shutdown_background();
+    result
 }
 
-fn find_script(path: PathBuf) -> Result<PathBuf> {
+/// The round is not waited for, as the dispatcher can be ended at any moment.
+async fn run_until_stopped(dispatcher: Dispatcher<Slurm>) -> Result {
+    let (stop, heartbeat) = (stop_on_signal().context("cannot watch for signals")?, dispatcher.heartbeat());
+    match stop.run_until_cancelled(tokio::task::spawn_blocking(|| dispatcher.run())).await {
+        Some(result) => result.context("the dispatcher failed")?.map_err(|error| error.to_string()),
+        None => {
+            match heartbeat.stop() {
+                Ok(()) => tracing::info!("stopped, and the cluster is offline"),
+                Err(error) => {
+                    tracing::warn!("stopped, but the cluster is online until its heartbeat runs out: {error}")
+                }
+            }
+            Ok(())
+        }
+    }
+}
+
+fn owner(name: &str) -> Result<Name> {
+    Name::new(name.trim())
+}
+
+/// Its absolute path and its text.
+fn read_script(path: PathBuf) -> Result<(PathBuf, String)> {
     let attempt = format!("cannot use the script {}", path.display());
-    if !fs::read(&path).context(&attempt)?.starts_with(b"#!") {
+    let text = fs::read(&path).context(&attempt)?;
+    if !text.starts_with(b"#!") {
         return Err(format!("{attempt}: sbatch needs it to begin with #!"));
     }
-    std::path::absolute(path).context(attempt)
-}
-
-/// `sbatch` would take a bare word for the script, and our options for its arguments.
-fn split_options(options: Option<String>) -> Result<Vec<String>> {
-    let options: Vec<_> = options.unwrap_or_default().split_whitespace().map(String::from).collect();
-    match options.iter().find(|option| !option.starts_with("--") || option.len() == 2) {
-        Some(word) => Err(format!("--sbatch-options has {word:?}; write each option like --qos=grid")),
-        None => Ok(options),
-    }
+    Ok((std::path::absolute(path).context(attempt)?, String::from_utf8_lossy(&text).into()))
 }

@@ -1,5 +1,6 @@
 //! The command line.
 
+mod cluster_file;
 mod completions;
 mod connection;
 mod data;
@@ -42,6 +43,8 @@ enum Command {
     Simulate(simulate::Arguments),
     /// Run one cluster's jobs from the calendar on Slurm, from its login node
     Dispatch(dispatch::Arguments),
+    /// Print a Slurm partition as a cluster file, ready to import
+    ClusterFile(cluster_file::Arguments),
     /// Write a consistent copy of a SQLite database, even while it is being served
     Backup(data::BackupArguments),
     /// Copy a SQLite database into a new PostgreSQL database
@@ -73,6 +76,7 @@ fn run_command(arguments: CommandLine) -> Result<ExitCode> {
         Command::Plan(arguments) => plan::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Dispatch(arguments) => dispatch::run(arguments),
+        Command::ClusterFile(arguments) => cluster_file::run(&arguments),
         Command::Backup(arguments) => block_on(data::backup(arguments)),
         Command::Copy(arguments) => block_on(data::copy(arguments)),
         Command::Health(arguments) => health::run(&arguments),

@@ -6,7 +6,6 @@ pub(crate) struct Error {
     /// Whether waiting may change the answer. If so, what was asked for may have been done; if not, it was refused.
     pub may_pass: bool,
     /// The HTTP status, if the service answered with a failure.
-    #[allow(dead_code, reason = "the dispatcher has yet to move to /v1/jobs")]
     pub status: Option<u16>,
     /// Names the server, and has the service's own words.
     message: String,

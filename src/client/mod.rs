@@ -1,7 +1,6 @@
 //! A blocking client of the service's public API, for the dispatcher and the shell commands.
 
 mod error;
-#[allow(dead_code, reason = "the dispatcher has yet to move to /v1/jobs")]
 mod job;
 
 use std::fmt::Display;
@@ -9,7 +8,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use error::{Error, Result};
-#[allow(unused_imports, reason = "the dispatcher has yet to move to /v1/jobs")]
 pub(crate) use job::{Job, Outcome, State};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::de::DeserializeOwned;
@@ -50,7 +48,6 @@ impl Client {
     }
 
     /// The same client with another limit for each whole request.
-    #[allow(dead_code, reason = "the dispatcher has yet to send heartbeats")]
     pub fn with_timeout(&self, timeout: Duration) -> Self {
         Self { timeout, ..self.clone() }
     }

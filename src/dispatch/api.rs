@@ -1,60 +1,32 @@
 //! One cluster's part of the service's public API.
 
-use serde::de::IgnoredAny;
+use std::time::Duration;
+
+use serde::de::{DeserializeOwned, IgnoredAny};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::error::Result;
+use super::error::{Error, Result};
+use super::reports::Report;
+use super::resources::Resources;
 use super::system::Reservation;
-use crate::client::{Client, escaped};
+use crate::client::{Client, Job, State, escaped};
 use crate::formats::Moment;
-use crate::formats::output::BookingDocument;
-use crate::name::{MAX_BYTES, Name};
-use crate::scheduling::calendar::State;
+use crate::name::Name;
+use crate::scheduling::Time;
 
 /// The service's limit.
-const BOOKINGS_PER_PAGE: usize = 10_000;
-/// So many fit the service's limit for a body, even with the longest names and every character escaped.
-const REPORTS_PER_REQUEST: usize = 400;
+const ITEMS_PER_PAGE: usize = 10_000;
+/// So many fit the service's limit for a body, even with the longest texts and every character escaped. The number is
+/// even, so that a claim and its return stay together.
+const REPORTS_PER_REQUEST: usize = 80;
+/// A dispatcher that is told to stop waits for no longer than two of these.
+const HEARTBEAT_TIMEOUT: Duration = Duration::from_secs(20);
 
+#[derive(Clone)]
 pub(crate) struct Api {
     pub client: Client,
     pub cluster: Name,
-}
-
-#[derive(Debug, PartialEq, Serialize)]
-pub(super) struct Report {
-    pub batch: Option<Name>,
-    pub id: Name,
-    pub cluster: Name,
-    pub state: State,
-    pub claimant: Option<String>,
-    pub started_at: Option<Moment>,
-    pub ended_at: Option<Moment>,
-    pub expected_end: Option<Moment>,
-    pub reason: Option<String>,
-}
-
-impl Report {
-    pub fn of(booking: &BookingDocument, state: State) -> Self {
-        Self {
-            batch: booking.batch.clone(),
-            id: booking.id.clone(),
-            cluster: booking.cluster.clone(),
-            state,
-            claimant: None,
-            started_at: None,
-            ended_at: None,
-            expected_end: None,
-            reason: None,
-        }
-    }
-
-    /// Fits the reason to the service's rules, as one that breaks them would fail every report beside it.
-    pub fn because(self, reason: &str) -> Self {
-        let line = reason.replace(char::is_control, " ");
-        Self { reason: Some(line[..line.floor_char_boundary(MAX_BYTES)].into()), ..self }
-    }
 }
 
 #[derive(Deserialize)]
@@ -63,80 +35,142 @@ pub(super) struct Rejection {
     pub reason: String,
 }
 
+#[derive(Deserialize)]
+struct Page<T> {
+    #[serde(alias = "jobs", alias = "bookings")]
+    items: Vec<T>,
+    next_cursor: Option<String>,
+}
+
+#[derive(Deserialize, Serialize)]
+struct ReservationDocument {
+    #[serde(skip_serializing)]
+    id: String,
+    #[serde(deserialize_with = "Moment::as_answered")]
+    starts_at: Moment,
+    #[serde(deserialize_with = "Moment::as_answered")]
+    ends_at: Moment,
+    #[serde(flatten)]
+    resources: Resources,
+}
+
 impl Api {
-    pub(super) fn processors(&self) -> Result<u32> {
-        #[derive(Deserialize)]
-        struct Cluster {
-            processors: u32,
-        }
-        let path = format!("clusters/{}", escaped(&self.cluster));
-        Ok(self.client.get::<Cluster>(&path)?.processors)
+    /// What the cluster has. No memory means that the service does not count it.
+    pub(super) fn capacity(&self) -> Result<Resources> {
+        Ok(self.client.get(&self.cluster_path())?)
     }
 
-    /// All in this state, by start.
-    pub(super) fn bookings(&self, state: State) -> Result<Vec<BookingDocument>> {
-        self.list(&format!("state={}", state.name()), usize::MAX)
+    pub(super) fn check_version(&self) -> Result {
+        match self.client.get::<IgnoredAny>("jobs?limit=1") {
+            Err(error) if error.status == Some(404) => {
+                Err(Error::Refused("the service is older than this dispatcher; upgrade the service first".into()))
+            }
+            other => Ok(other.map(drop)?),
+        }
+    }
+
+    /// Deleting a reservation that does not exist needs the same right as all that the dispatcher does.
+    pub(super) fn check_rights(&self) -> Result {
+        self.delete_reservation("dispatch:none")
+    }
+
+    pub(super) fn heartbeat(&self, valid_for: Duration) -> Result {
+        let (path, body) = (self.cluster_path() + "/heartbeat", json!({"valid_for": valid_for.as_secs()}));
+        Ok(self.client.with_timeout(HEARTBEAT_TIMEOUT).post::<IgnoredAny>(&path, &body).map(drop)?)
+    }
+
+    pub(super) fn jobs(&self, state: State) -> Result<Vec<Job>> {
+        self.jobs_where(state, usize::MAX, |_| true)
+    }
+
+    /// Up to `most` of the jobs in this state that are wanted. Only those are kept in memory.
+    pub(super) fn jobs_where(
+        &self,
+        state: State,
+        most: usize,
+        is_wanted: impl FnMut(&Job) -> bool,
+    ) -> Result<Vec<Job>> {
+        self.list(&format!("jobs?state={}", json!(state).as_str().unwrap_or_default()), most, is_wanted)
     }
 
     /// The first waiting jobs that start no later than `until`.
-    pub(super) fn due(&self, until: Moment, most: usize) -> Result<Vec<BookingDocument>> {
-        self.list(&format!("state=waiting&to={}", Moment(until.0 + 1)), most)
+    pub(super) fn due(&self, until: Time, most: usize) -> Result<Vec<Job>> {
+        self.list(&format!("jobs?due_by={}", Moment(until)), most, |_| true)
     }
 
-    fn list(&self, filter: &str, most: usize) -> Result<Vec<BookingDocument>> {
-        #[derive(Deserialize)]
-        struct Page {
-            bookings: Vec<BookingDocument>,
-            next_cursor: Option<String>,
+    /// The job as it is now, if the service still has it.
+    pub(super) fn reread(&self, job: &Job) -> Result<Option<Job>> {
+        let batch = job.batch.as_ref().map(|batch| format!("?batch={}", escaped(batch))).unwrap_or_default();
+        match self.client.get(&format!("jobs/{}{batch}", escaped(&job.id))) {
+            Err(error) if !error.may_pass => Ok(None),
+            other => Ok(other?),
         }
-        let (mut bookings, mut cursor) = (Vec::new(), String::new());
-        while bookings.len() < most {
-            let limit = BOOKINGS_PER_PAGE.min(most - bookings.len());
-            let path = format!("calendar?cluster={}&{filter}&limit={limit}{cursor}", escaped(&self.cluster));
-            let page: Page = self.client.get(&path)?;
-            bookings.extend(page.bookings);
+    }
+
+    fn list<T: DeserializeOwned>(
+        &self,
+        query: &str,
+        most: usize,
+        mut is_wanted: impl FnMut(&T) -> bool,
+    ) -> Result<Vec<T>> {
+        let (mut items, mut cursor) = (Vec::new(), String::new());
+        while items.len() < most {
+            let (cluster, limit) = (escaped(&self.cluster), ITEMS_PER_PAGE.min(most));
+            let page: Page<T> = self.client.get(&format!("{query}&cluster={cluster}&limit={limit}{cursor}"))?;
+            items.extend(page.items.into_iter().filter(&mut is_wanted));
             let Some(next) = page.next_cursor else { break };
             cursor = format!("&cursor={}", escaped(&next));
         }
-        Ok(bookings)
-    }
-
-    pub(super) fn check_right_to_report(&self) -> Result {
-        self.send_reports(&[]).map(drop)
+        items.truncate(most);
+        Ok(items)
     }
 
     pub(super) fn report(&self, reports: &[Report]) -> Result<Vec<Rejection>> {
+        #[derive(Deserialize)]
+        struct Answer {
+            rejected: Vec<Rejection>,
+        }
         let mut rejections = Vec::new();
         for (number, piece) in reports.chunks(REPORTS_PER_REQUEST).enumerate() {
+            // Every real job starts a little late, which must not cost the next one its place.
+            let answer: Answer = self.client.post("calendar/reports", &json!({"keep_order": true, "jobs": piece}))?;
             let in_whole =
                 |rejection: Rejection| Rejection { index: number * REPORTS_PER_REQUEST + rejection.index, ..rejection };
-            rejections.extend(self.send_reports(piece)?.into_iter().map(in_whole));
+            rejections.extend(answer.rejected.into_iter().map(in_whole));
         }
         Ok(rejections)
     }
 
-    fn send_reports(&self, reports: &[Report]) -> Result<Vec<Rejection>> {
-        #[derive(Deserialize)]
-        struct Outcome {
-            rejected: Vec<Rejection>,
-        }
-        // Every real job starts a little late, which must not cost the next one its place.
-        let body = json!({"keep_order": true, "jobs": reports});
-        Ok(self.client.post::<Outcome>("calendar/reports", &body)?.rejected)
+    pub(super) fn reservations(&self) -> Result<Vec<Reservation>> {
+        let read = |ReservationDocument { id, starts_at, ends_at, resources }| Reservation {
+            name: id,
+            resources,
+            start: starts_at.0,
+            end: ends_at.0,
+        };
+        Ok(self.list("calendar?state=reserved", usize::MAX, |_| true)?.into_iter().map(read).collect())
     }
 
     pub(super) fn reserve(&self, reservation: &Reservation) -> Result {
-        let Reservation { name, processors, start, end } = reservation;
-        let body = json!({"starts_at": Moment(*start), "ends_at": Moment(*end), "processors": processors});
-        self.client.put::<IgnoredAny>(&self.reservation_path(name), &body)?;
-        Ok(())
+        let Reservation { name, resources, start, end } = reservation.clone();
+        let document = ReservationDocument { id: name, starts_at: Moment(start), ends_at: Moment(end), resources };
+        let mut body = json!(document);
+        body["keep_order"] = true.into();
+        Ok(self.client.put::<IgnoredAny>(&self.reservation_path(&document.id), &body).map(drop)?)
     }
 
     pub(super) fn delete_reservation(&self, id: &str) -> Result {
-        Ok(self.client.delete(&self.reservation_path(id))?)
+        match self.client.delete(&self.reservation_path(id)) {
+            Err(error) if error.status == Some(404) => Ok(()),
+            other => Ok(other?),
+        }
+    }
+
+    fn cluster_path(&self) -> String {
+        format!("clusters/{}", escaped(&self.cluster))
     }
 
     fn reservation_path(&self, id: &str) -> String {
-        format!("clusters/{}/reservations/{}", escaped(&self.cluster), escaped(id))
+        format!("{}/reservations/{}", self.cluster_path(), escaped(id))
     }
 }

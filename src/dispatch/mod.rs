@@ -1,72 +1,91 @@
 //! Runs one cluster's part of the calendar on its batch system. docs/slurm.md describes it for operators.
 //!
-//! It is a client of the public API, and stores nothing: each round compares the calendar with the cluster's queue.
+//! It is a client of the public API, and stores nothing: each round compares the service's jobs with the cluster's.
 
 mod api;
 mod error;
 mod handover;
+mod heartbeat;
 mod mirror;
 mod names;
-mod news;
+mod pace;
+mod recovery;
+mod reports;
+mod resources;
 mod slurm;
+mod submission;
 mod system;
 #[cfg(test)]
 mod tests;
 
-use std::collections::HashMap;
-use std::thread::sleep;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 pub(crate) use api::Api;
-pub(crate) use error::Error;
-use error::Result;
+use error::{Error, Result};
 use handover::Handover;
+use heartbeat::Heartbeat;
+use mirror::Mirror;
 use names::Names;
-pub(crate) use slurm::{Slurm, SlurmOptions};
-use system::{BatchSystem, Job, Stage};
+use pace::Pace;
+use recovery::{OwnJobs, Recovery, Sources};
+use reports::Report;
+use resources::Resources;
+pub(crate) use slurm::{SbatchOptions, Slurm, describe_partition};
+pub(crate) use submission::Policy;
+use system::{BatchSystem, LocalJob, Snapshot};
 
+use crate::client::{Job, State};
 use crate::formats::Moment;
-use crate::formats::output::BookingDocument;
-use crate::scheduling::Time;
-use crate::scheduling::calendar::State;
+use crate::scheduling::END_OF_TIME;
 
-/// Well below the five minutes for which Slurm lists a job that has ended.
-const MAX_BACKOFF: Duration = Duration::from_secs(60);
+/// Not all of the first waiting jobs may be submitted yet, so this many times more are read than there is room for.
+const CANDIDATES_PER_SUBMISSION: usize = 5;
 
 pub(crate) struct Timing {
     pub interval: Duration,
     /// How long before its booked start a job is due.
     pub ahead: Duration,
-    /// Added to every time limit.
-    pub padding: Duration,
 }
 
 pub(crate) struct Dispatcher<S> {
     api: Api,
     system: S,
+    policy: Policy,
     timing: Timing,
-    /// By name, the jobs that were seen to end while the service was away. The cluster soon forgets them.
-    unreported: HashMap<String, Job>,
+    heartbeat: Heartbeat,
+    recovery: Recovery,
+    /// The cluster's size, as the service last gave it.
+    capacity: Resources,
+    /// The jobs that were seen to end while the service was away. The cluster soon forgets them.
+    unreported: OwnJobs,
 }
 
 impl<S: BatchSystem> Dispatcher<S> {
-    pub fn new(api: Api, system: S, timing: Timing) -> Self {
-        Self { api, system, timing, unreported: HashMap::new() }
+    pub fn new(api: Api, system: S, policy: Policy, timing: Timing) -> Self {
+        let heartbeat = Heartbeat::new(api.clone(), timing.interval);
+        let (recovery, capacity, unreported) = Default::default();
+        Self { api, system, policy, timing, heartbeat, recovery, capacity, unreported }
+    }
+
+    pub fn heartbeat(&self) -> Heartbeat {
+        self.heartbeat.clone()
     }
 
     /// The commands for the jobs that are due. Changes nothing.
     pub fn dry_run(mut self) -> Result<String> {
         let names = self.check_set_up()?;
-        let handover = self.handover(&names, &[]);
-        let due = self.api.due(self.due_until(), usize::MAX)?;
-        Ok(due.iter().map(|booking| self.system.describe(&handover.submission(booking))).collect())
+        let describe = |job: &Job| match self.policy.submission(job, names.new_attempt(job)) {
+            Ok(submission) => self.system.describe(&submission),
+            Err(why) => format!("# {:?} is refused: {why}\n", job.id),
+        };
+        Ok(self.due(usize::MAX, false)?.iter().map(describe).collect())
     }
 
     /// Returns only if the set-up is wrong. Being killed at any moment does no harm.
     pub fn run(mut self) -> Result {
         let mut pace = Pace::new(self.timing.interval);
         let names = loop {
-            match self.check_set_up().and_then(|names| self.api.check_right_to_report().map(|()| names)) {
+            match self.api.check_rights().and_then(|()| self.check_set_up()) {
                 Ok(names) => break names,
                 Err(wrong @ Error::Refused(_)) => return Err(wrong),
                 Err(unavailable) => pace.wait_after(Err(unavailable)),
@@ -79,73 +98,75 @@ impl<S: BatchSystem> Dispatcher<S> {
     }
 
     fn check_set_up(&mut self) -> Result<Names> {
-        let installation = self.system.identify()?;
-        self.api.processors()?;
-        Ok(Names::new(&self.api.cluster, &installation))
+        self.capacity = self.api.capacity()?;
+        self.api.check_version()?;
+        Ok(Names::new(&self.api.cluster, &self.system.identify(self.capacity.processors)?))
     }
 
     fn round(&mut self, names: &Names) -> Result {
-        // A job exists before its claim. So with the claims read first, one whose job is missing has lost it.
-        let claimed = self.claimed();
-        let snapshot = self.system.look()?;
-        let own: Vec<_> = snapshot.jobs.iter().filter(|job| names.owns(job)).collect();
-        let ended = own.iter().filter(|job| matches!(job.stage, Stage::Ended { .. }));
-        self.unreported.extend(ended.map(|&job| (job.name.clone(), job.clone())));
-        let claimed = claimed?;
+        // An attempt exists before its claim. So with the claims read first, one whose attempt is missing has lost it.
+        let claimed = self.read_service();
+        let snapshot = self.system.look(self.capacity.processors)?;
+        let mut own = self.own_jobs(names, &snapshot);
+        let mut claimed = claimed?;
 
-        // Others' work comes first, so that no job moves up into room that they have taken.
-        mirror::update(&self.api, names, &snapshot, Moment::now().0)?;
-        self.report(names, &claimed, &own)?;
+        let now = Moment::now().0;
+        let sources = Sources { api: &self.api, system: &self.system, names, now };
+        claimed.extend(self.recovery.adopt(&sources, &mut own)?);
+        let missing_are_lost = self.recovery.recall(&sources, &claimed, &mut own);
+
+        // Others' work comes first, so that no job moves into room that they have taken.
+        let mirror = Mirror { names, snapshot: &snapshot, claimed: &claimed, capacity: self.capacity, now };
+        mirror.update(&self.api, &self.heartbeat)?;
+        match &snapshot.closed {
+            Some(why) => self.heartbeat.offline(why)?,
+            None => self.heartbeat.online()?,
+        }
+
+        let claims = claimed.iter().filter_map(|job| Some((job, own.get(names.claimant_of(job)?))));
+        let claims: Vec<_> = claims.filter(|(_, local)| local.is_some() || missing_are_lost).collect();
+        let updates: Vec<_> = claims.iter().filter_map(|&(job, local)| Report::update(job, local, now)).collect();
+        reports::send(&self.api, &updates)?;
         self.unreported.clear();
-        self.handover(names, &own).run(&self.api, self.due_until(), &claimed)
+        let cancelled = self.cancel(&claims);
+
+        let (api, heartbeat, system, policy) = (&self.api, &self.heartbeat, &self.system, &self.policy);
+        let handover = Handover { api, heartbeat, system, policy, names, own: &Vec::from_iter(own.values()), now };
+        let room = if snapshot.closed.is_some() { 0 } else { handover.room() };
+        let due = self.due(room, snapshot.has_hidden_jobs || mirror.in_line().next().is_some())?;
+        handover.run(&due, &claimed, &mut self.recovery.last_claim).and(cancelled)
     }
 
-    fn claimed(&self) -> Result<Vec<BookingDocument>> {
-        Ok([self.api.bookings(State::Queued)?, self.api.bookings(State::Running)?].concat())
+    /// Returns the claimed jobs.
+    fn read_service(&mut self) -> Result<Vec<Job>> {
+        self.capacity = self.api.capacity()?;
+        Ok([self.api.jobs(State::Queued)?, self.api.jobs(State::Running)?].concat())
     }
 
-    fn report(&self, names: &Names, claimed: &[BookingDocument], own: &[&Job]) -> Result {
-        let jobs = own.iter().copied().chain(self.unreported.values());
-        let jobs: HashMap<_, _> = jobs.map(|job| (job.name.as_str(), job)).collect();
-        // An overrun has to last until the next round has reported it again.
-        let (now, extension): (_, Time) = (Moment::now().0, 2 * self.timing.interval.as_secs());
-        let news_of = |booking| news::news_of(booking, jobs.get(names.claimant_of(booking)?).copied(), now, extension);
-        news::send(&self.api, &claimed.iter().filter_map(news_of).collect::<Vec<_>>())
+    /// Those in the snapshot, and those whose ends are still to be reported.
+    fn own_jobs(&mut self, names: &Names, snapshot: &Snapshot) -> OwnJobs {
+        let listed = snapshot.jobs.iter().filter(|local| names.owns(local));
+        let listed = listed.map(|local| (local.name.clone(), local.clone()));
+        self.unreported.extend(listed.clone().filter(|(_, local)| local.stage.has_ended()));
+        self.unreported.clone().into_iter().chain(listed).collect()
     }
 
-    fn handover<'a>(&'a self, names: &'a Names, jobs: &'a [&'a Job]) -> Handover<'a> {
-        Handover { system: &self.system, names, jobs, padding: self.timing.padding.as_secs(), now: Moment::now().0 }
+    fn cancel(&self, claims: &[(&Job, Option<&LocalJob>)]) -> Result {
+        let doomed = claims.iter().filter_map(|&(job, local)| local.filter(|_| job.cancelling));
+        let names: Vec<_> = doomed.filter(|local| !local.stage.has_ended()).map(|local| local.name.as_str()).collect();
+        self.system.cancel(&names)
     }
 
-    fn due_until(&self) -> Moment {
-        Moment(Moment::now().0 + self.timing.ahead.as_secs())
-    }
-}
-
-/// Spaces the rounds, twice as widely after each failure in a row.
-struct Pace {
-    interval: Duration,
-    pause: Duration,
-    round_began: Instant,
-}
-
-impl Pace {
-    fn new(interval: Duration) -> Self {
-        Self { interval, pause: interval, round_began: Instant::now() }
-    }
-
-    fn wait_after(&mut self, outcome: Result) {
-        sleep(self.pause_after(outcome));
-        self.round_began = Instant::now();
-    }
-
-    fn pause_after(&mut self, outcome: Result) -> Duration {
-        let Err(error) = outcome else {
-            self.pause = self.interval;
-            return self.interval.saturating_sub(self.round_began.elapsed());
-        };
-        self.pause = (2 * self.pause).min(MAX_BACKOFF).max(self.interval);
-        tracing::warn!("{error}; trying again in {} s", self.pause.as_secs());
-        self.pause
+    /// While others queue, the cluster gives them all room that comes free, and a job that waits outside its queue could
+    /// wait for ever. So a job then also counts as due once its promised start has come.
+    fn due(&self, most: usize, others_queue: bool) -> Result<Vec<Job>> {
+        let now = Moment::now().0;
+        let until = now + self.timing.ahead.as_secs();
+        let is_by = |time: Option<Moment>, limit| time.is_none_or(|time| time.0 <= limit);
+        let is_due =
+            |job: &Job| is_by(job.not_before, now) && (is_by(job.starts_at, until) || is_by(job.promised_start, now));
+        let horizon = if others_queue { END_OF_TIME - 1 } else { until };
+        let first = self.api.due(horizon, most.saturating_mul(CANDIDATES_PER_SUBMISSION))?;
+        Ok(first.into_iter().filter(is_due).take(most).collect())
     }
 }

@@ -1,9 +1,9 @@
-//! The names of submitted jobs: `stripsched-OWNER-JOB-ATTEMPT`, all in hexadecimal. The name is also the claimant.
+//! The names of submitted jobs: `stripsched-CLUSTER-JOB-ATTEMPT`, all in hexadecimal. The name is also the claimant.
 
 use sha2::{Digest, Sha256};
 
-use super::system::Job;
-use crate::formats::output::BookingDocument;
+use super::system::LocalJob;
+use crate::client::Job;
 
 pub(super) struct Names {
     prefix: String,
@@ -15,25 +15,27 @@ impl Names {
         Self { prefix: format!("stripsched-{}-", &digest(&[cluster, installation])[..8]) }
     }
 
-    pub fn owns(&self, job: &Job) -> bool {
-        job.is_own_users && job.name.starts_with(&self.prefix)
+    pub fn owns(&self, local: &LocalJob) -> bool {
+        local.is_own_users && local.name.starts_with(&self.prefix)
     }
 
-    /// The name of the job that a booking was claimed for, unless other middleware has claimed it.
-    pub fn claimant_of<'a>(&self, booking: &'a BookingDocument) -> Option<&'a str> {
-        booking.claimant.as_deref().filter(|claimant| claimant.starts_with(&self.prefix))
+    /// The name that a job was claimed in, unless other middleware has claimed it.
+    pub fn claimant_of<'a>(&self, job: &'a Job) -> Option<&'a str> {
+        job.claimant.as_deref().filter(|claimant| claimant.starts_with(&self.prefix))
     }
 
-    /// What the names of all attempts at a booking begin with. Ids alone would not do: a deleted batch frees them.
-    pub fn stem_for(&self, booking: &BookingDocument) -> String {
-        let terms = format!("{} {}", booking.processors, booking.promised_start.map_or(0, |start| start.0));
-        let metadata = booking.metadata.as_ref().map_or("", |metadata| metadata.as_str());
-        let batch = booking.batch.as_deref().unwrap_or_default();
-        format!("{}{}", self.prefix, &digest(&[batch, &booking.id, &terms, metadata])[..24])
+    /// What the names of all attempts at a job begin with. Its id alone would not do, as ids can be used again.
+    pub fn stem_for(&self, job: &Job) -> String {
+        // A batch's job is named as earlier releases name it, so that an upgrade adopts their attempts.
+        let time = if job.batch.is_some() { job.promised_start } else { job.submitted_at };
+        let terms = format!("{} {}", job.processors, time.map_or(0, |time| time.0));
+        let metadata = job.metadata.as_ref().map_or("", |metadata| metadata.get());
+        let batch = job.batch.as_deref().unwrap_or_default();
+        format!("{}{}", self.prefix, &digest(&[batch, &job.id, &terms, metadata])[..24])
     }
 
-    pub fn new_attempt(&self, booking: &BookingDocument) -> String {
-        format!("{}-{:012x}", self.stem_for(booking), fastrand::u64(..1 << 48))
+    pub fn new_attempt(&self, job: &Job) -> String {
+        format!("{}-{:012x}", self.stem_for(job), fastrand::u64(..1 << 48))
     }
 }
 

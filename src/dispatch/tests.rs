@@ -2,14 +2,18 @@
 
 use std::cell::RefCell;
 
-use super::mirror::{Change, changes, wanted};
-use super::news::news_of;
-use super::system::{Reservation, Snapshot, Submission};
+use serde_json::json;
+
+use super::mirror::{Change, changes};
+use super::system::{End, Reservation, Stage, Submission};
 use super::*;
+use crate::client::{Client, Outcome};
 use crate::name::Name;
-use crate::scheduling::Block;
+use crate::scheduling::Time;
 
 const NOW: Time = 10_000;
+const PENDING: Stage = Stage::Pending { expected_start: None };
+const RUNNING: Stage = Stage::Running { start: NOW - 50 };
 
 #[derive(Default)]
 struct Notebook {
@@ -17,24 +21,32 @@ struct Notebook {
 }
 
 impl BatchSystem for Notebook {
-    fn identify(&mut self) -> Result<String> {
+    fn identify(&mut self, _: u64) -> Result<String> {
         Ok("notebook".into())
     }
 
-    fn look(&mut self) -> Result<Snapshot> {
+    fn look(&mut self, _: u64) -> Result<Snapshot> {
         Ok(Snapshot::default())
     }
 
-    fn submit_held(&self, submission: &Submission) -> Result {
+    fn history(&self, _: Time) -> Result<Vec<LocalJob>> {
+        Ok(Vec::new())
+    }
+
+    fn submit_held(&self, submission: &Submission) -> Result<Option<String>> {
         self.submitted.borrow_mut().push(submission.name.clone());
-        Ok(())
+        Ok(None)
     }
 
     fn release(&self, _: &[&str]) -> Result {
         Ok(())
     }
 
-    fn withdraw(&self, _: &str) -> Result {
+    fn withdraw(&self, _: &[&str]) -> Result {
+        Ok(())
+    }
+
+    fn cancel(&self, _: &[&str]) -> Result {
         Ok(())
     }
 
@@ -47,97 +59,174 @@ fn names() -> Names {
     Names::new("a", "notebook")
 }
 
+fn policy() -> Policy {
+    Policy { script: Some("/job.sh".into()), trusted_owners: vec![Name::trusted("ada")], padding: Duration::ZERO }
+}
+
 /// Two processors for the 100 seconds around now.
-fn booking(id: &str, state: State) -> BookingDocument {
-    let block = Block { left: 0, right: 2, start: NOW - 50, end: NOW + 50 };
-    BookingDocument::new(Name::trusted(id), Name::trusted("a"), block, state)
+fn job(id: &str, state: State) -> Job {
+    let (starts_at, ends_at) = (Moment(NOW - 50), Moment(NOW + 50));
+    let job = json!({"id": id, "state": state, "cancelling": false, "processors": 2, "duration": 100, "gpus": 0,
+        "starts_at": starts_at, "ends_at": ends_at});
+    serde_json::from_str(&job.to_string()).unwrap()
 }
 
-fn job_for(booking: &BookingDocument, stage: Stage) -> Job {
-    let name = names().new_attempt(booking);
-    Job { number: "1".into(), name, is_own_users: true, processors: 2, submitted: NOW, stage }
+fn processors(processors: u64) -> Resources {
+    Resources { processors, ..Resources::default() }
 }
 
-fn claimed_for(job: &Job, booking: &BookingDocument) -> BookingDocument {
-    BookingDocument { claimant: Some(Name::trusted(job.name.as_str())), ..booking.clone() }
+fn attempt_at(job: &Job, stage: Stage) -> LocalJob {
+    LocalJob {
+        number: "1".into(),
+        name: names().new_attempt(job),
+        is_own_users: true,
+        resources: processors(2),
+        time_limit: Some(100),
+        submitted: NOW,
+        output: None,
+        stage,
+    }
 }
 
-fn handover<'a>(system: &'a Notebook, names: &'a Names, jobs: &'a [&'a Job]) -> Handover<'a> {
-    Handover { system, names, jobs, padding: 60, now: NOW }
+fn foreign(number: &str, count: u64, stage: Stage) -> LocalJob {
+    let local = attempt_at(&job("x", State::Running), stage);
+    LocalJob { number: number.into(), is_own_users: false, resources: processors(count), ..local }
 }
 
-#[test]
-fn a_held_job_is_adopted_unless_it_could_be_withdrawn_meanwhile() {
-    let (system, names, due) = (Notebook::default(), names(), booking("x", State::Waiting));
-    let fresh = job_for(&due, Stage::Held);
-    assert_eq!(handover(&system, &names, &[&fresh]).attempt(&due).unwrap().name, fresh.name);
-    assert!(system.submitted.borrow().is_empty());
-
-    let old = Job { submitted: NOW - 3000, ..fresh };
-    let of_another = job_for(&booking("y", State::Waiting), Stage::Held);
-    let name = handover(&system, &names, &[&old, &of_another]).attempt(&due).unwrap().name;
-    assert_eq!(*system.submitted.borrow(), [name]);
+fn claimed_for(local: &LocalJob, job: &Job) -> Job {
+    Job { claimant: Some(local.name.clone()), ..job.clone() }
 }
 
-#[test]
-fn of_two_attempts_the_claimed_one_is_released_and_the_other_withdrawn() {
-    let (system, names, queued) = (Notebook::default(), names(), booking("x", State::Queued));
-    let jobs = [&job_for(&queued, Stage::Held), &job_for(&queued, Stage::Held)];
-    let (handover, queued) = (handover(&system, &names, &jobs), [claimed_for(jobs[1], &queued)]);
-    assert_eq!(handover.releasable(&[], &queued), [&jobs[1].name]);
-    assert_eq!(handover.strays(&[], &queued), [&jobs[0].name]);
+fn ended(start: Option<Time>) -> Stage {
+    Stage::Ended(End { start, time: NOW, outcome: Outcome::Cancelled, exit_code: None, reason: "é\n\0".repeat(200) })
 }
 
-#[test]
-fn a_job_without_a_booking_is_withdrawn_unless_it_runs_or_may_yet_be_claimed() {
-    let (system, names) = (Notebook::default(), names());
-    let job = |stage| job_for(&booking("x", State::Queued), stage);
-    let abandoned = Job { submitted: 0, ..job(Stage::Held) };
-    let jobs = [&job(Stage::Pending), &abandoned, &job(Stage::Held), &job(Stage::Running { start: 0, limit: None })];
-    assert_eq!(handover(&system, &names, &jobs).strays(&[], &[]), [&jobs[0].name, &jobs[1].name]);
+/// Returns the decision, which sends no request, and the names that were submitted.
+fn decide<T>(own: &[&LocalJob], decision: impl FnOnce(&Handover) -> T) -> (T, Vec<String>) {
+    let api = &Api { client: Client::new("http://unused.invalid", None).unwrap(), cluster: Name::trusted("a") };
+    let (system, heartbeat) = (Notebook::default(), &Heartbeat::new(api.clone(), Duration::ZERO));
+    let decided =
+        decision(&Handover { api, heartbeat, system: &system, policy: &policy(), names: &names(), own, now: NOW });
+    (decided, system.submitted.take())
 }
 
 #[test]
-fn a_start_is_reported_once_and_an_overrun_whenever_the_booking_ends() {
-    let news = |state, now| {
-        let booking = booking("x", state);
-        let job = job_for(&booking, Stage::Running { start: NOW - 50, limit: None });
-        news_of(&booking, Some(&job), now, 20).map(|report| report.expected_end)
+fn an_attempt_is_adopted_if_it_was_released_or_is_held_and_safe_from_withdrawal() {
+    let due = job("x", State::Waiting);
+    let held = attempt_at(&due, Stage::Held);
+    for local in [&held, &attempt_at(&due, PENDING), &attempt_at(&due, RUNNING), &attempt_at(&due, ended(Some(0)))] {
+        let decided = decide(&[local, &held], |handover| handover.attempt(&due).unwrap().name);
+        assert_eq!(decided, (local.name.clone(), Vec::new()));
+    }
+
+    let (old, withdrawn) = (LocalJob { submitted: NOW - 3000, ..held }, attempt_at(&due, ended(None)));
+    let with_the_same_id = attempt_at(&Job { submitted_at: Some(Moment(1)), ..due.clone() }, RUNNING);
+    let (name, submitted) =
+        decide(&[&old, &withdrawn, &with_the_same_id], |handover| handover.attempt(&due).unwrap().name);
+    assert_eq!(submitted, [name]);
+}
+
+#[test]
+fn of_two_attempts_the_claimed_one_is_released_unless_it_is_cancelled_and_the_other_withdrawn() {
+    let queued = job("x", State::Queued);
+    let own = [&attempt_at(&queued, Stage::Held), &attempt_at(&queued, Stage::Held)];
+    let queued = [claimed_for(own[1], &queued)];
+    decide(&own, |handover| {
+        assert_eq!(handover.releasable(&[], &queued), [&own[1].name]);
+        assert_eq!(handover.unwanted(&[], &queued), [&own[0].name]);
+        assert!(handover.releasable(&[], &[Job { cancelling: true, ..queued[0].clone() }]).is_empty());
+    });
+}
+
+#[test]
+fn an_attempt_without_a_claim_is_withdrawn_unless_it_runs_or_may_yet_be_claimed() {
+    let attempt = |stage| attempt_at(&job("x", State::Queued), stage);
+    let abandoned = LocalJob { submitted: 0, ..attempt(Stage::Held) };
+    let own = [&attempt(PENDING), &abandoned, &attempt(Stage::Held), &attempt(RUNNING)];
+    decide(&own, |handover| assert_eq!(handover.unwanted(&[], &[]), [&own[0].name, &own[1].name]));
+}
+
+#[test]
+fn only_a_plain_job_that_has_certainly_not_started_is_returned() {
+    let report = |job: &Job, stage| {
+        Report::update(job, Some(&attempt_at(job, stage)), NOW).map(|report| (report.state, report.outcome))
     };
-    assert_eq!([news(State::Queued, NOW), news(State::Running, NOW)], [Some(None), None]);
-    assert_eq!(news(State::Running, NOW + 50), Some(Some(Moment(NOW + 70))));
+    let (queued, running, refused) = (job("x", State::Queued), job("x", State::Running), Stage::Refused("wide".into()));
+    assert_eq!(report(&queued, Stage::Unrunnable), None);
+    assert_eq!(report(&queued, refused.clone()), Some(("returned", None)));
+    let of_a_batch = Job { batch: Some("b".into()), ..queued.clone() };
+    assert_eq!(report(&of_a_batch, refused.clone()), Some(("ended", Some(Outcome::Refused))));
+    for stage in [refused, Stage::Held, PENDING] {
+        assert_eq!(report(&running, stage), Some(("ended", Some(Outcome::Lost))));
+    }
+    assert_eq!([report(&queued, RUNNING), report(&running, RUNNING)], [Some(("running", None)), None]);
 }
 
 #[test]
-fn a_job_that_has_started_and_is_pending_again_is_given_up() {
-    let booking = booking("x", State::Running);
-    let report = news_of(&booking, Some(&job_for(&booking, Stage::Held)), NOW, 20).unwrap();
-    assert_eq!(report.state, State::Ended);
-    assert_eq!(report.reason.unwrap(), "lost: job 1 had started and is pending again");
-}
-
-#[test]
-fn any_reason_is_one_that_the_service_takes() {
-    let report = news::ended(&booking("x", State::Queued), NOW, NOW, &"é\n\0".repeat(200));
+fn any_reason_and_path_is_one_that_the_service_takes() {
+    let job = job("x", State::Queued);
+    let local = LocalJob { output: Some("é\n".repeat(2000)), ..attempt_at(&job, ended(Some(0))) };
+    let report = Report::update(&job, Some(&local), NOW).unwrap();
     assert!(Name::new(&report.reason.unwrap()).is_ok());
+    assert_eq!(report.output.unwrap(), "é ".repeat(1365));
 }
 
 #[test]
-fn only_foreign_work_is_mirrored_and_only_mirrors_are_deleted() {
-    let own = job_for(&booking("x", State::Running), Stage::Running { start: 0, limit: Some(NOW + 50) });
-    let namesake = |number: &str| Job { number: number.into(), is_own_users: false, ..own.clone() };
-    let jobs = vec![namesake("known"), Job { processors: 99, ..namesake("new") }, own];
-    let wanted = wanted(&names(), &Snapshot { jobs, reservations: Vec::new() }, 8, NOW);
-    let booked = ["dispatch:job:known", "dispatch:job:gone", "repair"].map(|id| booking(id, State::Reserved));
-    let new = Reservation { name: "dispatch:job:new".into(), processors: 8, start: NOW, end: NOW + 50 };
-    assert_eq!(changes(wanted, &booked, NOW), [Change::Put(new), Change::Delete("dispatch:job:gone".into())]);
+fn a_command_needs_a_trusted_owner_a_program_and_its_directory() {
+    let refusal = |owner: Option<&str>, command: &[&str], directory: &str| {
+        let (command, directory) = (Some(command.iter().map(ToString::to_string).collect()), Some(directory.into()));
+        let job = Job { owner: owner.map(String::from), command, directory, ..job("x", State::Waiting) };
+        policy().submission(&job, String::new()).err().unwrap_or_default()
+    };
+    assert_eq!(refusal(Some("ada"), &["true", ""], "/"), "");
+    assert!(refusal(Some("ada,bob"), &["true"], "/").contains("does not run commands of"));
+    assert!(refusal(None, &["true"], "/").contains("without an owner"));
+    for command in [&[][..], &[""], &["-a", "x"], &["true", "\0"]] {
+        assert_ne!(refusal(Some("ada"), command, "/"), "", "{command:?}");
+    }
+    for directory in ["/no/such", "/dev/null", "/\0"] {
+        assert!(refusal(Some("ada"), &["true"], directory).contains("cannot enter"), "{directory:?}");
+    }
+}
+
+/// Each reservation's id, processors, start and end, on a cluster of 8 processors.
+fn mirrored(jobs: Vec<LocalJob>, claimed: &[Job]) -> Vec<(String, u64, Time, Time)> {
+    let snapshot = &Snapshot { jobs, ..Snapshot::default() };
+    let wanted = Mirror { names: &names(), snapshot, claimed, capacity: processors(8), now: NOW }.wanted();
+    wanted.into_iter().map(|own| (own.name, own.resources.processors, own.start - NOW, own.end - NOW)).collect()
 }
 
 #[test]
-fn failures_double_the_pause_up_to_a_minute_and_a_success_resets_it() {
-    let mut pace = Pace::new(Duration::from_secs(10));
-    let fail = |pace: &mut Pace| pace.pause_after(Err(Error::Unavailable("away".into()))).as_secs();
-    assert_eq!([(); 4].map(|()| fail(&mut pace)), [20, 40, 60, 60]);
-    pace.pause_after(Ok(()));
-    assert_eq!(fail(&mut pace), 20);
+fn what_is_not_booked_is_mirrored() {
+    let running = job("x", State::Running);
+    let exact = attempt_at(&running, RUNNING);
+    let whole_node = LocalJob { number: "2".into(), resources: processors(5), ..attempt_at(&running, RUNNING) };
+    let claimed = [claimed_for(&exact, &running), claimed_for(&whole_node, &running)];
+    let namesake = LocalJob { name: exact.name.clone(), ..foreign("3", 99, RUNNING) };
+    let overdue = foreign("4", 1, Stage::Running { start: 0 });
+    let expected =
+        [("dispatch:job:2".into(), 3, 0, 50), ("dispatch:job:3".into(), 8, 0, 50), ("dispatch:job:4".into(), 1, 0, 80)];
+    assert_eq!(mirrored(vec![exact, whole_node, namesake, overdue], &claimed), expected);
+}
+
+#[test]
+fn a_long_queue_of_others_takes_few_reservations_and_all_its_time() {
+    let pending =
+        |number: u64| foreign(&number.to_string(), 4, Stage::Pending { expected_start: Some(NOW + number / 2 * 100) });
+    let found = mirrored((0..5000).map(pending).collect(), &[]);
+    assert_eq!((found.len(), &found[2]), (101, &("dispatch:job:2".into(), 4, 100, 200)));
+    assert_eq!(found[100], ("dispatch:pending".into(), 8, 4900, 249_920));
+
+    let found = mirrored(vec![foreign("1", 8, RUNNING), foreign("2", 6, PENDING)], &[]);
+    assert_eq!(found[1], ("dispatch:pending".into(), 6, 50, 200));
+}
+
+#[test]
+fn only_mirrors_are_changed_and_only_where_they_differ() {
+    let reservation =
+        |name: &str, start| Reservation { name: name.into(), resources: processors(2), start, end: NOW + 50 };
+    let booked = ["dispatch:job:known", "dispatch:job:gone", "repair"].map(|name| reservation(name, 0));
+    let wanted = vec![reservation("dispatch:job:known", NOW), reservation("dispatch:job:new", NOW)];
+    let expected = [Change::Put(wanted[1].clone()), Change::Delete("dispatch:job:gone".into())];
+    assert_eq!(changes(wanted, &booked, NOW), expected);
 }

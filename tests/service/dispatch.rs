@@ -10,26 +10,37 @@ use crate::support::*;
 
 const TOKEN: &str = "the-dispatchers-token-0123456789";
 
-/// One script under five names. Each job is a file in `jobs` with its state and reason, and ends once it is released.
-/// A file `before-NAME` or `after-NAME` is run as part of that command.
+/// One script under each command's name. Each job is a file in `jobs` with its number, state and reason, and ends once
+/// it is released. A file `before-NAME` or `after-NAME` is run as part of that command.
 const STAND_IN: &str = r#"#!/bin/sh
 program=${0##*/} now=$(date +%s)
 echo "$program $*" >>calls
 [ ! -e "before-$program" ] || . "./before-$program"
+for last; do :; done
+named() { for number in $(echo "$last" | tr , ' '); do grep -l "^$number " jobs/* | cut -d/ -f2; done; }
 case "$program $*" in
-sinfo*) echo 'node batch*' ;;
 'scontrol show config') echo 'ClusterName = stand-in' ;;
+scontrol*partition) echo 'PartitionName=batch Default=YES State=UP' ;;
+scontrol*node) echo 'NodeName=node CPUTot=8 State=IDLE Partitions=batch' ;;
 'scontrol release'*)
-    shift
-    for job; do echo "${job#*=}" >>released; echo 'COMPLETED|None' >next.$$; mv next.$$ "jobs/${job#*=}"; done ;;
-scancel*) rm -f "jobs/${3#*=}" ;;
-sbatch*--job-name=*)
+    for name in $(named); do echo "$name" >>released; sed 's/ .*/ COMPLETED None node/' "jobs/$name" >next.$$; mv next.$$ "jobs/$name"; done ;;
+scancel*) for name in $(named); do rm "jobs/$name"; done ;;
+'sbatch --hold'*)
     for option; do case $option in --job-name=*) name=${option#*=} ;; esac; done
-    env >"$name.env"; echo 'PENDING|JobHeldUser' >next.$$; mv next.$$ "jobs/$name" ;;
+    number=1; until mkdir "number-$number" 2>/dev/null; do number=$((number + 1)); done
+    env >"$name.env"; echo "$number PENDING JobHeldUser" >next.$$; mv next.$$ "jobs/$name"; echo "$number" ;;
 squeue*)
-    mark=${4#*|}
+    user=$(id -u)
     for name in $(ls jobs); do
-        state=$(cat "jobs/$name") && echo "1|${mark%%|*}|$(id -u)|$state|1|$now|$now|$now|0|(null)|node|$name"
+        read -r number state reason nodes <"jobs/$name" || continue
+        for field in $(echo "${last#*=}" | tr , ' '); do
+            case ${field%%:*} in
+            JobArrayID) value=$number ;; UserID) value=$user ;; State) value=$state ;; Reason) value=$reason ;;
+            NodeList) value=$nodes ;; Name) value=$name ;; *Time) value=$now ;; *) value=0 ;;
+            esac
+            printf %s "$value${field#*:}"
+        done
+        echo
     done ;;
 esac
 [ ! -e "after-$program" ] || . "./after-$program"
@@ -52,17 +63,15 @@ impl Drop for Running {
 
 impl Site {
     fn with_jobs(ids: &[&str]) -> Self {
-        let site = Self { server: Server::start(&["--live"]), folder: TempDir::new().unwrap() };
+        let site = Self { server: Server::start(&[]), folder: TempDir::new().unwrap() };
         site.server.add_clusters(&[("a", 8)]);
-        site.server.open("x");
         for id in ids {
-            site.server.submit("x", id, 2, 600).expect(201);
+            site.server.post("/v1/jobs", job(id, 1, 600)).expect(201);
         }
-        site.server.finalize("x", json!({"packer": "arrival"})).expect(200);
 
         fs::create_dir(site.folder.path().join("jobs")).unwrap();
         site.write("job.sh", "#!/bin/sh\n");
-        for name in ["sbatch", "squeue", "scontrol", "scancel", "sinfo"] {
+        for name in ["sbatch", "squeue", "scontrol", "scancel", "sacct"] {
             site.write(name, STAND_IN);
             fs::set_permissions(site.folder.path().join(name), fs::Permissions::from_mode(0o755)).unwrap();
         }
@@ -94,18 +103,18 @@ impl Site {
         Running(self.command().stderr(log).spawn().unwrap())
     }
 
-    fn booking(&self, id: &str) -> Value {
-        self.server.get(&format!("/v1/calendar?id={id}")).expect(200)["bookings"][0].take()
+    fn job(&self, id: &str) -> Value {
+        self.server.get(&format!("/v1/jobs/{id}")).expect(200)
     }
 
-    /// The reason.
+    /// The outcome.
     fn end_of(&self, id: &str) -> String {
-        eventually("the job has ended", || self.booking(id)["state"] == "ended");
-        self.booking(id)["reason"].as_str().unwrap().into()
+        eventually("the job has ended", || self.job(id)["state"] == "ended");
+        self.job(id)["outcome"].as_str().unwrap().into()
     }
 
     fn claimant(&self, id: &str) -> String {
-        self.booking(id)["claimant"].as_str().unwrap().into()
+        self.job(id)["claimant"].as_str().unwrap().into()
     }
 
     fn jobs_in_slurm(&self) -> usize {
@@ -118,11 +127,12 @@ fn jobs_are_released_in_planned_order_and_never_see_the_token() {
     let ids = ["j0", "j1", "j2", "j3", "j4", "j5"];
     let site = Site::with_jobs(&ids);
     let _dispatcher = site.dispatch();
-    assert_eq!(ids.map(|id| site.end_of(id)), ["COMPLETED (job 1)"; 6]);
+    assert_eq!(ids.map(|id| site.end_of(id)), ["succeeded"; 6]);
+    assert_eq!(site.read("calls").matches("scontrol release").count(), 1);
     assert_eq!(site.read("released").lines().collect::<Vec<_>>(), ids.map(|id| site.claimant(id)));
 
     let environment = site.read(&format!("{}.env", site.claimant("j4")));
-    assert!(environment.contains("STRIPSCHED_JOB_ID=j4\n") && environment.contains("STRIPSCHED_JOB_BATCH=x\n"));
+    assert!(environment.contains("STRIPSCHED_JOB_ID=j4\n") && environment.contains("STRIPSCHED_JOB_DURATION=600\n"));
     assert!(!(environment + &site.read("log") + &site.read("calls")).contains(TOKEN));
 }
 
@@ -132,7 +142,7 @@ fn a_job_that_sbatch_created_before_it_failed_is_adopted() {
         let site = Site::with_jobs(&["j"]);
         site.write("after-sbatch", failure);
         let _dispatcher = site.dispatch();
-        assert_eq!((site.end_of("j").as_str(), site.jobs_in_slurm()), ("COMPLETED (job 1)", 1));
+        assert_eq!((site.end_of("j").as_str(), site.jobs_in_slurm()), ("succeeded", 1));
     }
 }
 
@@ -141,7 +151,7 @@ fn two_dispatchers_that_both_submit_a_job_release_one() {
     let site = Site::with_jobs(&["j"]);
     site.write("before-sbatch", r#"until [ "$(grep -c ^sbatch calls)" -ge 2 ]; do sleep 0.1; done"#);
     let _dispatchers = [site.dispatch(), site.dispatch()];
-    assert_eq!(site.end_of("j"), "COMPLETED (job 1)");
+    assert_eq!(site.end_of("j"), "succeeded");
     eventually("the other is withdrawn", || site.read("calls").contains("scancel") && site.jobs_in_slurm() == 1);
     assert!(site.read("released").lines().all(|name| name == site.claimant("j")));
 }
@@ -151,47 +161,60 @@ fn a_dispatcher_that_is_killed_after_its_claim_leaves_the_job_to_the_next() {
     let site = Site::with_jobs(&["j"]);
     site.write("before-scontrol", r#"[ "$1" != release ] || { rm before-scontrol; kill -9 $PPID; exit; }"#);
     site.dispatch().0.wait().unwrap();
-    assert_eq!(site.booking("j")["state"], "queued");
+    assert_eq!(site.job("j")["state"], "queued");
     let _dispatcher = site.dispatch();
-    assert_eq!((site.end_of("j").as_str(), site.jobs_in_slurm()), ("COMPLETED (job 1)", 1));
+    assert_eq!((site.end_of("j").as_str(), site.jobs_in_slurm()), ("succeeded", 1));
 }
 
 #[test]
-fn a_refused_job_frees_its_booking() {
+fn a_refused_job_holds_up_no_other() {
     let site = Site::with_jobs(&["bad", "good"]);
     site.write(
         "before-sbatch",
         r#"[ "$STRIPSCHED_JOB_ID" != bad ] || { echo 'sbatch: error: Too long' >&2; exit 1; }"#,
     );
     let _dispatcher = site.dispatch();
-    assert_eq!([site.end_of("bad"), site.end_of("good")], ["refused: sbatch failed: Too long", "COMPLETED (job 1)"]);
-    assert_eq!(site.booking("bad")["starts_at"], site.booking("bad")["ends_at"]);
+    assert_eq!([site.end_of("bad"), site.end_of("good")], ["refused", "succeeded"]);
+    assert_eq!(site.job("bad")["reason"], "refused: sbatch failed: Too long");
 }
 
 #[test]
-fn a_refusal_of_all_jobs_ends_none() {
+fn a_refusal_of_all_jobs_ends_none_and_takes_the_cluster_offline() {
     let site = Site::with_jobs(&["j"]);
     site.write("before-sbatch", "echo 'Invalid account' >&2; exit 1");
     let _dispatcher = site.dispatch();
     eventually("it backs off", || site.read("log").contains("Invalid account; trying again in"));
+    eventually("it is offline", || site.server.get("/v1/clusters/a").expect(200)["online"] == false);
+    assert_eq!(site.read("calls").matches("sbatch --hold").count(), 1);
     site.write("before-sbatch", "");
-    assert_eq!(site.end_of("j"), "COMPLETED (job 1)");
+    assert_eq!(site.end_of("j"), "succeeded");
 }
 
 #[test]
 fn a_job_that_vanishes_is_reported_as_lost_but_not_while_squeue_fails() {
     let site = Site::with_jobs(&["j"]);
-    site.write("after-scontrol", r#"case $1 in jobname=*) rm jobs/*; echo 'exit 1' >before-squeue ;; esac"#);
+    site.write("after-scontrol", r#"case $1 in release) rm jobs/*; echo 'exit 1' >before-squeue ;; esac"#);
     let _dispatcher = site.dispatch();
     eventually("it backs off", || site.read("log").contains("squeue failed"));
-    assert_eq!(site.booking("j")["state"], "queued");
+    assert_eq!(site.job("j")["state"], "queued");
     site.write("before-squeue", "");
-    assert!(site.end_of("j").ends_with("it is not known whether it ran"));
+    assert_eq!(site.end_of("j"), "lost");
     assert_eq!(site.read("calls").matches("sbatch").count(), 1);
 }
 
 #[test]
-fn more_news_than_a_request_holds_is_all_reported() {
+fn a_job_that_vanishes_is_looked_for_in_the_accounts_and_not_lost_while_they_fail() {
+    let site = Site::with_jobs(&["j"]);
+    site.write("after-scontrol", r#"case $1 in release) rm jobs/*; echo 'exit 1' >before-sacct ;; esac"#);
+    let _dispatcher = site.dispatch();
+    eventually("it has asked twice", || site.read("log").matches("sacct failed").count() > 1);
+    site.write("after-sacct", &format!("echo '1|FAILED|3:0|5|6|7|node|{}'", site.claimant("j")));
+    site.write("before-sacct", "");
+    assert_eq!((site.end_of("j").as_str(), &site.job("j")["exit_code"]), ("failed", &json!(3)));
+}
+
+#[test]
+fn more_reports_than_a_request_holds_are_all_sent() {
     let site = Site::with_jobs(&["j"]);
     let dispatcher = site.dispatch();
     site.end_of("j");
@@ -213,18 +236,18 @@ fn a_job_that_is_pushed_past_the_year_8999_holds_up_no_other() {
     let closed = json!({"starts_at": at(0), "ends_at": "8999-12-31T23:59:59Z"});
     site.server.reserve("a", "closed", closed).expect(201);
     let _dispatcher = site.dispatch();
-    assert_eq!(site.end_of("j"), "COMPLETED (job 1)");
+    assert_eq!(site.end_of("j"), "succeeded");
 }
 
 #[test]
 fn an_end_that_slurm_forgets_while_the_service_is_away_is_still_reported() {
     let mut site = Site::with_jobs(&["j"]);
-    site.write("after-scontrol", &format!("case $1 in jobname=*) kill -9 {} ;; esac", site.server.id()));
+    site.write("after-scontrol", &format!("case $1 in release) kill -9 {} ;; esac", site.server.id()));
     site.write("after-squeue", "[ ! -e released ] || { rm -f jobs/*; echo yes >forgotten; }");
     let _dispatcher = site.dispatch();
     eventually("Slurm has forgotten the job", || !site.read("forgotten").is_empty());
     site.server = Server::on(site.server.database.clone(), &["--listen", &site.server.address]);
-    assert_eq!(site.end_of("j"), "COMPLETED (job 1)");
+    assert_eq!(site.end_of("j"), "succeeded");
 }
 
 #[test]
@@ -232,18 +255,16 @@ fn a_dry_run_prints_the_commands_and_changes_nothing() {
     let site = Site::with_jobs(&["it's"]);
     let options = ["--dry-run", "--account", "lab", "--sbatch-options", "--qos=grid --mem=1G"];
     let printed = String::from_utf8(site.command().args(options).output().unwrap().stdout).unwrap();
-    for part in
-        [r"_ID='it'\''s' ", "--qos=grid --mem=1G --account=lab ", "--ntasks=2 --time=12 /", "\nscontrol release"]
-    {
+    for part in [r"_ID='it'\''s' ", "--qos=grid --mem=1G --account=lab ", "--ntasks=1 --time=12 /"] {
         assert!(printed.contains(part), "{part} is not in {printed}");
     }
-    assert!(!site.read("calls").contains("sbatch") && site.booking("it's")["state"] == "waiting");
+    assert!(!site.read("calls").contains("sbatch") && site.job("it's")["state"] == "waiting");
 }
 
 #[test]
 fn a_wrong_set_up_gets_one_clear_line() {
     let site = Site::with_jobs(&["j"]);
-    let guarded = Server::start(&["--tokens", &format!("read:{TOKEN},admin:{TOKEN}-admin")]);
+    let guarded = Server::start(&["--tokens", &format!("dispatch/other:{TOKEN},admin:{TOKEN}-admin")]);
     guarded.with("Authorization", &format!("Bearer {TOKEN}-admin")).add_clusters(&[("a", 8)]);
     let cases = [
         ("PATH", "/nowhere", "sbatch is not in PATH"),
@@ -251,6 +272,7 @@ fn a_wrong_set_up_gets_one_clear_line() {
         ("STRIPSCHED_PARTITION", "gpu", "no nodes in a partition \"gpu\""),
         ("STRIPSCHED_SCRIPT", "missing.sh", "cannot use the script missing.sh"),
         ("STRIPSCHED_SBATCH_OPTIONS", "--qos grid", "write each option like --qos=grid"),
+        ("STRIPSCHED_SBATCH_OPTIONS", "--array=1-3", "would run each job several times"),
         ("STRIPSCHED_SERVER", "localhost", "--server must be like"),
         ("STRIPSCHED_SERVER", &format!("http://{}", guarded.address), "403 Forbidden"),
         ("STRIPSCHED_TOKEN", "two words", "one word"),

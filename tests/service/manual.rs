@@ -77,9 +77,20 @@ fn variable_of(command: &str, option: &str) -> Option<String> {
 fn the_manual_has_every_option_and_each_has_its_variable() {
     let pages = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")).unwrap();
     let manual: String = pages.filter_map(|page| std::fs::read_to_string(page.unwrap().path()).ok()).collect();
-    for command in
-        ["serve", "plan", "simulate", "dispatch", "backup", "copy", "health", "submit", "status", "cancel", "wait"]
-    {
+    for command in [
+        "serve",
+        "plan",
+        "simulate",
+        "dispatch",
+        "cluster-file",
+        "backup",
+        "copy",
+        "health",
+        "submit",
+        "status",
+        "cancel",
+        "wait",
+    ] {
         let help = String::from_utf8(program(&[command, "-h"]).output().unwrap().stdout).unwrap();
         let mut options: Vec<(&str, String)> = Vec::new();
         for line in help.lines().skip_while(|line| !line.starts_with("Options:")) {

@@ -3,7 +3,7 @@
 import os
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,7 +37,6 @@ ReturnToService=2
 SchedulerType=sched/backfill
 SchedulerParameters=sched_interval=1,batch_sched_delay=0,bf_interval=1,bf_resolution=1,default_queue_depth=500
 MessageTimeout={timeout}
-{layout.settings}
 """
 
 
@@ -52,6 +51,7 @@ class Layout:
     allocates: str = "CR_CPU"
     partition: str = ""
     settings: str = ""
+    before_controller: Callable[["Site"], None] = lambda _: None
 
 
 PLAIN = Layout()
@@ -100,6 +100,7 @@ def configure(folder: Path, name: str, processors: int, timeout: int, layout: La
     hardware = f"{cores} RealMemory={layout.memory}" + (f" Gres=gpu:{layout.gpus}" if layout.gpus else "")
     lines = [
         SETTINGS.format(name=name, folder=folder, port=free_port(), timeout=timeout, layout=layout),
+        layout.settings.format(folder=folder),
         *(f"NodeName={node} NodeHostname=localhost NodeAddr=127.0.0.1 Port={free_port()} {hardware}" for node in nodes),
         f"PartitionName=batch Nodes=ALL Default=YES {layout.partition}\n",
     ]
@@ -126,6 +127,7 @@ def slurm_site(name: str, processors: int, timeout: int = 10, layout: Layout = P
         files = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "seed")]
         site.start("munged", "--foreground", f"--socket={folder}/munge.socket", *files, log="munged")
         eventually("munged listens", (folder / "munge.socket").exists)
+        layout.before_controller(site)
         site.start_controller()
         for node in nodes:
             site.start("slurmd", "-D", "-N", node, log="slurmd")

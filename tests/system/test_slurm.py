@@ -1,160 +1,174 @@
-"""The dispatcher on two real Slurm controllers. Needs root, slurm-wlm and munge."""
+"""Jobs' lives through the dispatcher, on two real Slurm controllers. Needs root, slurm-wlm and munge."""
 
 import json
 import shutil
-import signal
 import ssl
 import subprocess
+import sys
 import threading
-import time
-from contextlib import ExitStack, contextmanager
-from datetime import datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import pytest
 
-from harness import BINARY, ROOT, Client, eventually, free_port, serving
-from tests.system.slurm_site import two_sites
-
-TOKEN = "the-dispatchers-token-0123456789"
-ADMIN = "the-operators-token-0123456789"
-# Notes each run with its environment, and waits while a file asks it to.
-SCRIPT = """#!/bin/sh
-env -0 >"$$.part" && mv "$$.part" "$$.run"
-while [ -e "keep-$STRIPSCHED_JOB_ID" ]; do sleep 0.2; done
-[ "$STRIPSCHED_JOB_ID" != failing ] || exit 3
-"""
-
-
-@pytest.fixture(scope="module")
-def sites():
-    with two_sites(timeout=4) as sites:
-        yield sites
-
-
-class Grid:
-    def __init__(self, sites, folder, cleanup):
-        self.sites, self.folder, self.cleanup = sites, folder, cleanup
-        self.port = free_port()
-        self.client = Client(self.port, ADMIN)
-        (folder / "job.sh").write_text(SCRIPT)
-        self.start_service()
-        self.client.add_clusters(east=4, west=8)
-
-    def start(self, *command, **variables):
-        process = subprocess.Popen(command, cwd=self.folder, env=variables)
-        self.cleanup.callback(process.wait)
-        self.cleanup.callback(process.kill)
-        return process
-
-    def start_service(self):
-        options = f"--listen 127.0.0.1:{self.port} --live --finalize-every 1s --log-level error".split()
-        self.service = self.start(BINARY, "serve", *options, STRIPSCHED_TOKENS=f"submit:{TOKEN},admin:{ADMIN}")
-        self.client.wait_until_ready()
-
-    def dispatch(self, cluster, *options, **variables):
-        target = ["--cluster", cluster, "--script", "job.sh", "--interval", "1s"]
-        service = {"STRIPSCHED_SERVER": self.client.url, "STRIPSCHED_TOKEN": TOKEN}
-        variables = self.sites[cluster].environment | service | variables
-        return self.start(BINARY, "dispatch", *target, *options, **variables)
-
-    def dispatch_with_sbatch(self, cluster, script):
-        """Its sbatch is this script, in which $SBATCH is the real one."""
-        wrapper = self.folder / "bin/sbatch"
-        wrapper.parent.mkdir()
-        wrapper.write_text(f"#!/bin/sh\nSBATCH={shutil.which('sbatch')}\n{script}\n")
-        wrapper.chmod(0o755)
-        return self.dispatch(cluster, PATH=f"{wrapper.parent}:{self.sites[cluster].environment['PATH']}")
-
-    def submit(self, id, cluster, processors=1, duration=5, **more):
-        job = json.dumps({"id": id, "processors": processors, "duration": duration, "clusters": [cluster]} | more)
-        curl = ["curl", "--silent", "--fail-with-body", "--noproxy", "*", "--oauth2-bearer", TOKEN, "--data", job]
-        subprocess.run([*curl, f"{self.client.url}/v1/batches/current/jobs"], check=True)
-
-    def bookings(self):
-        return {booking["id"]: booking for booking in self.client.call("GET", "/v1/calendar")["bookings"]}
-
-    def wait_for(self, state, *ids):
-        def have_it():
-            bookings = self.bookings()
-            return all(id in bookings and bookings[id]["state"] == state for id in ids)
-
-        eventually(f"{ids} are {state}", have_it)
-        return self.bookings()
-
-    def runs(self):
-        files = (file.read_text().split("\0")[:-1] for file in self.folder.glob("*.run"))
-        return [dict(variable.split("=", 1) for variable in file) for file in files]
-
-    def ids_run(self):
-        return sorted(run["STRIPSCHED_JOB_ID"] for run in self.runs())
-
-    @contextmanager
-    def keeping(self, id):
-        (self.folder / f"keep-{id}").touch()
-        yield
-        (self.folder / f"keep-{id}").unlink()
+from tests.system.harness import BINARY, ROOT, eventually, serving
+from tests.system.slurm_grid import grid_on, seconds, token
+from tests.system.slurm_site import slurm_site
 
 
 @pytest.fixture
 def grid(sites, tmp_path):
-    with ExitStack() as cleanup:
-        yield Grid(sites, tmp_path, cleanup)
-    for site in sites.values():
-        site.cancel_all()
-        eventually("the queue is empty", site.is_empty)
+    with grid_on(sites, tmp_path) as grid:
+        yield grid
 
 
-def seconds(moment):
-    return datetime.fromisoformat(moment).timestamp()
+@pytest.fixture(scope="module", autouse=True)
+def grid_with_endless_job(tmp_path_factory):
+    """Slurm's shortest limit is a minute, so the job runs beside this file's other tests."""
+    folder = tmp_path_factory.mktemp("endless")
+    with slurm_site("east", 1) as site, grid_on({"east": site}, folder) as grid, grid.keeping("endless"):
+        grid.submit("endless")
+        grid.dispatch("east", "--padding", "1s")
+        yield grid
 
 
-def test_jobs_go_from_curl_to_completion_on_both_clusters(grid):
+def test_each_end_has_its_outcome(grid):
     hostile_id = "--wrap=touch pwned; $(touch pwned) | ,é"
     metadata = {"a": "$(touch pwned)`touch pwned`'\"\n#SBATCH --wrap=x", "PATH": "/,LD_PRELOAD=x"}
-    grid.client.call("PATCH", "/v1/clusters/west", {"processors": 16})
-    grid.submit("failing", "east", 4)
-    grid.submit(hostile_id, "west", 3, duration=600, metadata=metadata)
-    grid.submit("too-wide", "west", 16, duration=3600)
-    grid.submit("after", "west", 8)
     grid.dispatch("east")
-    grid.dispatch("west", "--partition", "batch", "--sbatch-options", "--comment=ours --nice=1")
+    grid.dispatch("west", "--partition", "batch", "--sbatch-options", "--comment=ours --mem=1G")
+    grid.submit("failing", "east", 3)
+    grid.submit(hostile_id, "west", 3, duration=600, metadata=metadata)
+    grid.submit("gpu", processors=2, gpus=2, memory="3G")
+    grid.submit_in_batch("batched", "west", 8)
+    jobs = grid.wait_for("ended", "failing", hostile_id, "gpu", "batched")
 
-    bookings = grid.wait_for("ended", "failing", hostile_id, "too-wide", "after")
-    assert bookings["failing"]["reason"].startswith("FAILED with exit code 3")
-    assert bookings[hostile_id]["reason"].startswith("COMPLETED")
-    assert bookings["too-wide"]["reason"].startswith("refused: PartitionConfig")
-    assert grid.ids_run() == [hostile_id, "after", "failing"]
+    assert {id: (job["outcome"], job["exit_code"]) for id, job in jobs.items()} == {
+        "failing": ("failed", 3),
+        hostile_id: ("succeeded", 0),
+        "gpu": ("succeeded", 0),
+        "batched": ("succeeded", 0),
+    }
+    assert grid.ids_run() == sorted(jobs)
     runs = {run["STRIPSCHED_JOB_ID"]: run for run in grid.runs()}
+    for id, job in jobs.items():
+        assert (job["cluster"], job["external_id"]) == (runs[id]["SLURM_CLUSTER_NAME"], runs[id]["SLURM_JOB_ID"])
+        assert job["output"] == f"{grid.folder}/slurm-{job['external_id']}.out" and Path(job["output"]).exists()
+    assert (runs["gpu"]["SLURM_GPUS_ON_NODE"], runs["gpu"]["SLURM_MEM_PER_CPU"]) == ("2", "1536")
     assert json.loads(runs[hostile_id]["STRIPSCHED_JOB_METADATA"]) == metadata
-    assert [runs[id]["SLURM_CLUSTER_NAME"] for id in ("failing", "after")] == ["east", "west"]
-    assert f"{bookings[hostile_id]['claimant']} 3 12:00 ours" in grid.sites["west"].jobs("%j %C %l %k")
-    assert TOKEN not in str(runs) and not (grid.folder / "pwned").exists()
-    eventually("the job that is too wide is withdrawn", grid.sites["west"].is_empty)
+    assert "{external_id} {claimant} 3 12:00 1G ours".format(**jobs[hostile_id]) in grid.sites["west"].jobs(
+        "%i %j %C %l %m %k"
+    )
+    assert token("dispatch/west") not in str(runs) and not (grid.folder / "pwned").exists()
 
 
-def test_jobs_are_planned_around_maintenance_and_foreign_jobs(grid):
+def test_a_cancel_reaches_a_running_and_a_pending_job(grid):
+    grid.dispatch("east", "--ahead", "1h")
+    with grid.keeping("running"):
+        grid.submit("running", "east", 4, duration=600)
+        grid.wait_for("running", "running")
+        grid.submit("pending", "east", 4)
+        grid.submit("not-yet", "east", not_before=grid.jobs()["running"]["ends_at"])
+        claimant = grid.wait_for("queued", "pending")["pending"]["claimant"]
+        eventually("it is released", lambda: f"{claimant} Resources" in grid.sites["east"].jobs("%j %r"))
+        for id in ("pending", "running"):
+            assert grid.cancel(id)["cancelling"]
+            assert grid.outcomes(id) == ["cancelled"]
+        assert grid.sites["east"].is_empty()
+    assert (grid.ids_run(), grid.jobs()["not-yet"]["state"]) == (["running"], "waiting")
+
+
+def test_a_refused_job_tries_the_other_cluster_and_a_batchs_ends(grid):
+    grid.client.call("PATCH", "/v1/clusters/east", {"processors": 16})
+    grid.client.call("POST", "/v1/clusters/west/heartbeat", {"valid_for": 0})
+    assert grid.submit("moves", processors=8)["cluster"] == "east"
+    grid.submit("nowhere", "east", 8)
+    grid.submit_in_batch("batched", "east", 8)
+    grid.dispatch("east")
+    assert grid.outcomes("nowhere", "batched") == ["refused"] * 2
+    eventually("it has left", lambda: grid.jobs()["moves"]["cluster"] is None)
+    grid.dispatch("west")
+    assert grid.outcomes("moves") == ["succeeded"]
+    assert [run["SLURM_CLUSTER_NAME"] for run in grid.runs()] == ["west"]
+    assert grid.jobs()["batched"]["reason"].startswith("refused: ") and grid.sites["east"].is_empty()
+
+
+def test_a_command_gets_its_arguments_exactly_and_only_for_trusted_owners(grid):
+    directory = grid.folder / "a 'dir' $(touch pwned) %j|é"
+    directory.mkdir()
+    arguments = [
+        ":",
+        "",
+        "--wrap=touch pwned",
+        "$(touch pwned)",
+        "`touch pwned`;*",
+        "a\n#SBATCH --array=1-3\n",
+        "'\"\\é",
+    ]
+    program = "import json, os, sys; print(json.dumps([sys.argv[1:], os.getcwd(), dict(os.environ)])); sys.exit(7)"
+    grid.submit(
+        "exact", "west", 3, memory=100, command=[sys.executable, "-c", program, *arguments], directory=str(directory)
+    )
+    grid.submit("many", "west", command=["sh", "-c", "exit $(($# / 100))", "sh", *[""] * 4000])
+    grid.submit("no-program", "west", command=["./absent"])
+    touch = {"command": ["touch", "pwned"], "cluster": "west"}
+    grid.submit("untrusted", role="user/eve", **touch)
+    grid.submit("ownerless", role="submit", **touch)
+    grid.submit("homeless", directory="/no/such", **touch)
+    grid.submit("no-command", "west")
+    grid.dispatch("west", "--run-commands-of", "bob,ada", script=None)
+
+    reasons = {"untrusted": '"eve"', "ownerless": "without an owner", "homeless": "/no/such", "no-command": "only jobs"}
+    jobs = grid.wait_for("ended", "exact", "many", "no-program", *reasons)
+    assert [jobs[id]["exit_code"] for id in ("exact", "many", "no-program")] == [7, 40, 127]
+    for id, reason in reasons.items():
+        assert jobs[id]["outcome"] == "refused" and reason in jobs[id]["reason"]
+    output = Path(jobs["exact"]["output"])
+    given, place, variables = json.loads(output.read_text())
+    assert (given, place, output.parent) == (arguments, str(directory), directory)
+    shape = [variables[f"SLURM_{name}"] for name in ("NNODES", "NTASKS", "CPUS_PER_TASK", "MEM_PER_NODE")]
+    assert shape == ["1", "1", "3", "100"]
+    assert token("dispatch/west") not in str(variables) and not list(grid.folder.rglob("pwned"))
+
+
+def test_jobs_are_planned_around_maintenance_and_others_running_and_pending_jobs(grid):
     east, west = grid.sites["east"], grid.sites["west"]
     window = ["starttime=now+600", "duration=60", "nodes=ALL", "users=root", "flags=maint"]
     east.run("scontrol", "create", "reservation", "reservationname=repair", *window)
-    foreign = west.run("sbatch", "--parsable", "-n6", "-t30", "-J", "a|b\n1|c", "--wrap=sleep 600").strip()
+    sbatch = ["sbatch", "--parsable", "--time=30", "--job-name=a|b\n1|c", "--wrap=sleep 600"]
+    running = west.run(*sbatch, "--ntasks=6", "--mem=10G", "--gres=gpu:2").strip()
+    pending = west.run(*sbatch, "--ntasks=8").strip()
     grid.dispatch("east")
     grid.dispatch("west")
-    repair, job = "dispatch:reservation:repair", f"dispatch:job:{foreign}"
-    grid.wait_for("reserved", repair, job)
+    sizes = {"reservation:repair": (4, 16384, 0), f"job:{running}": (6, 10240, 2), f"job:{pending}": (8, 0, 0)}
+    reserved = grid.wait_for_reservations(sizes)
 
-    for id, cluster, processors in [("long", "east", 1), ("wide", "west", 4)]:
-        grid.submit(id, cluster, processors, duration=900)
+    ends = {
+        id: seconds(reserved[other]["ends_at"])
+        for id, other in [("long", "reservation:repair"), ("gpu", f"job:{pending}")]
+    }
+    assert seconds(grid.submit("long", "east", duration=900)["starts_at"]) >= ends["long"]
+    for id, needs in [("gpu", {"gpus": 1}), ("large", {"memory": "8G"})]:
+        assert seconds(grid.submit(id, "west", duration=900, **needs)["starts_at"]) >= ends["gpu"] - 5
     grid.submit("short", "east")
     grid.submit("narrow", "west", 2)
-    bookings = grid.wait_for("ended", "short", "narrow")
-    assert [bookings[id]["processors"] for id in (repair, job)] == [4, 6]
-    assert [bookings[id]["starts_at"] for id in ("long", "wide")] == [bookings[id]["ends_at"] for id in (repair, job)]
+    grid.wait_for("ended", "short", "narrow")
     assert grid.ids_run() == ["narrow", "short"]
 
     east.run("scontrol", "delete", "reservationname=repair")
-    west.run("scancel", foreign)
-    assert sorted(grid.wait_for("ended", "long", "wide")) == ["long", "narrow", "short", "wide"]
+    west.run("scancel", pending, running)
+    assert grid.outcomes("long", "gpu", "large") == ["succeeded"] * 3
+    grid.wait_for_reservations({})
+
+
+def test_a_job_that_others_keep_from_its_promised_start_joins_their_queue(grid):
+    east = grid.sites["east"]
+    grid.submit("patient", "east", 4)
+    others = [east.run("sbatch", "--parsable", "-n4", "-t30", "--wrap=sleep 600").strip() for _ in range(2)]
+    grid.dispatch("east")
+    grid.wait_for("queued", "patient")
+    east.run("scancel", *others)
+    assert grid.outcomes("patient") == ["succeeded"]
 
 
 def test_an_overrun_delays_the_next_job(grid):
@@ -163,93 +177,24 @@ def test_an_overrun_delays_the_next_job(grid):
         grid.submit("slow", "east", 4, duration=1)
         start = seconds(grid.wait_for("running", "slow")["slow"]["starts_at"])
         grid.submit("next", "east", 4)
-        eventually("its booking has grown", lambda: seconds(grid.bookings()["slow"]["ends_at"]) > start + 6)
-        bookings = grid.bookings()
-        assert bookings["next"]["starts_at"] >= bookings["slow"]["ends_at"] and len(bookings) == 2
-    grid.wait_for("ended", "slow", "next")
+        eventually("its booking has grown", lambda: seconds(grid.jobs()["slow"]["ends_at"]) > start + 6)
+        jobs = grid.jobs()
+        assert jobs["next"]["starts_at"] >= jobs["slow"]["ends_at"]
+    assert grid.outcomes("slow", "next") == ["succeeded"] * 2
 
 
-def test_doubled_and_killed_dispatchers_run_each_job_once(grid):
-    ids = [f"j{number:02}" for number in range(16)]
+def test_a_rounds_jobs_are_released_without_fetching_all_jobs_for_each(grid):
+    def fetches():
+        rows = [row for row in grid.sites["west"].run("sdiag").splitlines() if "REQUEST_JOB_" in row and "_INFO" in row]
+        return sum(int(row.split("count:")[1].split()[0]) for row in rows)
+
+    ids = [f"j{number:02}" for number in range(30)]
     for id in ids:
-        grid.submit(id, "west")
-    grid.wait_for("waiting", *ids)
-    assert grid.dispatch_with_sbatch("west", '"$SBATCH" "$@"; kill -9 $PPID').wait(60) == -signal.SIGKILL
-    dispatchers = [grid.dispatch("west"), grid.dispatch("west")]
-    for pause in (0.3, 0.5, 0.7, 1.1, 1.3):
-        time.sleep(pause)
-        dispatchers.pop(0).kill()
-        dispatchers.append(grid.dispatch("west"))
-    bookings = grid.wait_for("ended", *ids)
-    assert grid.ids_run() == ids
-    assert {booking["reason"].split()[0] for booking in bookings.values()} == {"COMPLETED"}
-
-
-def test_an_sbatch_that_times_out_after_creating_the_job(grid):
-    east = grid.sites["east"]
-    before, controller = len(east.jobs("%i")), east.controller.pid
-    grid.submit("once", "east")
-    stalled = f'kill -STOP {controller}; "$SBATCH" "$@" 2>complaint; kill -CONT {controller}; cat complaint >&2; exit 1'
-    grid.dispatch_with_sbatch("east", stalled)
-    assert grid.wait_for("ended", "once")["once"]["reason"].startswith("COMPLETED")
-    assert "timed out" in (grid.folder / "complaint").read_text()
-    assert (grid.ids_run(), len(east.jobs("%i"))) == (["once"], before + 1)
-
-
-def test_a_restarted_controller_and_an_absent_service(grid):
-    east = grid.sites["east"]
-    grid.dispatch("east")
-    with grid.keeping("first"):
-        grid.submit("first", "east", 4, duration=600)
-        grid.wait_for("running", "first")
-        grid.submit("second", "east", 4)
-        east.controller.terminate()
-        east.controller.wait()
-        east.start_controller()
-        grid.service.kill()
-    eventually("the first job has ended", east.is_empty)
-    grid.start_service()
-    bookings = grid.wait_for("ended", "first", "second")
-    assert [bookings[id]["reason"].split()[0] for id in ("first", "second")] == ["COMPLETED"] * 2
-    assert grid.ids_run() == ["first", "second"]
-
-
-def test_a_job_that_a_crashed_controller_forgets_is_reported_and_not_repeated(grid):
-    west = grid.sites["west"]
-    grid.dispatch("west")
-    with grid.keeping("forgotten"):
-        grid.submit("forgotten", "west", 8, duration=3600)
-        eventually("it runs", grid.runs)
-        grid.wait_for("running", "forgotten")
-        grid.submit("next", "west", 8)
-        west.controller.kill()
-        west.controller.wait()
-        for file in (west.folder / "state").glob("job_state*"):
-            file.unlink()
-        west.start_controller()
-        assert grid.wait_for("ended", "forgotten")["forgotten"]["reason"].startswith("lost:")
-    assert grid.wait_for("ended", "next")["next"]["reason"].startswith("COMPLETED")
-    assert grid.ids_run() == ["forgotten", "next"]
-
-
-def test_an_ordinary_user_can_dispatch(grid):
-    east = grid.sites["east"]
-    home = east.folder / "home"
-    home.mkdir()
-    shutil.chown(home, "nobody")
-    program, script = shutil.copy(BINARY, home), shutil.copy(ROOT / "examples/job.sh", home)
-    grid.client.call("PATCH", "/v1/clusters/east", {"processors": 8})
-    grid.submit("fits", "east", 4)
-    grid.submit("too-wide", "east", 8)
-    command = [program, "dispatch", "--server", grid.client.url, "--cluster", "east", "--script", script]
-    variables = east.environment | {"STRIPSCHED_TOKEN": TOKEN, "STRIPSCHED_INTERVAL": "1s"}
-    dispatcher = subprocess.Popen(command, cwd=home, env=variables, user="nobody")
-    grid.cleanup.callback(dispatcher.wait)
-    grid.cleanup.callback(dispatcher.kill)
-    bookings = grid.wait_for("ended", "fits", "too-wide")
-    assert [bookings[id]["reason"].split()[0] for id in ("fits", "too-wide")] == ["COMPLETED", "refused:"]
-    assert [run.owner() for run in home.glob("runs/*")] == ["nobody"]
-    eventually("the job that is too wide is withdrawn", east.is_empty)
+        grid.submit(id, "west", duration=1)
+    before = fetches()
+    grid.dispatch("west", "--ahead", "1h", STRIPSCHED_INTERVAL="1h")
+    eventually("all have run", lambda: grid.ids_run() == ids)
+    assert fetches() - before == 2
 
 
 def test_https_needs_a_trusted_certificate(grid):
@@ -298,7 +243,12 @@ def test_the_manuals_commands_run_a_job(sites, tmp_path):
         run(submit)
         with subprocess.Popen(shell(f"exec {dispatch}"), env=environment, cwd=tmp_path) as dispatcher:
             try:
-                eventually("the job has ended", lambda: "COMPLETED" in run(look))
+                eventually("the job has ended", lambda: "succeeded" in run(look))
             finally:
                 dispatcher.kill()
     assert [file.read_text() for file in tmp_path.glob("runs/*/input.json")] == ['{"steps":1000}\n']
+
+
+def test_a_job_that_outlasts_its_limit_has_timed_out(grid_with_endless_job):
+    job = grid_with_endless_job.wait_for("ended", "endless", seconds=240)["endless"]
+    assert (job["outcome"], job["exit_code"]) == ("timed_out", None)

@@ -1,0 +1,115 @@
+//! What the service has yet to be told about a job.
+
+use serde::Serialize;
+
+use super::api::Api;
+use super::error::Result;
+use super::system::{End, LocalJob, Stage};
+use crate::client::{Job, Outcome, State};
+use crate::formats::Moment;
+use crate::name::MAX_BYTES;
+use crate::scheduling::Time;
+
+/// The service's limit.
+const MAX_OUTPUT_BYTES: usize = 4096;
+
+#[derive(Debug, Default, PartialEq, Serialize)]
+pub(super) struct Report {
+    pub batch: Option<String>,
+    pub id: String,
+    pub cluster: Option<String>,
+    pub state: &'static str,
+    pub claimant: Option<String>,
+    pub started_at: Option<Moment>,
+    pub ended_at: Option<Moment>,
+    pub outcome: Option<Outcome>,
+    pub exit_code: Option<i32>,
+    pub external_id: Option<String>,
+    pub output: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub refused: Option<bool>,
+    pub reason: Option<String>,
+}
+
+impl Report {
+    fn of(job: &Job, state: &'static str) -> Self {
+        Self { batch: job.batch.clone(), id: job.id.clone(), cluster: job.cluster.clone(), state, ..Self::default() }
+    }
+
+    pub fn claim(job: &Job, claimant: &str, number: Option<&str>) -> Self {
+        let external_id = number.map(|number| one_line(number, MAX_BYTES));
+        Self { claimant: Some(claimant.into()), external_id, ..Self::of(job, "queued") }
+    }
+
+    /// For a job that has certainly not started. A batch's job cannot be returned, and ends.
+    pub fn refusal(job: &Job, claimant: &str, why: &str, now: Time) -> Self {
+        let report = match job.batch {
+            Some(_) => Self::end(job, now, now, Outcome::Refused),
+            None => Self { claimant: Some(claimant.into()), refused: Some(true), ..Self::of(job, "returned") },
+        };
+        report.because(&format!("refused: {why}"))
+    }
+
+    /// What has changed for a claimed job, if anything. `local` must have been seen after `job` was read.
+    pub fn update(job: &Job, local: Option<&LocalJob>, now: Time) -> Option<Self> {
+        let was_running = job.state == State::Running;
+        let lost = |why: &str| {
+            let start = job.starts_at.filter(|_| was_running).map_or(now, |start| start.0);
+            Some(Self::end(job, start, now, Outcome::Lost).because(&format!("lost: {why}")))
+        };
+        let Some(local @ LocalJob { number, stage, .. }) = local else {
+            let doubt = if was_running { "how it ended" } else { "whether it ran" };
+            return lost(&format!("the cluster no longer lists the job, and it is not known {doubt}"));
+        };
+        match *stage {
+            Stage::Running { .. } if was_running => None,
+            Stage::Running { start } => {
+                Some(Self { started_at: Some(Moment(start)), ..Self::of(job, "running") }.about(local))
+            }
+            // It was requeued, or the controller has gone back to an older state.
+            _ if was_running && !stage.has_started() => lost(&format!("job {number} had started and is pending again")),
+            Stage::Ended(End { start, time, outcome, exit_code, ref reason }) => {
+                let report = Self { exit_code, ..Self::end(job, start.unwrap_or(time), time, outcome) };
+                Some(report.about(local).because(&format!("{reason} (job {number})")))
+            }
+            Stage::Refused(ref why) => Some(Self::refusal(job, &local.name, &format!("{why} (job {number})"), now)),
+            Stage::Held | Stage::Pending { .. } | Stage::Unrunnable => None,
+        }
+    }
+
+    fn end(job: &Job, start: Time, end: Time, outcome: Outcome) -> Self {
+        let (started_at, ended_at) = (Some(Moment(start)), Some(Moment(end.max(start))));
+        Self { started_at, ended_at, outcome: Some(outcome), ..Self::of(job, "ended") }
+    }
+
+    fn about(self, local: &LocalJob) -> Self {
+        let output = local.output.as_deref().filter(|_| local.stage.has_started());
+        let output = output.map(|path| one_line(path, MAX_OUTPUT_BYTES));
+        Self { external_id: Some(one_line(&local.number, MAX_BYTES)), output, ..self }
+    }
+
+    fn because(self, reason: &str) -> Self {
+        Self { reason: Some(one_line(reason, MAX_BYTES)), ..self }
+    }
+}
+
+/// Fits a text to the service's rules, as one that breaks them would fail every report beside it.
+fn one_line(text: &str, bytes: usize) -> String {
+    let line = text.replace(char::is_control, " ");
+    line[..line.floor_char_boundary(bytes)].into()
+}
+
+/// Sends and logs the reports. Returns for each whether the service took it.
+pub(super) fn send(api: &Api, reports: &[Report]) -> Result<Vec<bool>> {
+    let rejections = api.report(reports)?;
+    let log = |(index, report): (usize, &Report)| {
+        let Report { batch, id, state, external_id, reason, .. } = report;
+        let rejection = rejections.iter().find(|rejection| rejection.index == index);
+        match rejection {
+            Some(rejection) => tracing::warn!(batch, id, reason = rejection.reason, "not taken as {state}"),
+            None => tracing::info!(batch, id, external_id, reason, "{state}"),
+        }
+        rejection.is_none()
+    };
+    Ok(reports.iter().enumerate().map(log).collect())
+}

@@ -1,0 +1,50 @@
+//! The options that the operator gives `sbatch`, on the dispatcher's command line and in the script.
+
+/// They exclude each other, even where one is in the script.
+pub(super) const MEMORY_OPTIONS: [&str; 3] = ["--mem", "--mem-per-cpu", "--mem-per-gpu"];
+
+pub(crate) struct SbatchOptions {
+    pub(super) partition: Option<String>,
+    pub(super) account: Option<String>,
+    /// From `--sbatch-options`.
+    pub(super) given: Vec<String>,
+    /// The words of the script's `#SBATCH` lines.
+    pub(super) directives: Vec<String>,
+}
+
+impl SbatchOptions {
+    pub fn new(partition: Option<String>, account: Option<String>, given: &str, script: &str) -> Result<Self, String> {
+        let given: Vec<_> = given.split_whitespace().map(String::from).collect();
+        // `sbatch` would take a bare word for the script, and our options for its arguments.
+        if let Some(word) = given.iter().find(|option| !option.starts_with("--") || option.len() == 2) {
+            return Err(format!("--sbatch-options has {word:?}; write each option like --qos=grid"));
+        }
+        let header = script.lines().take_while(|line| line.trim().is_empty() || line.trim_start().starts_with('#'));
+        let lines = header.filter_map(|line| line.strip_prefix("#SBATCH"));
+        let words = lines.flat_map(|line| line.split_whitespace().take_while(|word| !word.starts_with('#')));
+        let options = Self { partition, account, given, directives: words.map(String::from).collect() };
+        for (names, harm) in [
+            (&["--array", "-a"][..], "would run each job several times"),
+            (&["--wait", "-W"], "would never return for a held job"),
+        ] {
+            if options.has(names) {
+                return Err(format!("sbatch {} {harm}; remove it from --sbatch-options and the script", names[0]));
+            }
+        }
+        Ok(options)
+    }
+
+    /// Whether any of these options is given, in either place.
+    pub(super) fn has(&self, names: &[&str]) -> bool {
+        self.given.iter().chain(&self.directives).any(|word| names.iter().any(|name| is_option(word, name)))
+    }
+
+    /// The reservation that jobs are submitted to.
+    pub(super) fn reservation(&self) -> Option<&str> {
+        self.given.iter().find_map(|option| option.strip_prefix("--reservation="))
+    }
+}
+
+pub(super) fn is_option(word: &str, name: &str) -> bool {
+    word.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with('=') || !name.starts_with("--"))
+}

@@ -1,0 +1,173 @@
+//! The partition that jobs go to, and its nodes. Partitions overlap, so others' work is told by its nodes.
+
+use std::collections::HashMap;
+use std::ops::RangeInclusive;
+
+use super::command::ask;
+use super::config::Config;
+use super::fields::{Record, count, gpus, time_limit, tres};
+use super::hostlist::expand;
+use crate::dispatch::error::{Error, Result};
+use crate::dispatch::resources::Resources;
+use crate::dispatch::system::Reservation;
+use crate::scheduling::Time;
+
+/// Parts of a node's state that keep new jobs off it.
+const OUT_OF_SERVICE: [&str; 7] = ["DOWN", "DRAIN", "FAIL", "FUTURE", "INVALID_REG", "NOT_RESPONDING", "UNKNOWN"];
+
+/// Several partitions count as one, with the widest of their limits. Processors are Slurm's CPUs here.
+#[derive(Default)]
+pub(super) struct Partition {
+    pub names: Vec<String>,
+    nodes: HashMap<String, Node>,
+    is_up: bool,
+    /// Slurm never shares a core between jobs.
+    pub cpus_per_core: u64,
+    pub max_time: Option<Time>,
+    /// How many nodes a job may have.
+    pub node_limits: Option<RangeInclusive<u64>>,
+    /// Whether every job gets whole nodes or sockets.
+    pub is_exclusive: bool,
+    /// Whether Slurm sets memory aside for jobs.
+    pub allocates_memory: bool,
+    /// MiB for each CPU of a job that names no memory, where Slurm would give it whole nodes' memory.
+    pub missing_default_memory: Option<u64>,
+}
+
+struct Node {
+    total: Resources,
+    allocated: Resources,
+    cpus_per_core: u64,
+    is_in_service: bool,
+}
+
+impl Partition {
+    /// `wanted` are names with commas between, or else it is the default partition.
+    pub fn read(wanted: Option<&str>, config: &Config) -> Result<Self> {
+        let show = |what| ask("scontrol", &["--all", "--details", "--oneliner", "show", what]);
+        Self::parse(&show("partition")?, &show("node")?, wanted, config)
+    }
+
+    pub fn parse(partitions: &str, nodes: &str, wanted: Option<&str>, config: &Config) -> Result<Self> {
+        let is_wanted = |record: &Record| match wanted {
+            Some(names) => names.split(',').any(|name| name == record.text("PartitionName")),
+            None => record.text("Default") == "YES",
+        };
+        let records: Vec<_> = Record::all(partitions, "PartitionName").filter(is_wanted).collect();
+        let each = |key| records.iter().map(move |record| record.text(key));
+        let numbers = |key| records.iter().map(move |record| record.number(key));
+        let names: Vec<_> = each("PartitionName").map(String::from).collect();
+        let open = records.iter().filter(|record| record.text("State") == "UP");
+        let open: Vec<_> = open.map(|record| record.text("PartitionName")).collect();
+
+        let node = |record: Record| {
+            let partitions = || record.text("Partitions").split(',');
+            let is_open = partitions().any(|name| open.contains(&name));
+            let is_inside = partitions().any(|name| names.iter().any(|own| own == name));
+            is_inside.then(|| (record.text("NodeName").into(), Node::parse(record, is_open)))
+        };
+        let nodes: HashMap<_, _> = Record::all(nodes, "NodeName").filter_map(node).collect();
+        if nodes.is_empty() {
+            return Err(Error::Refused(match wanted {
+                Some(name) => format!("Slurm shows no nodes in a partition {name:?}"),
+                None => "Slurm shows no default partition with nodes; give --partition".into(),
+            }));
+        }
+
+        let allocates = |unit| each("SelectTypeParameters").chain([&*config.allocates]).any(|all| all.contains(unit));
+        let has_default_memory = config.has_default_memory
+            || numbers("DefMemPerCPU").chain(numbers("DefMemPerNode")).any(|size| size > Some(0));
+        let memory_per_cpu = nodes.values().map(|node| node.total.memory / node.total.processors.max(1));
+        let limits = numbers("MaxMemPerCPU").chain([config.max_memory_per_cpu]).flatten();
+        let memory_per_cpu = memory_per_cpu.chain(limits).filter(|&size| size > 0).min();
+        let most_nodes = numbers("MaxNodes").map(|most| most.unwrap_or(u64::MAX).min(nodes.len() as u64)).max();
+        Ok(Self {
+            is_up: !open.is_empty(),
+            cpus_per_core: nodes.values().map(|node| node.cpus_per_core).min().unwrap_or(1),
+            max_time: each("MaxTime").map(time_limit).collect::<Option<Vec<_>>>().and_then(|all| all.into_iter().max()),
+            node_limits: most_nodes.map(|most| numbers("MinNodes").flatten().min().unwrap_or(0)..=most),
+            is_exclusive: config.is_linear
+                || allocates("SOCKET")
+                || each("OverSubscribe").any(|how| how == "EXCLUSIVE"),
+            allocates_memory: allocates("MEMORY"),
+            missing_default_memory: memory_per_cpu.filter(|_| allocates("MEMORY") && !has_default_memory),
+            names,
+            nodes,
+        })
+    }
+
+    /// Why no job can start, if none can.
+    pub fn closed(&self) -> Option<String> {
+        let name = self.names.join(",");
+        if !self.is_up {
+            return Some(format!("the partition {name} is not up"));
+        }
+        self.nodes.values().all(|node| !node.is_in_service).then(|| format!("no node of {name} is in service"))
+    }
+
+    pub fn total(&self) -> Resources {
+        self.nodes.values().map(|node| node.total).sum()
+    }
+
+    pub fn allocated(&self) -> Resources {
+        self.nodes.values().map(|node| node.allocated).sum()
+    }
+
+    /// What no job holds of the nodes that are down or drained.
+    pub fn out_of_service(&self) -> Resources {
+        self.nodes.values().filter(|node| !node.is_in_service).map(|node| node.total.minus(node.allocated)).sum()
+    }
+
+    pub fn cores(&self) -> u64 {
+        self.total().processors / self.cpus_per_core
+    }
+
+    /// How much of `resources` is on these nodes, if they are spread evenly over the nodes of `list`.
+    pub fn share(&self, resources: Resources, list: &str) -> Resources {
+        let nodes = expand(list);
+        resources.fraction(nodes.iter().filter(|node| self.nodes.contains_key(*node)).count(), nodes.len())
+    }
+
+    /// From `scontrol --oneliner show reservation`.
+    pub fn reservations(&self, listing: &str) -> impl Iterator<Item = Reservation> {
+        Record::all(listing, "ReservationName").filter_map(|record| self.reservation(record))
+    }
+
+    fn reservation(&self, record: Record) -> Option<Reservation> {
+        let (name, _) = record.0.strip_prefix("ReservationName=")?.split_once(" StartTime=")?;
+        let (processors, list) = (count(tres(record.text("TRES"), "cpu")?)?, record.text("Nodes"));
+        let cores = self.share(Resources { processors, ..Resources::default() }, list);
+        let nodes: Resources = expand(list).iter().filter_map(|name| Some(self.nodes.get(name)?.total)).sum();
+        let resources = if cores.processors >= nodes.processors { nodes } else { cores };
+        Some(Reservation {
+            name: name.into(),
+            resources,
+            start: record.number("StartTime")?,
+            end: record.number("EndTime")?,
+        })
+    }
+}
+
+impl Node {
+    fn parse(record: Record, is_in_open_partition: bool) -> Self {
+        let number = |key| record.number(key).unwrap_or(0);
+        // A node whose memory is not configured has 1 MiB.
+        let memory = Some(number("RealMemory").saturating_sub(number("MemSpecLimit"))).filter(|&size| size > 1);
+        let cores = number("Sockets") * number("CoresPerSocket");
+        Self {
+            total: Resources {
+                processors: record.number("CPUEfctv").unwrap_or(number("CPUTot")),
+                memory: memory.unwrap_or(0),
+                gpus: gpus(record.text("Gres")),
+            },
+            allocated: Resources {
+                processors: number("CPUAlloc"),
+                memory: number("AllocMem"),
+                gpus: gpus(record.text("GresUsed")),
+            },
+            cpus_per_core: (number("CPUTot") / cores.max(1)).clamp(1, number("ThreadsPerCore").max(1)),
+            is_in_service: is_in_open_partition
+                && !record.text("State").split('+').any(|flag| OUT_OF_SERVICE.contains(&flag)),
+        }
+    }
+}

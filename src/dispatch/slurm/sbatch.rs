@@ -1,0 +1,176 @@
+//! Writing a submission as an `sbatch` command.
+
+use std::process::Command;
+
+use super::command::{command, run, written};
+use super::config::Config;
+use super::options::{MEMORY_OPTIONS, SbatchOptions, is_option};
+use super::partition::Partition;
+use crate::dispatch::error::{Error, Result};
+use crate::dispatch::resources::Resources;
+use crate::dispatch::system::{Program, Reservation, Submission};
+use crate::scheduling::Time;
+
+/// Slurm's own words for failures that are about the moment, and not about the job. A site's filter can say anything,
+/// "try again" too, so these are whole phrases.
+const PASSING: [&str; 12] = [
+    "Socket timed out on send/recv operation",
+    "Unable to contact slurm controller",
+    "Zero Bytes were transmitted or received",
+    "Communication connection failure",
+    "Connection refused",
+    "Connection reset by peer",
+    "Transport endpoint is not connected",
+    "Protocol authentication error",
+    "Resource temporarily unavailable",
+    "Unable to create job record, try again",
+    "in standby mode",
+    "SubmitJob",
+];
+
+/// A job is taken to start within this many seconds of its booking.
+const START_DELAY: Time = 120;
+
+pub(super) struct Sbatch<'a> {
+    pub options: &'a SbatchOptions,
+    pub config: &'a Config,
+    pub partition: &'a Partition,
+    pub reservations: &'a [Reservation],
+    pub cpus_per_processor: u64,
+}
+
+impl Sbatch<'_> {
+    pub fn submit_held(&self, submission: &Submission) -> Result<Option<String>> {
+        self.run("--hold", submission).map(|answer| job_number(&answer))
+    }
+
+    /// Whether Slurm would take the smallest job of this kind. If not, the fault lies with the account, the script or
+    /// the site.
+    pub fn takes_smallest_job(&self, kind: &Program) -> Result<bool> {
+        let program = match kind {
+            Program::Script(_) => kind.clone(),
+            Program::Command { .. } => Program::Command { arguments: vec!["true".into()], directory: ".".into() },
+        };
+        let (name, resources, variables) = ("stripsched-test".into(), Resources::default(), Vec::new());
+        let mut smallest = Submission { name, resources, start: 0, duration: 60, time_limit: 60, variables, program };
+        // A partition with GPUs may take only jobs that use one.
+        for gpus in 0..=self.partition.total().gpus.min(1) {
+            smallest.resources = Resources { processors: 1, memory: 0, gpus };
+            match self.run("--test-only", &smallest) {
+                Err(Error::Refused(_)) => {}
+                answer => return answer.map(|_| true),
+            }
+        }
+        Ok(false)
+    }
+
+    pub fn describe(&self, submission: &Submission) -> String {
+        let (sbatch, script) = self.command("--hold", submission);
+        written(&sbatch, &script)
+    }
+
+    fn run(&self, safeguard: &str, submission: &Submission) -> Result<String> {
+        let (mut sbatch, script) = self.command(safeguard, submission);
+        run(&mut sbatch, &script).map_err(|error| match error {
+            Error::Refused(why) if PASSING.iter().any(|phrase| why.contains(phrase)) => Error::Unavailable(why),
+            other => other,
+        })
+    }
+
+    /// The command and its input. The last of two options wins, so ours follow the operator's. But one of those that
+    /// lacks its value would swallow the next, so the `safeguard` that keeps the job from running goes first.
+    fn command(&self, safeguard: &str, submission: &Submission) -> (Command, String) {
+        let SbatchOptions { partition, account, given, .. } = self.options;
+        let memory = self.memory(submission);
+        let is_replaced = |word: &str| memory.is_some() && MEMORY_OPTIONS.iter().any(|name| is_option(word, name));
+        let mut sbatch = command("sbatch", &[safeguard]);
+        sbatch.args(given.iter().filter(|word| !is_replaced(word)));
+        sbatch.args(partition.iter().map(|name| format!("--partition={name}")));
+        sbatch.args(account.iter().map(|name| format!("--account={name}")));
+        sbatch.args(["--parsable", "--no-requeue", "--export=ALL", &format!("--job-name={}", submission.name)]);
+        sbatch.args(memory).args(self.gpus(submission)).args(self.tasks(submission)).args(self.times(submission));
+        sbatch.envs(submission.variables.iter().cloned());
+        match &submission.program {
+            Program::Script(path) => {
+                sbatch.arg(path);
+                (sbatch, String::new())
+            }
+            Program::Command { arguments, directory } => {
+                // Not as the script's arguments, since `sbatch` drops each of those that is a colon.
+                let names: Vec<_> = (0..arguments.len()).map(|index| format!("STRIPSCHED_ARGUMENT_{index}")).collect();
+                sbatch.envs(names.iter().zip(arguments)).env("STRIPSCHED_JOB_DIRECTORY", directory);
+                sbatch.current_dir(directory);
+                (sbatch, launcher(&names))
+            }
+        }
+    }
+
+    fn tasks(&self, submission: &Submission) -> Vec<String> {
+        let (processors, cpus) = (submission.resources.processors, self.cpus_per_processor);
+        match submission.program {
+            Program::Script(_) => vec![format!("--cpus-per-task={cpus}"), format!("--ntasks={processors}")],
+            Program::Command { .. } => {
+                vec!["--nodes=1".into(), format!("--cpus-per-task={}", processors * cpus), "--ntasks=1".into()]
+            }
+        }
+    }
+
+    /// The padding gives way to the partition's limit and to a reservation, but the booked time does not.
+    fn times(&self, submission: &Submission) -> Vec<String> {
+        let least = submission.duration.div_ceil(60).max(1);
+        let most = self.partition.max_time.map_or(u64::MAX, |seconds| seconds / 60);
+        let padded = submission.time_limit.div_ceil(60).min(most).max(least);
+        let run = submission.start..=submission.start + START_DELAY + 60 * padded;
+        // Backfill can cut a limit to `--time-min` even with nothing in the way, so not every job gets one.
+        let meets_reservation = self.reservations.iter().any(|reservation| run.contains(&reservation.start));
+        [format!("--time={padded}")]
+            .into_iter()
+            .chain(meets_reservation.then(|| format!("--time-min={least}")))
+            .collect()
+    }
+
+    fn memory(&self, submission: &Submission) -> Option<String> {
+        let Resources { processors, memory, gpus } = submission.resources;
+        let is_script = matches!(submission.program, Program::Script(_));
+        let is_among = |words: &[String], name: &str| words.iter().any(|word| is_option(word, name));
+        let is_in_script = |name: &str| is_script && is_among(&self.options.directives, name);
+        if memory == 0 {
+            let is_given = MEMORY_OPTIONS.iter().any(|name| is_in_script(name) || is_among(&self.options.given, name));
+            return self
+                .partition
+                .missing_default_memory
+                .filter(|_| !is_given)
+                .map(|size| format!("--mem-per-cpu={size}M"));
+        }
+        // Slurm refuses any request for memory if its nodes' is not configured.
+        (self.partition.total().memory > 0).then(|| {
+            if !is_script || is_in_script("--mem") {
+                format!("--mem={memory}M")
+            } else if is_in_script("--mem-per-gpu") {
+                format!("--mem-per-gpu={}M", memory.div_ceil(gpus.max(1)))
+            } else {
+                format!("--mem-per-cpu={}M", memory.div_ceil((processors * self.cpus_per_processor).max(1)))
+            }
+        })
+    }
+
+    fn gpus(&self, submission: &Submission) -> Vec<String> {
+        match submission.resources.gpus {
+            0 => Vec::new(),
+            gpus if self.config.has_gpus_per_job => vec![format!("--gpus={gpus}")],
+            gpus => vec![format!("--gres=gpu:{gpus}"), "--nodes=1".into()],
+        }
+    }
+}
+
+/// A script that runs the command whose arguments are in these variables. It has no text of the submitter's.
+fn launcher(variables: &[String]) -> String {
+    let values: String = variables.iter().map(|name| format!(" \"${name}\"")).collect();
+    let names = variables.join(" ");
+    format!("#!/bin/sh\ncd \"$STRIPSCHED_JOB_DIRECTORY\" || exit\nset --{values}\nunset {names}\nexec \"$@\"\n")
+}
+
+/// From `NUMBER` or `NUMBER;CLUSTER`, which a site's wrapper may put text around.
+fn job_number(answer: &str) -> Option<String> {
+    answer.lines().rev().find_map(|line| line.split(';').next()?.parse::<u32>().ok()).map(|number| number.to_string())
+}
