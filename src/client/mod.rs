@@ -89,7 +89,7 @@ impl Client {
         let request = request.map_err(|error| Error::refused(format!("cannot ask {server}: {error}")))?;
         let request = self.agent.configure_request(request).timeout_global(Some(self.timeout)).build();
 
-        let no_answer = |error| Error::unanswered(format!("no answer from {server}: {error}"));
+        let no_answer = |error| Error::unanswered(server, &error);
         let (head, mut body) = self.agent.run(request).map_err(no_answer)?.into_parts();
         let text = body.with_config().limit(MAX_ANSWER_BYTES).read_to_string().map_err(no_answer)?;
         if head.status.is_success() {

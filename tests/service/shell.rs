@@ -189,7 +189,9 @@ fn a_wrong_address_token_or_job_gets_one_line() {
         assert_one_line(run_as("nobody", line), "401");
         let at = |url: String| run(command("", line).env("STRIPSCHED_SERVER", url));
         assert_one_line(at(server.address.clone()), "must be like https://");
+        assert_one_line(at(format!("https://{}", server.address)), "no answer from https://");
     }
+    assert_eq!(run(&mut command("", &format!("status --retry-for 0 --server https://{}", server.address))).0, 75);
     assert_one_line(run_as("a-reader", "cancel a b"), "403");
     assert_one_line(run_as("user-ada", "cancel a"), "403");
     assert_one_line(run_as("user-ada", "status b"), "\"b\"");

@@ -59,6 +59,10 @@ impl Service {
     pub fn call<T>(&self, request: impl Fn(&Client) -> client::Result<T>) -> client::Result<T> {
         loop {
             match request(&self.client) {
+                Err(mut error) if error.suggests_wrong_address && !self.trusts_address() => {
+                    error.may_pass = false;
+                    return Err(error);
+                }
                 Err(error) if error.may_pass => sleep(self.pause_after(&error).ok_or(error)?),
                 answer => {
                     self.note_answer();
@@ -92,6 +96,12 @@ impl Service {
         // A token without the right, or another program at the address, refuses every job in the same words.
         messages.dedup();
         Ok((jobs, if messages.is_empty() { Ok(()) } else { Err(Failure { messages, exit_code: 1 }) }))
+    }
+
+    /// Only a command's first request can blame the address, and not even that if the user gave `--retry-for`.
+    fn trusts_address(&self) -> bool {
+        let has_asked = self.contact.lock().is_ok_and(|contact| contact.has_answered || contact.away_since.is_some());
+        has_asked || self.retry_for.is_some()
     }
 
     /// `None` if it is time to give up.
