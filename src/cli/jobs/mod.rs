@@ -9,6 +9,8 @@ mod wait;
 
 use std::process::ExitCode;
 
+use crate::name::Name;
+
 /// `EX_TEMPFAIL` of sysexits.h, by which a script tells an outage from a refusal.
 const SERVICE_IS_AWAY: u8 = 75;
 
@@ -19,9 +21,21 @@ pub(super) enum Command {
     /// Show jobs, and why they wait
     Status(status::Arguments),
     /// Cancel jobs
-    Cancel(cancel::Arguments),
+    Cancel(NamedJobs),
     /// Wait until jobs have ended, and exit as the first of them that did not succeed
-    Wait(wait::Arguments),
+    Wait(NamedJobs),
+}
+
+#[derive(clap::Args)]
+pub(super) struct NamedJobs {
+    /// The jobs, as submit printed them
+    #[arg(required = true, value_parser = Name::new, value_name = "ID")]
+    ids: Vec<Name>,
+    /// The live batch that the jobs belong to
+    #[arg(long, value_parser = Name::new, value_name = "NAME")]
+    batch: Option<Name>,
+    #[command(flatten)]
+    service: service::ServiceOptions,
 }
 
 /// The lines for standard error, and the exit code.

@@ -3,30 +3,17 @@
 use std::thread::sleep;
 use std::time::Duration;
 
-use super::service::{REQUEST_TIMEOUT, Service, ServiceOptions, job_path, job_paths};
+use super::service::{REQUEST_TIMEOUT, Service, job_path, job_paths};
 use super::terminal::{summary, tell};
-use super::{Failure, Result};
+use super::{Failure, NamedJobs, Result};
 use crate::client::{Job, Outcome, State};
-use crate::name::Name;
 
 /// How long the service may hold one request. Proxies commonly cut a silent one after 30 or 60 seconds.
 const LONG_POLL: Duration = Duration::from_secs(20);
 /// A service that is shutting down holds no request, and must not be flooded for it.
 const PAUSE_BETWEEN_POLLS: Duration = Duration::from_millis(200);
 
-#[derive(clap::Args)]
-pub(in crate::cli) struct Arguments {
-    /// The jobs to wait for
-    #[arg(required = true, value_parser = Name::new, value_name = "ID")]
-    ids: Vec<Name>,
-    /// The live batch that the jobs belong to
-    #[arg(long, value_parser = Name::new, value_name = "NAME")]
-    batch: Option<Name>,
-    #[command(flatten)]
-    service: ServiceOptions,
-}
-
-pub(super) fn run(arguments: &Arguments) -> Result {
+pub(super) fn run(arguments: &NamedJobs) -> Result {
     let (service, paths) = (arguments.service.connect()?, job_paths(&arguments.ids, arguments.batch.as_ref()));
     // A wrong id is told now, and not hours later when its turn comes.
     let (jobs, refusals) = service.call_for_each(&paths, |client, path| client.get(path))?;
