@@ -1,6 +1,7 @@
 //! Backfilling: a single job that fits now, without taking another's slot, is due now.
 
-use std::ops::Bound::{Excluded, Unbounded};
+use std::collections::BTreeSet;
+use std::ops::Bound::{Excluded, Included, Unbounded};
 
 use super::Calendar;
 use super::job::{Job, JobKey, Slot, State};
@@ -9,17 +10,23 @@ use crate::scheduling::resources::Resources;
 
 impl Calendar {
     /// The shortest jobs choose first. Each that moves frees its slot, which may make room for another round.
+    /// A round looks at each size of job, and only at the jobs of that size that are short enough.
     pub(super) fn backfill(&mut self) {
         while std::mem::take(&mut self.may_backfill) {
-            let candidates = self.candidates();
-            let in_order = |key| (self.jobs[&key].duration, self.jobs[&key].needs.processors(), key);
-            let mut candidates: Vec<_> = candidates.into_iter().map(in_order).collect();
-            candidates.sort_unstable();
-            candidates.dedup();
-            for (.., key) in candidates {
-                if let Some(slot) = self.slot_now(&self.jobs[&key].clone()) {
+            let in_order = |calendar: &Self, key| {
+                let job = &calendar.jobs[&key];
+                (job.duration, job.needs.processors(), key)
+            };
+            let used_now = self.used_now();
+            let first = [self.able_to_slide(&used_now), self.shortest_of_each_size(&used_now)].concat();
+            let mut candidates: BTreeSet<_> = first.into_iter().map(|key| in_order(self, key)).collect();
+            while let Some((.., key)) = candidates.pop_first() {
+                let job = self.jobs[&key].clone();
+                if let Some(slot) = self.slot_now(&job) {
                     self.set_slot(key, Some(slot));
                 }
+                let next = self.next_short_enough((job.needs, job.duration, key), &used_now);
+                candidates.extend(next.map(|key| in_order(self, key)));
             }
         }
     }
@@ -45,36 +52,61 @@ impl Calendar {
         slots.min().map(|(run_time, .., name)| Slot::new(name.clone(), now..now + run_time))
     }
 
-    /// The jobs that are not due and may fit now. Finding them takes a look at each size of job, not at each job.
-    fn candidates(&mut self) -> Vec<JobKey> {
-        let (now, Self { clusters, jobs, by_size, .. }) = (self.now(), self);
-        let Some(&(narrowest, ..)) = by_size.first() else { return Vec::new() };
-        let narrowest = Resources::of_processors(narrowest.processors());
-        let horizon = now..now + Time::from(MAX_DURATION);
-        let (mut candidates, mut with_room) = (Vec::new(), Vec::new());
-        for bookings in clusters.values_mut() {
-            let free_until = bookings.timeline.free_until(bookings.limit_beside(narrowest), horizon.clone());
-            if free_until > now {
-                // These may slide forward into a gap that is shorter than they are.
-                let next = bookings.queue.range((now + 1, JobKey::MIN)..=(free_until, JobKey::MAX));
-                candidates.extend(next.map(|&(_, key)| key));
-                with_room.push((bookings.timeline.peak(now..now + 1), bookings));
+    /// For each cluster, what is used now. It is `None` if not even the narrowest waiting job has room.
+    fn used_now(&mut self) -> Vec<Option<Resources>> {
+        let (now, narrowest) = (self.now(), self.narrowest());
+        let used = self.clusters.values_mut().map(|bookings| {
+            let limit = bookings.limit_beside(narrowest?);
+            Some(bookings.timeline.peak(now..now + 1)).filter(|used| used.fits(limit))
+        });
+        used.collect()
+    }
+
+    fn narrowest(&self) -> Option<Resources> {
+        self.by_size.first().map(|(needs, ..)| Resources::of_processors(needs.processors()))
+    }
+
+    /// The jobs that have room from now to their own slots, which may be a gap that is shorter than they are.
+    fn able_to_slide(&mut self, used_now: &[Option<Resources>]) -> Vec<JobKey> {
+        let (now, narrowest, mut found) = (self.now(), self.narrowest(), Vec::new());
+        for (bookings, used) in self.clusters.values_mut().zip(used_now) {
+            let Some((used, narrowest)) = used.zip(narrowest) else { continue };
+            let horizon = now..now + Time::from(MAX_DURATION);
+            let free_until = bookings.timeline.free_until(bookings.limit_beside(narrowest), horizon);
+            for &(start, key) in bookings.queue.range((now + 1, JobKey::MIN)..=(free_until, JobKey::MAX)) {
+                let job = &self.jobs[&key];
+                let limit = bookings.limit_beside(job.needs);
+                let needed = now..start.min(now + bookings.cluster.speed.run_time(job.duration));
+                if used.fits(limit) && job.not_before <= now && bookings.timeline.is_free(limit, needed) {
+                    found.push(key);
+                }
             }
         }
-        with_room.retain(|(_, bookings)| bookings.is_open());
+        found
+    }
 
-        let mut next = by_size.first().filter(|_| !with_room.is_empty());
+    fn shortest_of_each_size(&mut self, used_now: &[Option<Resources>]) -> Vec<JobKey> {
+        let (mut found, mut next) = (Vec::new(), self.by_size.first().filter(|_| used_now.iter().any(Option::is_some)));
         while let Some(&(needs, ..)) = next {
-            let longest = with_room.iter_mut().filter_map(|(used, bookings)| {
-                let limit = Some(bookings.limit_beside(needs)).filter(|&limit| used.fits(limit))?;
-                Some(bookings.cluster.speed.done_within(bookings.timeline.free_until(limit, horizon.clone()) - now))
-            });
-            let longest = longest.max().unwrap_or(0).min(MAX_DURATION.into()) as u32;
-            candidates
-                .extend(by_size.range((needs, 0, JobKey::MIN)..=(needs, longest, JobKey::MAX)).map(|&(.., key)| key));
-            next = by_size.range((Excluded((needs, u32::MAX, JobKey::MAX)), Unbounded)).next();
+            found.extend(self.next_short_enough((needs, 0, JobKey::MIN), used_now));
+            next = self.by_size.range((Excluded((needs, u32::MAX, JobKey::MAX)), Unbounded)).next();
         }
-        candidates.retain(|key| jobs[key].block().start > now && jobs[key].not_before <= now);
-        candidates
+        found
+    }
+
+    /// The next job in `by_size` with the same needs that is not due, if some cluster has room now for so long.
+    fn next_short_enough(&mut self, after: (Resources, u32, JobKey), used_now: &[Option<Resources>]) -> Option<JobKey> {
+        let (now, (needs, shortest, _)) = (self.now(), after);
+        let longest = self.clusters.values_mut().zip(used_now).filter_map(|(bookings, &used)| {
+            let (used, limit) = (used?, bookings.limit_beside(needs));
+            (used.fits(limit) && bookings.is_open()).then(|| {
+                let free_until = bookings.timeline.free_until(limit, now..now + Time::from(MAX_DURATION));
+                bookings.cluster.speed.done_within(free_until - now).min(MAX_DURATION.into()) as u32
+            })
+        });
+        let longest = longest.max().filter(|&longest| longest >= shortest)?;
+        let mut keys =
+            self.by_size.range((Excluded(after), Included((needs, longest, JobKey::MAX)))).map(|&(.., key)| key);
+        keys.find(|key| self.jobs[key].block().start > now && self.jobs[key].not_before <= now)
     }
 }

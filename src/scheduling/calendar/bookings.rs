@@ -19,6 +19,8 @@ pub(super) struct ClusterBookings {
     pub timeline: Timeline,
     /// The waiting and queued single jobs, by start.
     pub queue: BTreeSet<(Time, JobKey)>,
+    /// The same, by the latest start that their slack allows.
+    pub by_latest_start: BTreeSet<(Time, JobKey)>,
     /// The running jobs of both kinds, by end.
     pub running: BTreeSet<(Time, JobKey)>,
     /// What holds processor numbers: batches' jobs in any state, and reservations.
@@ -27,8 +29,8 @@ pub(super) struct ClusterBookings {
 
 impl ClusterBookings {
     pub fn of_unknown_cluster(name: &str) -> Self {
-        let (timeline, queue, running, numbered) = Default::default();
-        Self { cluster: Cluster::new(name, 0), is_deleted: true, timeline, queue, running, numbered }
+        let (timeline, queue, by_latest_start, running, numbered) = Default::default();
+        Self { cluster: Cluster::new(name, 0), is_deleted: true, timeline, queue, by_latest_start, running, numbered }
     }
 
     /// Whether single jobs may wait on it.
@@ -110,6 +112,7 @@ impl Calendar {
             set_membership(&mut bookings.numbered, key, is_member);
         } else if !job.state.is_fixed() {
             set_membership(&mut bookings.queue, (slot.start, key), is_member);
+            set_membership(&mut bookings.by_latest_start, (slot.start + Time::from(slot.slack), key), is_member);
             set_membership(&mut self.by_size, (job.needs, job.duration, key), is_member);
         }
     }

@@ -53,7 +53,7 @@ impl Calendar {
         self.extend_overruns();
         let disturbed = self.disturbances().into_iter().map(|(cluster, disturbance)| {
             let batch_jobs = self.batch_queue(&cluster, disturbance, replanning.keep_order, at);
-            let until = self.count_conflicts_until(&cluster, disturbance.until, at).max(batch_jobs.conflicts_until);
+            let until = self.late_or_overbooked_until(&cluster, disturbance.until, at).max(batch_jobs.conflicts_until);
             let displaced = until.map_or(Vec::new(), |until| self.push_back(&cluster, batch_jobs, until));
             (cluster, displaced)
         });
@@ -77,8 +77,8 @@ impl Calendar {
 
     /// The slots of a cluster's single jobs that should have started by `now`, slack and all.
     pub(super) fn missed_slots(&self, cluster: &Name, now: Time) -> impl Iterator<Item = &Slot> {
-        let due = self.clusters[cluster].queue.range(..(now, JobKey::MIN));
-        due.filter_map(|(_, key)| self.jobs[key].held_slot()).filter(move |slot| slot.times_at(now).start < now)
+        let missed = self.clusters[cluster].by_latest_start.range(..(now, JobKey::MIN));
+        missed.filter_map(|(_, key)| self.jobs[key].held_slot())
     }
 
     fn disturbances(&self) -> BTreeMap<Name, Disturbance> {
@@ -108,8 +108,8 @@ impl Calendar {
         found
     }
 
-    /// The jobs that start from this time on are neither late nor short of room by count. `None` if no job is.
-    fn count_conflicts_until(&mut self, cluster: &Name, disturbed_until: Time, at: Time) -> Option<Time> {
+    /// Only the jobs that start before this time may be late or exceed the cluster's capacity. `None` if no job does.
+    fn late_or_overbooked_until(&mut self, cluster: &Name, disturbed_until: Time, at: Time) -> Option<Time> {
         let (now, bookings) = (self.now(), self.bookings_on(cluster));
         if !bookings.timeline.is_free(bookings.cluster.capacity(), at.min(now)..disturbed_until) {
             return Some(disturbed_until.max(now));
