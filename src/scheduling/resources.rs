@@ -51,6 +51,11 @@ impl Resources {
         Self::new(processors, 0, 0)
     }
 
+    pub fn with_processors(mut self, processors: u32) -> Self {
+        self.0[Resource::Processors as usize] = processors.into();
+        self
+    }
+
     /// What a cluster has. One without `memory` does not count it.
     pub fn capacity(processors: u32, memory: Option<u64>, gpus: u32) -> Self {
         Self::new(processors, memory.unwrap_or(UNLIMITED as u64), gpus)
@@ -78,7 +83,8 @@ impl Resources {
         Resource::ALL.into_iter().filter(move |&resource| self[resource] > room[resource])
     }
 
-    /// The most of this capacity that others may use beside a job. What the job does not need cannot stop it.
+    /// The most that others may use beside a job: this capacity less the job's needs. A resource that the job does not
+    /// need is unlimited, so that overbooking it does not hold the job up.
     pub fn limit_beside(self, needs: Self) -> Self {
         self.combine(needs, |capacity, needed| if needed == 0 { UNLIMITED } else { capacity - needed })
     }

@@ -153,6 +153,16 @@ fn a_reservation_keeps_gpus_and_names_the_single_jobs_in_its_way() {
 }
 
 #[test]
+fn a_reservation_of_all_processors_keeps_its_gpus_when_the_cluster_grows() {
+    let server = one_cluster(&[]);
+    server.change_cluster("a", json!({"gpus": 2})).expect(200);
+    server.reserve("a", "r", with(during(0, 5000), json!({"gpus": 2}))).expect(201);
+    server.change_cluster("a", json!({"processors": 100})).expect(200);
+    let reservations = server.get("/v1/calendar").expect(200)["bookings"].take();
+    assert!(includes(&reservations, &json!([{"processors": 100, "gpus": 2}])), "{reservations}");
+}
+
+#[test]
 fn a_batch_is_not_booked_over_a_job_that_has_run_past_its_end() {
     let server = Server::start(&["--live"]);
     server.add_clusters(&[("a", 8)]);

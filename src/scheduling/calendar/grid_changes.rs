@@ -5,7 +5,6 @@ use super::job::{Job, JobKey, Kind, Slot, State};
 use crate::name::Name;
 use crate::scheduling::grid::{Cluster, Heartbeat};
 use crate::scheduling::model::Time;
-use crate::scheduling::resources::Resources;
 
 impl Calendar {
     /// After an outage, gives each online cluster its `valid_for` again from `time`. Returns those clusters.
@@ -29,10 +28,11 @@ impl Calendar {
     }
 
     pub(super) fn record_cluster(&mut self, cluster: Cluster) {
-        let (name, all_processors) = (Name::trusted(&cluster.name), Resources::of_processors(cluster.processors));
+        let (name, processors) = (Name::trusted(&cluster.name), cluster.processors);
         self.load_cluster(&name, Some(cluster));
         for key in self.keys_on(&name, |job| job.kind == Kind::Reservation { is_whole: true }) {
-            self.set(key, Some(Job { needs: all_processors, ..self.jobs[&key].clone() }));
+            let reservation = &self.jobs[&key];
+            self.set(key, Some(Job { needs: reservation.needs.with_processors(processors), ..reservation.clone() }));
         }
         self.changed_clusters.insert(name);
     }
