@@ -40,14 +40,15 @@ def seconds(duration: str) -> int:
     return sum(int(count) * SECONDS[unit] for count, unit in re.findall(r"(\d+)([dhms])", duration))
 
 
-def over_easy(lines: list[str], grid: dict[str, int], load: str) -> Ratios:
+def over_easy(lines: list[str], grid: dict[str, int], load: str) -> Ratios | None:
+    """None if no job waits under either."""
     with tempfile.NamedTemporaryFile("w", suffix=".csv") as clusters:
         clusters.write("name,processors\n" + "".join(f"{name},{width}\n" for name, width in grid.items()))
         clusters.flush()
         options = ["--no-batches", "--clusters", clusters.name, *(["--load", str(int(load) / 100)] if load else [])]
         table = subprocess.check_output([BINARY, "simulate", *options, "-"], input="".join(lines), text=True)
-    pairs = zip(figures(table, "single jobs"), figures(table, "EASY"), strict=True)
-    return [max(ours, 1) / max(theirs, 1) for ours, theirs in pairs]
+    ours, theirs = figures(table, "single jobs"), figures(table, "EASY")
+    return [max(a, 1) / max(b, 1) for a, b in zip(ours, theirs, strict=True)] if ours[2] or theirs[2] else None
 
 
 def show(name: str, ratios: Ratios) -> None:
@@ -60,9 +61,9 @@ def main(folder: Path) -> None:
         grid = {"only": int(row["grid"])} if row["grid"].isdigit() else read_grid(folder, row["grid"])
         lines, jobs = usable_lines(folder / "traces" / f"{row['trace']}.swf.gz", max(grid.values())), int(row["jobs"])
         for index, skip in enumerate(range(int(row["skip"]), len(lines) - jobs + 1, jobs)[: 1 + LATER_STRETCHES]):
-            ratios = over_easy(lines[skip : skip + jobs], grid, row["load"])
-            show(f"{row['trace']} from {skip} on {row['grid']}", ratios)
-            list(found.values())[index > 0].append(ratios)
+            if ratios := over_easy(lines[skip : skip + jobs], grid, row["load"]):
+                show(f"{row['trace']} from {skip} on {row['grid']}", ratios)
+                list(found.values())[index > 0].append(ratios)
     for name, stretches in found.items():
         show(f"{name}: geometric mean of {len(stretches)}", [*map(geometric_mean, zip(*stretches, strict=True))])
         show(f"{name}: worst", [*map(max, zip(*stretches, strict=True))])
