@@ -158,7 +158,7 @@ fn a_reservation_of_all_processors_keeps_its_gpus_when_the_cluster_grows() {
     server.change_cluster("a", json!({"gpus": 2})).expect(200);
     server.reserve("a", "r", with(during(0, 5000), json!({"gpus": 2}))).expect(201);
     server.change_cluster("a", json!({"processors": 100})).expect(200);
-    let reservations = server.get("/v1/calendar").expect(200)["bookings"].take();
+    let reservations = server.list("/v1/calendar", 10);
     assert!(includes(&reservations, &json!([{"processors": 100, "gpus": 2}])), "{reservations}");
 }
 
