@@ -8,7 +8,7 @@ use crate::formats::Moment;
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub(crate) struct Job {
     pub id: String,
-    /// The live batch that the job belongs to, if it is not a plain job.
+    /// The live batch that the job belongs to, if it is not a single job.
     pub batch: Option<String>,
     pub owner: Option<String>,
     pub state: State,

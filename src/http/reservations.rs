@@ -40,7 +40,7 @@ struct NewReservation {
     /// If absent, all that the cluster has or comes to have.
     #[schema(value_type = Option<u32>, minimum = 1, maximum = 100_000_000)]
     processors: Option<Processors>,
-    /// None if absent, like `gpus`.
+    /// If absent, no memory is reserved. The same goes for `gpus`.
     #[schema(inline)]
     memory: Option<Memory>,
     #[schema(inline)]

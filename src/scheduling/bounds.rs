@@ -1,4 +1,16 @@
-//! Makespans that no schedule can beat. docs/algorithms.md derives them.
+//! Makespans that no schedule can beat. The lower bound is the largest of the basic one (docs/algorithms.md) and these:
+//!
+//! - **Slots.** A cluster of width w runs at most ⌊w / t⌋ jobs that are at least t wide at a time, so their total
+//!   duration over the sum of those counts is a bound. Each job width is a threshold t. Where widths times clusters
+//!   exceed 2²⁴, the thresholds are sampled evenly, which can only weaken the bound.
+//! - **Crowding.** For each job width t, the area of the jobs at least t wide over the processors of the clusters at
+//!   least t wide is a bound. A job that leaves less than t beside it even on the widest cluster runs alone among them,
+//!   so it counts as wide as the narrowest cluster that fits it.
+//! - **Bookings.** The moment by which the processors that are not taken have had time for the area of all jobs.
+//!
+//! With speeds, each is worked out twice. Once every cluster counts as the fastest, with run times rounded up. Once
+//! each processor and slot counts in proportion to its speed, and a job's length is its run time on the fastest cluster
+//! that is wide enough. Drains, lists and duration limits only remove choices, so the bounds stay true under them.
 
 use super::grid::Cluster;
 use super::model::{Area, Block, Shape, Time};

@@ -165,8 +165,7 @@ pub(crate) enum ChunkFilter {
 }
 
 impl Session {
-    /// Each chunk's key after a time before which none of the jobs asked for starts, in that order. Only an index is
-    /// read.
+    /// For each chunk, a lower bound on the starts of its matching jobs and its key, sorted. Only an index is read.
     pub async fn find_chunks(
         &mut self,
         filter: ChunkFilter,

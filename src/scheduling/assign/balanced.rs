@@ -1,5 +1,5 @@
 //! The policy `balanced`: a guard that carries the proof, and a free choice within it.
-//! docs/algorithms.md has the proof.
+//! proofs.md, beside this file, has the proof.
 
 use super::ledger::Ledger;
 use crate::scheduling::grid::Grid;

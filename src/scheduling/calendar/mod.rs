@@ -1,12 +1,13 @@
 //! The grid in wall-clock time: every job and reservation, and the rules that plan them. docs/jobs.md states the rules.
 //!
-//! [`Calendar::apply`] is the one way in. It records a change, and then restores the rules in this order:
+//! [`Calendar::apply`], in `change`, is the one way in. It records a change, and then restores the rules in this order:
 //!
-//! 1. `grid_changes`: single jobs leave the clusters that no longer take them.
+//! 1. `grid_changes`: heartbeats run out, and single jobs leave the clusters that no longer take them.
 //! 2. `delay`: late starts, overruns and new reservations push back the jobs behind them.
 //! 3. `numbers`: batches' jobs move up into free processors.
-//! 4. `backfill`: single jobs that fit now become due now.
-//! 5. `promise`: single jobs without a slot get one. A job's first slot is its promised start.
+//! 4. `delay` again: single jobs go back to their promised starts if a reservation has left their way.
+//! 5. `backfill`: single jobs that fit now become due now.
+//! 6. `promise`: single jobs without a slot get one. A job's first slot is its promised start.
 //!
 //! Counts say whether a cluster has room. Processor numbers only keep batches' jobs and reservations apart.
 

@@ -29,7 +29,7 @@ impl Calendar {
         }
     }
 
-    /// There is no margin for a job that waits only for its `not_before`, nor one that would break an earlier promise.
+    /// The margin is left out if the job waits only for its `not_before`, or would then start after its own promise.
     fn later_slot(&mut self, job: &Job) -> Option<Slot> {
         let from = job.not_before.max(self.now());
         let earliest = self.first_slot(job, from)?;

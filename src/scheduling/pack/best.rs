@@ -1,4 +1,7 @@
 //! The packer `best`: keeps working on whichever cluster ends last, and keeps only improvements.
+//!
+//! It tries other orders first. Then a local search varies the order in which a best-fit skyline takes the largest jobs,
+//! and the bottom-left rule fills in the others. `early` is its second step.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};

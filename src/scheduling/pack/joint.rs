@@ -1,4 +1,10 @@
 //! Choosing clusters and positions together, for `reassign`.
+//!
+//! Each job takes the narrowest, or else the emptiest, cluster where it ends by a target, at first the lower bound.
+//! With `bld` and `arrival` both choices are made in the packer's order. With `best`, the grid is packed in two orders,
+//! and in more as far as the budget goes. Then the skyline search places the largest jobs on all clusters at once, which
+//! a batch that is too large for the budget skips only if it is near its lower bound. The shortest result goes through
+//! both steps of `best`.
 
 use super::across::{Prefer, place_across};
 use super::best::improve;

@@ -4,6 +4,8 @@
 //! tries the floors bottom-left first. One that refuses it records why, and is passed over until a job comes that is
 //! narrow or short enough to get round that reason. A trial looks only one job's width to either side of its floor,
 //! so its cost does not grow with the cluster's width.
+//!
+//! No near-linear bound is proven: there are O(n) floors, and a job may try them all.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
