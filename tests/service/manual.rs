@@ -33,15 +33,6 @@ fn the_readmes_commands_give_the_readmes_schedule() {
 }
 
 #[test]
-fn the_readmes_live_grid_books_its_job() {
-    let options = block_with(README, "--live").split_whitespace().skip_while(|word| !word.starts_with("--live"));
-    let options: Vec<_> = options.take_while(|&word| word != "#").collect();
-    let server = Server::start(&options);
-    server.add_clusters(&[("small", 4), ("large", 16)]);
-    assert_eq!(answers(&server, block_with(README, "/calendar")).pop().unwrap()["bookings"][0]["state"], "waiting");
-}
-
-#[test]
 fn the_walkthrough_for_middleware_gives_its_calendar() {
     let page = include_str!("../../docs/calendar.md");
     let answers = answers(&Server::start(&[]), block_with(page, "API="));

@@ -1,4 +1,4 @@
-"""Runs the commands in docs/workflows.md."""
+"""Runs the commands on a page of the manual."""
 
 import os
 import signal
@@ -7,13 +7,12 @@ from contextlib import suppress
 
 from tests.system.harness import BINARY, ROOT, free_port
 
-BLOCKS = (ROOT / "docs/workflows.md").read_text().split("```")[1::2]
-
 
 class Reader:
     """Types the page's commands, with a free port for the service and `folder` for the shared file system."""
 
-    def __init__(self, folder, cleanup):
+    def __init__(self, folder, cleanup, page="docs/workflows.md"):
+        self.blocks = (ROOT / page).read_text().split("```")[1::2]
         self.folder, self.cleanup, self.port = folder, cleanup, free_port()
         (folder / "examples").symlink_to(ROOT / "examples")
         (folder / "bin").mkdir()
@@ -21,8 +20,8 @@ class Reader:
 
     def run_block_with(self, text, **variables):
         """Returns its output. What it starts in the background runs until the cleanup."""
-        script = next(block for block in BLOCKS if text in block).removeprefix("sh\n")
-        for url in ("http://localhost:8080", "https://grid.example.org"):
+        script = next(block for block in self.blocks if text in block).removeprefix("sh\n")
+        for url in ("http://localhost:8080", "localhost:8080", "https://grid.example.org"):
             script = script.replace(url, f"http://127.0.0.1:{self.port}")
         script = script.replace("/shared/ada", str(self.folder)).replace("east", variables.get("CLUSTER", "east"))
         path = f"{self.folder}/bin:{variables.get('PATH', os.environ['PATH'])}"

@@ -1,5 +1,6 @@
 """examples/middleware.py, driven by the shell commands."""
 
+import json
 import os
 import subprocess
 import sys
@@ -44,6 +45,16 @@ def job(service, id):
 def test_the_manuals_commands_for_a_laptop(tmp_path):
     with ExitStack() as cleanup:
         assert "\nhello\n" in Reader(tmp_path, cleanup).run_block_with("middleware.py")
+
+
+def test_the_readmes_job_is_followed_to_its_end(tmp_path):
+    with ExitStack() as cleanup:
+        client, reader = cleanup.enter_context(serving()), Reader(tmp_path, cleanup, "README.md")
+        reader.port = int(client.url.rpartition(":")[2])
+        reader.run_block_with("current/finalize")
+        assert '"outcome":"succeeded"' in reader.run_block_with("middleware.py")
+        printed = json.loads(next(block for block in reader.blocks if '"outcome"' in block).removeprefix("json"))
+        assert printed.items() <= job(client, "hello").items()
 
 
 def test_jobs_go_from_waiting_to_each_kind_of_end(service, tmp_path):
