@@ -13,6 +13,19 @@ from harness import BINARY, ROOT, Client, serving
 
 NIGHT, DAY, LIVE = "/v1/batches/night", "/v1/batches/day", "/v1/batches/live"
 FIRST = {"batch": "live", "id": "first"}
+AT = {"at": "2100-01-01T00:00:00Z"}
+SINGLE = AT | {
+    "id": "returned",
+    "processors": 2,
+    "duration": 600,
+    "memory": "1G",
+    "gpus": 1,
+    "clusters": ["gpu", "spare"],
+    "not_before": "2100-01-01T00:30:00Z",
+    "command": ["echo", "é"],
+    "directory": "/tmp",
+    "metadata": {"n": 1},
+}
 FILE = "cpus,runtime\n4,60\n8,30\n"
 
 # Method, path, Idempotency-Key, body. The writes come last, and show that work goes on where it stopped.
@@ -26,6 +39,9 @@ QUESTIONS = [
     ("GET", "/v1/calendar", "-", ""),
     ("GET", f"{LIVE}/schedule", "-", ""),
     ("GET", f"{LIVE}/jobs", "-", ""),
+    ("GET", "/v1/jobs?state=ended", "-", ""),
+    ("GET", "/v1/events", "-", ""),
+    ("POST", "/v1/jobs", "-", json.dumps(SINGLE)),
     ("POST", "/v1/batches", "keyed", ""),
     (
         "POST",
@@ -57,6 +73,7 @@ def fill(client: Client) -> None:
     client.call("PATCH", "/v1/clusters/b", {"drained": True})
     client.call("POST", f"{NIGHT}/finalize", {"packer": "best", "reassign": True, "effort": 0.5})
     fill_calendar(client)
+    fill_single_jobs(client)
 
 
 def fill_calendar(client: Client) -> None:
@@ -75,6 +92,23 @@ def fill_calendar(client: Client) -> None:
     client.call("DELETE", f"{LIVE}/jobs/freed")
     claim = FIRST | {"state": "queued", "claimant": "login", "reason": "due"}
     client.call("POST", "/v1/calendar/reports", {"jobs": [claim]})
+
+
+def fill_single_jobs(client: Client) -> None:
+    for name in ("gpu", "spare"):
+        client.call("POST", "/v1/clusters", {"name": name, "processors": 4, "memory": "8G", "gpus": 2})
+    client.call("POST", "/v1/clusters/gpu/heartbeat", AT | {"valid_for": 86_400})
+    times = {"starts_at": "2100-01-02T01:00:00Z", "ends_at": "2100-01-02T02:00:00Z"}
+    client.call("PUT", "/v1/clusters/gpu/reservations/foreign", times | {"processors": 1, "memory": 9, "gpus": 1})
+    for name in ("returned", "failed", "cancelled"):
+        client.call("POST", "/v1/jobs", SINGLE | {"id": name})
+    client.call("DELETE", f"/v1/jobs/cancelled?at={AT['at']}")
+    reports = [
+        {"id": "returned", "state": "queued", "claimant": "one"},
+        {"id": "returned", "state": "returned", "claimant": "one", "refused": True},
+        {"id": "failed", "state": "ended", "exit_code": 3, "external_id": "7", "output": "/tmp/7.out", "reason": "é"},
+    ]
+    client.call("POST", "/v1/calendar/reports", AT | {"jobs": reports})
 
 
 def ask(client: Client, method: str, path: str, key: str, body: str) -> str:
