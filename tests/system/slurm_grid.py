@@ -1,6 +1,5 @@
 """A service with dispatchers on real Slurm sites, for the tests of the dispatcher."""
 
-import csv
 import re
 import shutil
 import subprocess
@@ -36,9 +35,7 @@ class Grid:
         (folder / "job.sh").write_text(SCRIPT)
         self.start_service()
         for site in sites.values():
-            [row] = csv.DictReader(site.run(BINARY, "cluster-file").splitlines())
-            cluster = {field: int(value) if value.isdigit() else value for field, value in row.items() if value}
-            self.client.call("POST", "/v1/clusters", cluster)
+            self.client.call("POST", "/v1/import/clusters", site.run(BINARY, "cluster-file").encode())
 
     def start(self, *command, env, **options):
         process = subprocess.Popen(command, env=env, **{"cwd": self.folder} | options)
