@@ -56,15 +56,16 @@ def show(name: str, ratios: Ratios) -> None:
 
 
 def main(folder: Path) -> None:
-    found: dict[str, list[Ratios]] = {"the suite": [], "the stretches after the suite's": []}
+    suite: list[Ratios] = []
+    later: list[Ratios] = []
     for row in read_table(folder / "queue-suite.csv"):
         grid = {"only": int(row["grid"])} if row["grid"].isdigit() else read_grid(folder, row["grid"])
         lines, jobs = usable_lines(folder / "traces" / f"{row['trace']}.swf.gz", max(grid.values())), int(row["jobs"])
         for index, skip in enumerate(range(int(row["skip"]), len(lines) - jobs + 1, jobs)[: 1 + LATER_STRETCHES]):
             if ratios := over_easy(lines[skip : skip + jobs], grid, row["load"]):
                 show(f"{row['trace']} from {skip} on {row['grid']}", ratios)
-                list(found.values())[index > 0].append(ratios)
-    for name, stretches in found.items():
+                (later if index else suite).append(ratios)
+    for name, stretches in (("the suite", suite), ("later stretches", later), ("all", suite + later)):
         show(f"{name}: geometric mean of {len(stretches)}", [*map(geometric_mean, zip(*stretches, strict=True))])
         show(f"{name}: worst", [*map(max, zip(*stretches, strict=True))])
 

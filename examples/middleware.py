@@ -45,8 +45,8 @@ def follow(job: Any) -> None:
     if process.poll() is None and (job["cancelling"] or time.time() > deadline):
         process.kill()
     if (code := process.poll()) is not None:
-        outcome = "timed_out" if code < 0 and time.time() > deadline else None
-        report(job, "ended", exit_code=code if code >= 0 else 128 - code, outcome=outcome)
+        outcome = {"outcome": "timed_out"} if code < 0 and time.time() > deadline else {}
+        report(job, "ended", exit_code=code if code >= 0 else 128 - code, **outcome)
         del started[key]
     elif job["state"] == "queued":
         report(job, "running", external_id=str(process.pid))
