@@ -23,6 +23,8 @@ def test_schemathesis_finds_no_5xx_and_nothing_outside_the_document(tmp_path):
         "response_schema_conformance",
         "unsupported_method",
     ]
+    # A long wait is answered late by design, which would count as a timeout.
+    (tmp_path / "schemathesis.toml").write_text('[parameters]\n"query.wait" = "1ms"\n')
     with serving("--tokens", f"admin:{TOKEN}", token=TOKEN) as client:
         client.add_clusters(alpha=64, widest=100_000_000)
         client.call("POST", "/v1/batches/current/jobs", {"processors": 4, "duration": 60})
