@@ -42,8 +42,9 @@ def test_bombs_are_refused_and_the_service_goes_on():
         (bomb(b'[{"id": "', b"x", 500), 413, 2**20),
         (bomb(b"[", b"[", 500), 400, None),
         (b"JobID|ReqCPUS|Timelimit\n" + b"1_[1-3000000]|1|01:00:00\n" * 1000, 413, 5_000_000),
-        (workbook_with({sheet: [mebibyte] * 600}), 413, 512 * 2**20),
-        (workbook_with({strings: [mebibyte] * 200}), 413, 128 * 2**20),
+        (workbook_with({sheet: [mebibyte] * 600}), 413, 16 * 2**20),
+        (workbook_with({sheet: [b"<row><c><v>", mebibyte, b"</v></c></row>"] * 600}), 413, 512 * 2**20),
+        (workbook_with({strings: [b"<si><t>", mebibyte, b"</t></si>"] * 200}), 413, 128 * 2**20),
         (workbook_with(one_string_everywhere), 413, 512 * 2**20),
     ]
     with serving() as client:
