@@ -65,13 +65,18 @@ pub(crate) struct Applied {
 impl Calendar {
     /// Records a change and restores the rules. It needs the jobs that it names, and [`Self::history_needed`].
     pub fn apply(&mut self, change: Change, at: At) -> Applied {
-        let previous = self.now();
-        self.clock = self.clock.advanced_to(at);
-        self.may_backfill |= self.now() != previous;
+        let previous = self.clock;
+        self.clock = previous.advanced_to(at);
+        self.may_backfill |= self.now() != previous.time;
+        // Setting up a grid does not start the clock, or no past log could be replayed on it.
+        let is_setup = previous == At::default() && matches!(change, Change::Clusters(_) | Change::RemoveCluster(_));
 
         let mut applied = Applied::default();
         let replanning = self.record(change, at.time, &mut applied);
         self.replan(replanning, at.time);
+        if is_setup {
+            self.clock = previous;
+        }
 
         for (_, before, after) in self.displacements() {
             applied.has_displacements = true;

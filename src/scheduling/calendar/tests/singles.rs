@@ -129,6 +129,17 @@ fn a_late_retry_plans_nothing_in_the_past() {
 }
 
 #[test]
+fn a_past_log_can_be_replayed_on_clusters_that_were_added_today() {
+    let mut site = Site { calendar: Calendar::default(), next_key: 0 };
+    site.calendar.apply(Change::Clusters(vec![Cluster::new("a", 8), Cluster::new("b", 8)]), At::wall_clock(1_000_000));
+    site.calendar.apply(Change::RemoveCluster(name("b")), At::wall_clock(1_000_001));
+    let first = site.run(500, 8, 100);
+    site.submit(510, 8, 100);
+    site.tell(600, first, ended(600));
+    assert_eq!(site.starts(), [500, 600]);
+}
+
+#[test]
 fn jobs_go_back_to_their_promises_when_a_reservation_is_deleted() {
     let mut site = one_cluster();
     site.run(0, 8, 1000);
