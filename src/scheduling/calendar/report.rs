@@ -236,11 +236,11 @@ fn slot_after(job: &Job, report: &Report, at: Time, cluster: &Cluster, has_start
     };
     let has_later_end = report.ended_at.is_some_and(|end| end > booked.end || report.is_correction);
     let Range { start, end } = match (job.state, report.state) {
-        (State::Ended, State::Ended) if has_later_end => times_once_ended(job, &booked, report, at)?,
+        (State::Ended, State::Ended) if has_later_end => times_once_ended(job, &booked, report, at, has_start)?,
         (State::Ended, State::Running | State::Ended) if !has_start => with_late_start(job, &booked, report, at),
         (State::Ended, _) | (_, State::Waiting | State::Queued | State::Reserved) => return Ok(booked),
         (_, State::Running) => times_while_running(job, &booked, report, at, run_time),
-        (_, State::Ended) => times_once_ended(job, &booked, report, at)?,
+        (_, State::Ended) => times_once_ended(job, &booked, report, at, has_start)?,
     };
     Ok(Slot { start, end, slack: 0, ..booked })
 }
@@ -268,11 +268,18 @@ fn times_while_running(job: &Job, booked: &Slot, report: &Report, at: Time, run_
 }
 
 /// A job that is not known to have run takes no time, unless it is a batch's job and past its booked start.
-fn times_once_ended(job: &Job, booked: &Slot, report: &Report, at: Time) -> Result<Range<Time>, ReportError> {
+fn times_once_ended(
+    job: &Job,
+    booked: &Slot,
+    report: &Report,
+    at: Time,
+    has_start: bool,
+) -> Result<Range<Time>, ReportError> {
     let end = report.ended_at.unwrap_or(at);
     let start = report.started_at.unwrap_or(match job.state {
         State::Running => booked.start,
-        State::Ended if booked.length() > 0 => booked.start.min(end),
+        State::Ended if has_start || booked.length() > 0 => booked.start.min(end),
+        State::Ended => end,
         _ if job.is_single() => end,
         _ => booked.start.min(end),
     });

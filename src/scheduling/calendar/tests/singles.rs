@@ -224,6 +224,16 @@ fn reports_give_the_same_job_in_any_order() {
 }
 
 #[test]
+fn a_later_end_keeps_the_start_of_a_job_that_had_ended_as_it_started() {
+    let mut site = one_cluster();
+    let job = site.submit(0, 1, 1000);
+    site.tell(900, job, running(300, None));
+    site.tell(900, job, ended(300));
+    site.tell(900, job, ended(800));
+    assert_eq!((site.block(job).start, site.block(job).end), (300, 800));
+}
+
+#[test]
 fn a_batch_is_planned_around_single_jobs_and_they_around_it() {
     let mut site = one_cluster();
     site.run(0, 4, 1000);
