@@ -60,7 +60,7 @@ impl Totals {
 
 /// The bytes of a job's metadata and cluster list as they are stored, the list as numbers with commas between.
 pub(super) fn attached_bytes(allowed: Option<&ClusterSet>, metadata: Option<&Metadata>) -> u64 {
-    let digits = |cluster: ClusterIndex| u64::from(cluster.max(1).ilog10()) + 1;
+    let digits = |cluster: ClusterIndex| u64::from(cluster.0.max(1).ilog10()) + 1;
     let list = allowed.map_or(0, |allowed| allowed.iter().map(|cluster| digits(cluster) + 1).sum::<u64>() - 1);
     list + metadata.map_or(0, |metadata| metadata.as_str().len() as u64)
 }
@@ -111,7 +111,7 @@ impl Intake {
     /// What the next job is told, if the policy makes this choice for it.
     pub(super) fn accepted(&self, Choice { cluster, start, .. }: Choice) -> Accepted {
         let estimated_start = self.zeros.zip(start).map(|((then, now), start)| (then + start).max(now));
-        Accepted { arrival: self.totals.arrivals as u32, cluster: cluster as u32, estimated_start }
+        Accepted { arrival: self.totals.arrivals as u32, cluster: cluster.0 as u32, estimated_start }
     }
 
     /// The record of a request that this batch has accepted, or would.
@@ -121,7 +121,7 @@ impl Intake {
         JobRecord {
             arrival,
             id: request.id.clone().unwrap_or_else(|| self.generate_id(arrival)),
-            job: Job { shape: request.shape(), cluster: cluster as usize, allowed },
+            job: Job { shape: request.shape(), cluster: ClusterIndex(cluster as usize), allowed },
             metadata: request.metadata.clone(),
             estimated_start,
             cancellation: None,

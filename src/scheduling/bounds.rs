@@ -12,6 +12,7 @@
 //! each processor and slot counts in proportion to its speed, and a job's length is its run time on the fastest cluster
 //! that is wide enough. Drains, lists and duration limits only remove choices, so the bounds stay true under them.
 
+use super::cluster_index::ClusterIndex;
 use super::grid::Cluster;
 use super::model::{Area, Block, Shape, Time};
 use super::problem::Taken;
@@ -50,7 +51,7 @@ pub(super) fn capacities<'a>(clusters: &[Cluster], taken: &'a Taken) -> Vec<Capa
     let capacity = |(index, cluster): (usize, &Cluster)| Capacity {
         width: cluster.processors,
         speed: cluster.speed,
-        taken: taken.on(index),
+        taken: taken.on(ClusterIndex(index)),
     };
     clusters.iter().enumerate().map(capacity).collect()
 }

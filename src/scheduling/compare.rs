@@ -1,8 +1,9 @@
 //! The same jobs under each policy and packer.
 
 use super::assign::Assigner;
+use super::cluster_index::ClusterIndex;
 use super::control::{Cancelled, Control, Stage};
-use super::model::{ClusterIndex, Time};
+use super::model::Time;
 use super::options::{Effort, Options, Packer, Policy};
 use super::pack::{self, GridPacking};
 use super::problem::Problem;

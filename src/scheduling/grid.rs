@@ -1,9 +1,8 @@
 //! Clusters, and which of them can take a job.
 
-use std::ops::Range;
-
 use super::calendar::ClusterList;
-use super::model::{ClusterIndex, MAX_DURATION, Shape, Time};
+use super::cluster_index::{ClusterIndex, ClusterRange};
+use super::model::{MAX_DURATION, Shape, Time};
 use super::resources::Resources;
 use super::speed::Speed;
 use crate::name::Name;
@@ -68,17 +67,17 @@ pub(crate) struct ClusterSet(Box<[u16]>);
 
 impl ClusterSet {
     pub fn contains(&self, cluster: ClusterIndex) -> bool {
-        self.0.binary_search(&(cluster as u16)).is_ok()
+        self.0.binary_search(&(cluster.0 as u16)).is_ok()
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = ClusterIndex> + Clone {
-        self.0.iter().map(|&cluster| cluster.into())
+        self.0.iter().map(|&cluster| ClusterIndex(cluster.into()))
     }
 }
 
 impl FromIterator<ClusterIndex> for ClusterSet {
     fn from_iter<I: IntoIterator<Item = ClusterIndex>>(clusters: I) -> Self {
-        let mut clusters: Vec<_> = clusters.into_iter().map(|cluster| cluster as u16).collect();
+        let mut clusters: Vec<_> = clusters.into_iter().map(|cluster| cluster.0 as u16).collect();
         clusters.sort_unstable();
         clusters.dedup();
         Self(clusters.into())
@@ -118,7 +117,7 @@ pub(crate) struct Grid {
 impl Grid {
     pub fn new(mut clusters: Vec<Cluster>) -> Self {
         clusters.sort_by(|a, b| (a.processors, &a.name).cmp(&(b.processors, &b.name)));
-        let mut by_name: Vec<_> = (0..clusters.len()).collect();
+        let mut by_name: Vec<_> = (0..clusters.len()).map(ClusterIndex).collect();
         by_name.sort_by_key(|&index| &clusters[index].name);
         let fastest = clusters.iter().map(|cluster| cluster.speed).max().unwrap_or(Speed::NORMAL);
         let has_one_speed = clusters.iter().all(|cluster| cluster.speed == fastest);
@@ -128,6 +127,14 @@ impl Grid {
 
     pub fn clusters(&self) -> &[Cluster] {
         &self.clusters
+    }
+
+    pub fn indexes(&self) -> impl ExactSizeIterator<Item = ClusterIndex> + DoubleEndedIterator + Clone + use<> {
+        ClusterRange::new(0..self.clusters.len()).iter()
+    }
+
+    pub fn indexed(&self) -> impl Iterator<Item = (ClusterIndex, &Cluster)> {
+        self.indexes().zip(&self.clusters)
     }
 
     pub fn has_one_speed(&self) -> bool {
@@ -169,8 +176,8 @@ impl Grid {
     }
 
     /// The clusters wide enough for a job: the paper's `first..m`.
-    pub fn fitting(&self, processors: u32) -> Range<ClusterIndex> {
-        self.clusters.partition_point(|cluster| cluster.processors < processors)..self.clusters.len()
+    pub fn fitting(&self, processors: u32) -> ClusterRange {
+        ClusterRange::new(self.clusters.partition_point(|cluster| cluster.processors < processors)..self.clusters.len())
     }
 
     /// The clusters that can take a job now: on its list, wide enough, not drained, and not finding it too long.
@@ -183,7 +190,7 @@ impl Grid {
     fn listed_and_fitting(&self, shape: Shape, allowed: Option<&ClusterSet>) -> impl Iterator<Item = ClusterIndex> {
         let fitting = self.fitting(shape.processors);
         let listed = allowed.into_iter().flat_map(ClusterSet::iter).filter(move |&index| index >= fitting.start);
-        listed.chain(if allowed.is_some() { 0..0 } else { fitting })
+        listed.chain(if allowed.is_some() { ClusterRange::default() } else { fitting }.iter())
     }
 
     /// Why a job has no eligible cluster.

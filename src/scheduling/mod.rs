@@ -7,6 +7,7 @@
 mod assign;
 mod bounds;
 pub(crate) mod calendar;
+mod cluster_index;
 mod compare;
 mod control;
 mod grid;
@@ -26,6 +27,7 @@ mod tournament;
 mod verify;
 
 pub(crate) use assign::{Assigner, Choice, Standing};
+pub(crate) use cluster_index::ClusterIndex;
 pub use compare::Alternative;
 pub(crate) use control::Cancelled;
 pub use control::{Control, Progress, Stage};

@@ -1,5 +1,7 @@
 //! The limits, and the geometry of jobs.
 
+use super::cluster_index::ClusterIndex;
+
 /// The most processors of a job or a cluster.
 pub(crate) const MAX_PROCESSORS: u32 = 100_000_000;
 /// The longest duration and run time in seconds: ten years of 365.25 days.
@@ -19,8 +21,6 @@ pub(crate) const LATEST_END: Time = 250_246_627_200;
 pub(crate) type Time = u64;
 /// Processor-seconds. The limits keep an area times the width of a whole grid below 2^118.
 pub(crate) type Area = u128;
-/// A cluster's place in its grid.
-pub(crate) type ClusterIndex = usize;
 
 /// A job's rectangle: as submitted, or with its run time on some cluster. Neither side is zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -2,8 +2,9 @@
 
 use super::assign::{Assigner, Choice};
 use super::calendar;
+use super::cluster_index::ClusterIndex;
 use super::grid::{ClusterSet, Grid, Refusal};
-use super::model::{Block, ClusterIndex, Placement, Shape, Time, mean};
+use super::model::{Block, Placement, Shape, Time, mean};
 use super::options::Policy;
 use crate::name::Name;
 
@@ -25,13 +26,13 @@ impl Taken {
     /// Adds a block, which must lie inside its cluster.
     pub fn add(&mut self, cluster: ClusterIndex, block: Block) {
         if !block.is_empty() {
-            self.0.resize_with(self.0.len().max(cluster + 1), Vec::new);
+            self.0.resize_with(self.0.len().max(cluster.0 + 1), Vec::new);
             self.0[cluster].push(block);
         }
     }
 
     pub fn on(&self, cluster: ClusterIndex) -> &[Block] {
-        self.0.get(cluster).map_or(&[], Vec::as_slice)
+        self.0.get(cluster.0).map_or(&[], Vec::as_slice)
     }
 
     pub fn is_empty(&self) -> bool {

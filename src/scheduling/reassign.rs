@@ -3,8 +3,9 @@
 use std::cmp::Reverse;
 
 use super::assign::{Ledger, least_crowded};
+use super::cluster_index::ClusterIndex;
 use super::control::{Cancelled, Control};
-use super::model::{ClusterIndex, Time};
+use super::model::Time;
 use super::options::{Effort, Options, Packer};
 use super::pack::{self, GridPacking};
 use super::problem::{Job, Problem};
@@ -115,7 +116,7 @@ pub(super) fn evacuate_drained(
 
     moving.sort_by_cached_key(|&index| {
         let Job { shape, allowed, .. } = &jobs[index];
-        let fitting = grid.fitting(shape.processors).len();
+        let fitting = grid.fitting(shape.processors).iter().len();
         (allowed.as_ref().map_or(fitting, |allowed| allowed.iter().len().min(fitting)), Reverse(shape.area()))
     });
     let mut assignment: Vec<_> = jobs.iter().map(|job| job.cluster).collect();

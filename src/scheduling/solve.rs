@@ -1,8 +1,9 @@
 //! The one way from a complete batch to a verified plan.
 
 use super::bounds::lower_bound;
+use super::cluster_index::ClusterIndex;
 use super::control::{Cancelled, Control, Stage};
-use super::model::{ClusterIndex, Time};
+use super::model::Time;
 use super::options::{Options, Packer, Policy};
 use super::pack::{self, GridPacking};
 use super::problem::{Plan, Problem};

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
+use super::cluster_index::ClusterIndex;
 use super::model::{Block, Placement};
 use super::problem::Problem;
 use super::space::{Occupancy, changes};
@@ -31,7 +32,7 @@ pub(crate) fn verify(problem: &Problem, placements: &[Placement], may_move: bool
     }
     let mut members = vec![Vec::new(); grid.clusters().len()];
     for (index, (job, placement)) in jobs.iter().zip(placements).enumerate() {
-        let cluster = grid.clusters().get(placement.cluster).ok_or(Violation::Outside(index))?;
+        let cluster = grid.clusters().get(placement.cluster.0).ok_or(Violation::Outside(index))?;
         let right = u64::from(placement.position.first_processor) + u64::from(job.shape.processors);
         if right > u64::from(cluster.processors) {
             return Err(Violation::Outside(index));
@@ -46,7 +47,7 @@ pub(crate) fn verify(problem: &Problem, placements: &[Placement], may_move: bool
     let block = |job: usize| problem.block(job, placements[job]);
     members.par_iter().enumerate().try_for_each(|(cluster, members)| {
         check_disjoint(members, block)?;
-        check_not_taken(members, block, problem.taken.on(cluster))
+        check_not_taken(members, block, problem.taken.on(ClusterIndex(cluster)))
     })
 }
 

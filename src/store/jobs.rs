@@ -11,7 +11,7 @@ use crate::formats::Metadata;
 use crate::intake::JobRecord;
 use crate::name::Name;
 use crate::scheduling::calendar::JobKey;
-use crate::scheduling::{Job, Shape};
+use crate::scheduling::{ClusterIndex, Job, Shape};
 
 /// A job as one line of text. A row costs several times more to pass on than to find, so many jobs are fetched as
 /// one value. Ids and metadata hold no control characters.
@@ -24,12 +24,12 @@ fn parse_line(line: &str) -> Option<JobRecord> {
     let mut number = || fields.next()?.parse::<u64>().ok();
     let arrival = (number()? % KEYS_PER_BATCH as u64) as usize;
     let shape = Shape { processors: number()?.try_into().ok()?, duration: number()?.try_into().ok()? };
-    let cluster = number()?.try_into().ok()?;
+    let cluster = ClusterIndex(number()?.try_into().ok()?);
     let cancellation = Some(number()?.try_into().ok()?).filter(|&nth| nth > 0);
     let estimated_start = Some(number()?).filter(|&time| time > 0);
     let allowed = match fields.next()? {
         "" => None,
-        list => Some(list.split(',').map(|index| index.parse().ok()).collect::<Option<_>>()?),
+        list => Some(list.split(',').map(|index| index.parse().ok().map(ClusterIndex)).collect::<Option<_>>()?),
     };
     let metadata = Some(fields.next()?).filter(|json| !json.is_empty()).map(Metadata::trusted);
     let (id, job) = (Name::trusted(fields.next()?), Job { shape, cluster, allowed });
@@ -95,14 +95,14 @@ impl Insertion {
         let head =
             "INSERT INTO jobs (slot, batch, id, processors, duration, cluster, allowed, metadata, estimated_start)";
         Self::new((head, ""), jobs, |JobRecord { arrival, id, job, metadata, estimated_start, .. }| -> [Value; 9] {
-            let numbers = job.allowed.as_ref().map(|list| list.iter().map(|index| index.to_string()));
+            let numbers = job.allowed.as_ref().map(|list| list.iter().map(|index| index.0.to_string()));
             [
                 job_key(batch, *arrival).into(),
                 batch.into(),
                 (&**id).into(),
                 job.shape.processors.into(),
                 job.shape.duration.into(),
-                job.cluster.into(),
+                job.cluster.0.into(),
                 numbers.map(|numbers| numbers.collect::<Vec<_>>().join(",")).into(),
                 metadata.as_ref().map(Metadata::as_str).into(),
                 (*estimated_start).into(),

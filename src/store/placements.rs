@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::sql::{Sql, Value, damaged};
 use super::{BatchKey, Session, StoreError, Transaction};
-use crate::scheduling::{Placement, Position};
+use crate::scheduling::{ClusterIndex, Placement, Position};
 
 /// Part of the stored format.
 const PLACEMENTS_PER_CHUNK: usize = 1024;
@@ -12,13 +12,13 @@ const CHUNKS_PER_STATEMENT: usize = 32;
 
 fn encode(placement: &Placement) -> [u8; 16] {
     let Position { first_processor, start } = placement.position;
-    (placement.cluster as u128 | u128::from(first_processor) << 32 | u128::from(start) << 64).to_le_bytes()
+    (placement.cluster.0 as u128 | u128::from(first_processor) << 32 | u128::from(start) << 64).to_le_bytes()
 }
 
 fn decode(bytes: &[u8; 16]) -> Placement {
     let bits = u128::from_le_bytes(*bytes);
     let position = Position { first_processor: (bits >> 32) as u32, start: (bits >> 64) as u64 };
-    Placement { cluster: bits as u32 as usize, position }
+    Placement { cluster: ClusterIndex(bits as u32 as usize), position }
 }
 
 impl Session {

@@ -53,7 +53,7 @@ impl Schedule {
 
     /// Every cluster in grid order, or only one.
     pub fn lanes(&self, only: Option<ClusterIndex>) -> impl Iterator<Item = Lane<'_>> + Clone {
-        only.map_or(0..self.lanes.len(), |index| index..index + 1).map(|index| {
+        self.problem.grid.indexes().filter(move |&index| only.is_none_or(|only| only == index)).map(|index| {
             let LaneIndex { jobs, area, makespan } = &self.lanes[index];
             Lane { schedule: self, index, cluster: &self.problem.grid[index], area: *area, makespan: *makespan, jobs }
         })

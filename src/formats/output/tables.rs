@@ -107,7 +107,7 @@ pub(super) fn write_batsim(schedule: &Schedule, view: &View, out: impl Write) ->
     let mut csv = csv::Writer::from_writer(out);
     csv.write_record(BATSIM_COLUMNS)?;
     let batch = as_text(&schedule.batch);
-    let not_shown = &schedule.problem.grid.clusters()[..view.cluster.unwrap_or(0)];
+    let not_shown = &schedule.problem.grid.clusters()[..view.cluster.unwrap_or_default().0];
     let mut offset: u64 = not_shown.iter().map(|cluster| u64::from(cluster.processors)).sum();
     for lane in schedule.lanes(view.cluster) {
         for job in lane.jobs_during(view) {

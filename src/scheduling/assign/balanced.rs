@@ -2,8 +2,9 @@
 //! proofs.md, beside this file, has the proof.
 
 use super::ledger::Ledger;
+use crate::scheduling::cluster_index::ClusterIndex;
 use crate::scheduling::grid::Grid;
-use crate::scheduling::model::{Area, ClusterIndex, Shape, Time};
+use crate::scheduling::model::{Area, Shape, Time};
 
 /// A cluster whose load has reached this many basic bounds takes no more. At least e + 5/4.
 const FULL_LOAD: Area = 4;
@@ -19,12 +20,12 @@ pub(super) fn within_guard(grid: &Grid, ledger: &Ledger, shape: Shape) -> Option
     let fitting = grid.fitting(shape.processors);
 
     let mut wider = Group::default();
-    fitting.clone().for_each(|index| wider.add(ledger, index));
+    fitting.iter().for_each(|index| wider.add(ledger, index));
     let mut passed = Group::default();
     let mut candidates = Vec::new();
-    for index in fitting.clone() {
+    for index in fitting.iter() {
         let account = &ledger[index];
-        if index > fitting.start && account.width > ledger[index - 1].width {
+        if index > fitting.start && account.width > ledger[ClusterIndex(index.0 - 1)].width {
             let guests = (wider.area - passed.area + shape.area()).saturating_sub(wider.demand - passed.demand);
             let has_room = GUEST_LOAD.1 * guests <= GUEST_LOAD.0 * bound * (wider.width - passed.width);
             if !has_room && !is_full(passed.area, passed.width) {

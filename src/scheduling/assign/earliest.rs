@@ -1,7 +1,8 @@
 //! The policy `earliest`: each cluster as the packer `arrival` would fill it.
 
+use crate::scheduling::cluster_index::ClusterIndex;
 use crate::scheduling::grid::Grid;
-use crate::scheduling::model::{Block, ClusterIndex, Shape, Time};
+use crate::scheduling::model::{Block, Shape, Time};
 use crate::scheduling::problem::Taken;
 use crate::scheduling::space::Strip;
 
@@ -48,8 +49,9 @@ impl Forecast {
 
     pub fn plan_around(&mut self, taken: &Taken) {
         for (cluster, forecast) in self.0.iter_mut().enumerate() {
-            if forecast.taken != taken.on(cluster) {
-                (forecast.taken, forecast.strip) = (taken.on(cluster).into(), None);
+            let taken = taken.on(ClusterIndex(cluster));
+            if forecast.taken != taken {
+                (forecast.taken, forecast.strip) = (taken.into(), None);
             }
         }
     }

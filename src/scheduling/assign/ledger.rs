@@ -1,8 +1,9 @@
 //! Running sums over a batch's jobs. They do not depend on the order of additions and removals,
 //! so reading the jobs back from the store rebuilds them exactly.
 
+use crate::scheduling::cluster_index::ClusterIndex;
 use crate::scheduling::grid::Grid;
-use crate::scheduling::model::{Area, ClusterIndex, Shape, Time, time_to_run};
+use crate::scheduling::model::{Area, Shape, Time, time_to_run};
 use crate::scheduling::problem::Taken;
 
 #[derive(Clone, Default)]
@@ -36,7 +37,7 @@ impl Ledger {
     /// Replaces what is booked.
     pub fn book(&mut self, taken: &Taken) {
         for (cluster, account) in self.accounts.iter_mut().enumerate() {
-            let booked = taken.on(cluster).iter().map(|block| block.area()).sum();
+            let booked = taken.on(ClusterIndex(cluster)).iter().map(|block| block.area()).sum();
             account.area = account.area - account.booked + booked;
             account.booked = booked;
         }
@@ -70,7 +71,7 @@ impl Ledger {
         let (first, shape) = (grid.fitting(shape.processors).start, grid.at_best(shape));
         let mut bound = Time::from(self.longest.max(shape.duration));
         let (mut area, mut width) = (0, 0);
-        for (index, account) in self.accounts.iter().enumerate().rev() {
+        for (index, account) in grid.indexes().zip(&self.accounts).rev() {
             area += account.demand + if index == first { shape.area() } else { 0 };
             width += u64::from(account.width);
             if area > Area::from(bound) * Area::from(width) {

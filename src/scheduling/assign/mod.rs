@@ -10,8 +10,9 @@ use earliest::Forecast;
 pub(super) use ledger::Ledger;
 use paper::LoadTree;
 
+use super::cluster_index::ClusterIndex;
 use super::grid::{ClusterSet, Grid, Refusal};
-use super::model::{Area, ClusterIndex, Shape, Time};
+use super::model::{Area, Shape, Time};
 use super::options::Policy;
 use super::problem::Taken;
 
@@ -145,7 +146,7 @@ impl Assigner {
     fn is_restricted(&self, shape: Shape, allowed: Option<&ClusterSet>) -> bool {
         let fitting = self.grid.fitting(shape.processors);
         let hides_a_cluster = match self.picks_among_the_fitting(shape, allowed) {
-            true => self.grid.eligible(shape, allowed).count() < fitting.len(),
+            true => self.grid.eligible(shape, allowed).count() < fitting.iter().len(),
             false => self.tree.has_drained(fitting),
         };
         hides_a_cluster || self.has_bookings || !self.grid.has_one_speed()
@@ -154,7 +155,7 @@ impl Assigner {
     /// Each cluster's standing towards the job, in grid order.
     pub fn explain(&self, shape: Shape, allowed: Option<&ClusterSet>) -> Vec<Standing> {
         let candidates = self.candidates(shape, allowed);
-        let clusters = self.grid.clusters().iter().enumerate();
+        let clusters = self.grid.indexed();
         let standings = clusters.map(|(index, cluster)| match allowed {
             _ if candidates.binary_search(&index).is_ok() => Standing::Candidate,
             _ if cluster.processors < shape.processors => Standing::TooNarrow,

@@ -1,10 +1,8 @@
 //! Algorithms 1 and 2, in time logarithmic in the clusters.
 
-use std::ops::Range;
-
 use super::ledger::Ledger;
+use crate::scheduling::cluster_index::{ClusterIndex, ClusterRange};
 use crate::scheduling::grid::Grid;
-use crate::scheduling::model::ClusterIndex;
 use crate::scheduling::options::Policy;
 use crate::scheduling::tournament::Tournament;
 
@@ -33,7 +31,7 @@ pub(super) struct LoadTree {
 impl LoadTree {
     pub fn new(grid: &Grid, ledger: &Ledger) -> Self {
         let (mut undrained, mut processors_before, mut drained_before) = (Vec::new(), vec![0], vec![0]);
-        for (index, cluster) in grid.clusters().iter().enumerate() {
+        for (index, cluster) in grid.indexed() {
             let usable = if cluster.drained { 0 } else { cluster.processors };
             undrained.push((!cluster.drained).then_some(index));
             processors_before.push(processors_before[index] + u64::from(usable));
@@ -43,27 +41,27 @@ impl LoadTree {
         Self { least_loaded, processors_before, drained_before }
     }
 
-    pub fn has_drained(&self, clusters: Range<ClusterIndex>) -> bool {
+    pub fn has_drained(&self, clusters: ClusterRange) -> bool {
         self.drained_before[clusters.start] < self.drained_before[clusters.end]
     }
 
-    pub fn choose(&self, ledger: &Ledger, fitting: Range<ClusterIndex>, policy: Policy) -> Option<ClusterIndex> {
-        let end = if policy == Policy::Algorithm2 { self.admissible_end(&fitting) } else { fitting.end };
-        let winners = self.least_loaded.covering(fitting.start..end).map(|node| self.least_loaded.winner_at(node));
+    pub fn choose(&self, ledger: &Ledger, fitting: ClusterRange, policy: Policy) -> Option<ClusterIndex> {
+        let end = if policy == Policy::Algorithm2 { self.admissible_end(fitting) } else { fitting.end };
+        let winners = self.least_loaded.covering(fitting.start.0..end.0).map(|node| self.least_loaded.winner_at(node));
         winners.fold(None, |a, b| winner(ledger, a, b))
     }
 
     /// Takes account of a change of one cluster's load.
     pub fn refresh(&mut self, ledger: &Ledger, cluster: ClusterIndex) {
         let tree = &mut self.least_loaded;
-        tree.set(cluster, tree.winner_at(tree.leaf(cluster)), |a, b| winner(ledger, a, b));
+        tree.set(cluster.0, tree.winner_at(tree.leaf(cluster.0)), |a, b| winner(ledger, a, b));
     }
 
     /// One past the paper's `last`.
-    fn admissible_end(&self, fitting: &Range<ClusterIndex>) -> ClusterIndex {
-        let sums = &self.processors_before[fitting.start..];
+    fn admissible_end(&self, fitting: ClusterRange) -> ClusterIndex {
+        let sums = &self.processors_before[fitting.start.0..];
         let total = self.processors_before[fitting.end] - sums[0];
-        fitting.start + sums.partition_point(|sum| 2 * (sum - sums[0]) < total)
+        ClusterIndex(fitting.start.0 + sums.partition_point(|sum| 2 * (sum - sums[0]) < total))
     }
 }
 

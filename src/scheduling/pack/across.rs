@@ -4,8 +4,9 @@ use super::cluster_order::{ClusterOrder, Priority};
 use super::grid_packing::GridPacking;
 use super::orders::Order;
 use super::workload::Workload;
+use crate::scheduling::cluster_index::ClusterIndex;
 use crate::scheduling::control::Meter;
-use crate::scheduling::model::{Block, ClusterIndex, Placement, Time};
+use crate::scheduling::model::{Block, Placement, Time};
 use crate::scheduling::problem::{Job, Problem};
 use crate::scheduling::space::Strip;
 
@@ -75,7 +76,7 @@ struct Filling<'a> {
 impl<'a> Filling<'a> {
     fn new(problem: &'a Problem, prefer: Prefer, target: Time, meter: &mut Meter) -> Option<Self> {
         let Problem { grid, taken, .. } = problem;
-        let clusters = 0..grid.clusters().len();
+        let clusters = grid.indexes();
         let strips = clusters.clone().map(|cluster| {
             Strip::metered(grid[cluster].processors, taken.on(cluster).iter().copied(), |work| meter.spend(work))
         });

@@ -4,8 +4,9 @@ use rayon::prelude::*;
 
 use super::orders::Order;
 use super::workload::{Packing, Workload};
+use crate::scheduling::cluster_index::ClusterIndex;
 use crate::scheduling::control::{Cancelled, Control, Stage};
-use crate::scheduling::model::{ClusterIndex, Placement, Time};
+use crate::scheduling::model::{Placement, Time};
 use crate::scheduling::problem::Problem;
 
 pub(crate) struct GridPacking<'a> {
@@ -83,7 +84,7 @@ pub(super) fn bound_of_all(workloads: &[Workload]) -> Time {
 
 fn split<'a>(Problem { grid, jobs, taken, .. }: &'a Problem, assignment: &[ClusterIndex]) -> Vec<Workload<'a>> {
     let empty = |cluster| Workload { width: grid[cluster].processors, taken: taken.on(cluster), shapes: Vec::new() };
-    let mut workloads: Vec<_> = (0..grid.clusters().len()).map(empty).collect();
+    let mut workloads: Vec<_> = grid.indexes().map(empty).collect();
     for (job, &cluster) in jobs.iter().zip(assignment) {
         workloads[cluster].shapes.push(grid[cluster].run(job.shape));
     }

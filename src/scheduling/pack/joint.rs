@@ -12,8 +12,9 @@ use super::early::move_earlier;
 use super::grid_packing::GridPacking;
 use super::largest::place_largest;
 use super::orders::Order;
+use crate::scheduling::cluster_index::ClusterIndex;
 use crate::scheduling::control::{Cancelled, Control, Stage};
-use crate::scheduling::model::{ClusterIndex, Placement, Time};
+use crate::scheduling::model::{Placement, Time};
 use crate::scheduling::options::{Effort, Packer};
 use crate::scheduling::problem::Problem;
 

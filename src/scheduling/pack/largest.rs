@@ -8,9 +8,10 @@ use super::search::{Search, patience};
 use super::skyline::{Fit, Site, Skyline};
 use super::workload::Workload;
 use crate::scheduling::bounds::capacities;
+use crate::scheduling::cluster_index::ClusterIndex;
 use crate::scheduling::control::{Cancelled, Control, Stage};
 use crate::scheduling::grid::Grid;
-use crate::scheduling::model::{ClusterIndex, Placement, Time};
+use crate::scheduling::model::{Placement, Time};
 use crate::scheduling::options::Effort;
 use crate::scheduling::problem::{Job, Problem};
 

@@ -18,8 +18,8 @@ pub(super) use best::improve;
 pub(super) use grid_packing::{GridPacking, bound_for};
 pub(super) use joint::{assign_by_fit, pack_jointly};
 
+use super::cluster_index::ClusterIndex;
 use super::control::{Cancelled, Control};
-use super::model::ClusterIndex;
 use super::options::{Effort, Packer};
 use super::problem::Problem;
 

@@ -4,8 +4,9 @@
 use std::ops::Range;
 
 use crate::scheduling::bounds::Capacity;
+use crate::scheduling::cluster_index::ClusterIndex;
 use crate::scheduling::control::Meter;
-use crate::scheduling::model::{Area, Block, ClusterIndex, Placement, Position, Shape, Time};
+use crate::scheduling::model::{Area, Block, Placement, Position, Shape, Time};
 use crate::scheduling::space::Obstacles;
 use crate::scheduling::speed::Speed;
 
@@ -54,7 +55,9 @@ pub(super) enum Fit {
 }
 
 /// The clusters as a skyline finds them.
-pub(super) struct Site(Vec<Plot>);
+pub(super) struct Site {
+    plots: Vec<Plot>,
+}
 
 struct Plot {
     width: u32,
@@ -73,12 +76,12 @@ impl Site {
             }
             Some(Plot { width, speed, taken })
         };
-        clusters.iter().map(plot).collect::<Option<_>>().map(Self)
+        clusters.iter().map(plot).collect::<Option<_>>().map(|plots| Self { plots })
     }
 }
 
 pub(super) struct Skyline<'a> {
-    plots: &'a [Plot],
+    site: &'a Site,
     may_use: MayUse<'a>,
     deadline: Time,
     steps: Vec<Step>,
@@ -90,14 +93,15 @@ pub(super) struct Skyline<'a> {
 
 impl<'a> Skyline<'a> {
     pub fn new(site: &'a Site, may_use: MayUse<'a>, deadline: Time) -> Self {
-        Self { plots: &site.0, may_use, deadline, steps: Vec::new(), placed: Vec::new(), waiting: Vec::new() }
+        Self { site, may_use, deadline, steps: Vec::new(), placed: Vec::new(), waiting: Vec::new() }
     }
 
     /// Fills the lowest gap again and again. Returns the area of the jobs left out.
     pub fn run(&mut self, sequence: &[(usize, Shape)], fit: Fit, meter: &mut Meter) -> Option<Area> {
-        let ground = |(cluster, plot): (_, &Plot)| Step { cluster, left: 0, width: plot.width, time: 0 };
+        let ground =
+            |(cluster, plot): (_, &Plot)| Step { cluster: ClusterIndex(cluster), left: 0, width: plot.width, time: 0 };
         self.steps.clear();
-        self.steps.extend(self.plots.iter().enumerate().map(ground));
+        self.steps.extend(self.site.plots.iter().enumerate().map(ground));
         self.placed.clear();
         sequence.clone_into(&mut self.waiting);
         while let Some(lowest) = (0..self.steps.len()).min_by_key(|&index| self.steps[index].time)
@@ -115,7 +119,8 @@ impl<'a> Skyline<'a> {
     fn fill(&mut self, index: usize, fit: Fit, work: &mut u64) {
         let step @ Step { cluster, left, width, time } = self.steps[index];
         let above = Block { left, right: left + width, start: time, end: self.deadline };
-        let next_taken = self.plots[cluster].taken.as_ref().and_then(|taken| taken.lowest_in_counting(above, work));
+        let next_taken =
+            self.site.plots[cluster].taken.as_ref().and_then(|taken| taken.lowest_in_counting(above, work));
         if let Some(block) = next_taken.filter(|block| block.start <= time) {
             let shared = block.left.max(left)..block.right.min(above.right);
             return self.raise_part(index, shared, block.end.min(self.deadline) - time);
@@ -127,7 +132,7 @@ impl<'a> Skyline<'a> {
             return self.raise(index, left_wall.min(right_wall).min(clear));
         };
         let (job, shape) = self.waiting.remove(choice);
-        let block = gap.block(self.plots[cluster].speed.run(shape));
+        let block = gap.block(self.site.plots[cluster].speed.run(shape));
         let position = Position { first_processor: block.left, start: time };
         self.placed.push((job, Placement { cluster, position }));
         self.raise_part(index, block.left..block.right, block.length());
@@ -142,7 +147,7 @@ impl<'a> Skyline<'a> {
 
     fn choose(&self, gap: &Gap, fit: Fit, work: &mut u64) -> Option<usize> {
         let Step { cluster, width, .. } = gap.step;
-        let Plot { speed, taken, .. } = &self.plots[cluster];
+        let Plot { speed, taken, .. } = &self.site.plots[cluster];
         let (longest, surely_clear) = (speed.done_within(gap.room), speed.done_within(gap.clear));
         let mut is_clear = |shape: Shape| {
             let meets = |taken: &Obstacles| taken.lowest_in_counting(gap.block(speed.run(shape)), work).is_some();

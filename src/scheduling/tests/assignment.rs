@@ -55,8 +55,8 @@ fn assert_balanced_keeps_its_proof(widths: &[u32], jobs: &[(u32, u32)]) -> u64 {
     for &(processors, duration) in jobs {
         let (shape, grid) = (Shape { processors, duration }, &scenario.problem.grid);
         let bound = Area::from(ledger.basic_bound_with(grid, shape));
-        let cluster = scenario.submit((processors, duration), None).unwrap();
-        assert!(ledger[cluster].area < 4 * bound * Area::from(widths[cluster]));
+        let cluster = ClusterIndex(scenario.submit((processors, duration), None).unwrap());
+        assert!(ledger[cluster].area < 4 * bound * Area::from(widths[cluster.0]));
         ledger.add(&scenario.problem.grid, shape, cluster);
     }
     let makespan = scenario.bld().makespan;
@@ -71,7 +71,7 @@ fn a_refusal_says_which_it_is() {
         let mut scenario = Scenario::new(&[2, 8], policy);
         scenario.drain(1);
         assert_eq!(scenario.submit((9, 1), None), Err(Refusal::TooWide { processors: 9, widest: 8 }));
-        assert_eq!(scenario.submit((4, 1), Some(ClusterSet::from_iter([0]))), Err(Refusal::Excluded { processors: 4 }));
+        assert_eq!(scenario.submit((4, 1), Some(only([0]))), Err(Refusal::Excluded { processors: 4 }));
         assert_eq!(scenario.submit((4, 1), None), Err(Refusal::Drained));
     }
 }
@@ -81,8 +81,7 @@ fn each_cluster_has_a_standing() {
     use Standing::*;
     let mut scenario = Scenario::new(&[1, 4, 4, 4, 4], Policy::Algorithm2);
     scenario.drain(2);
-    let standings =
-        scenario.assigner.explain(Shape { processors: 2, duration: 1 }, Some(&ClusterSet::from_iter([2, 3, 4])));
+    let standings = scenario.assigner.explain(Shape { processors: 2, duration: 1 }, Some(&only([2, 3, 4])));
     assert_eq!(standings, [TooNarrow, Excluded, Drained, Candidate, HeldBack]);
 }
 
@@ -99,8 +98,8 @@ proptest! {
                 drained.push(rng.usize(..widths.len()));
                 scenario.drain(drained[drained.len() - 1]);
             }
-            let allowed: Option<ClusterSet> = (rng.u8(..4) == 0).then(|| (0..widths.len()).filter(|_| rng.bool()).collect());
-            let is_listed = |index: &usize| allowed.as_ref().is_none_or(|allowed| allowed.contains(*index));
+            let allowed = (rng.u8(..4) == 0).then(|| only((0..widths.len()).filter(|_| rng.bool())));
+            let is_listed = |index: &usize| allowed.as_ref().is_none_or(|allowed| allowed.contains(ClusterIndex(*index)));
             let eligible: Vec<_> =
                 (0..widths.len()).filter(|index| widths[*index] >= job.0 && !drained.contains(index) && is_listed(index)).collect();
             let expected = naive::choose(&widths, &areas, &eligible, policy);

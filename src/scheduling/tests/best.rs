@@ -10,7 +10,7 @@ fn best(effort: f64) -> Options {
 
 fn one_cluster_around(width: u32, blocks: &[Block], jobs: &[(u32, u32)]) -> Scenario {
     let mut taken = Taken::default();
-    blocks.iter().for_each(|&block| taken.add(0, block));
+    blocks.iter().for_each(|&block| taken.add(ClusterIndex(0), block));
     let mut scenario = Scenario::on(vec![Cluster::new("c", width)], taken, Policy::Algorithm2);
     scenario.submit_all(jobs);
     scenario

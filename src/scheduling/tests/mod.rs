@@ -41,19 +41,15 @@ impl Scenario {
         scenario
     }
 
-    fn submit(
-        &mut self,
-        (processors, duration): (u32, u32),
-        allowed: Option<ClusterSet>,
-    ) -> Result<ClusterIndex, Refusal> {
-        self.problem.submit(&mut self.assigner, Shape { processors, duration }, allowed)
+    fn submit(&mut self, (processors, duration): (u32, u32), allowed: Option<ClusterSet>) -> Result<usize, Refusal> {
+        Ok(self.problem.submit(&mut self.assigner, Shape { processors, duration }, allowed)?.0)
     }
 
-    fn submit_all(&mut self, jobs: &[(u32, u32)]) -> Vec<ClusterIndex> {
+    fn submit_all(&mut self, jobs: &[(u32, u32)]) -> Vec<usize> {
         jobs.iter().map(|&job| self.submit(job, None).unwrap()).collect()
     }
 
-    fn drain(&mut self, cluster: ClusterIndex) {
+    fn drain(&mut self, cluster: usize) {
         let mut clusters = self.problem.grid.clusters().to_vec();
         clusters[cluster].drained = true;
         self.problem.grid = Grid::new(clusters);
@@ -80,6 +76,10 @@ impl Scenario {
     fn plan(&self, packer: Packer, reassign: bool) -> Plan {
         self.solve(Options { packer, reassign, effort: Effort::try_from(0.002).unwrap() })
     }
+}
+
+fn only(clusters: impl IntoIterator<Item = usize>) -> ClusterSet {
+    clusters.into_iter().map(ClusterIndex).collect()
 }
 
 fn seeded(cases: u32) -> ProptestConfig {

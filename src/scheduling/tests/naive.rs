@@ -70,7 +70,7 @@ pub fn optimum(problem: &Problem) -> u64 {
     let mut jobs: Vec<_> = problem.jobs.iter().map(|job| (job.shape.processors, job.shape.duration)).collect();
     jobs.sort_by_key(|job| std::cmp::Reverse(job.0 * job.1));
     let clusters = problem.grid.clusters();
-    let mut busy: Vec<_> = (0..clusters.len()).map(|cluster| problem.taken.on(cluster).to_vec()).collect();
+    let mut busy: Vec<_> = problem.grid.indexes().map(|cluster| problem.taken.on(cluster).to_vec()).collect();
     (0..).find(|&deadline| fits(clusters, &jobs, deadline, &mut busy)).unwrap()
 }
 

@@ -1,8 +1,8 @@
 use super::*;
 use crate::scheduling::verify::{Violation, verify};
 
-fn clusters(plan: &Plan) -> Vec<ClusterIndex> {
-    plan.placements.iter().map(|placement| placement.cluster).collect()
+fn clusters(plan: &Plan) -> Vec<usize> {
+    plan.placements.iter().map(|placement| placement.cluster.0).collect()
 }
 
 fn lower_bound(widths: &[u32], jobs: &[(u32, u32)]) -> Time {
@@ -29,7 +29,7 @@ fn reassign_uses_the_clusters_that_algorithm2_left_idle() {
 #[test]
 fn reassign_empties_a_drained_cluster_of_all_that_fits_elsewhere() {
     let mut scenario = Scenario::with(&[2, 8], Policy::Algorithm2, &[(2, 99), (8, 10), (1, 10)]);
-    scenario.submit((1, 10), Some(ClusterSet::from_iter([1]))).unwrap();
+    scenario.submit((1, 10), Some(only([1]))).unwrap();
     // Leaves the list out of account, so that only the move can void the proof.
     scenario.problem.proof_holds = true;
     scenario.drain(1);
@@ -64,8 +64,11 @@ fn the_schedule_does_not_depend_on_the_threads() {
 #[test]
 fn the_verifier_finds_each_kind_of_fault() {
     let mut problem = Scenario::with(&[4, 4], Policy::Algorithm2, &[(2, 10); 2]).problem;
-    problem.taken.add(0, Block { left: 1, right: 4, start: 40, end: 50 });
-    let at = |cluster, first_processor, start| Placement { cluster, position: Position { first_processor, start } };
+    problem.taken.add(ClusterIndex(0), Block { left: 1, right: 4, start: 40, end: 50 });
+    let at = |cluster, first_processor, start| Placement {
+        cluster: ClusterIndex(cluster),
+        position: Position { first_processor, start },
+    };
     let check = |second, may_move| verify(&problem, &[at(0, 1, 5), second], may_move);
 
     assert_eq!(check(at(0, 0, 15), false), Ok(()));

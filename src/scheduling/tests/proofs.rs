@@ -14,7 +14,8 @@ fn balanced_fills_a_cluster_to_four_bounds_and_only_then_passes_a_step_without_r
     let mut phases = Vec::new();
     for _ in 0..160 {
         jobs.push((2, 1));
-        let is_full = scenario.assigner.assigned_to(small).1 >= 4 * 2 * Area::from(naive::basic_bound(&widths, &jobs));
+        let is_full = scenario.assigner.assigned_to(ClusterIndex(small)).1
+            >= 4 * 2 * Area::from(naive::basic_bound(&widths, &jobs));
         phases.push((is_full, scenario.assigner.explain(shape, None).split_off(small)));
         scenario.submit((2, 1), None).unwrap();
     }
@@ -36,7 +37,7 @@ struct Theorem3 {
     /// An optimal schedule.
     witness: Vec<Placement>,
     /// The first of the wide clusters, where the losses meet. Those before it are graded, and one square wide.
-    victim: ClusterIndex,
+    victim: usize,
     wide: usize,
     /// The squares that fit side by side on a wide cluster. It is even.
     columns: u32,
@@ -56,22 +57,22 @@ impl Theorem3 {
         family
     }
 
-    fn choice_for(&mut self, processors: u32) -> ClusterIndex {
-        self.scenario.assigner.choose(Shape { processors, duration: 1 }, None).unwrap().cluster
+    fn choice_for(&mut self, processors: u32) -> usize {
+        self.scenario.assigner.choose(Shape { processors, duration: 1 }, None).unwrap().cluster.0
     }
 
     /// Takes the job's place in the optimum as a cluster, a column and a start.
-    fn submit(&mut self, job: (u32, u32), (cluster, column, start): (ClusterIndex, u32, u32)) {
+    fn submit(&mut self, job: (u32, u32), (cluster, column, start): (usize, u32, u32)) {
         self.scenario.submit(job, None).unwrap();
         let position = Position { first_processor: column * SQUARE_WIDTH, start: start.into() };
-        self.witness.push(Placement { cluster, position });
+        self.witness.push(Placement { cluster: ClusterIndex(cluster), position });
     }
 
     /// Each graded cluster has work that would just fill it, which goes to the widest admissible ones, still empty.
     /// It is sliced to spread evenly, until it reaches the wide clusters.
     fn pass_jobs_up(&mut self, slices: u32) {
         for cluster in 0..self.victim {
-            let processors = self.scenario.problem.grid[cluster].processors;
+            let processors = self.scenario.problem.grid.clusters()[cluster].processors;
             let slices = if self.choice_for(processors) < self.victim { slices } else { 1 };
             let duration = OPTIMUM / slices;
             (0..slices).for_each(|slice| self.submit((processors, duration), (cluster, 0, slice * duration)));

@@ -19,7 +19,7 @@ pub(super) fn scenario(
     let grid = Grid::new((0..clusters).map(&mut cluster).collect());
     let mut taken = Taken::default();
     for _ in 0..rng.usize(..=count) {
-        let cluster = rng.usize(..clusters);
+        let cluster = ClusterIndex(rng.usize(..clusters));
         let left = rng.u32(..grid[cluster].processors);
         let size = (rng.u32(1..=grid[cluster].processors - left), rng.u32(1..=longest));
         taken.add(cluster, naive::block(left, rng.u64(..u64::from(longest) * count as u64 / 3), size));
@@ -58,7 +58,7 @@ fn the_guarantee_holds_at_one_speed_but_not_around_bookings() {
     let plan = scenario.bld();
     assert_eq!((plan.makespan, plan.lower_bound, plan.guarantee), (50, 25, Some(10)));
     assert_eq!(scenario.plan(Packer::Arrival, false).guarantee, None);
-    scenario.problem.taken.add(1, naive::block(0, 0, (1, 10)));
+    scenario.problem.taken.add(ClusterIndex(1), naive::block(0, 0, (1, 10)));
     assert_eq!((scenario.bld().lower_bound, scenario.bld().guarantee), (30, None));
 }
 
@@ -69,12 +69,13 @@ fn the_papers_policies_count_run_times_and_bookings() {
         let Problem { grid, jobs, taken, .. } =
             scenario(&mut Rng::with_seed(seed as u64), policy, (6, 9), (30, 20)).problem;
         let widths: Vec<_> = grid.clusters().iter().map(|cluster| cluster.processors).collect();
-        let mut areas: Vec<Area> = (0..6).map(|index| taken.on(index).iter().map(|block| block.area()).sum()).collect();
+        let mut areas: Vec<Area> =
+            grid.indexes().map(|index| taken.on(index).iter().map(|block| block.area()).sum()).collect();
         for job in &jobs {
-            let run = |index: usize| naive::run_on(&grid[index], as_submitted(job));
+            let run = |index: usize| naive::run_on(&grid.clusters()[index], as_submitted(job));
             let eligible: Vec<_> = (0..6).filter(|&index| run(index).is_some()).collect();
-            assert_eq!(Some(job.cluster), naive::choose(&widths, &areas, &eligible, policy), "seed {seed}");
-            areas[job.cluster] += run(job.cluster).map_or(0, |(processors, time)| Area::from(processors * time));
+            assert_eq!(Some(job.cluster.0), naive::choose(&widths, &areas, &eligible, policy), "seed {seed}");
+            areas[job.cluster] += run(job.cluster.0).map_or(0, |(processors, time)| Area::from(processors * time));
         }
     }
 }
@@ -84,9 +85,14 @@ fn bld_is_exact_around_what_is_taken() {
     for seed in 0..200 {
         let scenario = scenario(&mut Rng::with_seed(seed), Policy::Algorithm2, (1, 16), (25, 20));
         let Problem { grid, jobs, taken, .. } = &scenario.problem;
-        let runs: Vec<_> = jobs.iter().map(|job| naive::run_on(&grid[0], as_submitted(job)).unwrap()).collect();
+        let runs: Vec<_> =
+            jobs.iter().map(|job| naive::run_on(&grid.clusters()[0], as_submitted(job)).unwrap()).collect();
         let positions: Vec<_> = scenario.bld().placements.iter().map(|placement| placement.position).collect();
-        assert_eq!(positions, naive::bld_around(grid[0].processors, taken.on(0), &runs), "seed {seed}");
+        assert_eq!(
+            positions,
+            naive::bld_around(grid.clusters()[0].processors, taken.on(ClusterIndex(0)), &runs),
+            "seed {seed}"
+        );
     }
 }
 
@@ -95,9 +101,9 @@ fn earliest_takes_the_first_end_and_arrival_keeps_it() {
     for seed in 0..200 {
         let scenario = scenario(&mut Rng::with_seed(seed), Policy::Earliest, (3, 10), (30, 20));
         let Problem { grid, jobs, taken, .. } = &scenario.problem;
-        let mut busy: Vec<_> = (0..3).map(|index| taken.on(index).to_vec()).collect();
+        let mut busy: Vec<_> = grid.indexes().map(|index| taken.on(index).to_vec()).collect();
         for (index, placement) in scenario.plan(Packer::Arrival, false).placements.into_iter().enumerate() {
-            let options = (0..3).filter_map(|cluster| {
+            let options = grid.indexes().filter_map(|cluster| {
                 let run = naive::run_on(&grid[cluster], as_submitted(&jobs[index]))?;
                 Some((cluster, naive::lowest_leftmost(grid[cluster].processors, &busy[cluster], run, 0)))
             });

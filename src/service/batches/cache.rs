@@ -85,7 +85,7 @@ impl BatchCache {
 
 /// Each cluster's load, in a batch that is not finalized.
 pub(super) fn loads(Intake { assigner, zeros, is_open, .. }: &Intake) -> Vec<ClusterLoad> {
-    let loads = assigner.grid().clusters().iter().enumerate().map(|(index, cluster)| {
+    let loads = assigner.grid().indexed().map(|(index, cluster)| {
         let (jobs, area) = assigner.assigned_to(index);
         let booked = (*is_open && zeros.is_some()).then(|| assigner.booked_on(index));
         ClusterLoad { cluster: cluster.clone(), jobs, area, booked }

@@ -28,7 +28,7 @@ pub(crate) struct JobView {
 impl JobView {
     pub(super) fn new(batch: &Name, grid: &Grid, record: JobRecord, placement: Option<Placement>) -> Self {
         let JobRecord { arrival, id, job, metadata, estimated_start, cancellation } = record;
-        let name = |index: usize| Name::trusted(&grid[index].name);
+        let name = |index| Name::trusted(&grid[index].name);
         let placement = placement.filter(|_| cancellation.is_none());
         let cluster = placement.map_or(job.cluster, |placement| placement.cluster);
         Self {

@@ -29,7 +29,7 @@ impl Calendar {
     /// What a batch on `grid` that starts at `zero` has to be planned around, in its own time, but for its `own` jobs.
     pub fn taken(&self, grid: &Grid, zero: Time, own: Range<JobKey>) -> Taken {
         let mut taken = Taken::default();
-        for (index, cluster) in grid.clusters().iter().enumerate() {
+        for (index, cluster) in grid.indexed() {
             // The cluster may have grown since the batch fixed its size.
             let width = cluster.processors;
             for block in self.busy_blocks(&cluster.name, zero..Time::MAX, |key| !own.contains(&key)) {
