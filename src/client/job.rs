@@ -1,4 +1,4 @@
-//! A job as `/v1/jobs` gives it.
+//! A job as `/v1/jobs` gives it. These types are not the service's own, as they must also read a later release's answers.
 
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;

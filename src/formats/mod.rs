@@ -1,8 +1,8 @@
 //! Job files in, schedules out, and the values that both are made of.
 
+mod amounts;
 pub(crate) mod duration;
 pub(crate) mod input;
-mod memory;
 mod metadata;
 mod moment;
 mod name;
@@ -11,7 +11,7 @@ pub(crate) mod output;
 mod request;
 mod single_job;
 
-pub(crate) use memory::{Gpus, Memory};
+pub(crate) use amounts::{Gpus, Memory};
 pub(crate) use metadata::Metadata;
 pub(crate) use moment::Moment;
 pub(crate) use number::DecimalMark;
