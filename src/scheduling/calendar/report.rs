@@ -310,7 +310,7 @@ impl Reported {
         let says_how_it_ended = new.outcome.is_some() || new.exit_code.is_some();
         let outcome = match known.outcome {
             _ if !is_end => known.outcome,
-            Some(_) if !says_how_it_ended => known.outcome,
+            Some(_) if report.is_correction && !says_how_it_ended => known.outcome,
             _ if report.is_correction => new.outcome.or(Some(implied)),
             _ => known.outcome.max(new.outcome.or(Some(implied))),
         };

@@ -224,6 +224,18 @@ fn reports_give_the_same_job_in_any_order() {
 }
 
 #[test]
+fn a_cancelled_job_has_one_outcome_whichever_end_arrives_first() {
+    let lost = Report { details: Details { outcome: Some(Outcome::Lost), ..Details::default() }, ..ended(50) };
+    for reports in [[lost.clone(), ended(50)], [ended(50), lost]] {
+        let mut site = one_cluster();
+        let job = site.run(0, 1, 1000);
+        site.apply(10, Change::Cancel(JobKey(job)));
+        site.tell_all(60, reports.map(|report| (job, report)), Replanning::default());
+        assert_eq!(site.job(job).outcome(), Some(Outcome::Cancelled));
+    }
+}
+
+#[test]
 fn a_later_end_keeps_the_start_of_a_job_that_had_ended_as_it_started() {
     let mut site = one_cluster();
     let job = site.submit(0, 1, 1000);
