@@ -107,10 +107,13 @@ impl Calendar {
         pending.sort_by_key(|&(cause, key)| (cause, self.jobs[&key].block().start));
         let (width, mut reported) = (self.clusters[cluster].cluster.processors, Obstacles::new());
         for (cause, key) in pending {
-            let block = neighbours.allocate(cause, self.jobs[&key].block(), width);
+            let (whole, is_reservation) = (self.jobs[&key].block(), self.jobs[&key].state == State::Reserved);
+            let needed =
+                if is_reservation && at < whole.end { Block { start: whole.start.max(at), ..whole } } else { whole };
+            let block = whole.on_processors_from(neighbours.allocate(cause, needed, width).left);
             self.set_slot(key, Some(Slot::of_block(cluster.clone(), block)));
             neighbours.insert(&self.jobs[&key], at);
-            if cause != Cause::Shared && self.jobs[&key].state != State::Reserved {
+            if cause != Cause::Shared && !is_reservation {
                 reported.insert(block);
             }
         }

@@ -176,3 +176,11 @@ fn a_reservation_is_promised_nothing() {
     let reservation = site.reserve(0, "a", 4, 0..100);
     assert_eq!(site.job(reservation.0).promised_start, None);
 }
+
+#[test]
+fn a_reservation_that_began_earlier_takes_the_processors_that_are_free_now() {
+    let mut site = Site::new([Cluster::new("a", 8)]);
+    site.book(0, Policy::Algorithm2, Packer::Arrival, &[(4, 1000), (4, 100)]);
+    let reservation = site.reserve(110, "a", 4, 90..500);
+    assert_eq!((site.block(0).left, site.block(reservation.0).left), (0, 4));
+}
