@@ -279,7 +279,6 @@ fn times_once_ended(
     let start = report.started_at.unwrap_or(match job.state {
         State::Running => booked.start,
         State::Ended if has_start || booked.length() > 0 => booked.start.min(end),
-        State::Ended => end,
         _ if job.is_single() => end,
         _ => booked.start.min(end),
     });

@@ -135,9 +135,10 @@ impl Step<'_> {
                 }
                 delay += 1;
             };
-            // A job that is due and late may hold its room as if it started on the next minute.
+            // A job that is due and late may hold its room as if it started on the next minute. Others keep their slack.
             let is_late = job.new.is_single() && job.slot.times_at(now).start < now;
-            let end = run_time + if is_late { start.max((now / 60 + 1) * 60) } else { start };
+            let latest_start = if is_late { (now / 60 + 1) * 60 } else { old_end - job.slot.length() };
+            let end = run_time + start.max(latest_start);
             delay = delay.max(end.saturating_sub(old_end));
             queue_done = queue_done.max(old_end + delay);
             latest_starts.push(start);

@@ -210,8 +210,12 @@ impl Simulation<'_> {
             calendar.verify();
             calendar.jobs[&key].clone()
         });
-        let story = |job: &Job| (job.state, job.block().start, job.reported.clone());
+        let story = |job: &Job| (job.state, job.reported.clone());
         assert_eq!(story(&one), story(&other), "{:?} at {} after {reports:?}", self.site.job(key.0), self.now);
+        // A batch's job that ends before its booked start, with none reported, starts at the first end that arrives.
+        let has_start = reports.iter().any(|report| report.started_at.is_some());
+        let is_start_open = !has_start && !one.is_single() && self.site.block(key.0).start >= end;
+        assert!(one.block().start.abs_diff(other.block().start) <= is_start_open.into(), "after {reports:?}");
         // A job that is first heard of past its end gets up to a minute more, which no `expected_end` takes back.
         let is_overrunning = one.state == State::Running && start + self.site.block(key.0).length() <= self.now;
         let [end, other_end] = [one, other].map(|job| job.block().end);
