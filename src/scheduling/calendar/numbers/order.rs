@@ -74,7 +74,8 @@ impl Calendar {
             if job.is_movable_at(at) { movable.push((job.block().start, key)) } else { fixed.push(key) }
         }
         for &key in &not_started {
-            let block = self.jobs[&key].block();
+            // It may just have been given other processors to run on. On those it would hold up other jobs.
+            let block = self.originals.get(&key).and_then(Option::as_ref).unwrap_or(&self.jobs[&key]).block();
             movable.push((block.start, key));
             self.set_slot(key, Some(Slot::of_block(cluster.clone(), block.starting_at(at))));
         }

@@ -268,6 +268,21 @@ fn a_late_single_job_holds_up_a_batch_in_order() {
 }
 
 #[test]
+fn batches_jobs_that_are_held_up_side_by_side_pass_the_delay_on_once() {
+    let mut site = Site::new([Cluster::new("a", 10)]);
+    site.book(0, Policy::Algorithm2, Packer::Arrival, &[(3, 120), (4, 1), (3, 120)]);
+    site.tell_all(0, [(0, running(0, None)), (2, running(0, None))], Replanning::default());
+    site.book(120, Policy::Algorithm2, Packer::Arrival, &[(7, 30), (3, 60)]);
+    site.run(1, 4, 119);
+    let wide = site.next_key;
+    let key = site.new_key();
+    site.apply(1, Change::Submit(vec![(key, Job::single(Resources::of_processors(10), 100, 180))]));
+    assert_eq!(site.block(wide).start, 180);
+    site.apply(130, Change::Tick);
+    assert_eq!([3, 4, wide].map(|job| site.block(job).start), [180, 180, 240]);
+}
+
+#[test]
 fn a_due_job_gives_way_to_a_reservation_that_ends_with_its_slack() {
     let mut site = one_cluster();
     let due = site.submit(0, 8, 1000);
