@@ -54,7 +54,7 @@ pub(crate) struct Calendar {
     /// The waiting single jobs that have no slot.
     unbooked: BTreeSet<JobKey>,
     waiting_count: usize,
-    /// Whether room was freed, or time has passed, since the last backfill.
+    /// Whether room was freed, a job was returned or time has passed since the last backfill.
     may_backfill: bool,
     /// While a change is applied: each job that it has touched, as it was before.
     originals: BTreeMap<JobKey, Option<Job>>,

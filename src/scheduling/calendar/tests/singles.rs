@@ -178,6 +178,17 @@ fn an_outage_gives_online_clusters_their_time_again() {
 }
 
 #[test]
+fn a_returned_job_takes_free_room_on_another_cluster_at_once() {
+    let mut site = one_cluster();
+    site.run(0, 8, 1000);
+    let job = site.submit(0, 8, 100);
+    site.tell(0, job, by("one", Report::of(State::Queued)));
+    site.apply(0, Change::Clusters(vec![Cluster::new("b", 8)]));
+    site.tell(0, job, by("one", returned(Return::ForNow)));
+    assert_eq!((site.cluster(job), site.block(job).start), (Some("b"), 0));
+}
+
+#[test]
 fn a_refused_job_tries_each_cluster_once() {
     let mut site = Site::new([Cluster::new("a", 8), Cluster::new("b", 8)]);
     let job = site.submit(0, 8, 1000);
