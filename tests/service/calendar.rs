@@ -215,3 +215,15 @@ fn a_live_current_is_finalized_unasked() {
     server.post("/v1/calendar/reports", json!({"jobs": [news("current", "q", "queued", json!({}))]})).expect(200);
     assert_eq!(column(&server.bookings("batch=current"), "state"), json!(["queued"]));
 }
+
+#[test]
+fn a_finalize_in_a_replay_reads_no_booking_that_has_long_ended() {
+    let server = one_cluster(&[]);
+    server.book("old", 0, json!([job("first", 8, 1000)]));
+    server.report(1000, json!([news("old", "first", "ended", json!({}))]));
+    server.report(100_000, json!([]));
+    // Reading it would now fail.
+    server.database.query("UPDATE bookings SET data = substr(data, 1, 3)");
+    server.book("new", 100_000, json!([job("second", 8, 1000)]));
+    assert_eq!(column(&server.bookings("batch=new"), "starts_at"), json!([at(100_000)]));
+}

@@ -32,8 +32,9 @@ impl Draft {
     /// `zero` on, or `None` if the calendar still has the `known` version.
     pub async fn taken_by_now(mut self, grid: Grid, zero: Time, known: i64) -> Result<(Self, Option<Taken>)> {
         // Even in a replay, a live batch starts no earlier than the wall clock.
-        let at = At { time: Moment::now().0, ..self.present() };
-        self.load_history(zero.min(at.time)).await?;
+        let at = At { time: self.present().time.max(Moment::now().0), ..self.present() };
+        self.load_history(zero).await?;
+        self.load_history_for(&Change::Tick, at).await?;
         self.compute(move |draft| {
             draft.apply(Change::Tick, at);
             (draft.counters.version != known).then(|| draft.calendar().taken(&grid, zero, JobKey::MIN..JobKey::MIN))
