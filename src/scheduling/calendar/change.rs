@@ -135,7 +135,7 @@ impl Calendar {
     fn update(&mut self, key: JobKey, job: Job, applied: &mut Applied) {
         if self.jobs.get(&key).is_none_or(|known| known.state != job.state) {
             applied.transitions.push(Transition { job: key, state: job.state, outcome: job.outcome() });
-            // A job that waits again is no longer tied to its cluster.
+            // A returned job is no longer tied to its cluster, and may fit on another at once.
             self.may_backfill |= job.state == State::Waiting && job.reported.is_some();
         }
         self.set(key, Some(job));

@@ -130,6 +130,10 @@ impl Job {
         (self.state == State::Ended).then(|| reported.unwrap_or(Outcome::Unknown))
     }
 
+    fn has_reported_start(&self) -> bool {
+        self.reported.as_ref().is_some_and(|reported| reported.has_start)
+    }
+
     /// A waiting job ends at once. A claimed one holds its room until its cluster reports the end.
     pub(super) fn cancelled(mut self) -> Self {
         match self.state {
@@ -163,7 +167,7 @@ impl Calendar {
         let known = job.reported.as_deref().cloned().unwrap_or_default();
         check_claimant(job, report, &known)?;
         let slot = match self.cluster_reported(job, report)? {
-            Some(cluster) => Some(slot_after(job, report, at, cluster, known.has_start)?),
+            Some(cluster) => Some(slot_after(job, report, at, cluster)?),
             None if job.state == State::Waiting && matches!(report.state, State::Queued | State::Running) => {
                 return Err(ReportError::NoCluster);
             }
@@ -224,7 +228,7 @@ fn check_claimant(job: &Job, report: &Report, known: &Reported) -> Result<(), Re
     }
 }
 
-fn slot_after(job: &Job, report: &Report, at: Time, cluster: &Cluster, has_start: bool) -> Result<Slot, ReportError> {
+fn slot_after(job: &Job, report: &Report, at: Time, cluster: &Cluster) -> Result<Slot, ReportError> {
     let run_time = cluster.speed.run_time(job.duration);
     let booked = match &job.slot {
         Some(slot) if *slot.cluster == cluster.name => slot.clone(),
@@ -236,11 +240,13 @@ fn slot_after(job: &Job, report: &Report, at: Time, cluster: &Cluster, has_start
     };
     let has_later_end = report.ended_at.is_some_and(|end| end > booked.end || report.is_correction);
     let Range { start, end } = match (job.state, report.state) {
-        (State::Ended, State::Ended) if has_later_end => times_once_ended(job, &booked, report, at, has_start)?,
-        (State::Ended, State::Running | State::Ended) if !has_start => with_late_start(job, &booked, report, at),
+        (State::Ended, State::Ended) if has_later_end => times_once_ended(job, &booked, report, at)?,
+        (State::Ended, State::Running | State::Ended) if !job.has_reported_start() => {
+            with_late_start(job, &booked, report, at)
+        }
         (State::Ended, _) | (_, State::Waiting | State::Queued | State::Reserved) => return Ok(booked),
         (_, State::Running) => times_while_running(job, &booked, report, at, run_time),
-        (_, State::Ended) => times_once_ended(job, &booked, report, at, has_start)?,
+        (_, State::Ended) => times_once_ended(job, &booked, report, at)?,
     };
     Ok(Slot { start, end, slack: 0, ..booked })
 }
@@ -268,17 +274,11 @@ fn times_while_running(job: &Job, booked: &Slot, report: &Report, at: Time, run_
 }
 
 /// A job that is not known to have run takes no time, unless it is a batch's job and past its booked start.
-fn times_once_ended(
-    job: &Job,
-    booked: &Slot,
-    report: &Report,
-    at: Time,
-    has_start: bool,
-) -> Result<Range<Time>, ReportError> {
+fn times_once_ended(job: &Job, booked: &Slot, report: &Report, at: Time) -> Result<Range<Time>, ReportError> {
     let end = report.ended_at.unwrap_or(at);
     let start = report.started_at.unwrap_or(match job.state {
         State::Running => booked.start,
-        State::Ended if has_start || booked.length() > 0 => booked.start.min(end),
+        State::Ended if job.has_reported_start() || booked.length() > 0 => booked.start.min(end),
         _ if job.is_single() => end,
         _ => booked.start.min(end),
     });

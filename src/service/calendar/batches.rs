@@ -33,7 +33,7 @@ impl Draft {
     pub async fn taken_by_now(mut self, grid: Grid, zero: Time, known: i64) -> Result<(Self, Option<Taken>)> {
         // Even in a replay, a live batch starts no earlier than the wall clock.
         let at = At { time: self.present().time.max(Moment::now().0), ..self.present() };
-        self.load_history(zero).await?;
+        self.load_history(zero.min(at.time)).await?;
         self.load_history_for(&Change::Tick, at).await?;
         self.compute(move |draft| {
             draft.apply(Change::Tick, at);

@@ -108,6 +108,7 @@ impl Calendar {
         let (width, mut reported) = (self.clusters[cluster].cluster.processors, Obstacles::new());
         for (cause, key) in pending {
             let (whole, is_reservation) = (self.jobs[&key].block(), self.jobs[&key].state == State::Reserved);
+            // A reservation that has begun needs its processors only from now on.
             let needed =
                 if is_reservation && at < whole.end { Block { start: whole.start.max(at), ..whole } } else { whole };
             let block = whole.on_processors_from(neighbours.allocate(cause, needed, width).left);

@@ -74,7 +74,7 @@ impl Calendar {
             if job.is_movable_at(at) { movable.push((job.block().start, key)) } else { fixed.push(key) }
         }
         for &key in &not_started {
-            // It may just have been given other processors to run on. On those it would hold up other jobs.
+            // A job that has not started goes back to its booked processors, or it would hold up the jobs beside it.
             let block = self.originals.get(&key).and_then(Option::as_ref).unwrap_or(&self.jobs[&key]).block();
             movable.push((block.start, key));
             self.set_slot(key, Some(Slot::of_block(cluster.clone(), block.starting_at(at))));

@@ -285,9 +285,7 @@ fn batches_jobs_that_are_held_up_side_by_side_pass_the_delay_on_once() {
     site.tell_all(0, [(0, running(0, None)), (2, running(0, None))], Replanning::default());
     site.book(120, Policy::Algorithm2, Packer::Arrival, &[(7, 30), (3, 60)]);
     site.run(1, 4, 119);
-    let wide = site.next_key;
-    let key = site.new_key();
-    site.apply(1, Change::Submit(vec![(key, Job::single(Resources::of_processors(10), 100, 180))]));
+    let wide = site.submit_job(1, Job::single(Resources::of_processors(10), 100, 180));
     assert_eq!(site.block(wide).start, 180);
     site.apply(130, Change::Tick);
     assert_eq!([3, 4, wide].map(|job| site.block(job).start), [180, 180, 240]);
