@@ -13,6 +13,7 @@ ALTER TABLE reservations ADD COLUMN gpus INTEGER NOT NULL DEFAULT 0;
 -- `bookings` now holds single jobs too. Their `slot` is 2^62 + their `number`, and their entries in `data` go on with
 -- memory u64, not before u64, GPUs u32, slack u8 and three zeros. A job without a cluster has the cluster 2^16 - 1,
 -- and one without a promise the promised start 2^64 - 1. `open_until` is 2^63 - 2 while a single job waits.
+-- The second byte of an entry is now a sum of flags: 1 if the job has a list of clusters, and 2 for `keep_order`.
 ALTER TABLE bookings ADD COLUMN first_waiting INTEGER; -- no waiting job starts before this; null if none waits
 UPDATE bookings SET first_waiting = first_start WHERE open_until IS NOT NULL;
 CREATE INDEX waiting_bookings_by_start ON bookings (first_waiting) WHERE first_waiting IS NOT NULL;

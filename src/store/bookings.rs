@@ -9,12 +9,14 @@ use crate::name::Name;
 use crate::scheduling::calendar::{Job, JobKey, Kind, Slot, State};
 use crate::scheduling::{Resources, Time};
 
-// These five are part of the stored format, which the migrations describe.
+// These are part of the stored format, which the migrations describe.
 const JOBS_PER_CHUNK: i64 = 256;
 const BYTES_PER_BATCH_JOB: usize = 40;
 const BYTES_PER_SINGLE_JOB: usize = 64;
 const NO_CLUSTER: u16 = u16::MAX;
 const NO_PROMISE: u64 = u64::MAX;
+const HAS_LISTS: u8 = 1;
+const KEEP_ORDER: u8 = 2;
 
 /// The `open_until` of a chunk with a queued or running job.
 const OPEN_WHILE_CLAIMED: Time = i64::MAX as Time;
@@ -96,7 +98,8 @@ fn encode(chunk: &BookingChunk) -> [Value; 8] {
                 })
             });
             let (block, promised) = (job.block(), job.promised_start.unwrap_or(NO_PROMISE));
-            data.extend([job.state as u8 + 1, u8::from(*has_lists)]);
+            let flags = (HAS_LISTS * u8::from(*has_lists)) | (KEEP_ORDER * u8::from(job.keep_order));
+            data.extend([job.state as u8 + 1, flags]);
             data.extend(cluster.to_le_bytes());
             data.extend([block.left, job.needs.processors(), job.duration].map(u32::to_le_bytes).as_flattened());
             data.extend([block.start, block.end, promised].map(u64::to_le_bytes).as_flattened());
@@ -142,8 +145,9 @@ fn decode(row: &Row) -> Result<BookingChunk, StoreError> {
             }
         };
         let promised_start = Some(u64_at(32)?).filter(|&start| start != NO_PROMISE);
-        let job = Job { state: *State::ALL.get(state)?, slot, promised_start, ..asked };
-        Some(Some(Booking { job, has_lists: bytes[1] != 0 }))
+        let [has_lists, keep_order] = [HAS_LISTS, KEEP_ORDER].map(|flag| bytes[1] & flag != 0);
+        let job = Job { state: *State::ALL.get(state)?, slot, promised_start, keep_order, ..asked };
+        Some(Some(Booking { job, has_lists }))
     };
     let bookings = data.chunks(bytes_per_job(first)).map(booking).collect::<Option<_>>();
     Ok(BookingChunk { first, bookings: bookings.ok_or_else(|| damaged("bookings"))? })

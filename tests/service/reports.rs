@@ -37,6 +37,19 @@ fn only_a_correction_brings_a_mistaken_end_forward() {
 }
 
 #[test]
+fn keep_order_in_the_report_of_a_start_holds_for_an_overrun_after_a_restart() {
+    let mut server = Server::start(&[]);
+    server.add_clusters(&[("a", 8)]);
+    server.book("x", 0, json!([job("first", 4, 1000), job("wide", 8, 1000), job("long", 4, 50_000)]));
+    let start = json!({"at": at(0), "keep_order": true, "jobs": [news("x", "first", "running", json!({}))]});
+    server.post("/v1/calendar/reports", start).expect(200);
+    server.kill_and_restart();
+    server.post("/v1/clusters/a/heartbeat", json!({"valid_for": 45, "at": at(1001)})).expect(200);
+    server.report(1002, json!([news("x", "first", "ended", json!({}))]));
+    assert_eq!(server.starts(), json!({"first": 0, "wide": 1002, "long": 2002}));
+}
+
+#[test]
 fn only_one_claimant_gets_a_job_and_the_other_reports_are_taken() {
     let server = two_in_a_row();
     let claim = |cluster, claimant| news("one", "first", "queued", json!({"cluster": cluster, "claimant": claimant}));

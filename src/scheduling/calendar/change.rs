@@ -97,7 +97,7 @@ impl Calendar {
             }
             Change::Reports(reports, replanning) => {
                 // A retry's `at` is past, so batches' jobs that it reassigned would be taken to have run.
-                let is_news = self.record_reports(&reports, at, applied) || reports.is_empty();
+                let is_news = self.record_reports(&reports, replanning.keep_order, at, applied) || reports.is_empty();
                 return Replanning { reassign: replanning.reassign && is_news, ..replanning };
             }
             Change::Reserve(key, reservation, replanning) => {
@@ -117,12 +117,19 @@ impl Calendar {
     }
 
     /// Returns whether any has changed a job's state or slot.
-    fn record_reports(&mut self, reports: &[(JobKey, Report)], at: Time, applied: &mut Applied) -> bool {
+    fn record_reports(
+        &mut self,
+        reports: &[(JobKey, Report)],
+        keep_order: bool,
+        at: Time,
+        applied: &mut Applied,
+    ) -> bool {
         let mut is_news = false;
         for (index, (key, report)) in reports.iter().enumerate() {
             let known = self.jobs.get(key).ok_or(ReportError::NotBooked);
             match known.and_then(|known| Ok((known, self.job_after(known, report, at)?))) {
-                Ok((known, job)) => {
+                Ok((known, mut job)) => {
+                    job.keep_order |= keep_order && job.state == State::Running && !job.is_single();
                     is_news |= known.state != job.state || is_displaced(Some(known), Some(&job));
                     self.update(*key, job, applied);
                 }

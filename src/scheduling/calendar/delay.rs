@@ -1,7 +1,7 @@
 //! Passing delays on. When a job starts late or overruns, or room is lost, a cluster's jobs are booked again in their
 //! order, each no earlier than it was. So none is delayed by more than the delay itself, unless it meets a reservation.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Calendar;
 use super::bookings::ClusterBookings;
@@ -50,9 +50,10 @@ impl Disturbance {
 impl Calendar {
     /// Returns each cluster that the change bears on, with the batches' jobs there that have lost their place.
     pub(super) fn pass_on_delays(&mut self, replanning: Replanning, at: Time) -> BTreeMap<Name, Vec<JobKey>> {
-        self.extend_overruns();
+        let keeping_order = self.extend_overruns();
         let disturbed = self.disturbances().into_iter().map(|(cluster, disturbance)| {
-            let batch_jobs = self.batch_queue(&cluster, disturbance, replanning.keep_order, at);
+            let keep_order = replanning.keep_order || keeping_order.contains(&cluster);
+            let batch_jobs = self.batch_queue(&cluster, disturbance, keep_order, at);
             let until = self.late_or_overbooked_until(&cluster, disturbance.until, at).max(batch_jobs.conflicts_until);
             let displaced = until.map_or(Vec::new(), |until| self.push_back(&cluster, batch_jobs, until));
             (cluster, displaced)
@@ -60,11 +61,15 @@ impl Calendar {
         disturbed.collect()
     }
 
-    fn extend_overruns(&mut self) {
-        let now = self.now();
+    /// Returns the clusters where a job with `keep_order` has overrun. Any change can be the first to notice an overrun.
+    fn extend_overruns(&mut self) -> BTreeSet<Name> {
+        let (now, mut keeping_order) = (self.now(), BTreeSet::new());
         for key in self.clusters.values().flat_map(|bookings| bookings.overrunning(now)).collect::<Vec<_>>() {
-            self.set(key, Some(self.extended_if_overrunning(self.jobs[&key].clone(), now)));
+            let job = self.extended_if_overrunning(self.jobs[&key].clone(), now);
+            keeping_order.extend(job.cluster().filter(|_| job.keep_order).cloned());
+            self.set(key, Some(job));
         }
+        keeping_order
     }
 
     pub(super) fn extended_if_overrunning(&self, mut job: Job, now: Time) -> Job {

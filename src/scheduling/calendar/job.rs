@@ -145,6 +145,8 @@ pub(crate) struct Job {
     pub state: State,
     /// `None` while it has no cluster to wait on, and if it ended before any cluster had it.
     pub slot: Option<Slot>,
+    /// Whether it is a batch's job that was reported as running with `keep_order`, which then holds for its overruns.
+    pub keep_order: bool,
     /// Planning does not need this, so the caller supplies it only for the jobs that a change names.
     pub reported: Option<Box<Reported>>,
 }
@@ -162,6 +164,7 @@ impl Job {
             promised_start: None,
             state: State::Waiting,
             slot: None,
+            keep_order: false,
             reported: None,
         }
     }

@@ -160,6 +160,17 @@ fn a_reservation_with_keep_order_delays_a_wide_job_by_its_own_length() {
 }
 
 #[test]
+fn an_unreported_overrun_keeps_the_order_if_the_report_of_the_start_did() {
+    for (keep_order, start) in [(false, 51_001), (true, 1002)] {
+        let mut site = queue(&[(4, 1000), (8, 1000), (4, 50_000)]);
+        site.tell_all(0, [(0, running(0, None))], Replanning { keep_order, reassign: false });
+        site.apply(1001, Change::Heartbeat(name("a"), 45));
+        site.tell(1002, 0, ended(1002));
+        assert_eq!(site.block(1).start, start);
+    }
+}
+
+#[test]
 fn a_longer_reservation_or_run_needs_no_history() {
     let mut site = queue(&[(4, 9000)]);
     site.tell(0, 0, running(0, None));

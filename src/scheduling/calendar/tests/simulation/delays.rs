@@ -39,6 +39,8 @@ struct Disruption<'a> {
     /// Whether fixed bookings have the same processors, and so use some that have no number.
     shares_numbers: bool,
     has_late_single: bool,
+    /// Whether the change asks for `keep_order`, or a job that has overrun unreported did.
+    keep_order: bool,
 }
 
 pub(super) fn any_overlap(blocks: &[Block]) -> bool {
@@ -65,6 +67,8 @@ impl Step<'_> {
                 tally.count("delays of batches' jobs", is_delayed && !job.new.is_single());
                 tally.count("delays that reached their bound", is_delayed && start == latest_start);
                 tally.count("delays on a cluster that lost room", is_delayed && disruption.has_lost_room);
+                let is_for_overrun = disruption.keep_order && !self.replanning().keep_order && !job.new.is_single();
+                tally.count("delays in order behind an unreported overrun", is_delayed && is_for_overrun);
                 tally.count("displacements", start > latest_start);
                 tally.count("backfills", job.new.is_single() && start < job.slot.start);
             }
@@ -98,7 +102,13 @@ impl Step<'_> {
         let takes_longer = |job: &Planned| self.run_time(job, cluster) > job.slot.length();
         let is_late = |job: &Planned| job.new.is_single() && job.slot.times_at(now).start < now;
         let has_grown = |it: &Fixed| it.job.is_single() && it.obstructs(&(0..Time::MAX), 0);
+        let overruns_in_order = |(key, old, _): (_, &Job, _)| {
+            let reported = self.report_of(key).and_then(|it| self.before.job_after(old, it, at).ok());
+            let job = reported.as_ref().unwrap_or(old);
+            old.keep_order && job.state == State::Running && job.block().end < now && self.after.job(key).is_some()
+        };
         Disruption {
+            keep_order: self.replanning().keep_order || self.before.holding_on(&cluster.name).any(overruns_in_order),
             has_lost_room: !was.capacity().fits(cluster.capacity()) || queue.iter().any(takes_longer),
             shares_numbers: any_overlap(&numbered),
             has_late_single: queue.iter().any(is_late) || fixed.iter().any(has_grown),
@@ -152,10 +162,7 @@ impl Step<'_> {
         assert!(latest_start > job.slot.start, "{key:?} was displaced by nothing");
         let meets_fixed =
             disruption.fixed.iter().any(|it| !it.job.is_single() && it.job.block().start >= job.slot.start);
-        assert!(
-            !self.replanning().keep_order || meets_fixed || disruption.shares_numbers,
-            "{key:?} has lost its place"
-        );
+        assert!(!disruption.keep_order || meets_fixed || disruption.shares_numbers, "{key:?} has lost its place");
         let others = disruption.queue.iter().filter(|other| other.key != key && !other.new.is_single());
         let displaced_too: Time = others.map(|other| other.slot.length()).sum();
         assert!(start <= all_done + displaced_too, "{key:?} starts long after all else has ended");
@@ -172,7 +179,7 @@ impl Step<'_> {
         }
         let singles = disruption.queue.iter().map(|it| it.old).chain(disruption.fixed.iter().map(|it| it.job));
         let has_singles = singles.into_iter().any(Job::is_single);
-        let may_break = !takers.is_empty() || disruption.shares_numbers || has_singles || self.replanning().keep_order;
+        let may_break = !takers.is_empty() || disruption.shares_numbers || has_singles || disruption.keep_order;
         assert!(may_break || Some(job.new.block().start) <= job.new.promised_start, "{key:?} is later than promised");
     }
 }

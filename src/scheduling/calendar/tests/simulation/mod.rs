@@ -202,6 +202,7 @@ fn whatever_happens_the_rules_hold_and_every_delay_is_bounded() {
         ("delays of batches' jobs", 1200),
         ("delays that reached their bound", 1200),
         ("delays on a cluster that lost room", 1),
+        ("delays in order behind an unreported overrun", 400),
         ("displacements", 200),
         ("repeats", 700),
         ("reorderings", 80),

@@ -14,7 +14,7 @@ fn place_and_times(job: &Job) -> Option<(&Name, Time, Time)> {
 
 impl Step<'_> {
     /// The report of a job, unless it was rejected.
-    fn report_of(&self, key: JobKey) -> Option<&Report> {
+    pub(super) fn report_of(&self, key: JobKey) -> Option<&Report> {
         let Change::Reports(reports, _) = self.change else { return None };
         let index = reports.iter().position(|&(named, _)| named == key)?;
         self.applied.rejected.iter().all(|&(rejected, _)| rejected != index).then(|| &reports[index].1)
