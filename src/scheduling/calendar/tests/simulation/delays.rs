@@ -165,7 +165,11 @@ impl Step<'_> {
         assert!(!disruption.keep_order || meets_fixed || disruption.shares_numbers, "{key:?} has lost its place");
         let others = disruption.queue.iter().filter(|other| other.key != key && !other.new.is_single());
         let displaced_too: Time = others.map(|other| other.slot.length()).sum();
-        assert!(start <= all_done + displaced_too, "{key:?} starts long after all else has ended");
+        let is_new_here = |key| self.before.job(key).is_some_and(|old| old.cluster() != job.old.cluster());
+        let arrivals =
+            self.after.holding_on(&job.slot.cluster).filter(|&(key, it, _)| !it.is_single() && is_new_here(key));
+        let reassigned: Time = arrivals.map(|(.., slot)| slot.length()).sum();
+        assert!(start <= all_done + displaced_too + reassigned, "{key:?} starts long after all else has ended");
     }
 
     /// The released rules: a batch's job is later than promised, or starts anew, only if something took its place.
