@@ -63,7 +63,7 @@ impl Calendar {
         for (before, after) in reported.chain(overrunning) {
             let after = self.extended_if_overrunning(after, now);
             counts_from = counts_from.min(unbooked_use_from(Some(before), &after).unwrap_or(at));
-            if let Some((from, cluster)) = numbers_needed_from(Some(before), &after, at).zip(after.cluster()) {
+            if let Some((from, cluster)) = numbers_needed_from(Some(before), &after).zip(after.cluster()) {
                 numbers_from.entry(cluster.clone()).and_modify(|known| *known = from.min(*known)).or_insert(from);
             }
         }

@@ -32,17 +32,13 @@ impl Cause {
     }
 }
 
-/// From when a change at `at` needs numbers that the booking did not have. A reservation's past needs none.
-pub(in crate::scheduling::calendar) fn numbers_needed_from(
-    before: Option<&Job>,
-    after: &Job,
-    at: Time,
-) -> Option<Time> {
-    Some(match Cause::of(before, after)? {
-        _ if after.state == State::Reserved => at,
-        Cause::Grown => before?.block().end,
-        _ => after.block().start,
-    })
+/// From when a change needs numbers that a reported job did not have. A reservation's past needs none.
+pub(in crate::scheduling::calendar) fn numbers_needed_from(before: Option<&Job>, after: &Job) -> Option<Time> {
+    match Cause::of(before, after)? {
+        _ if after.state == State::Reserved => None,
+        Cause::Grown => Some(before?.block().end),
+        _ => Some(after.block().start),
+    }
 }
 
 /// What a booking would rather stay clear of, from most to least.
@@ -83,7 +79,7 @@ impl Calendar {
     /// planned but cannot have, because a reported job has had their processors.
     pub(super) fn allocate_numbers(&mut self, cluster: &Name, at: Time) -> Vec<JobKey> {
         let on_cluster = self.displacements().filter_map(|(_, before, after)| {
-            after.filter(|job| job.cluster() == Some(cluster)).and_then(|after| numbers_needed_from(before, after, at))
+            after.filter(|job| job.cluster() == Some(cluster)).and_then(|after| numbers_needed_from(before, after))
         });
         let known_from = on_cluster.min().map_or(at, |from| self.start_of_unreported_jobs(cluster, from).min(at));
         let mut pending = self.in_need_of_numbers(cluster, known_from);
@@ -110,7 +106,7 @@ impl Calendar {
             let (whole, is_reservation) = (self.jobs[&key].block(), self.jobs[&key].state == State::Reserved);
             // A reservation that has begun needs its processors only from now on.
             let needed =
-                if is_reservation && at < whole.end { Block { start: whole.start.max(at), ..whole } } else { whole };
+                if is_reservation { Block { start: at.clamp(whole.start, whole.end), ..whole } } else { whole };
             let block = whole.on_processors_from(neighbours.allocate(cause, needed, width).left);
             self.set_slot(key, Some(Slot::of_block(cluster.clone(), block)));
             neighbours.insert(&self.jobs[&key], at);

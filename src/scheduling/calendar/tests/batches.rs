@@ -195,3 +195,10 @@ fn a_reservation_that_began_earlier_takes_the_processors_that_are_free_now() {
     let reservation = site.reserve(110, "a", 4, 90..500);
     assert_eq!((site.block(0).left, site.block(reservation.0).left), (0, 4));
 }
+
+#[test]
+fn a_reservation_numbers_nothing_in_the_past_which_a_restart_would_not_load() {
+    let mut site = queue(&[(2, 9000), (4, 100)]);
+    let past = site.reserve(500, "a", 2, 0..200);
+    assert_eq!(site.block(past.0).left, 0);
+}
