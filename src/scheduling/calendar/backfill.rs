@@ -72,7 +72,11 @@ impl Calendar {
         for (bookings, used) in self.clusters.values_mut().zip(used_now) {
             let Some((used, narrowest)) = used.zip(narrowest) else { continue };
             let horizon = now..now + Time::from(MAX_DURATION);
-            let free_until = bookings.timeline.free_until(bookings.limit_beside(narrowest), horizon);
+            let free_until = match bookings.is_open() {
+                true => bookings.timeline.free_until(bookings.limit_beside(narrowest), horizon),
+                // Only claimed jobs are left here, and the search by size would not find them.
+                false => Time::MAX,
+            };
             for &(start, key) in bookings.queue.range((now + 1, JobKey::MIN)..=(free_until, JobKey::MAX)) {
                 let job = &self.jobs[&key];
                 let limit = bookings.limit_beside(job.needs);

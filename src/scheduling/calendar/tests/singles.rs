@@ -167,6 +167,18 @@ fn waiting_jobs_leave_an_offline_cluster_and_claimed_ones_stay() {
 }
 
 #[test]
+fn a_claimed_job_takes_freed_room_on_a_drained_cluster() {
+    let mut site = one_cluster();
+    let running = site.run(0, 8, 1000);
+    site.reserve(0, "a", 8, 1000..2000);
+    let claimed = site.submit(0, 8, 100);
+    site.tell(0, claimed, Report::of(State::Queued));
+    site.apply(0, Change::Clusters(vec![Cluster { drained: true, ..Cluster::new("a", 8) }]));
+    site.tell(10, running, ended(10));
+    assert_eq!(site.block(claimed).start, 10);
+}
+
+#[test]
 fn an_outage_gives_online_clusters_their_time_again() {
     let mut site = Site::new([Cluster::new("a", 8), Cluster::new("b", 8)]);
     site.apply(0, Change::Heartbeat(name("a"), 60));
