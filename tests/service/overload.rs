@@ -70,6 +70,7 @@ fn waiting_for_a_finalize_holds_no_permit() {
     server.import("large", format!("processors,duration\n{}", "1024,1\n".repeat(20_000))).expect(200);
     server.finalize("large", json!({})).expect(200);
     let _slow = begin_computing(&server, "/v1/batches/x/finalize", ENDLESS);
+    eventually("the slow one has the batch", || server.batch("x")["progress"].is_object());
     let get = || server.raw("GET /v1/batches/x/schedule HTTP/1.1\r\nHost: localhost\r\n\r\n");
     let waiting: Vec<_> =
         (0..140).flat_map(|_| [get(), server.begin_post("/v1/batches/x/finalize", "{}", 2)]).collect();
