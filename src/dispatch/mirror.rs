@@ -10,7 +10,7 @@ use super::resources::Resources;
 use super::submission::run_time;
 use super::system::{LocalJob, Reservation, Snapshot, Stage};
 use crate::client::Job;
-use crate::scheduling::Time;
+use crate::scheduling::{END_OF_TIME, Time};
 
 /// Reservations with other ids are somebody else's.
 const PREFIX: &str = "dispatch:";
@@ -42,8 +42,8 @@ pub(super) struct Mirror<'a> {
 }
 
 impl Mirror<'_> {
-    pub fn update(&self, api: &Api, heartbeat: &Heartbeat) -> Result {
-        for change in changes(self.wanted(), &api.reservations()?, self.now).iter().take(MAX_CHANGES_PER_ROUND) {
+    pub fn update(&self, booked: &[Reservation], api: &Api, heartbeat: &Heartbeat) -> Result {
+        for change in changes(self.wanted(), booked, self.now).iter().take(MAX_CHANGES_PER_ROUND) {
             let answer = match change {
                 Change::Put(reservation) => api.reserve(reservation),
                 Change::Delete(id) => api.delete_reservation(id),
@@ -95,8 +95,17 @@ impl Mirror<'_> {
         })
     }
 
+    /// While others queue, the cluster gives them all room that comes free, and a job that waits outside its queue could
+    /// wait for ever. Jobs that are planned before the returned time may then join the queue. Later ones may be planned
+    /// behind an operator's reservation, which the cluster knows nothing of.
+    pub fn may_queue_until(&self, booked: &[Reservation]) -> Time {
+        let others_queue = self.snapshot.has_hidden_jobs || self.in_line().next().is_some();
+        let operators = booked.iter().filter(|booked| !booked.name.starts_with(PREFIX) && booked.end > self.now);
+        if others_queue { operators.map(|booked| booked.end).fold(END_OF_TIME, Time::min) - 1 } else { 0 }
+    }
+
     /// Others' jobs that wait for their turn, each with its expected start.
-    pub fn in_line(&self) -> impl Iterator<Item = (Option<Time>, &LocalJob)> {
+    fn in_line(&self) -> impl Iterator<Item = (Option<Time>, &LocalJob)> {
         self.snapshot.jobs.iter().filter_map(|local| match local.stage {
             Stage::Pending { expected_start } if !self.names.owns(local) && !local.resources.is_empty() => {
                 Some((expected_start, local))

@@ -36,7 +36,7 @@ use system::{BatchSystem, LocalJob, Snapshot};
 
 use crate::client::{Job, State};
 use crate::formats::Moment;
-use crate::scheduling::END_OF_TIME;
+use crate::scheduling::Time;
 
 /// Not all of the first waiting jobs may be submitted yet, so this many times more are read than there is room for.
 const CANDIDATES_PER_SUBMISSION: usize = 5;
@@ -78,7 +78,7 @@ impl<S: BatchSystem> Dispatcher<S> {
             Ok(submission) => self.system.describe(&submission),
             Err(why) => format!("# {:?} is refused: {why}\n", job.id),
         };
-        Ok(self.due(usize::MAX, false)?.iter().map(describe).collect())
+        Ok(self.due(usize::MAX, 0)?.iter().map(describe).collect())
     }
 
     /// Returns only if the set-up is wrong. Being killed at any moment does no harm.
@@ -117,7 +117,8 @@ impl<S: BatchSystem> Dispatcher<S> {
 
         // Others' work comes first, so that no job moves into room that they have taken.
         let mirror = Mirror { names, snapshot: &snapshot, claimed: &claimed, capacity: self.capacity, now };
-        mirror.update(&self.api, &self.heartbeat)?;
+        let reservations = self.api.reservations()?;
+        mirror.update(&reservations, &self.api, &self.heartbeat)?;
         match &snapshot.closed {
             Some(why) => self.heartbeat.offline(why)?,
             None => self.heartbeat.online()?,
@@ -133,7 +134,7 @@ impl<S: BatchSystem> Dispatcher<S> {
         let (api, heartbeat, system, policy) = (&self.api, &self.heartbeat, &self.system, &self.policy);
         let handover = Handover { api, heartbeat, system, policy, names, own: &Vec::from_iter(own.values()), now };
         let room = if snapshot.closed.is_some() { 0 } else { handover.room() };
-        let due = self.due(room, snapshot.has_hidden_jobs || mirror.in_line().next().is_some())?;
+        let due = self.due(room, mirror.may_queue_until(&reservations))?;
         handover.run(&due, &claimed, &mut self.recovery.last_claim).and(cancelled)
     }
 
@@ -157,16 +158,14 @@ impl<S: BatchSystem> Dispatcher<S> {
         self.system.cancel(&names)
     }
 
-    /// While others queue, the cluster gives them all room that comes free, and a job that waits outside its queue could
-    /// wait for ever. So a job then also counts as due once its promised start has come.
-    fn due(&self, most: usize, others_queue: bool) -> Result<Vec<Job>> {
+    /// A job that is planned to start by `may_queue_until` also counts as due once its promised start has come.
+    fn due(&self, most: usize, may_queue_until: Time) -> Result<Vec<Job>> {
         let now = Moment::now().0;
         let until = now + self.timing.ahead.as_secs();
         let is_by = |time: Option<Moment>, limit| time.is_none_or(|time| time.0 <= limit);
         let is_due =
             |job: &Job| is_by(job.not_before, now) && (is_by(job.starts_at, until) || is_by(job.promised_start, now));
-        let horizon = if others_queue { END_OF_TIME - 1 } else { until };
-        let first = self.api.due(horizon, most.saturating_mul(CANDIDATES_PER_SUBMISSION))?;
+        let first = self.api.due(until.max(may_queue_until), most.saturating_mul(CANDIDATES_PER_SUBMISSION))?;
         Ok(first.into_iter().filter(is_due).take(most).collect())
     }
 }

@@ -36,7 +36,8 @@ squeue*)
         for field in $(echo "${last#*=}" | tr , ' '); do
             case ${field%%:*} in
             JobArrayID) value=$number ;; UserID) value=$user ;; State) value=$state ;; Reason) value=$reason ;;
-            NodeList) value=$nodes ;; Name) value=$name ;; *Time) value=$now ;; *) value=0 ;;
+            NodeList) value=$nodes ;; Name) value=$name ;; *Time) value=$now ;; NumCPUs) value=1 ;;
+            Partition) value=batch ;; Reservation | SchedNodes) value='(null)' ;; *) value=0 ;;
             esac
             printf %s "$value${field#*:}"
         done
@@ -236,6 +237,19 @@ fn a_job_that_is_pushed_past_the_year_8999_holds_up_no_other() {
     let closed = json!({"starts_at": at(0), "ends_at": "8999-12-31T23:59:59Z"});
     site.server.reserve("a", "closed", closed).expect(201);
     let _dispatcher = site.dispatch();
+    assert_eq!(site.end_of("j"), "succeeded");
+}
+
+#[test]
+fn a_job_behind_an_operators_reservation_stays_out_of_the_queue_that_others_wait_in() {
+    let site = Site::with_jobs(&["j"]);
+    let repair = json!({"starts_at": site.job("j")["submitted_at"], "ends_at": at(0)});
+    site.server.reserve("a", "repair", repair).expect(201);
+    site.write("jobs/anothers", "99 PENDING Priority\n");
+    let _dispatcher = site.dispatch();
+    eventually("some rounds have passed", || site.read("calls").matches("squeue").count() > 3);
+    assert_eq!(site.job("j")["state"], "waiting");
+    site.server.delete("/v1/clusters/a/reservations/repair").expect(204);
     assert_eq!(site.end_of("j"), "succeeded");
 }
 
