@@ -26,9 +26,7 @@ impl Names {
 
     /// What the names of all attempts at a job begin with. Its id alone would not do, as ids can be used again.
     pub fn stem_for(&self, job: &Job) -> String {
-        // A batch's job is named as earlier releases name it, so that an upgrade adopts their attempts.
-        let time = if job.batch.is_some() { job.promised_start } else { job.submitted_at };
-        let terms = format!("{} {}", job.processors, time.map_or(0, |time| time.0));
+        let terms = format!("{} {}", job.processors, job.submitted_at.map_or(0, |time| time.0));
         let metadata = job.metadata.as_ref().map_or("", |metadata| metadata.get());
         let batch = job.batch.as_deref().unwrap_or_default();
         format!("{}{}", self.prefix, &digest(&[batch, &job.id, &terms, metadata])[..24])

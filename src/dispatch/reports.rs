@@ -62,7 +62,7 @@ impl Report {
             return lost(&format!("the cluster no longer lists the job, and it is not known {doubt}"));
         };
         match *stage {
-            Stage::Running { .. } if was_running => None,
+            Stage::Running { .. } if was_running && job.ends_at.is_none_or(|end| end.0 >= now) => None,
             Stage::Running { start } => {
                 Some(Self { started_at: Some(Moment(start)), ..Self::of(job, "running") }.about(local))
             }

@@ -163,6 +163,22 @@ fn only_a_plain_job_that_has_certainly_not_started_is_returned() {
 }
 
 #[test]
+fn a_job_that_runs_past_its_end_is_reported_again() {
+    let running = job("x", State::Running);
+    let report_at = |now| Report::update(&running, Some(&attempt_at(&running, RUNNING)), now).map(|it| it.state);
+    assert_eq!([report_at(NOW + 50), report_at(NOW + 51)], [None, Some("running")]);
+}
+
+#[test]
+fn a_batch_that_is_made_again_does_not_inherit_the_attempts_of_the_deleted_one() {
+    let job = Job { batch: Some("b".into()), promised_start: Some(Moment(NOW)), ..job("x", State::Waiting) };
+    let [deleted, again] = [1, 2].map(|time| Job { submitted_at: Some(Moment(time)), ..job.clone() });
+    let failed = attempt_at(&deleted, ended(Some(0)));
+    let (name, submitted) = decide(&[&failed], |handover| handover.attempt(&again).unwrap().name);
+    assert_eq!(submitted, [name]);
+}
+
+#[test]
 fn any_reason_and_path_is_one_that_the_service_takes() {
     let job = job("x", State::Queued);
     let local = LocalJob { output: Some("é\n".repeat(2000)), ..attempt_at(&job, ended(Some(0))) };
