@@ -17,7 +17,7 @@ use crate::formats::output::JobDocument;
 use crate::formats::{Moment, SingleJobRequest};
 use crate::name::Name;
 use crate::scheduling::Cluster;
-use crate::scheduling::calendar::At;
+use crate::scheduling::calendar::{At, Change};
 use crate::service::{Effect, Error, Limit, Result, locked};
 
 /// An answer counts only once its group is committed.
@@ -145,7 +145,7 @@ impl CalendarService {
             for (request, at) in &requests {
                 match request {
                     Request::Reports(pending) => draft.load_for_reports(&pending.reports, *at).await?,
-                    _ => draft.load_history(at.time).await?,
+                    _ => draft.load_history_for(&Change::Tick, *at).await?,
                 }
             }
             Ok(draft.compute(|draft| draft.answer(requests)).await?.0)
