@@ -44,9 +44,31 @@ fn keep_order_in_the_report_of_a_start_holds_for_an_overrun_after_a_restart() {
     let start = json!({"at": at(0), "keep_order": true, "jobs": [news("x", "first", "running", json!({}))]});
     server.post("/v1/calendar/reports", start).expect(200);
     server.kill_and_restart();
-    server.post("/v1/clusters/a/heartbeat", json!({"valid_for": 45, "at": at(1001)})).expect(200);
-    server.report(1002, json!([news("x", "first", "ended", json!({}))]));
-    assert_eq!(server.starts(), json!({"first": 0, "wide": 1002, "long": 2002}));
+    server.post("/v1/clusters/a/heartbeat", json!({"valid_for": 45, "at": at(1061)})).expect(200);
+    server.report(1062, json!([news("x", "first", "ended", json!({}))]));
+    assert_eq!(server.starts(), json!({"first": 0, "wide": 1062, "long": 2062}));
+}
+
+#[test]
+fn an_overrun_that_a_heartbeat_finds_after_a_restart_moves_the_jobs_that_it_has_held_up() {
+    let mut server = Server::start(&[]);
+    server.add_clusters(&[("a", 8)]);
+    server.book("x", 0, json!([job("first", 8, 1000), job("short", 8, 100)]));
+    server.report(0, json!([news("x", "first", "running", json!({}))]));
+    server.kill_and_restart();
+    server.post("/v1/clusters/a/heartbeat", json!({"valid_for": 45, "at": at(2000)})).expect(200);
+    assert_eq!(server.starts()["short"], 2100);
+}
+
+#[test]
+fn a_batch_is_planned_around_a_job_that_is_just_past_its_end() {
+    let server = Server::start(&[]);
+    server.add_clusters(&[("a", 8)]);
+    server.book("x", 0, json!([job("first", 8, 1000)]));
+    server.report(0, json!([news("x", "first", "running", json!({}))]));
+    server.report(1001, json!([]));
+    server.book("y", 1001, json!([job("next", 8, 100)]));
+    assert_eq!(server.starts()["next"], 1020);
 }
 
 #[test]

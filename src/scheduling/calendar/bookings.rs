@@ -38,11 +38,6 @@ impl ClusterBookings {
         !self.is_deleted && !self.cluster.drained && self.cluster.is_online()
     }
 
-    /// The running jobs that are past their ends.
-    pub fn overrunning(&self, now: Time) -> impl Iterator<Item = JobKey> {
-        self.running.range(..(now, JobKey::MIN)).map(|&(_, key)| key)
-    }
-
     /// The most that others may use beside a job with these needs.
     pub fn limit_beside(&self, needs: Resources) -> Resources {
         self.cluster.capacity().limit_beside(needs)

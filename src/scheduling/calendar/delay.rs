@@ -16,6 +16,10 @@ use crate::scheduling::resources::Resources;
 /// Delays are rounded up to a whole minute of the clock, so a long queue moves once a minute and not once a second.
 const MINUTE: Time = 60;
 
+/// A batch's job that is past its end by no more than this has most likely ended in time, and its report is on the way.
+/// To extend it could cost the next job its place for good.
+pub(super) const REPORTING_GRACE: Time = 60;
+
 fn next_minute(now: Time) -> Time {
     (now + 1).next_multiple_of(MINUTE)
 }
@@ -64,12 +68,21 @@ impl Calendar {
     /// Returns the clusters where a job with `keep_order` has overrun. Any change can be the first to notice an overrun.
     fn extend_overruns(&mut self) -> BTreeSet<Name> {
         let (now, mut keeping_order) = (self.now(), BTreeSet::new());
-        for key in self.clusters.values().flat_map(|bookings| bookings.overrunning(now)).collect::<Vec<_>>() {
+        // A single job could be backfilled onto the room of one that is not extended.
+        let grace = if self.by_size.is_empty() && self.unbooked.is_empty() { REPORTING_GRACE } else { 0 };
+        let is_overrun = |job: &Job| job.is_single() || job.block().end + grace < now;
+        for key in self.past_their_ends(now).filter(|key| is_overrun(&self.jobs[key])).collect::<Vec<_>>() {
             let job = self.extended_if_overrunning(self.jobs[&key].clone(), now);
             keeping_order.extend(job.cluster().filter(|_| job.keep_order).cloned());
             self.set(key, Some(job));
         }
         keeping_order
+    }
+
+    /// The running jobs that should have ended before `now`.
+    pub fn past_their_ends(&self, now: Time) -> impl Iterator<Item = JobKey> {
+        let by_cluster = self.clusters.values().flat_map(move |bookings| bookings.running.range(..(now, JobKey::MIN)));
+        by_cluster.map(|&(_, key)| key)
     }
 
     pub(super) fn extended_if_overrunning(&self, mut job: Job, now: Time) -> Job {

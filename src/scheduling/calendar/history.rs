@@ -53,8 +53,7 @@ impl Calendar {
             let before = self.jobs.get(key)?;
             Some((before, self.job_after(before, report, at).ok()?))
         });
-        let overrunning = self.clusters.values().flat_map(|bookings| bookings.overrunning(now));
-        let overrunning = overrunning.map(|key| (&self.jobs[&key], self.jobs[&key].clone()));
+        let overrunning = self.past_their_ends(now).map(|key| (&self.jobs[&key], self.jobs[&key].clone()));
 
         // A batch's job that was taken to have run is planned again if another job turns out to have had its room.
         let missed = self.clusters.keys().flat_map(|cluster| self.missed_slots(cluster, now));

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use super::delay::REPORTING_GRACE;
 use super::{Calendar, Job, JobKey, Kind, Slot, State};
 use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Time;
@@ -60,12 +61,19 @@ impl Calendar {
         }
         for (&key, job) in self.jobs.iter().filter(|(_, job)| !self.is_from_before_a_shrink(job)) {
             match (job.kind, job.state) {
-                (_, State::Running) => assert!(job.block().end >= self.now(), "{key:?} runs without room: {job:?}"),
+                (_, State::Running) => {
+                    let grace = if job.is_single() || self.has_single_job_to_start() { 0 } else { REPORTING_GRACE };
+                    assert!(job.block().end + grace >= self.now(), "{key:?} runs without room: {job:?}");
+                }
                 (_, State::Ended | State::Reserved) => {}
                 (Kind::Single, _) => self.verify_single_job(key, job, &grid),
                 _ => self.verify_batch_job(key, job, &grid),
             }
         }
+    }
+
+    pub(super) fn has_single_job_to_start(&self) -> bool {
+        self.jobs.values().any(|job| job.is_single() && !job.state.is_fixed())
     }
 
     pub(super) fn holders<'a>(&self, cluster: &'a Cluster) -> Holders<'a> {

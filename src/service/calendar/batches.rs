@@ -29,7 +29,7 @@ impl CalendarService {
 
 impl Draft {
     /// Brings the calendar up to the present, in which jobs may be late or overrunning. Returns what is then taken from
-    /// `zero` on, or `None` if the calendar still has the `known` version.
+    /// `zero` on, or `None` if that is as it was in the `known` version.
     pub async fn taken_by_now(mut self, grid: Grid, zero: Time, known: i64) -> Result<(Self, Option<Taken>)> {
         // Even in a replay, a live batch starts no earlier than the wall clock.
         let at = At { time: self.present().time.max(Moment::now().0), ..self.present() };
@@ -37,7 +37,9 @@ impl Draft {
         self.load_history_for(&Change::Tick, at).await?;
         self.compute(move |draft| {
             draft.apply(Change::Tick, at);
-            (draft.counters.version != known).then(|| draft.calendar().taken(&grid, zero, JobKey::MIN..JobKey::MIN))
+            let has_changed =
+                draft.counters.version != known || draft.calendar().past_their_ends(at.time).next().is_some();
+            has_changed.then(|| draft.calendar().taken(&grid, zero, JobKey::MIN..JobKey::MIN))
         })
         .await
     }

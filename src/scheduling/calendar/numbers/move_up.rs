@@ -109,7 +109,9 @@ impl<'a> Mover<'a> {
     fn elsewhere(&mut self, job: &Moving<'a>, to_beat: Block) -> Option<(&'a str, Block)> {
         let choices = job.job.clusters.as_ref().filter(|_| self.reassign && job.job.state == State::Waiting)?;
         let (calendar, shape, from) = (self.calendar, job.job.shape(), self.earliest_start(job));
-        let takes_it = |cluster: &&Cluster| cluster.name != job.cluster && !cluster.drained && cluster.takes(shape);
+        let takes_it = |cluster: &&Cluster| {
+            cluster.name != job.cluster && !cluster.drained && cluster.is_online() && cluster.takes(shape)
+        };
         let mut best: Option<(&str, Block)> = None;
         for cluster in choices.names().filter_map(|name| calendar.cluster(name)).filter(takes_it) {
             let (run, best_end) = (cluster.run(shape), best.map_or(to_beat.end, |(_, block)| block.end));

@@ -161,13 +161,47 @@ fn a_reservation_with_keep_order_delays_a_wide_job_by_its_own_length() {
 
 #[test]
 fn an_unreported_overrun_keeps_the_order_if_the_report_of_the_start_did() {
-    for (keep_order, start) in [(false, 51_001), (true, 1002)] {
+    for (keep_order, start) in [(false, 51_061), (true, 1062)] {
         let mut site = queue(&[(4, 1000), (8, 1000), (4, 50_000)]);
         site.tell_all(0, [(0, running(0, None))], Replanning { keep_order, reassign: false });
-        site.apply(1001, Change::Heartbeat(name("a"), 45));
-        site.tell(1002, 0, ended(1002));
+        site.apply(1061, Change::Heartbeat(name("a"), 45));
+        site.tell(1062, 0, ended(1062));
         assert_eq!(site.block(1).start, start);
     }
+}
+
+#[test]
+fn a_punctual_end_that_is_reported_a_minute_late_moves_nothing() {
+    let mut site = queue(&[(4, 1000), (8, 1000), (4, 50_000)]);
+    site.tell(0, 0, running(0, None));
+    site.apply(1060, Change::Tick);
+    site.tell(1060, 0, ended(1000));
+    assert_eq!(site.starts(), [0, 1000, 2000]);
+}
+
+#[test]
+fn a_job_just_past_its_end_holds_its_room_against_a_new_batch_or_single_job() {
+    for is_single in [false, true] {
+        let mut site = queue(&[(8, 1000)]);
+        site.tell(0, 0, running(0, None));
+        site.apply(1001, Change::Tick);
+        let new = match is_single {
+            true => Change::Submit(vec![(site.new_key(), Job::single(Resources::of_processors(8), 10, 1001))]),
+            false => site.plan(1001, Policy::Earliest, Packer::Arrival, &[(8, 10)]),
+        };
+        site.apply(1001, new);
+        assert!(site.block(1).start >= 1020);
+    }
+}
+
+#[test]
+fn reassign_moves_no_job_to_an_offline_cluster() {
+    let mut site = Site::new([Cluster::new("a", 8), Cluster::new("b", 8)]);
+    site.book(0, Policy::Algorithm2, Packer::Bld, &[(8, 300), (8, 200), (8, 100)]);
+    let before = [0, 1, 2].map(|job| site.job(job).slot.clone());
+    site.apply(0, Change::Heartbeat(name("b"), 0));
+    site.tell_all(0, [], Replanning { reassign: true, keep_order: false });
+    assert_eq!([0, 1, 2].map(|job| site.job(job).slot.clone()), before);
 }
 
 #[test]

@@ -105,7 +105,10 @@ impl Step<'_> {
         let overruns_in_order = |(key, old, _): (_, &Job, _)| {
             let reported = self.report_of(key).and_then(|it| self.before.job_after(old, it, at).ok());
             let job = reported.as_ref().unwrap_or(old);
-            old.keep_order && job.state == State::Running && job.block().end < now && self.after.job(key).is_some()
+            old.keep_order
+                && job.state == State::Running
+                && job.block().end < now
+                && self.after.job(key).is_some_and(|new| new.block().end >= now)
         };
         Disruption {
             keep_order: self.replanning().keep_order || self.before.holding_on(&cluster.name).any(overruns_in_order),

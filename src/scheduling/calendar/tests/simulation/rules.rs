@@ -103,7 +103,7 @@ impl Step<'_> {
         }
         let cluster = self.after.cluster(new.cluster().unwrap()).unwrap();
         assert!(self.replanning().reassign && new.state == State::Waiting, "{key:?} has changed cluster");
-        assert!(new.suits(cluster) && !cluster.drained && is.length() == cluster.speed.run_time(new.duration));
+        assert!(is_open_to(cluster, new) && is.length() == cluster.speed.run_time(new.duration));
         tally.count("batches' jobs that were reassigned", true);
     }
 
