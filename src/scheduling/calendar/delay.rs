@@ -85,10 +85,16 @@ impl Calendar {
         by_cluster.map(|&(_, key)| key)
     }
 
+    /// `None` unless the job is running past its end.
+    pub(super) fn extended_end(&self, job: &Job, now: Time) -> Option<Time> {
+        let slot = job.slot.as_ref().filter(|slot| job.state == State::Running && slot.end < now)?;
+        let run_time = self.clusters[&slot.cluster].cluster.speed.run_time(job.duration);
+        Some(end_of_overrun(slot.start + run_time, now))
+    }
+
     pub(super) fn extended_if_overrunning(&self, mut job: Job, now: Time) -> Job {
-        if let Some(slot) = job.slot.as_mut().filter(|slot| job.state == State::Running && slot.end < now) {
-            let run_time = self.clusters[&slot.cluster].cluster.speed.run_time(job.duration);
-            slot.end = end_of_overrun(slot.start + run_time, now);
+        if let Some((end, slot)) = self.extended_end(&job, now).zip(job.slot.as_mut()) {
+            slot.end = end;
         }
         job
     }

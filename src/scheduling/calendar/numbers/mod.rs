@@ -29,16 +29,10 @@ impl Calendar {
     /// What a batch on `grid` that starts at `zero` has to be planned around, in its own time, but for its `own` jobs.
     pub fn taken(&self, grid: &Grid, zero: Time, own: Range<JobKey>) -> Taken {
         let mut taken = Taken::default();
-        let overrunning = self.past_their_ends(self.now()).filter(|key| !own.contains(key));
-        let overrunning: Vec<_> =
-            overrunning.map(|key| self.extended_if_overrunning(self.jobs[&key].clone(), self.now())).collect();
         for (index, cluster) in grid.indexed() {
             // The cluster may have grown since the batch fixed its size.
             let width = cluster.processors;
-            let mut blocks = self.busy_blocks(&cluster.name, zero..Time::MAX, |key| !own.contains(&key));
-            let overruns = overrunning.iter().filter(|job| job.cluster().is_some_and(|name| **name == *cluster.name));
-            blocks.extend(overruns.map(Job::block).filter(|block| block.end > zero));
-            for block in blocks {
+            for block in self.busy_blocks(&cluster.name, zero..Time::MAX, |key| !own.contains(&key)) {
                 let (start, end) = (block.start.saturating_sub(zero), block.end.saturating_sub(zero));
                 taken.add(index, Block { start, end, right: block.right.min(width), ..block });
             }

@@ -195,6 +195,14 @@ fn a_job_just_past_its_end_holds_its_room_against_a_new_batch_or_single_job() {
 }
 
 #[test]
+fn no_job_moves_up_onto_one_that_is_just_past_its_end() {
+    let mut site = queue(&[(4, 1000), (4, 2000), (8, 100)]);
+    site.tell(0, 0, running(0, None));
+    site.tell(1001, 1, ended(1001));
+    assert_eq!(site.block(2).start, 1020);
+}
+
+#[test]
 fn reassign_moves_no_job_to_an_offline_cluster() {
     let mut site = Site::new([Cluster::new("a", 8), Cluster::new("b", 8)]);
     site.book(0, Policy::Algorithm2, Packer::Bld, &[(8, 300), (8, 200), (8, 100)]);
