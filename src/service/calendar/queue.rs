@@ -142,11 +142,17 @@ impl CalendarService {
                 waiting.push(committed);
             }
             draft.load_named(jobs, owners).await?;
+            let mut times = Vec::new();
             for (request, at) in &requests {
                 match request {
                     Request::Reports(pending) => draft.load_for_reports(&pending.reports, *at).await?,
-                    _ => draft.load_history_for(&Change::Tick, *at).await?,
+                    _ => times.push(*at),
                 }
+            }
+            // Most requests of a group share one time, and finding the history for it can scan a cluster's jobs.
+            times.dedup();
+            for at in times {
+                draft.load_history_for(&Change::Tick, at).await?;
             }
             Ok(draft.compute(|draft| draft.answer(requests)).await?.0)
         };
