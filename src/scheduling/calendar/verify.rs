@@ -72,7 +72,7 @@ impl Calendar {
         }
     }
 
-    pub(super) fn has_single_job_to_start(&self) -> bool {
+    fn has_single_job_to_start(&self) -> bool {
         self.jobs.values().any(|job| job.is_single() && !job.state.is_fixed())
     }
 

@@ -109,11 +109,10 @@ impl<'a> Mover<'a> {
     fn elsewhere(&mut self, job: &Moving<'a>, to_beat: Block) -> Option<(&'a str, Block)> {
         let choices = job.job.clusters.as_ref().filter(|_| self.reassign && job.job.state == State::Waiting)?;
         let (calendar, shape, from) = (self.calendar, job.job.shape(), self.earliest_start(job));
-        let takes_it = |cluster: &&Cluster| {
-            cluster.name != job.cluster && !cluster.drained && cluster.is_online() && cluster.takes(shape)
-        };
+        let open = choices.names().filter_map(|name| calendar.clusters.get(name)).filter(|it| it.is_open());
+        let takes_it = |cluster: &&Cluster| cluster.name != job.cluster && cluster.takes(shape);
         let mut best: Option<(&str, Block)> = None;
-        for cluster in choices.names().filter_map(|name| calendar.cluster(name)).filter(takes_it) {
+        for cluster in open.map(|bookings| &bookings.cluster).filter(takes_it) {
             let (run, best_end) = (cluster.run(shape), best.map_or(to_beat.end, |(_, block)| block.end));
             let starts = from..best_end.saturating_sub(run.duration.into()).min(to_beat.start + 1);
             if let Some(position) = self.strip(&cluster.name).first_fit(run, starts) {

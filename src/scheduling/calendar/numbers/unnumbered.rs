@@ -15,7 +15,7 @@ impl Calendar {
         let (mut numbered, mut singles) = (Vec::new(), Vec::new());
         for (_, job) in self.jobs_on(cluster).filter(|&(key, _)| counts(key)) {
             let Some(Range { start, end }) = job.held_slot().map(|slot| slot.span()) else { continue };
-            // A job whose end may yet be reported as punctual has not been extended, but nothing new may take its room.
+            // A job just past its end keeps that end while its report is awaited, but it may still be running.
             let end = self.extended_end(job, self.now()).unwrap_or(end);
             if end > times.start && start < times.end {
                 if job.is_single() { &mut singles } else { &mut numbered }.push(Block { end, ..job.block() });
