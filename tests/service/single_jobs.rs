@@ -170,10 +170,13 @@ fn a_batch_is_not_booked_over_a_job_that_has_run_past_its_end() {
     let zero = server.finalize("current", json!({})).expect(200)["starts_at"].take();
     server
         .post("/v1/calendar/reports", json!({"at": zero, "jobs": [news("current", "endless", "running", json!({}))]}));
-    eventually("it is past its end", || seconds(&json!(jiff::Timestamp::now().to_string())) > seconds(&zero) + 2);
+    let now = || seconds(&json!(jiff::Timestamp::now().to_string()));
+    eventually("it is past its end", || now() > seconds(&zero) + 2);
     server.submit("current", "next", 8, 10).expect(201);
+    let before = now();
     let schedule = server.finalize("current", json!({})).expect(200);
     let start = seconds(&schedule["clusters"][0]["jobs"][0]["starts_at"]);
+    assert!(before < start && start <= now() + 61, "{schedule}");
     assert_eq!(start % 60, 0, "the overrun holds its room until the next minute: {schedule}");
 }
 
