@@ -13,7 +13,7 @@ use tracing_subscriber::prelude::*;
 
 use super::{Context, Result};
 use crate::formats::duration;
-use crate::http::{self, Access, ConnectionLimits, Tokens};
+use crate::http::{self, Access, ConnectionLimits, LongPollLimits, Tokens};
 use crate::scheduling::{Packer, Policy};
 use crate::service::{Service, Settings};
 use crate::store::{Database, Store};
@@ -77,6 +77,9 @@ struct LimitArguments {
     /// Client connections at once
     #[arg(long, env = "STRIPSCHED_MAX_CONNECTIONS", default_value_t = 4096, value_parser = count(), value_name = "N")]
     max_connections: usize,
+    /// Long polls, such as requests with wait=, that one token can have at once [default: a quarter of --max-connections]
+    #[arg(long, env = "STRIPSCHED_MAX_LONG_POLLS_PER_TOKEN", value_parser = count(), value_name = "N")]
+    max_long_polls_per_token: Option<usize>,
     /// Batches that can be open at once
     #[arg(long, env = "STRIPSCHED_MAX_OPEN_BATCHES", default_value_t = Settings::default().max_open_batches, value_parser = count(), value_name = "N")]
     max_open_batches: usize,
@@ -181,7 +184,8 @@ pub(super) async fn run(arguments: Arguments) -> Result {
     let service = Service::new(store, settings);
     service.start();
     let has_tokens = matches!(access, Access::Tokens(_));
-    let router = http::router(service.clone(), access, limits.body_timeout);
+    let long_polls = LongPollLimits::new(limits.max_connections, limits.max_long_polls_per_token);
+    let router = http::router(service.clone(), access, limits.body_timeout, long_polls);
     tracing::info!(has_tokens, "serving on http://{}", listener.local_addr().unwrap_or(listen));
 
     let LimitArguments { max_connections, header_timeout, idle_timeout, .. } = limits;

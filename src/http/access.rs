@@ -29,9 +29,13 @@ pub(super) fn roles_for(method: &Method, route: &str) -> Option<&'static [&'stat
     })
 }
 
-/// The role of a request's token, if it is limited to one owner or one cluster.
 #[derive(Clone, Default)]
-pub(super) struct Caller(Option<Role>);
+pub(super) struct Caller {
+    /// 0 if the request needs no token.
+    pub token_number: usize,
+    /// The token's role, if it is limited to one owner or one cluster.
+    limited_role: Option<Role>,
+}
 
 impl<S: Sync> FromRequestParts<S> for Caller {
     type Rejection = ApiError;
@@ -43,15 +47,15 @@ impl<S: Sync> FromRequestParts<S> for Caller {
 
 impl Caller {
     pub fn is_limited(&self) -> bool {
-        self.0.is_some()
+        self.limited_role.is_some()
     }
 
     pub fn owner(&self) -> Option<Name> {
-        if let Some(Role::User(name)) = &self.0 { Some(name.clone()) } else { None }
+        if let Some(Role::User(name)) = &self.limited_role { Some(name.clone()) } else { None }
     }
 
     pub fn cluster(&self) -> Option<Name> {
-        if let Some(Role::Dispatch(name)) = &self.0 { Some(name.clone()) } else { None }
+        if let Some(Role::Dispatch(name)) = &self.limited_role { Some(name.clone()) } else { None }
     }
 
     pub fn check_cluster(&self, name: &Name) -> Result<()> {
@@ -104,18 +108,15 @@ fn header(headers: &HeaderMap, name: impl axum::http::header::AsHeaderName) -> O
 fn check_token(tokens: &Tokens, roles: &[&str], headers: &HeaderMap) -> Result<Caller> {
     let credentials = header(headers, AUTHORIZATION).and_then(|value| value.split_once(' '));
     let token = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")).map(|(_, token)| token.trim());
-    match token.and_then(|token| tokens.role_of(token)) {
-        Some(role) if roles.contains(&role.name()) => {
-            Ok(Caller(matches!(role, Role::User(_) | Role::Dispatch(_)).then(|| role.clone())))
-        }
-        Some(role) => {
-            Err(forbidden(format!("this needs a token with the role {}; yours has {}", roles[0], role.name())))
-        }
-        None => {
-            let detail = "send a valid token in the header Authorization: Bearer TOKEN";
-            Err(ApiError::new(StatusCode::UNAUTHORIZED, "unauthorized", detail))
-        }
+    let Some((token_number, role)) = token.and_then(|token| tokens.find(token)) else {
+        let detail = "send a valid token in the header Authorization: Bearer TOKEN";
+        return Err(ApiError::new(StatusCode::UNAUTHORIZED, "unauthorized", detail));
+    };
+    if !roles.contains(&role.name()) {
+        return Err(forbidden(format!("this needs a token with the role {}; yours has {}", roles[0], role.name())));
     }
+    let limited_role = matches!(role, Role::User(_) | Role::Dispatch(_)).then(|| role.clone());
+    Ok(Caller { token_number, limited_role })
 }
 
 /// Stops DNS rebinding, in which a foreign name is pointed at this machine.

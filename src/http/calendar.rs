@@ -1,5 +1,7 @@
 //! `/v1/calendar`
 
+use std::io::Write;
+
 use axum::Json;
 use axum::http::{HeaderMap, Version};
 use axum::response::Response;
@@ -7,6 +9,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use super::allowance::Allowance;
+use super::budget::{BYTES_PER_JOB, MAX_CHARGE};
 use super::download::{labelled, negotiate};
 use super::extract::{Query, name_in_query};
 use super::paging::PageQuery;
@@ -103,6 +107,7 @@ struct BookingPage {
 ))]
 async fn list_bookings(
     app: State,
+    allowance: Allowance,
     Query(query): Query<CalendarQuery>,
     version: Version,
     headers: HeaderMap,
@@ -115,21 +120,36 @@ async fn list_bookings(
         _ => CalendarFormat::Json,
     });
     match format {
-        CalendarFormat::Json => Ok(labelled(Json(page(&app, filter, paging).await?), OutputFormat::Json)),
+        CalendarFormat::Json => {
+            let page = allowance.page(async { page(&app, filter, paging).await.map(Json) }).await?;
+            Ok(labelled(page, OutputFormat::Json))
+        }
         _ if paging.cursor.is_some() => Err(ApiError::invalid("cursor", "only JSON is paged; leave it out")),
-        CalendarFormat::Csv => {
-            let (bookings, permit) = app.service.calendar.all_bookings(&filter).await?;
-            Ok(labelled(
-                stream::body(move |out| write_bookings(&bookings, out), permit, version).await?,
-                OutputFormat::Csv,
-            ))
-        }
-        CalendarFormat::Svg => {
-            let (chart, permit) = app.service.calendar.chart(filter, view).await?;
-            let body = stream::body(move |out| out.write_all(chart.draw().as_bytes()), permit, version).await?;
-            Ok(labelled(body, OutputFormat::Svg))
-        }
+        CalendarFormat::Csv => Ok(labelled(table(&app, &allowance, filter, version).await?, OutputFormat::Csv)),
+        CalendarFormat::Svg => Ok(labelled(chart(&app, &allowance, filter, view).await?, OutputFormat::Svg)),
     }
+}
+
+async fn table(app: &State, allowance: &Allowance, filter: BookingFilter, version: Version) -> Result<Response> {
+    let charge = allowance.room_for_download(MAX_CHARGE).await?;
+    let (bookings, permit) = app.service.calendar.all_bookings(&filter).await?;
+    // All tokens share the permits, so a slow reader must not keep one. The charge counts the bookings from here on.
+    drop(permit);
+    let metadata = bookings.iter().filter_map(|booking| booking.metadata.as_ref());
+    let metadata_bytes: usize = metadata.map(|json| json.as_str().len()).sum();
+    let bytes = bookings.len() * BYTES_PER_JOB + metadata_bytes;
+    stream::body(move |out| write_bookings(&bookings, out), bytes, charge, version).await
+}
+
+/// A chart's text is no larger than a page, however many bookings it shows.
+async fn chart(app: &State, allowance: &Allowance, filter: BookingFilter, view: View) -> Result<Response> {
+    let charge = allowance.room_for_page().await?;
+    let (chart, permit) = app.service.calendar.chart(filter, view).await?;
+    let draw = move |out: &mut dyn Write| {
+        let _permit = permit;
+        out.write_all(chart.draw().as_bytes())
+    };
+    stream::whole(draw, charge).await
 }
 
 async fn page(app: &State, filter: BookingFilter, paging: PageQuery) -> Result<BookingPage> {

@@ -5,16 +5,19 @@ use std::time::Duration;
 use axum::Json;
 use axum::http::HeaderMap;
 use axum::response::Response;
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::access::Caller;
+use super::allowance::Allowance;
+use super::budget::MAX_CHARGE;
 use super::created::created;
 use super::download::{labelled, negotiate};
 use super::extract::{IdempotencyKey, JsonBody, Names, Nothing, Query, Wait, name_in_query};
 use super::paging::PageQuery;
-use super::{ApiError, Result, Routes, State};
+use super::{ApiError, Result, Routes, State, stream};
 use crate::formats::output::{JobDocument, JobState, JobTable, OutputFormat};
 use crate::formats::{Moment, SingleJobRequest};
 use crate::name::Name;
@@ -75,11 +78,14 @@ struct ReadQuery {
 ))]
 async fn get_calendar_job(
     app: State,
+    allowance: Allowance,
     Names([id]): Names<1>,
     Query(query): Query<ReadQuery>,
 ) -> Result<Json<JobDocument>> {
     let job = JobRef { batch: name_in_query("batch", query.batch)?, id };
-    Ok(Json(app.service.calendar.job(job, query.wait.map_or(Duration::ZERO, |wait| wait.0)).await?))
+    let patience = query.wait.map_or(Duration::ZERO, |wait| wait.0);
+    let _permits = allowance.long_poll_for(patience)?;
+    Ok(Json(app.service.calendar.job(job, patience).await?))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -158,7 +164,12 @@ struct CalendarJobPage {
     (status = 200, description = "The jobs", content((CalendarJobPage = "application/json"), (String = "text/csv"))),
     (status = 404, description = "No such batch, or with `due_by` no such cluster"),
 ))]
-async fn list_calendar_jobs(app: State, Query(list): Query<ListQuery>, headers: HeaderMap) -> Result<Response> {
+async fn list_calendar_jobs(
+    app: State,
+    allowance: Allowance,
+    Query(list): Query<ListQuery>,
+    headers: HeaderMap,
+) -> Result<Response> {
     let is_narrowed_otherwise =
         list.outcome.is_some() || list.owner.is_some() || list.state.is_some_and(|state| state != JobState::Waiting);
     if list.due_by.is_some() && is_narrowed_otherwise {
@@ -174,9 +185,12 @@ async fn list_calendar_jobs(app: State, Query(list): Query<ListQuery>, headers: 
     };
     let paging = PageQuery { cursor: list.cursor, limit: list.limit };
     if list.format.map_or_else(|| negotiate(&headers) == OutputFormat::Csv, |format| format == ListFormat::Csv) {
-        return Ok(labelled(table(&app, query, paging).await?, OutputFormat::Csv));
+        let charge = allowance.room_for_download(MAX_CHARGE).await?;
+        let pieces = table(&app, query, paging).await?;
+        return Ok(labelled(stream::from_pieces(pieces, charge), OutputFormat::Csv));
     }
-    Ok(labelled(Json(page(&app, query, &paging).await?), OutputFormat::Json))
+    let page = allowance.page(async { page(&app, query, &paging).await.map(Json) }).await?;
+    Ok(labelled(page, OutputFormat::Json))
 }
 
 async fn page(app: &State, query: JobQuery, paging: &PageQuery) -> Result<CalendarJobPage> {
@@ -185,22 +199,27 @@ async fn page(app: &State, query: JobQuery, paging: &PageQuery) -> Result<Calend
     Ok(CalendarJobPage { jobs: page.into_iter().map(|(_, job)| job).collect(), next_cursor })
 }
 
-async fn table(app: &State, query: JobQuery, PageQuery { cursor, limit }: PageQuery) -> Result<Vec<u8>> {
-    let (mut table, mut count, mut permit) = (JobTable::new().map_err(ApiError::internal)?, 0, None);
+/// A piece for each page, because one growing buffer would take over twice the memory.
+async fn table(app: &State, query: JobQuery, PageQuery { cursor, limit }: PageQuery) -> Result<Vec<Bytes>> {
+    let mut table = JobTable::new().map_err(ApiError::internal)?;
+    let mut pieces = Vec::new();
+    let mut count = 0;
+    let mut bytes = 0;
     let mut paging = PageQuery { cursor, limit: limit.or(Some(JOBS_PER_CSV_PAGE)) };
     loop {
         let CalendarJobPage { jobs, next_cursor } = page(app, query.clone(), &paging).await?;
         jobs.iter().try_for_each(|job| table.add(job)).map_err(ApiError::internal)?;
         count += jobs.len();
-        if table.bytes() > MAX_CSV_BYTES {
+        let text = table.take_text().map_err(ApiError::internal)?;
+        // The copy has no spare capacity.
+        pieces.push(Bytes::copy_from_slice(&text));
+        bytes += text.len();
+        if bytes > MAX_CSV_BYTES {
             return Err(Error::CsvTooLarge(MAX_CSV_BYTES).into());
-        }
-        if permit.is_none() {
-            permit = app.service.admit_download(count)?;
         }
         paging = PageQuery { cursor: next_cursor, limit: limit.map(|limit| limit - count).or(paging.limit) };
         if paging.cursor.is_none() || paging.limit == Some(0) {
-            return table.finish().map_err(ApiError::internal);
+            return Ok(pieces);
         }
     }
 }

@@ -1,15 +1,16 @@
 //! Sends a schedule in the format asked for.
 
-use std::io::BufWriter;
+use std::io::{BufWriter, Write};
 use std::sync::Arc;
 
 use axum::http::header::{ACCEPT, CONTENT_SECURITY_POLICY, CONTENT_TYPE, VARY};
 use axum::http::{HeaderMap, Version};
 use axum::response::{IntoResponse, Response};
 
+use super::budget::{BYTES_PER_JOB, Charge};
 use super::{Result, stream};
 use crate::formats::output::{OutputFormat, Schedule, View};
-use crate::service::Permit;
+use crate::store::BatchRow;
 
 /// The format that `Accept` likes best, and JSON if it likes none.
 pub(super) fn negotiate(headers: &HeaderMap) -> OutputFormat {
@@ -32,16 +33,22 @@ pub(super) fn negotiate(headers: &HeaderMap) -> OutputFormat {
         .map_or(OutputFormat::Json, |(_, format)| format)
 }
 
-/// A large schedule comes with a permit, and is streamed.
+/// About what the batch's schedule takes in memory.
+pub(super) fn schedule_bytes(batch: &BatchRow) -> usize {
+    batch.jobs() * BYTES_PER_JOB + batch.totals.attached_bytes as usize
+}
+
+/// `bytes` are the [`schedule_bytes`].
 pub(super) async fn download(
     schedule: Arc<Schedule>,
     format: OutputFormat,
     view: View,
-    permit: Option<Permit>,
+    bytes: usize,
+    charge: Charge,
     version: Version,
 ) -> Result<Response> {
-    let response =
-        stream::body(move |out| format.write(&schedule, &view, BufWriter::new(out)), permit, version).await?;
+    let render = move |out: &mut dyn Write| format.write(&schedule, &view, BufWriter::new(out));
+    let response = stream::body(render, bytes, charge, version).await?;
     Ok(labelled(response, format))
 }
 

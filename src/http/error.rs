@@ -46,6 +46,8 @@ pub(super) struct Document {
     /// For the log only.
     #[serde(skip)]
     pub cause: Option<String>,
+    #[serde(skip)]
+    pub closes_connection: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -95,6 +97,10 @@ impl ApiError {
     /// What the log should say.
     pub fn cause(&self) -> &str {
         self.0.cause.as_deref().unwrap_or(&self.0.detail)
+    }
+
+    pub fn closes_connection(&self) -> bool {
+        self.0.closes_connection
     }
 
     /// Becomes the body of `response`, which [`IntoResponse`] left empty for want of the request's id.

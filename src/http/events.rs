@@ -3,10 +3,12 @@
 use std::time::Duration;
 
 use axum::Json;
+use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use super::allowance::Allowance;
 use super::extract::{Query, Wait, name_in_query};
 use super::paging::PageQuery;
 use super::{ApiError, Result, Routes, State};
@@ -15,6 +17,9 @@ use crate::formats::output::JobState;
 use crate::name::Name;
 use crate::scheduling::calendar::Outcome;
 use crate::store::{self, EventFilter};
+
+/// A long poll cannot keep room for a page while it waits, so it waits for no more events than this.
+const EVENTS_PER_POLL: usize = 100;
 
 pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(list_events))
@@ -68,6 +73,12 @@ struct EventPage {
     cursor: String,
 }
 
+impl EventPage {
+    fn new(events: Vec<store::Event>, cursor: i64) -> Self {
+        Self { events: events.into_iter().map(Event::from).collect(), cursor: cursor.to_string() }
+    }
+}
+
 /// Follow the changes of jobs' states
 ///
 /// Each change comes once, and in order.
@@ -75,7 +86,9 @@ struct EventPage {
     (status = 200, description = "The next events, if any", body = EventPage),
     (status = 410, description = "Events after the cursor have been removed, or the cursor is of another database"),
 ))]
-async fn list_events(app: State, Query(query): Query<EventQuery>) -> Result<Json<EventPage>> {
+async fn list_events(app: State, allowance: Allowance, Query(query): Query<EventQuery>) -> Result<Response> {
+    let patience = query.wait.map_or(Duration::ZERO, |wait| wait.0);
+    let _permits = allowance.long_poll_for(patience)?;
     let calendar = &app.service.calendar;
     let invalid = || ApiError::invalid("cursor", "must be the cursor of an earlier answer, or now");
     let cursor = match query.cursor.as_deref() {
@@ -85,6 +98,16 @@ async fn list_events(app: State, Query(query): Query<EventQuery>) -> Result<Json
     };
     let filter = EventFilter { id: name_in_query("id", query.id)?, owner: name_in_query("owner", query.owner)? };
     let limit = PageQuery { cursor: None, limit: query.limit }.limit()?;
-    let page = calendar.events(cursor, filter, limit, query.wait.map_or(Duration::ZERO, |wait| wait.0)).await?;
-    Ok(Json(EventPage { events: page.events.into_iter().map(Event::from).collect(), cursor: page.cursor.to_string() }))
+    if !patience.is_zero() {
+        let first = calendar.events(cursor, filter.clone(), limit.min(EVENTS_PER_POLL), patience).await?;
+        let is_whole_page = first.events.len() < EVENTS_PER_POLL || limit <= EVENTS_PER_POLL;
+        if is_whole_page {
+            return Ok(Json(EventPage::new(first.events, first.cursor)).into_response());
+        }
+    }
+    let read = async {
+        let page = calendar.events(cursor, filter, limit, Duration::ZERO).await?;
+        Ok(Json(EventPage::new(page.events, page.cursor)))
+    };
+    allowance.page(read).await
 }

@@ -1,7 +1,9 @@
 //! The REST interface: a file for each resource, with its wire types beside its handlers.
 
 mod access;
+mod allowance;
 mod batches;
+mod budget;
 mod calendar;
 mod calendar_jobs;
 mod clusters;
@@ -29,6 +31,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use access::Access;
+use allowance::Allowance;
+pub(crate) use allowance::LongPollLimits;
 use axum::Router;
 use bytes::Bytes;
 use error::ApiError;
@@ -41,6 +45,8 @@ use crate::service::Service;
 struct App {
     service: Arc<Service>,
     access: Access,
+    /// By the number of the token.
+    allowances: Vec<Allowance>,
     body_timeout: Duration,
     openapi_json: Bytes,
 }
@@ -65,8 +71,15 @@ fn api() -> Routes {
     resources.into_iter().fold(Routes::new(), Routes::merge).merge(system::routes())
 }
 
-pub(crate) fn router(service: Arc<Service>, access: Access, body_timeout: Duration) -> Router {
+pub(crate) fn router(
+    service: Arc<Service>,
+    access: Access,
+    body_timeout: Duration,
+    long_polls: LongPollLimits,
+) -> Router {
     let (api, document) = api().split_for_parts();
-    let app = Arc::new(App { service, access, body_timeout, openapi_json: openapi::complete(document).into() });
+    let allowances = Allowance::for_each_token(&access, long_polls);
+    let app =
+        Arc::new(App { service, access, allowances, body_timeout, openapi_json: openapi::complete(document).into() });
     observe::wrap(api.merge(pages::routes()), app)
 }

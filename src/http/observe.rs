@@ -1,4 +1,4 @@
-//! What happens around every handler: a request id, the access check, metrics and the log.
+//! What happens around every handler: a request id, the access check, the allowance, metrics and the log.
 
 use std::any::Any;
 use std::sync::{Arc, LazyLock};
@@ -15,12 +15,15 @@ use tower::ServiceBuilder;
 use tower_http::catch_panic::CatchPanicLayer;
 use tracing::Instrument;
 
+use super::access::Caller;
 use super::extract::UnreadBody;
 use super::{ApiError, App, State};
 use crate::name::quote;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 const METHODS: [&str; 6] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"];
+/// Reading these can give a large page. Routes that have other formats, or that wait, use the allowance themselves.
+const PAGE_ROUTES: [&str; 4] = ["/v1/clusters", "/v1/batches", "/v1/batches/{batch}", "/v1/batches/{batch}/jobs"];
 static ROUTES: LazyLock<Vec<String>> = LazyLock::new(|| super::api().into_openapi().paths.paths.into_keys().collect());
 
 pub(super) fn wrap(routes: Router<Arc<App>>, app: Arc<App>) -> Router {
@@ -39,18 +42,14 @@ async fn observe(app: State, mut request: Request, next: Next) -> Response {
 
     let span = tracing::error_span!("request", request_id = id.as_str());
     let mut response = match app.access.check(request.method(), path, request.headers()) {
-        Ok(caller) => {
-            if caller.is_limited() {
-                request.extensions_mut().insert(caller);
-            }
-            next.run(request).instrument(span.clone()).await
-        }
+        Ok(caller) => run_as(caller, &app, route, request, next).instrument(span.clone()).await,
         Err(refusal) => refusal.into_response(),
     };
 
     let (status, time) = (response.status().as_u16(), began.elapsed());
     app.service.metrics().record_request(method, route, status, time);
     let milliseconds = time.as_micros() as f64 / 1000.0;
+    let mut will_close = body.is_some_and(|body| body.remains());
     match response.extensions_mut().remove::<ApiError>() {
         None => tracing::debug!(parent: &span, method, route, status, milliseconds, "answered"),
         Some(problem) => {
@@ -60,11 +59,26 @@ async fn observe(app: State, mut request: Request, next: Next) -> Response {
             } else {
                 tracing::error!(parent: &span, method, route, status, milliseconds, cause, "failed");
             }
+            will_close |= problem.closes_connection();
             problem.fill(&mut response, &id);
         }
     }
-    add_headers(&mut response, &id, body.is_some_and(|body| body.remains()));
+    add_headers(&mut response, &id, will_close);
     response
+}
+
+async fn run_as(caller: Caller, app: &App, route: &str, mut request: Request, next: Next) -> Response {
+    let allowance = &app.allowances[caller.token_number];
+    if caller.is_limited() {
+        request.extensions_mut().insert(caller);
+    }
+    if request.method().is_safe() && PAGE_ROUTES.contains(&route) {
+        // Boxed, or the future of every request would have room for waiting on a budget.
+        let page = Box::pin(allowance.page(async { Ok(next.run(request).await) }));
+        return page.await.into_response();
+    }
+    request.extensions_mut().insert(allowance.clone());
+    next.run(request).await
 }
 
 /// hyper closes a connection whose request was not read to the end. Saying so keeps the client from reusing it.
@@ -117,7 +131,7 @@ mod tests {
     use tower::ServiceExt;
 
     use super::*;
-    use crate::http::Access;
+    use crate::http::{Access, Allowance, LongPollLimits};
     use crate::service::{Service, Settings};
     use crate::store::{Database, Store};
 
@@ -129,9 +143,11 @@ mod tests {
     async fn a_panic_is_a_500_and_the_service_goes_on() {
         let folder = tempfile::tempdir().unwrap();
         let store = Store::open(&Database::Sqlite(folder.path().join("test.db"))).await.unwrap();
+        let access = Access::Open { allowed_hosts: Vec::new(), is_loopback_only: true };
         let app = App {
             service: Service::new(store, Settings::default()),
-            access: Access::Open { allowed_hosts: Vec::new(), is_loopback_only: true },
+            allowances: Allowance::for_each_token(&access, LongPollLimits::new(4, None)),
+            access,
             body_timeout: Duration::from_secs(1),
             openapi_json: Default::default(),
         };

@@ -1,5 +1,7 @@
 //! Finalize, the schedule and the comparison.
 
+use std::sync::Arc;
+
 use axum::Json;
 use axum::http::{HeaderMap, StatusCode, Version};
 use axum::response::{IntoResponse, Response};
@@ -9,14 +11,17 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
+use super::allowance::Allowance;
 use super::batches::BatchPath;
-use super::download::{download, negotiate};
+use super::budget::Charge;
+use super::download::{download, negotiate, schedule_bytes};
 use super::extract::{JsonBody, Names, Nothing, Query};
 use super::{ApiError, Result, Routes, State};
-use crate::formats::output::{OutputFormat, ScheduleDocument, View, ratio};
+use crate::formats::output::{OutputFormat, Schedule, ScheduleDocument, View, ratio};
 use crate::name::{Name, quote};
 use crate::scheduling::{self, Packer, Policy};
 use crate::service::{Effect, FinalizeOptions};
+use crate::store::BatchRow;
 
 pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(finalize_batch)).routes(routes!(get_schedule)).routes(routes!(compare_policies))
@@ -149,6 +154,7 @@ impl From<scheduling::Alternative> for Alternative {
 )]
 async fn finalize_batch(
     app: State,
+    allowance: Allowance,
     Names([batch]): Names<1>,
     Query(query): Query<FinalizeQuery>,
     version: Version,
@@ -157,18 +163,51 @@ async fn finalize_batch(
 ) -> Result<Response> {
     let format = query.format.unwrap_or_else(|| negotiate(&headers));
     let view = chart_view(query.width, query.zone.as_deref())?;
+    let batches = &app.service.batches;
+    let row = batches.find(&batch.into()).await?;
     if query.dry_run {
-        let schedule = app.service.batches.preview_schedule(batch.into(), asked).await?;
-        let permit = app.service.admit_download(schedule.problem.jobs.len())?;
-        return download(schedule, format, view, permit, version).await;
+        let bytes = schedule_bytes(&row);
+        // Even a small dry run can compute for long, and must not keep pages waiting meanwhile.
+        let charge = allowance.room_for_download(bytes).await?;
+        let schedule = batches.preview_schedule(row, asked).await?;
+        return download(schedule, format, view, bytes, charge, version).await;
     }
-    let (closed, effect) = app.service.batches.close(batch.into(), asked).await?;
-    if effect == Effect::Repeated && query.if_open {
+    if row.awaits_finalize() {
+        // This is the last moment to refuse. The room is not kept, as a finalize can take minutes.
+        drop(allowance.room_for(schedule_bytes(&row)).await?);
+    }
+    let (closed, effect) = batches.close(row, asked).await?;
+    let bytes = schedule_bytes(&closed);
+    if effect == Effect::Created {
+        let schedule = batches.schedule_of(closed, asked).await?;
+        return download(schedule, format, view, bytes, allowance.charge_regardless(bytes), version).await;
+    }
+    if query.if_open {
         return Ok(StatusCode::NO_CONTENT.into_response());
     }
-    let (schedule, permit) = app.service.batches.schedule_of(closed, asked).await?;
-    let response = download(schedule, format, view, permit, version).await?;
-    Ok(((effect == Effect::Repeated).then_some([("idempotent-replayed", "true")]), response).into_response())
+    let (schedule, charge) = read_schedule(&app, &allowance, closed, asked).await?;
+    let response = download(schedule, format, view, bytes, charge, version).await?;
+    Ok(([("idempotent-replayed", "true")], response).into_response())
+}
+
+/// A stored schedule is loaded only once there is room for it. Waiting for a finalize is a long poll.
+async fn read_schedule(
+    app: &State,
+    allowance: &Allowance,
+    row: BatchRow,
+    asked: FinalizeOptions,
+) -> Result<(Arc<Schedule>, Charge)> {
+    let bytes = schedule_bytes(&row);
+    let is_finalizing = row.state.underway().is_some();
+    if is_finalizing {
+        let _permits = allowance.long_poll()?;
+        let schedule = app.service.batches.schedule_of(row, asked).await?;
+        let charge = allowance.room_for(bytes).await?;
+        return Ok((schedule, charge));
+    }
+    let charge = allowance.room_for(bytes).await?;
+    let schedule = app.service.batches.schedule_of(row, asked).await?;
+    Ok((schedule, charge))
 }
 
 /// Read a finalized batch's schedule
@@ -180,6 +219,7 @@ async fn finalize_batch(
 ))]
 async fn get_schedule(
     app: State,
+    allowance: Allowance,
     Names([batch]): Names<1>,
     Query(mut query): Query<ScheduleQuery>,
     version: Version,
@@ -187,12 +227,14 @@ async fn get_schedule(
 ) -> Result<Response> {
     let (format, cluster) = (query.format.unwrap_or_else(|| negotiate(&headers)), query.cluster.take());
     let view = query.view()?;
-    let (schedule, permit) = app.service.batches.schedule(batch.into()).await?;
+    let row = app.service.batches.find(&batch.into()).await?;
+    let bytes = schedule_bytes(&row);
+    let (schedule, charge) = read_schedule(&app, &allowance, row, FinalizeOptions::default()).await?;
     let missing = |name: &str| {
         ApiError::new(StatusCode::NOT_FOUND, "no-such-cluster", format!("the batch has no cluster {}", quote(name)))
     };
     let cluster = cluster.map(|name| schedule.problem.grid.find(&name).ok_or_else(|| missing(&name))).transpose()?;
-    download(schedule, format, View { cluster, ..view }, permit, version).await
+    download(schedule, format, View { cluster, ..view }, bytes, charge, version).await
 }
 
 /// Compare policies and packers on this batch

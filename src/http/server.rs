@@ -23,6 +23,8 @@ use crate::service::{Error, Limit, Service};
 /// Connections past the limit that are being told so. Any more are closed unanswered.
 const MAX_REFUSALS: usize = 256;
 const REFUSAL_TIMEOUT: Duration = Duration::from_secs(2);
+/// Connections that are answered, and wait for their client to close. Any more are closed at once.
+const MAX_LINGERING: usize = 256;
 const LINGER: Duration = Duration::from_secs(2);
 const MAX_HEADER_BYTES: usize = 128 << 10;
 
@@ -43,7 +45,9 @@ pub(crate) async fn serve(
     limits: ConnectionLimits,
     stop: CancellationToken,
 ) {
-    let (places, refusals) = (Arc::new(Semaphore::new(limits.max_connections)), Arc::new(Semaphore::new(MAX_REFUSALS)));
+    let places = Arc::new(Semaphore::new(limits.max_connections));
+    let refusals = Arc::new(Semaphore::new(MAX_REFUSALS));
+    let lingering = Arc::new(Semaphore::new(MAX_LINGERING));
     let refusing = Router::new().fallback(async move || too_many_connections(limits.max_connections));
     let connections = TaskTracker::new();
     while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
@@ -59,17 +63,29 @@ pub(crate) async fn serve(
         let (service, stop) = (service.clone(), stop.child_token());
         if let Ok(place) = places.clone().try_acquire_owned() {
             let router = router.clone();
+            let lingering = lingering.clone();
             connections.spawn(async move {
                 service.metrics().connections.inc();
-                converse(stream, router, limits, stop).await;
+                let answered = converse(stream, router, limits, stop).await;
                 service.metrics().connections.dec();
+                // The place is free before the client closes, so that refused requests cannot use the places up.
                 drop(place);
+                if let Some(stream) = answered
+                    && let Ok(_place) = lingering.try_acquire()
+                {
+                    linger(stream).await;
+                }
             });
             continue;
         }
         service.metrics().connections_refused.inc();
         if let Ok(place) = refusals.clone().try_acquire_owned() {
-            let refusal = timeout(REFUSAL_TIMEOUT, converse(stream, refusing.clone(), limits, stop));
+            let refusing = refusing.clone();
+            let refusal = timeout(REFUSAL_TIMEOUT, async move {
+                if let Some(stream) = converse(stream, refusing, limits, stop).await {
+                    linger(stream).await;
+                }
+            });
             connections.spawn(async move { (refusal.await, drop(place)) });
         }
     }
@@ -78,17 +94,22 @@ pub(crate) async fn serve(
     connections.wait().await;
 }
 
-async fn converse(stream: TcpStream, router: Router, limits: ConnectionLimits, stop: CancellationToken) {
+/// Returns the stream if it should [`linger`].
+async fn converse(
+    mut stream: TcpStream,
+    router: Router,
+    limits: ConnectionLimits,
+    stop: CancellationToken,
+) -> Option<TcpStream> {
     stream.set_nodelay(true).ok();
-    let mut stream = TimeoutStream::new(stream);
-    stream.set_write_timeout(Some(limits.idle_timeout));
-    let mut stream = pin!(stream);
 
     let mut builder = http1::Builder::new();
     builder.timer(TokioTimer::new()).header_read_timeout(limits.header_timeout).max_buf_size(MAX_HEADER_BYTES);
     let outcome = {
-        let mut connection =
-            pin!(builder.serve_connection(TokioIo::new(stream.as_mut()), TowerToHyperService::new(router)));
+        let mut timed = TimeoutStream::new(&mut stream);
+        timed.set_write_timeout(Some(limits.idle_timeout));
+        let timed = pin!(timed);
+        let mut connection = pin!(builder.serve_connection(TokioIo::new(timed), TowerToHyperService::new(router)));
         tokio::select! {
             outcome = connection.as_mut() => outcome,
             () = stop.cancelled() => {
@@ -97,16 +118,17 @@ async fn converse(stream: TcpStream, router: Router, limits: ConnectionLimits, s
             }
         }
     };
-    match outcome {
-        // Closing with part of a refused body unread would reset the connection, and the client
-        // might never see the answer.
-        Ok(()) if !stop.is_cancelled() => {
-            stream.shutdown().await.ok();
-            timeout(LINGER, tokio::io::copy(&mut stream, &mut tokio::io::sink())).await.ok();
-        }
-        Ok(()) => {}
-        Err(error) => tracing::debug!(%error, "a connection ended early"),
+    if let Err(error) = outcome {
+        tracing::debug!(%error, "a connection ended early");
+        return None;
     }
+    if stop.is_cancelled() { None } else { Some(stream) }
+}
+
+/// Closing with part of a refused body unread would reset the connection, and the client might never see the answer.
+async fn linger(mut stream: TcpStream) {
+    stream.shutdown().await.ok();
+    timeout(LINGER, tokio::io::copy(&mut stream, &mut tokio::io::sink())).await.ok();
 }
 
 fn too_many_connections(most: usize) -> Response {

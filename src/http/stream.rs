@@ -1,6 +1,7 @@
-//! Bodies that are written piece by piece, so that a large one is never held as text.
+//! Bodies that keep their charge until they are sent. A large one goes piece by piece.
 
 use std::io::{self, BufWriter, Write};
+use std::sync::Arc;
 
 use axum::body::Body;
 use axum::http::Version;
@@ -11,15 +12,22 @@ use futures_util::{StreamExt, stream};
 use tokio::sync::mpsc;
 use tokio::task::spawn_blocking;
 
+use super::budget::Charge;
 use super::{ApiError, Result};
-use crate::service::Permit;
 
 const CHUNK_BYTES: usize = 256 << 10;
+const LARGE_BYTES: usize = 4 << 20;
 
-/// A large body comes with a permit, and is streamed. `render` writes the same each time.
+/// Whether an answer made from this many bytes is streamed.
+pub(super) fn is_large(source_bytes: usize) -> bool {
+    source_bytes >= LARGE_BYTES
+}
+
+/// `render` holds about `source_bytes`, and writes the same each time.
 pub(super) async fn body(
     render: impl Fn(&mut dyn Write) -> io::Result<()> + Send + 'static,
-    permit: Option<Permit>,
+    source_bytes: usize,
+    mut charge: Charge,
     version: Version,
 ) -> Result<Response> {
     let render = move |out: &mut dyn Write| {
@@ -27,34 +35,67 @@ pub(super) async fn body(
         render(&mut out)?;
         out.flush()
     };
-    let Some(permit) = permit else {
-        let mut text = Vec::new();
-        return Ok(Response::new(off_the_runtime(move || render(&mut text).map(|()| text)).await?.into()));
-    };
+    if !is_large(source_bytes) {
+        return whole(render, charge).await;
+    }
+    charge.resize(source_bytes);
     if version >= Version::HTTP_11 {
-        return Ok(Response::new(streamed(render, permit)));
+        return Ok(Response::new(streamed(render, charge)));
     }
     // HTTP/1.0 has no last chunk, so only a length tells a whole body from a cut one. nginx speaks it by default.
     let mut counter = Counter(0);
-    let (length, render, permit) =
-        off_the_runtime(move || render(&mut counter).map(|()| (counter.0, render, permit))).await?;
-    let mut response = Response::new(streamed(render, permit));
+    let (length, render, charge) =
+        off_the_runtime(move || render(&mut counter).map(|()| (counter.0, render, charge))).await?;
+    let mut response = Response::new(streamed(render, charge));
     response.headers_mut().insert(CONTENT_LENGTH, length.into());
     Ok(response)
+}
+
+/// For a small text. What `render` holds is freed before the text is sent.
+pub(super) async fn whole(
+    render: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static,
+    charge: Charge,
+) -> Result<Response> {
+    let text = off_the_runtime(move || {
+        let mut text = Vec::new();
+        render(&mut text)?;
+        Ok(charge.attach_to(text.into()))
+    });
+    Ok(Response::new(text.await?.into()))
+}
+
+/// For a text that cannot be written twice alike. Its length tells a whole body from a cut one.
+pub(super) fn from_pieces(mut pieces: Vec<Bytes>, mut charge: Charge) -> Response {
+    // hyper would drop an empty last piece at once, and the charge with it.
+    pieces.retain(|piece| !piece.is_empty());
+    let length: usize = pieces.iter().map(Bytes::len).sum();
+    charge.resize(length);
+    if let Some(last) = pieces.pop() {
+        pieces.push(charge.keep_with(last));
+    }
+    let mut response = Response::new(Body::from_stream(stream::iter(pieces).map(io::Result::Ok)));
+    response.headers_mut().insert(CONTENT_LENGTH, length.into());
+    response
 }
 
 async fn off_the_runtime<T: Send + 'static>(work: impl FnOnce() -> io::Result<T> + Send + 'static) -> Result<T> {
     spawn_blocking(work).await.map_err(ApiError::internal)?.map_err(ApiError::internal)
 }
 
-fn streamed(render: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static, permit: Permit) -> Body {
+fn streamed(render: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static, charge: Charge) -> Body {
     let (sender, mut receiver) = mpsc::channel(4);
+    // The rendering outlasts the body if the client leaves, and the body outlasts the rendering if it reads slowly.
+    let charge = Arc::new(charge);
+    let charge_of_rendering = charge.clone();
     let rendering = spawn_blocking(move || {
-        let _permit = permit;
+        let _charge = charge_of_rendering;
         render(&mut ChannelWriter(sender))
     });
     // A failure has to break the connection, or half a file would pass for the whole.
-    let ending = stream::once(async { rendering.await?.map(|()| Bytes::new()) });
+    let ending = stream::once(async move {
+        let _charge = charge;
+        rendering.await?.map(|()| Bytes::new())
+    });
     Body::from_stream(stream::poll_fn(move |context| receiver.poll_recv(context)).map(Ok).chain(ending))
 }
 

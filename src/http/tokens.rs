@@ -63,7 +63,7 @@ impl Tokens {
                     "the token of entry {number} needs {MIN_TOKEN_LENGTH} or more ASCII characters and no space"
                 ));
             }
-            if self.role_of(token).is_some_and(|earlier| *earlier != role) {
+            if self.find(token).is_some_and(|(_, earlier)| *earlier != role) {
                 return Err(format!("the token of entry {number} already has another role"));
             }
             self.0.push((Sha256::digest(token).into(), role));
@@ -75,13 +75,18 @@ impl Tokens {
         self.0.is_empty()
     }
 
-    /// Takes the same time whichever token matches, and however nearly.
-    pub(super) fn role_of(&self, token: &str) -> Option<&Role> {
+    pub(super) fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// The token's number and role. It takes the same time whichever token matches, and however nearly.
+    pub(super) fn find(&self, token: &str) -> Option<(usize, &Role)> {
         let digest: [u8; 32] = Sha256::digest(token).into();
         let mut found = u32::MAX;
         for (index, (known, _)) in (0..).zip(&self.0) {
             found.conditional_assign(&index, known.ct_eq(&digest));
         }
-        self.0.get(found as usize).map(|(_, role)| role)
+        let number = found as usize;
+        self.0.get(number).map(|(_, role)| (number, role))
     }
 }

@@ -10,7 +10,7 @@ use tokio::time::timeout;
 const MAX_WAITING: usize = 128;
 const SHORT_WAIT: Duration = Duration::from_secs(3);
 const MAX_LARGE_DOWNLOADS: usize = 8;
-/// From this many jobs on, downloads are counted: each may hold all of its jobs.
+/// From this many bookings on, reads of the whole calendar are counted: each holds all of its bookings.
 pub(super) const LARGE_DOWNLOAD_JOBS: usize = 20_000;
 /// A page of a list ends once its jobs' metadata and cluster lists have reached this.
 pub(super) const MAX_PAGE_BYTES: usize = 4 << 20;
@@ -26,6 +26,12 @@ pub(crate) enum Limit {
     DryRuns,
     Downloads,
     Connections,
+    LongPolls,
+    LongPollsOfToken,
+    PageBytesOfToken,
+    DownloadBytes,
+    DownloadBytesOfToken,
+    WaitingAnswers,
 }
 
 impl Limit {
@@ -36,8 +42,14 @@ impl Limit {
             Self::Imports => "concurrent imports (--max-imports)",
             Self::Finalizes => "running and waiting finalizes (--max-finalizes)",
             Self::DryRuns => "running and waiting dry runs and comparisons (--max-finalizes)",
-            Self::Downloads => "concurrent large downloads",
+            Self::Downloads => "large calendars being read at once",
             Self::Connections => "connections (--max-connections)",
+            Self::LongPolls => "long polls (three quarters of --max-connections)",
+            Self::LongPollsOfToken => "long polls with this token (--max-long-polls-per-token)",
+            Self::PageBytesOfToken => "bytes in this token's unfinished or unread pages",
+            Self::DownloadBytes => "bytes in all unfinished or unread downloads",
+            Self::DownloadBytesOfToken => "bytes in this token's unfinished or unread downloads",
+            Self::WaitingAnswers => "requests waiting for earlier answers to be read",
         }
     }
 
@@ -53,14 +65,15 @@ pub(crate) struct Busy {
     pub most: usize,
 }
 
-/// Lets a fixed number in and turns the rest away.
-pub(super) struct Gate {
+/// Lets a fixed number in and turns the rest away. Clones share their places.
+#[derive(Clone)]
+pub(crate) struct Gate {
     when_full: Busy,
     permits: Arc<Semaphore>,
 }
 
 impl Gate {
-    fn new(limit: Limit, size: usize) -> Self {
+    pub fn new(limit: Limit, size: usize) -> Self {
         Self { when_full: limit.reached(size), permits: Arc::new(Semaphore::new(size)) }
     }
 
@@ -118,7 +131,7 @@ impl Limits {
         }
     }
 
-    /// A download of many jobs gets a permit, to be held for as long as the jobs are.
+    /// A read of many bookings gets a permit.
     pub fn admit_download(&self, jobs: usize) -> Result<Option<Permit>, Busy> {
         (jobs >= LARGE_DOWNLOAD_JOBS).then(|| self.downloads.enter()).transpose()
     }

@@ -23,7 +23,7 @@ pub(crate) use clusters::ClusterChange;
 use clusters::ClusterService;
 pub(crate) use error::Error;
 use limits::Limits;
-pub(crate) use limits::{Limit, Permit};
+pub(crate) use limits::{Busy, Gate, Limit, Permit};
 pub(crate) use metrics::Metrics;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -149,11 +149,6 @@ impl Service {
     /// Ask before receiving the file, so that one too many costs no upload.
     pub async fn admit_import(&self) -> Result<Permit> {
         Ok(self.context.limits.imports.enter_soon().await?)
-    }
-
-    /// A download of many jobs gets a permit, to be held for as long as the jobs are.
-    pub fn admit_download(&self, jobs: usize) -> Result<Option<Permit>> {
-        Ok(self.context.limits.admit_download(jobs)?)
     }
 
     pub async fn check_ready(&self) -> Result<()> {

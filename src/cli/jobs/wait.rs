@@ -6,12 +6,13 @@ use std::time::Duration;
 use super::service::{REQUEST_TIMEOUT, Service, job_path, job_paths};
 use super::terminal::{summary, tell};
 use super::{Failure, NamedJobs, Result};
-use crate::client::{Job, Outcome, State};
+use crate::client::{self, Client, Job, Outcome, State};
 
 /// How long the service may hold one request. Proxies commonly cut a silent one after 30 or 60 seconds.
 const LONG_POLL: Duration = Duration::from_secs(20);
 /// A service that is shutting down holds no request, and must not be flooded for it.
 const PAUSE_BETWEEN_POLLS: Duration = Duration::from_millis(200);
+const PAUSE_AFTER_REFUSAL: Duration = Duration::from_secs(2);
 
 pub(super) fn run(arguments: &NamedJobs) -> Result {
     let (service, paths) = (arguments.service.connect()?, job_paths(&arguments.ids, arguments.batch.as_ref()));
@@ -34,14 +35,24 @@ pub(super) fn until_ended(service: &Service, jobs: Vec<Job>) -> Result {
 
 fn ended(service: &Service, mut job: Job) -> Result<Job> {
     let path = job_path(&job.id, job.batch.as_deref());
-    let long_poll = format!("{path}&wait={}s", LONG_POLL.as_secs());
     while job.state != State::Ended {
-        job = service.call(|client| client.with_timeout(LONG_POLL + REQUEST_TIMEOUT).get(&long_poll))?;
+        job = service.call(|client| poll(client, &path))?;
         if job.state != State::Ended {
             sleep(PAUSE_BETWEEN_POLLS);
         }
     }
     Ok(job)
+}
+
+/// A service that has no room for a long poll is not away, so the job is then read without waiting.
+fn poll(client: &Client, path: &str) -> client::Result<Job> {
+    let long_poll = format!("{path}&wait={}s", LONG_POLL.as_secs());
+    let answer = client.with_timeout(LONG_POLL + REQUEST_TIMEOUT).get(&long_poll);
+    if answer.as_ref().is_err_and(|error| error.status == Some(503)) {
+        sleep(PAUSE_AFTER_REFUSAL);
+        return client.get(path);
+    }
+    answer
 }
 
 /// Never 0, though a job that was cancelled or timed out can have exited with it.

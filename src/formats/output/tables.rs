@@ -173,12 +173,10 @@ impl JobTable {
         Ok(self.0.serialize((names, job.state, job.outcome, job.cancelling, needs, times, reported, asked))?)
     }
 
-    pub fn bytes(&self) -> usize {
-        self.0.get_ref().len()
-    }
-
-    pub fn finish(self) -> io::Result<Vec<u8>> {
-        self.0.into_inner().map_err(csv::IntoInnerError::into_error)
+    /// The text since the last call.
+    pub fn take_text(&mut self) -> io::Result<Vec<u8>> {
+        let written = std::mem::replace(&mut self.0, csv::Writer::from_writer(Vec::new()));
+        written.into_inner().map_err(csv::IntoInnerError::into_error)
     }
 }
 

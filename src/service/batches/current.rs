@@ -61,7 +61,7 @@ pub(in crate::service) async fn find_batch(session: &mut Session, batch: &BatchR
 }
 
 impl BatchService {
-    pub(super) async fn find(&self, batch: &BatchRef) -> Result<BatchRow> {
+    pub async fn find(&self, batch: &BatchRef) -> Result<BatchRow> {
         find_batch(&mut self.context.store.read().await?, batch).await
     }
 

@@ -12,8 +12,7 @@ use crate::store::BatchRow;
 
 impl BatchService {
     /// The schedule that these options would give for the jobs so far.
-    pub async fn preview_schedule(self: &Arc<Self>, batch: BatchRef, asked: FinalizeOptions) -> Result<Arc<Schedule>> {
-        let row = self.find(&batch).await?;
+    pub async fn preview_schedule(self: &Arc<Self>, row: BatchRow, asked: FinalizeOptions) -> Result<Arc<Schedule>> {
         let options = self.options_for(&row, asked);
         let preview = move |contents: Contents, control: &Control| {
             let plan = contents.problem.solve(options, control)?;

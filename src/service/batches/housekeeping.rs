@@ -9,7 +9,7 @@ use tokio::task::JoinHandle;
 use tokio::time::{Instant, sleep};
 
 use super::finalize::is_due;
-use super::{BatchRef, BatchService, FinalizeOptions, Result};
+use super::{BatchService, FinalizeOptions, Result};
 use crate::store::BatchRow;
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -75,7 +75,7 @@ impl BatchService {
         let Some(interval) = self.context.settings.finalize_every else { return Ok(()) };
         let is_due = |row: &BatchRow| row.is_live && row.created_at + interval <= Timestamp::now();
         if let Some(row) = self.open_default().await?.filter(is_due) {
-            self.close(BatchRef::Named(row.id), FinalizeOptions::default()).await?;
+            self.close(row, FinalizeOptions::default()).await?;
         }
         Ok(())
     }

@@ -47,7 +47,6 @@ impl BatchService {
         if let Some(schedule) = self.recent_schedule.get(row.key) {
             return Ok(schedule);
         }
-        let permit = self.context.limits.admit_download(row.jobs())?;
         let mut contents = self.contents(row, &Control::default()).await?;
         let mut by_arrival = Vec::with_capacity(row.totals.arrivals);
         for start in (0..row.totals.arrivals).step_by(PLACEMENTS_PER_READ) {
@@ -60,7 +59,6 @@ impl BatchService {
         let ScheduleSummary { zero, makespan, lower_bound, guarantee, .. } = summary;
         contents.zero = zero;
         let schedule = spawn_blocking(move || {
-            let _permit = permit;
             let placements = contents.arrivals.iter().map(|&arrival| by_arrival[arrival as usize]).collect();
             contents.into_schedule(options, Plan { placements, makespan, lower_bound, guarantee })
         });

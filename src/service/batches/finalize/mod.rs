@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 pub(super) use run::{Runs, is_due};
 
-use super::{BatchRef, BatchService, Effect, Error, Permit, Result};
+use super::{BatchService, Effect, Error, Result};
 use crate::formats::output::Schedule;
 use crate::scheduling::{Effort, Options, Packer};
 use crate::store::{BatchRow, BatchState};
@@ -29,8 +29,7 @@ pub(crate) struct FinalizeOptions {
 
 impl BatchService {
     /// Closes the batch and starts on its schedule, unless that has been done. Returns the batch for [`Self::schedule_of`].
-    pub async fn close(self: &Arc<Self>, batch: BatchRef, asked: FinalizeOptions) -> Result<(BatchRow, Effect)> {
-        let row = self.find(&batch).await?;
+    pub async fn close(self: &Arc<Self>, row: BatchRow, asked: FinalizeOptions) -> Result<(BatchRow, Effect)> {
         if !row.awaits_finalize() {
             return Ok((row, Effect::Repeated));
         }
@@ -61,26 +60,16 @@ impl BatchService {
     }
 
     /// The schedule of a closed batch, once there is one. Waiting for it holds nothing.
-    /// The permit comes with a large one; hold it for as long as the schedule.
-    pub async fn schedule_of(
-        self: &Arc<Self>,
-        row: BatchRow,
-        asked: FinalizeOptions,
-    ) -> Result<(Arc<Schedule>, Option<Permit>)> {
-        let schedule = match &row.state {
-            BatchState::Open => return Err(Error::BatchOpen(row.id)),
-            BatchState::Finalizing(options, _) | BatchState::Finalized(options, _)
-                if *options != self.options_for(&row, asked) =>
-            {
-                return Err(Error::OtherOptions(*options));
-            }
-            BatchState::Finalizing(..) => self.join_run(&row).await?,
-            BatchState::Finalized(options, summary) => self.load_schedule(&row, *options, *summary).await?,
-        };
-        Ok((schedule, self.context.limits.admit_download(row.jobs())?))
-    }
-
-    pub async fn schedule(self: &Arc<Self>, batch: BatchRef) -> Result<(Arc<Schedule>, Option<Permit>)> {
-        self.schedule_of(self.find(&batch).await?, FinalizeOptions::default()).await
+    pub async fn schedule_of(self: &Arc<Self>, row: BatchRow, asked: FinalizeOptions) -> Result<Arc<Schedule>> {
+        if let Some(options) = row.state.options()
+            && options != self.options_for(&row, asked)
+        {
+            return Err(Error::OtherOptions(options));
+        }
+        match &row.state {
+            BatchState::Open => Err(Error::BatchOpen(row.id)),
+            BatchState::Finalizing(..) => self.join_run(&row).await,
+            BatchState::Finalized(options, summary) => self.load_schedule(&row, *options, *summary).await,
+        }
     }
 }
