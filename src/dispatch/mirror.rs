@@ -10,10 +10,9 @@ use super::resources::Resources;
 use super::submission::run_time;
 use super::system::{LocalJob, Reservation, Snapshot, Stage};
 use crate::client::Job;
+use crate::scheduling::calendar::MIRROR_PREFIX;
 use crate::scheduling::{END_OF_TIME, Time};
 
-/// Reservations with other ids are somebody else's.
-const PREFIX: &str = "dispatch:";
 /// What should have ended is taken to last one to two minutes more.
 const OVERDUE_STEP: Time = 60;
 /// What has no known end is taken to last one to two hours more.
@@ -66,7 +65,7 @@ impl Mirror<'_> {
         let all = [unavailable].into_iter().chain(reservations).chain(self.running()).chain(self.pending());
         // The past needs no planning, and reserving it would make the service read its history.
         let clipped = all.map(|whole| Reservation {
-            name: format!("{PREFIX}{}", whole.name),
+            name: format!("{MIRROR_PREFIX}{}", whole.name),
             resources: whole.resources.at_most(self.capacity),
             start: whole.start.max(self.now),
             end: whole.end,
@@ -100,7 +99,7 @@ impl Mirror<'_> {
     /// behind an operator's reservation, which the cluster knows nothing of.
     pub fn may_queue_until(&self, booked: &[Reservation]) -> Time {
         let others_queue = self.snapshot.has_hidden_jobs || self.in_line().next().is_some();
-        let operators = booked.iter().filter(|booked| !booked.name.starts_with(PREFIX) && booked.end > self.now);
+        let operators = booked.iter().filter(|booked| !booked.name.starts_with(MIRROR_PREFIX) && booked.end > self.now);
         if others_queue { operators.map(|booked| booked.end).fold(END_OF_TIME, Time::min) - 1 } else { 0 }
     }
 
@@ -163,7 +162,7 @@ impl Mirror<'_> {
 
 /// New ones come first, so that no room is freed that is taken again, but they leave half a round to deletions.
 pub(super) fn changes(wanted: Vec<Reservation>, booked: &[Reservation], now: Time) -> Vec<Change> {
-    let own = booked.iter().filter(|booked| booked.name.starts_with(PREFIX));
+    let own = booked.iter().filter(|booked| booked.name.starts_with(MIRROR_PREFIX));
     let mut stale: HashMap<_, _> = own.map(|booked| (booked.name.as_str(), booked)).collect();
     let differs = |wanted: &Reservation| {
         let booked = stale.remove(wanted.name.as_str());

@@ -66,7 +66,9 @@ impl From<Error> for ApiError {
             }
             Error::NoSuchJob(_) | Error::NotOnCalendar(_) => Self::missing("no-such-job", detail),
             Error::NoSuchReservation(_) => Self::missing("no-such-reservation", detail),
-            Error::ClusterInUse { .. } | Error::ClusterBooked(_) => Self::conflict("cluster-in-use", detail),
+            Error::ClusterInUse { .. } | Error::ClusterBooked(_) | Error::ClusterReserved { .. } => {
+                Self::conflict("cluster-in-use", detail)
+            }
             Error::BatchExists(_) => Self::conflict("batch-exists", detail),
             Error::SingleJobExists(_) => Self::conflict("job-exists", detail),
             Error::TooManyWaitingJobs(most) | Error::TooManyJobsOfOwner { most, .. } => {

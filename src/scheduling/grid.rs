@@ -1,7 +1,7 @@
 //! Clusters, and which of them can take a job.
 
-use super::calendar::ClusterList;
 use super::cluster_index::{ClusterIndex, ClusterRange};
+use super::cluster_list::ClusterList;
 use super::model::{MAX_DURATION, Shape, Time};
 use super::resources::Resources;
 use super::speed::Speed;
@@ -27,8 +27,10 @@ pub(crate) struct Heartbeat {
     /// The seconds for which it was sent to hold.
     pub valid_for: u32,
     pub valid_until: Time,
-    /// Set once `valid_until` has passed, and kept even if the clock is turned back.
+    /// Whether the calendar's clock has passed `valid_until`.
     pub has_run_out: bool,
+    /// Whether it is from the replay of a past log, so that the wall clock has no say in when it runs out.
+    pub is_replayed: bool,
 }
 
 impl Cluster {

@@ -8,6 +8,7 @@ mod assign;
 mod bounds;
 pub(crate) mod calendar;
 mod cluster_index;
+mod cluster_list;
 mod compare;
 mod control;
 mod grid;
@@ -28,6 +29,7 @@ mod verify;
 
 pub(crate) use assign::{Assigner, Choice, Standing};
 pub(crate) use cluster_index::ClusterIndex;
+pub(crate) use cluster_list::ClusterList;
 pub use compare::Alternative;
 pub(crate) use control::Cancelled;
 pub use control::{Control, Progress, Stage};

@@ -88,10 +88,7 @@ impl Problem {
             let block = self.block(index, placement).starting_at(zero + placement.position.start);
             let clusters =
                 job.allowed.as_ref().map_or_else(|| whole_grid.clone(), |allowed| self.grid.list(Some(allowed)));
-            calendar::Job {
-                clusters: Some(clusters),
-                ..calendar::Job::of_batch(job.shape.duration, zero, cluster, block)
-            }
+            calendar::Job::of_batch(job.shape.duration, zero, clusters, cluster, block)
         })
     }
 

@@ -94,8 +94,27 @@ impl Resources {
         self.combine(other, i64::max)
     }
 
+    /// The smaller amount of each resource.
+    pub fn min_each(self, other: Self) -> Self {
+        self.combine(other, i64::min)
+    }
+
+    pub fn size_class(self) -> SizeClass {
+        SizeClass(self.0.map(|amount| (i64::BITS - amount.leading_zeros()) as u8))
+    }
+
     fn combine(self, other: Self, operation: impl Fn(i64, i64) -> i64) -> Self {
         Self(std::array::from_fn(|index| operation(self.0[index], other.0[index])))
+    }
+}
+
+/// Needs that are alike: each amount lies between the same two powers of two. It holds the amounts' numbers of bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct SizeClass([u8; Resource::ALL.len()]);
+
+impl SizeClass {
+    pub fn least(self) -> Resources {
+        Resources(self.0.map(|bits| (1 << bits) >> 1))
     }
 }
 

@@ -158,10 +158,20 @@ impl ClusterService {
             refuse_if_a_batch_counts_on(&mut self.context.store.read().await?, name).await?;
         }
         let now = Moment::now().0;
+        let calendar = draft.calendar();
         let stays = |job: &Job| {
-            job.state.is_claimed() || (!job.is_single() && job.state != State::Ended && job.block().end > now)
+            let is_booked_by_batch = !job.is_single() && job.state() == State::Waiting && job.block().end > now;
+            job.state().is_claimed() || is_booked_by_batch
         };
-        if draft.calendar().jobs_on(name).any(|(_, job)| job.needs[resource] > 0 && stays(job)) {
+        let has_jobs = calendar.jobs_on(name).any(|(_, job)| job.spec.needs[resource] > 0 && stays(job));
+        let reservations = calendar.reservations_on(name).filter(|it| !it.is_mirror() && it.slot.end > now);
+        let mut reservations: Vec<_> =
+            reservations.filter(|it| it.needs[resource] > 0).map(|it| it.id.clone()).collect();
+        reservations.sort_unstable();
+        if !reservations.is_empty() {
+            return Err(Error::ClusterReserved { name: name.clone(), reservations });
+        }
+        if has_jobs {
             return Err(Error::ClusterBooked(name.clone()));
         }
         Ok(())

@@ -34,6 +34,8 @@ pub(crate) enum Error {
     ClusterInUse { name: Name, batch: Name },
     #[error("cluster {0:?} has bookings that have not ended; drain it and wait, report their ends, or free them first")]
     ClusterBooked(Name),
+    #[error("cluster {name:?} has reservations that have not ended: {}; delete them first", first_few(reservations))]
+    ClusterReserved { name: Name, reservations: Vec<Name> },
     #[error("batch {0:?} exists with another policy, other clusters or another start; use another id or key")]
     BatchExists(Name),
     #[error("another job has the id {0:?}; repeat that one exactly, or use a new id")]
@@ -101,6 +103,15 @@ pub(crate) enum Error {
     /// A fault of ours.
     #[error("{0}")]
     Internal(String),
+}
+
+fn first_few(names: &[Name]) -> String {
+    const SHOWN: usize = 10;
+    let shown: Vec<_> = names.iter().take(SHOWN).map(|name| format!("{name:?}")).collect();
+    match names.len().saturating_sub(SHOWN) {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
 }
 
 impl From<Refusal> for Error {

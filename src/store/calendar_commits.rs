@@ -34,6 +34,8 @@ pub(crate) struct CalendarCounters {
 pub(crate) struct CalendarChanges {
     /// Keys of chunks of bookings.
     pub chunks: BTreeSet<i64>,
+    /// Keys of the jobs whose details have changed too.
+    pub job_details: BTreeSet<i64>,
     pub reservations: BTreeSet<i64>,
     pub clusters: BTreeSet<String>,
     pub deleted_batches: BTreeSet<BatchKey>,
@@ -72,6 +74,7 @@ impl Session {
             let changes: CalendarChanges =
                 serde_json::from_str(commit.get("changes")?).map_err(|_| damaged("changes"))?;
             all.chunks.extend(changes.chunks);
+            all.job_details.extend(changes.job_details);
             all.reservations.extend(changes.reservations);
             all.clusters.extend(changes.clusters);
             all.deleted_batches.extend(changes.deleted_batches);

@@ -24,8 +24,8 @@ impl ClusterLoad {
     }
 }
 
-const SELECT: &str =
-    "SELECT name, processors, drained, speed, max_duration, memory, gpus, valid_for, valid_until, online FROM clusters";
+const SELECT: &str = "SELECT name, processors, drained, speed, max_duration, memory, gpus, \
+    valid_for, valid_until, online, heartbeat_is_replayed FROM clusters";
 const SELECT_OF_BATCH: &str = "SELECT name, processors, drained, speed, max_duration, jobs, area FROM batch_clusters";
 
 /// All that a batch keeps of a cluster.
@@ -39,9 +39,11 @@ fn batch_cluster(row: &Row) -> Result<Cluster, StoreError> {
 }
 
 fn cluster(row: &Row) -> Result<Cluster, StoreError> {
-    let (validity, has_run_out) =
-        (row.optional_number("valid_for")?.zip(row.optional_number("valid_until")?), !row.flag("online")?);
-    let heartbeat = validity.map(|(valid_for, valid_until)| Heartbeat { valid_for, valid_until, has_run_out });
+    let validity = row.optional_number("valid_for")?.zip(row.optional_number("valid_until")?);
+    let has_run_out = !row.flag("online")?;
+    let is_replayed = row.flag("heartbeat_is_replayed")?;
+    let heartbeat =
+        validity.map(|(valid_for, valid_until)| Heartbeat { valid_for, valid_until, has_run_out, is_replayed });
     Ok(Cluster { memory: row.optional_number("memory")?, gpus: row.number("gpus")?, heartbeat, ..batch_cluster(row)? })
 }
 
@@ -50,10 +52,15 @@ fn batch_cluster_values(Cluster { name, processors, drained, speed, max_duration
 }
 
 fn cluster_values(cluster: &&Cluster) -> impl Iterator<Item = Value> + use<> {
-    let (valid_for, valid_until) =
-        cluster.heartbeat.map(|heartbeat| (heartbeat.valid_for, heartbeat.valid_until)).unzip();
-    let more =
-        [cluster.memory.into(), cluster.gpus.into(), valid_for.into(), valid_until.into(), cluster.is_online().into()];
+    let heartbeat = cluster.heartbeat;
+    let more = [
+        cluster.memory.into(),
+        cluster.gpus.into(),
+        heartbeat.map(|heartbeat| heartbeat.valid_for).into(),
+        heartbeat.map(|heartbeat| heartbeat.valid_until).into(),
+        cluster.is_online().into(),
+        heartbeat.is_some_and(|heartbeat| heartbeat.is_replayed).into(),
+    ];
     batch_cluster_values(cluster).into_iter().chain(more)
 }
 
@@ -81,9 +88,10 @@ impl Session {
         self.among(Sql::new(SELECT).then("WHERE name IN ("), &Vec::from_iter(names), cluster).await
     }
 
-    /// When the first heartbeat of an online cluster runs out.
+    /// When the first heartbeat of an online cluster runs out by the wall clock.
     pub async fn first_heartbeat_end(&mut self) -> Result<Option<Time>, StoreError> {
-        let sql = Sql::new("SELECT min(valid_until) AS first FROM clusters WHERE online = 1");
+        let sql =
+            Sql::new("SELECT min(valid_until) AS first FROM clusters WHERE online = 1 AND heartbeat_is_replayed = 0");
         Ok(self.first(sql, |row| row.optional_number("first")).await?.flatten())
     }
 
@@ -113,12 +121,12 @@ impl Transaction<'_> {
     /// Adds the clusters, or updates those that exist.
     pub async fn save_clusters(&mut self, clusters: &[&Cluster]) -> Result<(), StoreError> {
         let upsert = (
-            "INSERT INTO clusters \
-                (name, processors, drained, speed, max_duration, memory, gpus, valid_for, valid_until, online)",
+            "INSERT INTO clusters (name, processors, drained, speed, max_duration, memory, gpus, \
+                valid_for, valid_until, online, heartbeat_is_replayed)",
             "ON CONFLICT (name) DO UPDATE SET processors = excluded.processors, drained = excluded.drained, \
                 speed = excluded.speed, max_duration = excluded.max_duration, memory = excluded.memory, \
                 gpus = excluded.gpus, valid_for = excluded.valid_for, valid_until = excluded.valid_until, \
-                online = excluded.online",
+                online = excluded.online, heartbeat_is_replayed = excluded.heartbeat_is_replayed",
         );
         self.insert(upsert, clusters, cluster_values).await
     }

@@ -1,7 +1,7 @@
 //! The keys of batches and jobs. The schema calls a job's key its `slot`.
 //!
 //! The key of a batch's job joins the batch and the job's place in arrival order, so each query has exactly one index
-//! that can serve it, whatever the planner believes. Single jobs' keys lie above all those, and reservations' below.
+//! that can serve it, whatever the planner believes. Single jobs' keys lie above all those.
 
 use std::ops::Range;
 
@@ -24,7 +24,7 @@ pub(crate) fn keys_of_batch(batch: BatchKey) -> Range<JobKey> {
     job_key(batch, 0)..job_key(batch, KEYS_PER_BATCH as usize)
 }
 
-/// `None` for a single job or a reservation.
+/// `None` for a single job.
 pub(crate) fn batch_of(job: JobKey) -> Option<BatchKey> {
     (0..FIRST_SINGLE_KEY.0).contains(&job.0).then_some(BatchKey(job.0 / KEYS_PER_BATCH))
 }
@@ -40,14 +40,4 @@ pub(crate) fn single_job_key(number: i64) -> JobKey {
 
 pub(crate) fn is_single_job(key: JobKey) -> bool {
     key >= FIRST_SINGLE_KEY
-}
-
-/// `number` counts from 1.
-pub(crate) fn reservation_key(number: i64) -> JobKey {
-    JobKey(-number)
-}
-
-/// `None` for a job.
-pub(crate) fn reservation_number(key: JobKey) -> Option<i64> {
-    (key.0 < 0).then_some(-key.0)
 }

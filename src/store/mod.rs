@@ -2,7 +2,6 @@
 //! only how each database connects, locks and commits.
 
 mod batches;
-mod bookings;
 mod calendar_commits;
 mod calendar_jobs;
 mod clusters;
@@ -17,6 +16,7 @@ mod job_ids;
 mod jobs;
 mod keys;
 mod migrations;
+mod owners;
 mod placements;
 mod postgres;
 mod reservations;
@@ -25,19 +25,16 @@ mod sql;
 mod sqlite;
 
 pub(crate) use batches::{BatchRow, BatchState, NewBatch, ScheduleSummary, Underway};
-pub(crate) use bookings::{BookingChunk, CHUNKS_PER_STATEMENT, ChunkFilter};
 pub(crate) use calendar_commits::{CalendarChanges, CalendarCounters};
-pub(crate) use calendar_jobs::{JobFilter, JobName, JobRow, NewJobRow, Submission};
+pub(crate) use calendar_jobs::{
+    AlteredJob, CHUNKS_PER_STATEMENT, Chunk, ChunkFilter, Entry, JobFilter, JobName, JobRow, NewJobRow, Submission,
+};
 pub(crate) use clusters::ClusterLoad;
 pub(crate) use copy::copy;
 pub(crate) use error::{OpenError, StoreError};
 pub(crate) use events::{Event, EventFilter};
 pub(crate) use handle::{Database, Store};
-pub(crate) use keys::{
-    BatchKey, arrival_of, batch_of, is_single_job, job_key, keys_of_batch, reservation_key, reservation_number,
-    single_job_key,
-};
-pub(crate) use reservations::Reservation;
+pub(crate) use keys::{BatchKey, arrival_of, batch_of, is_single_job, job_key, keys_of_batch, single_job_key};
 pub(crate) use session::{Session, Transaction};
 pub(crate) use sql::Insertion;
 pub(crate) use sqlite::backup;

@@ -1,88 +1,211 @@
-//! The calendar's jobs, indexed as planning needs them. Every change of a job goes through [`Calendar::set`].
+//! The calendar's jobs and reservations, indexed as planning needs them. Each change goes through a setter here, which
+//! also notes what has to be stored and what has to be planned again.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
-use super::Calendar;
-use super::job::{Job, JobKey, Slot, State};
-use super::timeline::Timeline;
+use super::booking::BookingKey;
+use super::candidates::Candidates;
+use super::clusters::{Clusters, set_membership};
+use super::job::{Job, JobKey};
+use super::place::{Cause, Place};
+use super::reservation::{Reservation, ReservationKey};
+use super::room::Counted;
+use super::slot::Slot;
+use super::state::State;
 use crate::name::Name;
-use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::Resources;
 
-/// A cluster and what is booked on it.
-#[derive(Clone)]
-pub(super) struct ClusterBookings {
-    pub cluster: Cluster,
-    /// A deleted cluster is kept for the history that names it.
-    pub is_deleted: bool,
-    pub timeline: Timeline,
-    /// The waiting and queued single jobs, by start.
-    pub queue: BTreeSet<(Time, JobKey)>,
-    /// The same, by the latest start that their slack allows.
-    pub by_latest_start: BTreeSet<(Time, JobKey)>,
-    /// The running jobs of both kinds, by end.
-    pub running: BTreeSet<(Time, JobKey)>,
-    /// What holds processor numbers: batches' jobs in any state, and reservations.
-    pub numbered: BTreeSet<JobKey>,
+#[derive(Clone, Default)]
+pub(super) struct Bookings {
+    pub clusters: Clusters,
+    pub candidates: Candidates,
+    jobs: BTreeMap<JobKey, Job>,
+    reservations: BTreeMap<ReservationKey, Reservation>,
+    /// The waiting single jobs that have no slot.
+    without_slot: BTreeSet<JobKey>,
+    waiting_count: usize,
+    /// What the change that is being applied has touched so far.
+    pub originals: Originals,
 }
 
-impl ClusterBookings {
-    pub fn of_unknown_cluster(name: &str) -> Self {
-        let (timeline, queue, by_latest_start, running, numbered) = Default::default();
-        Self { cluster: Cluster::new(name, 0), is_deleted: true, timeline, queue, by_latest_start, running, numbered }
+/// Each job and reservation that some changes have altered, as it was before them. `None` for one that was not there.
+#[derive(Clone, Default)]
+pub(crate) struct Originals {
+    pub jobs: BTreeMap<JobKey, Option<Job>>,
+    pub reservations: BTreeMap<ReservationKey, Option<Reservation>>,
+    /// The clusters that were added, altered or deleted.
+    pub clusters: BTreeSet<Name>,
+}
+
+impl Originals {
+    pub fn is_empty(&self) -> bool {
+        self.jobs.is_empty() && self.reservations.is_empty() && self.clusters.is_empty()
     }
 
-    /// Whether single jobs may wait on it.
-    pub fn is_open(&self) -> bool {
-        !self.is_deleted && !self.cluster.drained && self.cluster.is_online()
-    }
-
-    /// The most that others may use beside a job with these needs.
-    pub fn limit_beside(&self, needs: Resources) -> Resources {
-        self.cluster.capacity().limit_beside(needs)
+    /// Adds those of later changes.
+    pub fn extend(&mut self, later: Self) {
+        if self.is_empty() {
+            *self = later;
+            return;
+        }
+        for (key, job) in later.jobs {
+            self.jobs.entry(key).or_insert(job);
+        }
+        for (key, reservation) in later.reservations {
+            self.reservations.entry(key).or_insert(reservation);
+        }
+        self.clusters.extend(later.clusters);
     }
 }
 
-fn set_membership<T: Ord>(set: &mut BTreeSet<T>, item: T, is_member: bool) {
-    if is_member {
-        set.insert(item)
-    } else {
-        set.remove(&item)
+/// A span that a job takes of a cluster's room.
+#[derive(PartialEq)]
+struct Use<'a> {
+    cluster: &'a Name,
+    span: Range<Time>,
+    counted: Counted,
+}
+
+/// A job that has not started keeps the room that it was booked for, until it is due for good.
+fn uses(job: &Job) -> [Option<Use<'_>>; 3] {
+    fn of(slot: &Slot, counted: Counted) -> Use<'_> {
+        Use { cluster: &slot.cluster, span: slot.span(), counted }
+    }
+    let held = job.held_slot();
+    let (kept, also_kept) = match job.place.as_ref().map(|place| (place, place.cause())) {
+        None | Some((_, Some(Cause::Due))) => (held, None),
+        Some((place, None | Some(Cause::Borrowed))) => (Some(&place.booked), None),
+        Some((place, Some(Cause::Diverted))) => (Some(place.current()), Some(&place.booked)),
     };
+    let also_kept = also_kept.map(|slot| of(slot, Counted::OnlyBooked));
+    if held == kept {
+        return [held.map(|slot| of(slot, Counted::Both)), None, also_kept];
+    }
+    [held.map(|slot| of(slot, Counted::OnlyPlanned)), kept.map(|slot| of(slot, Counted::OnlyBooked)), also_kept]
 }
 
-impl Calendar {
-    /// Adds, changes or removes a job, and notes what it was before the change that is being applied.
-    pub(super) fn set(&mut self, key: JobKey, job: Option<Job>) {
-        if self.jobs.get(&key) != job.as_ref() {
-            let former = self.replace(key, job);
-            self.originals.entry(key).or_insert(former);
+impl Bookings {
+    pub fn jobs(&self) -> &BTreeMap<JobKey, Job> {
+        &self.jobs
+    }
+
+    /// For a key from an index.
+    pub fn job(&self, key: JobKey) -> &Job {
+        &self.jobs[&key]
+    }
+
+    /// For searching the clusters' timelines, which remember what they find.
+    pub fn job_and_clusters(&mut self, key: JobKey) -> (&Job, &mut Clusters) {
+        (&self.jobs[&key], &mut self.clusters)
+    }
+
+    pub fn reservations(&self) -> &BTreeMap<ReservationKey, Reservation> {
+        &self.reservations
+    }
+
+    pub fn without_slot(&self) -> &BTreeSet<JobKey> {
+        &self.without_slot
+    }
+
+    /// How many single jobs are waiting.
+    pub fn waiting_count(&self) -> usize {
+        self.waiting_count
+    }
+
+    /// The slot and the needs of a booking from an index.
+    pub fn room_of(&self, key: BookingKey) -> (&Slot, Resources) {
+        match key {
+            BookingKey::Reservation(key) => {
+                let reservation = &self.reservations[&key];
+                (&reservation.slot, reservation.needs)
+            }
+            BookingKey::Job(key) => {
+                let job = self.job(key);
+                (job.slot.as_ref().expect("a job in an index has a slot"), job.spec.needs)
+            }
         }
     }
 
-    /// The first slot that the calendar chooses for a job is its promise.
-    pub(super) fn set_slot(&mut self, key: JobKey, slot: Option<Slot>) {
-        let job = &self.jobs[&key];
-        let promised_start =
-            job.promised_start.or(slot.as_ref().filter(|_| !job.state.is_fixed()).map(|slot| slot.start));
-        self.set(key, Some(Job { slot, promised_start, ..job.clone() }));
+    /// The reservations of a cluster, and as much of their history as is loaded.
+    pub fn reservations_on(&self, cluster: &str) -> impl Iterator<Item = (ReservationKey, &Reservation)> {
+        let numbered = self.clusters.find(cluster).into_iter().flat_map(|bookings| &bookings.numbered);
+        numbered.map_while(|key| match key {
+            BookingKey::Reservation(key) => Some((*key, &self.reservations[key])),
+            BookingKey::Job(_) => None,
+        })
     }
 
-    /// The same as [`Self::set`] for what is no change: a job that is read from storage, or forgotten.
-    pub(super) fn replace(&mut self, key: JobKey, job: Option<Job>) -> Option<Job> {
-        let former = self.jobs.remove(&key);
-        let room = |job: &Job| job.held_slot().map(|slot| (slot.cluster.clone(), slot.span(), job.needs));
-        let (freed, taken) = (former.as_ref().and_then(room), job.as_ref().and_then(room));
+    /// The jobs that hold room on a cluster, and as much of their history as is loaded. Single jobs come first.
+    pub fn jobs_on(&self, cluster: &str) -> impl Iterator<Item = (JobKey, &Job)> {
+        self.clusters.find(cluster).into_iter().flat_map(|bookings| {
+            let queue = bookings.queue.iter().map(|turn| turn.key);
+            let running = bookings.running.iter().map(|&(_, key)| key).filter(|&key| self.job(key).is_single());
+            let of_batches = bookings.numbered.iter().filter_map(|key| key.job());
+            queue.chain(running).chain(of_batches).map(|key| (key, self.job(key)))
+        })
+    }
+
+    /// Each job that the change so far has given another slot, as it was and as it is.
+    pub fn displaced_jobs(&self) -> impl Iterator<Item = (Option<&Job>, Option<&Job>)> {
+        let changes = self.originals.jobs.iter().map(|(key, before)| (before.as_ref(), self.jobs.get(key)));
+        changes.filter(|(before, after)| before.and_then(Job::held_slot) != after.and_then(Job::held_slot))
+    }
+
+    /// The same for reservations, which can also change their size.
+    pub fn displaced_reservations(&self) -> impl Iterator<Item = (Option<&Reservation>, Option<&Reservation>)> {
+        fn room(reservation: Option<&Reservation>) -> Option<(&Slot, Resources)> {
+            reservation.map(|reservation| (&reservation.slot, reservation.needs))
+        }
+        let changes =
+            self.originals.reservations.iter().map(|(key, before)| (before.as_ref(), self.reservations.get(key)));
+        changes.filter(|&(before, after)| room(before) != room(after))
+    }
+
+    /// Adds, changes or removes a job.
+    pub fn set_job(&mut self, key: JobKey, job: Option<Job>) {
+        let known = self.jobs.get(&key);
+        if known == job.as_ref() {
+            return;
+        }
+        let freed = known.and_then(Job::held_slot);
+        let taken = job.as_ref().and_then(Job::held_slot);
         if freed != taken {
-            if let Some((cluster, span, needs)) = freed {
-                self.bookings_on(&cluster).timeline.remove(span, needs);
-                self.may_backfill = true;
-            }
-            if let Some((cluster, span, needs)) = taken {
-                self.bookings_on(&cluster).timeline.add(span, needs);
-            }
+            note_move(&mut self.clusters, freed, taken);
         }
+        let former = self.load_job(key, job);
+        self.originals.jobs.entry(key).or_insert(former);
+    }
+
+    pub fn set_slot(&mut self, key: JobKey, slot: Slot) {
+        self.set_job(key, Some(Job { slot: Some(slot), ..self.job(key).clone() }));
+    }
+
+    /// Gives a single job another place, and the slot that goes with it. Its first booked start is its promise.
+    pub fn set_place(&mut self, key: JobKey, place: Place, slot: Option<Slot>) {
+        let job = self.job(key);
+        let promised_start = job.promised_start.or(Some(place.booked.start));
+        self.set_job(key, Some(Job { place: Some(place), promised_start, slot, ..job.clone() }));
+    }
+
+    /// Adds, changes or removes a reservation.
+    pub fn set_reservation(&mut self, key: ReservationKey, reservation: Option<Reservation>) {
+        let known = self.reservations.get(&key);
+        if known == reservation.as_ref() {
+            return;
+        }
+        let freed = known.map(|known| &known.slot);
+        note_move(&mut self.clusters, freed, reservation.as_ref().map(|reservation| &reservation.slot));
+        let former = self.load_reservation(key, reservation);
+        self.originals.reservations.entry(key).or_insert(former);
+    }
+
+    /// The same as [`Self::set_job`] for what is no change: a job that is read from storage, or forgotten.
+    pub fn load_job(&mut self, key: JobKey, job: Option<Job>) -> Option<Job> {
+        let former = self.jobs.remove(&key);
+        self.candidates.replace(key, former.as_ref(), job.as_ref());
+        self.replace_uses(former.as_ref(), job.as_ref());
         if let Some(former) = &former {
             self.index(key, former, false);
         }
@@ -93,39 +216,58 @@ impl Calendar {
         former
     }
 
+    /// The same as [`Self::set_reservation`] for what is no change.
+    pub fn load_reservation(&mut self, key: ReservationKey, reservation: Option<Reservation>) -> Option<Reservation> {
+        let former = self.reservations.remove(&key);
+        if let Some(former) = &former {
+            let bookings = self.clusters.on_mut(&former.slot.cluster);
+            bookings.room.remove(Counted::Both, former.slot.span(), former.needs);
+            bookings.numbered.remove(&BookingKey::Reservation(key));
+        }
+        if let Some(reservation) = reservation {
+            let bookings = self.clusters.on_mut(&reservation.slot.cluster);
+            bookings.room.add(Counted::Both, reservation.slot.span(), reservation.needs);
+            bookings.numbered.insert(BookingKey::Reservation(key));
+            self.reservations.insert(key, reservation);
+        }
+        former
+    }
+
+    /// Lets backfilling consider the jobs whose `not_before` is no later than `now`, and no others.
+    pub fn set_time(&mut self, now: Time) {
+        self.candidates.set_time(now, &self.jobs);
+    }
+
+    fn replace_uses(&mut self, former: Option<&Job>, job: Option<&Job>) {
+        let old = former.map(uses).unwrap_or_default();
+        let new = job.map(uses).unwrap_or_default();
+        // A job's needs never change.
+        let Some(needs) = job.or(former).map(|job| job.spec.needs) else { return };
+        // Adding comes first, so that a cluster does not drop its second timeline only to copy it again.
+        for added in new.iter().filter(|&it| !old.contains(it)).flatten() {
+            self.clusters.on_mut(added.cluster).room.add(added.counted, added.span.clone(), needs);
+        }
+        for removed in old.iter().filter(|&it| !new.contains(it)).flatten() {
+            self.clusters.on_mut(removed.cluster).room.remove(removed.counted, removed.span.clone(), needs);
+        }
+    }
+
     fn index(&mut self, key: JobKey, job: &Job, is_member: bool) {
-        if job.is_single() && job.state == State::Waiting {
+        if job.is_single() && job.state() == State::Waiting {
             self.waiting_count = if is_member { self.waiting_count + 1 } else { self.waiting_count - 1 };
-            set_membership(&mut self.unbooked, key, is_member && job.slot.is_none());
+            set_membership(&mut self.without_slot, key, is_member && job.slot.is_none());
         }
-        let Some(slot) = job.held_slot() else { return };
-        let bookings = self.bookings_on(&slot.cluster);
-        if job.state == State::Running {
-            set_membership(&mut bookings.running, (slot.end, key), is_member);
+        if let Some(cluster) = job.cluster() {
+            self.clusters.on_mut(cluster).index(key, job, is_member);
         }
-        if !job.is_single() {
-            set_membership(&mut bookings.numbered, key, is_member);
-        } else if !job.state.is_fixed() {
-            set_membership(&mut bookings.queue, (slot.start, key), is_member);
-            set_membership(&mut bookings.by_latest_start, (slot.start + Time::from(slot.slack), key), is_member);
-            set_membership(&mut self.by_size, (job.needs, job.duration, key), is_member);
-        }
-    }
-
-    pub(super) fn bookings_on(&mut self, cluster: &Name) -> &mut ClusterBookings {
-        self.clusters.entry(cluster.clone()).or_insert_with(|| ClusterBookings::of_unknown_cluster(cluster))
-    }
-
-    /// Each job that the change so far has given another slot or size, as it was and as it is.
-    pub(super) fn displacements(&self) -> impl Iterator<Item = (JobKey, Option<&Job>, Option<&Job>)> {
-        let changes = self.originals.iter().map(|(&key, before)| (key, before.as_ref(), self.jobs.get(&key)));
-        changes.filter(|&(_, before, after)| is_displaced(before, after))
     }
 }
 
-pub(super) fn is_displaced(before: Option<&Job>, after: Option<&Job>) -> bool {
-    fn room(job: Option<&Job>) -> Option<(&Slot, Resources)> {
-        Some((job?.held_slot()?, job?.needs))
+fn note_move(clusters: &mut Clusters, freed: Option<&Slot>, taken: Option<&Slot>) {
+    if let Some(freed) = freed {
+        clusters.on_mut(&freed.cluster).news.note_freed();
     }
-    room(before) != room(after)
+    if let Some(taken) = taken {
+        clusters.on_mut(&taken.cluster).news.note_taken(taken.span());
+    }
 }

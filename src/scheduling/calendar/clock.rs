@@ -2,6 +2,10 @@
 
 use crate::scheduling::model::Time;
 
+/// The clocks of replicas and clients may differ by so many seconds. A smaller step back is waited out, as each one
+/// plans every queue afresh.
+const CLOCK_SKEW: Time = 5;
+
 /// When a change happens.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct At {
@@ -22,7 +26,10 @@ impl At {
     /// The present after a change. A given time never turns it back, or a late retry would plan jobs in the past.
     /// The wall clock does, which undoes a mistaken time in the future.
     pub(super) fn advanced_to(self, change: Self) -> Self {
-        if change.is_given { Self::given(self.time.max(change.time)) } else { change }
+        if !change.is_given && change.time + CLOCK_SKEW < self.time {
+            return change;
+        }
+        Self { time: self.time.max(change.time), ..change }
     }
 
     /// The time for a change that takes none: a replay stands still, and otherwise the wall clock goes on.

@@ -1,10 +1,10 @@
-//! A job on the calendar: what was asked, what was promised, and where it stands.
+//! A job on the calendar: what was asked, what was promised, and what has happened.
 
-use std::ops::Range;
-use std::sync::Arc;
-
-use super::report::Reported;
+use super::place::Place;
+use super::slot::Slot;
+use super::state::{Outcome, State};
 use crate::name::Name;
+use crate::scheduling::cluster_list::ClusterList;
 use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::{Block, Shape, Time};
 use crate::scheduling::resources::Resources;
@@ -18,218 +18,240 @@ impl JobKey {
     pub const MAX: Self = Self(i64::MAX);
 }
 
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Job {
+    pub spec: JobSpec,
+    /// The start of the job's first booking.
+    pub promised_start: Option<Time>,
+    pub phase: Phase,
+    /// Set for a single job from its booking until it starts.
+    pub place: Option<Place>,
+    /// Set once a cluster has given the job back.
+    pub returns: Option<Box<Returns>>,
+    pub notes: Option<Box<Notes>>,
+    /// Where the plan has the job. For a single job it follows from the fields above, of this job and the others.
+    /// `None` while the job has no cluster to wait on, and if it ended before any cluster had it.
+    pub slot: Option<Slot>,
+}
+
+/// What was asked for.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct JobSpec {
+    pub kind: Kind,
+    pub needs: Resources,
+    /// As submitted. A cluster's speed turns it into a run time.
+    pub duration: u32,
+    /// The later of the job's submission and the time that it asked for, or its batch's zero.
+    pub not_before: Time,
+    /// The only clusters that the job may use.
+    pub clusters: Option<ClusterList>,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
     /// Submitted on its own, and booked by count. Only a report starts or ends it.
     Single,
     /// Of a live batch. It also holds processor numbers, and is taken to run as planned unless reported.
     OfBatch,
-    /// A reservation is planned around like a running job. A whole one has all processors, however its cluster grows.
-    Reservation { is_whole: bool },
 }
 
-/// Where a booking stands. A job goes through the first four in order, and may skip any.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[cfg_attr(feature = "server", derive(serde::Serialize, serde::Deserialize, utoipa::ToSchema))]
-#[cfg_attr(feature = "server", serde(rename_all = "snake_case"), schema(as = BookingState))]
-pub(crate) enum State {
-    /// Nothing is reported yet.
+/// Where a job stands, with what is known only there. `lifecycle` makes every transition.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Phase {
     Waiting,
-    /// Claimed for its cluster, which it now keeps.
-    Queued,
-    Running,
-    /// However it went.
-    Ended,
-    /// A reservation.
-    Reserved,
+    Queued(Box<Attempt>),
+    Running(Box<Attempt>, Run),
+    Ended(Box<End>),
 }
 
-impl State {
-    pub const ALL: [Self; 5] = [Self::Waiting, Self::Queued, Self::Running, Self::Ended, Self::Reserved];
-
-    pub fn name(self) -> &'static str {
-        ["waiting", "queued", "running", "ended", "reserved"][self as usize]
-    }
-
-    /// Whether the times were reported or reserved. The calendar chooses those of waiting and queued jobs.
-    pub fn is_fixed(self) -> bool {
-        self > Self::Queued
-    }
-
-    /// Whether a cluster has taken the job and has not ended it.
-    pub fn is_claimed(self) -> bool {
-        matches!(self, Self::Queued | Self::Running)
-    }
-}
-
-/// Names of clusters, one to a line. The jobs of a batch share one list.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct ClusterList(Arc<str>);
-
-impl ClusterList {
-    pub fn from_lines(lines: &str) -> Self {
-        Self(lines.into())
-    }
-
-    pub fn as_lines(&self) -> &str {
-        &self.0
-    }
-
-    pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.0.lines()
-    }
-
-    pub fn contains(&self, name: &str) -> bool {
-        self.names().any(|listed| listed == name)
-    }
-}
-
-impl<'a> FromIterator<&'a str> for ClusterList {
-    fn from_iter<I: IntoIterator<Item = &'a str>>(names: I) -> Self {
-        Self(names.into_iter().collect::<Vec<_>>().join("\n").into())
-    }
-}
-
-/// Where and when a job runs, or is planned to.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Slot {
+/// One cluster's try at running a job.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Attempt {
     pub cluster: Name,
-    pub start: Time,
-    /// The same as `start` if the job ended without having run.
-    pub end: Time,
-    /// The seconds by which a due single job may yet start late without moving others. It holds its room for them.
-    pub slack: u8,
-    /// Unused for a single job.
-    pub first_processor: u32,
+    pub claimant: Option<Name>,
+    pub is_cancel_requested: bool,
 }
 
-impl Slot {
-    pub fn new(cluster: Name, times: Range<Time>) -> Self {
-        Self { cluster, start: times.start, end: times.end, slack: 0, first_processor: 0 }
-    }
-
-    pub fn of_block(cluster: Name, block: Block) -> Self {
-        Self { first_processor: block.left, ..Self::new(cluster, block.start..block.end) }
-    }
-
-    pub fn length(&self) -> Time {
-        self.end - self.start
-    }
-
-    /// The times for which it holds its room.
-    pub fn span(&self) -> Range<Time> {
-        self.start..self.end + Time::from(self.slack)
-    }
-
-    /// Its times, slid along with the clock as far as its slack goes.
-    pub fn times_at(&self, now: Time) -> Range<Time> {
-        let start = now.clamp(self.start, self.start + Time::from(self.slack));
-        start..start + self.length()
-    }
+/// The times of an attempt that has started, as its reports give them.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Run {
+    pub start: Time,
+    /// Until the job has ended, the end that is expected. A single job that overruns it holds a longer slot.
+    pub end: Time,
+    /// Whether a report has given `started_at`.
+    pub has_reported_start: bool,
+    /// Whether a batch's job was reported as running with `keep_order`, which then holds for its overruns.
+    pub keep_order: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Job {
-    pub kind: Kind,
-    pub needs: Resources,
-    /// As submitted. A cluster's speed turns it into a run time.
-    pub duration: u32,
-    /// The later of its submission and the time that it asked for, or its batch's zero.
-    pub not_before: Time,
-    /// The only clusters that it may use.
-    pub clusters: Option<ClusterList>,
-    /// The clusters that have returned it for good.
+pub(crate) struct End {
+    pub result: JobResult,
+    /// `None` if the job ended before any cluster had it.
+    pub attempt: Option<(Attempt, Run)>,
+}
+
+/// How a job ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct JobResult {
+    pub outcome: Outcome,
+    pub exit_code: Option<i32>,
+    /// The time of the reported end that this is the result of. `None` if the calendar itself ended the job.
+    pub reported_for: Option<Time>,
+}
+
+/// What a job's returned attempts have left behind.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Returns {
+    /// These claimants cannot claim the job again.
+    pub claimants: Vec<Name>,
+    /// The clusters that have returned the job for good.
     pub refused_by: Option<ClusterList>,
-    /// The start of its first slot.
-    pub promised_start: Option<Time>,
-    pub state: State,
-    /// `None` while it has no cluster to wait on, and if it ended before any cluster had it.
-    pub slot: Option<Slot>,
-    /// Whether it is a batch's job that was reported as running with `keep_order`, which then holds for its overruns.
-    pub keep_order: bool,
-    /// Planning does not need this, so the caller supplies it only for the jobs that a change names.
-    pub reported: Option<Box<Reported>>,
+}
+
+/// What reports have said of a job for people to read. No plan depends on it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Notes {
+    pub external_id: Option<Name>,
+    pub output: Option<String>,
+    pub reason: Option<Name>,
+}
+
+impl Notes {
+    /// The notes as a job keeps them. Most jobs have none, and then take no memory for them.
+    pub fn boxed(self) -> Option<Box<Self>> {
+        (self != Self::default()).then(|| Box::new(self))
+    }
+
+    /// These notes, with what they lack from the `others`.
+    pub(super) fn or(self, others: Self) -> Self {
+        Self {
+            external_id: self.external_id.or(others.external_id),
+            output: self.output.or(others.output),
+            reason: self.reason.or(others.reason),
+        }
+    }
+}
+
+impl Returns {
+    /// The returns as a job keeps them.
+    pub fn boxed(self) -> Option<Box<Self>> {
+        (self != Self::default()).then(|| Box::new(self))
+    }
+}
+
+impl JobSpec {
+    pub fn single(needs: Resources, duration: u32, not_before: Time) -> Self {
+        Self { kind: Kind::Single, needs, duration, not_before, clusters: None }
+    }
+
+    /// With the duration as submitted.
+    pub fn shape(&self) -> Shape {
+        Shape { processors: self.needs.processors(), duration: self.duration }
+    }
 }
 
 impl Job {
-    /// A single job that is not booked yet.
-    pub fn single(needs: Resources, duration: u32, not_before: Time) -> Self {
-        Self {
-            kind: Kind::Single,
-            needs,
-            duration,
-            not_before,
-            clusters: None,
-            refused_by: None,
-            promised_start: None,
-            state: State::Waiting,
-            slot: None,
-            keep_order: false,
-            reported: None,
-        }
+    /// A job that is not booked yet.
+    pub fn new(spec: JobSpec) -> Self {
+        Self { spec, promised_start: None, phase: Phase::Waiting, place: None, returns: None, notes: None, slot: None }
     }
 
-    /// A job as its batch's schedule has it.
-    pub fn of_batch(duration: u32, zero: Time, cluster: Name, block: Block) -> Self {
-        let job = Self::single(Resources::of_processors(block.processors()), duration, zero);
-        Self {
-            kind: Kind::OfBatch,
-            promised_start: Some(block.start),
-            slot: Some(Slot::of_block(cluster, block)),
-            ..job
-        }
-    }
-
-    pub fn reservation(needs: Resources, is_whole: bool, slot: Slot) -> Self {
-        Self {
-            kind: Kind::Reservation { is_whole },
-            state: State::Reserved,
-            slot: Some(slot),
-            ..Self::single(needs, 0, 0)
-        }
+    /// A job as its batch's schedule has it, with the `clusters` that `reassign` may take it to.
+    pub fn of_batch(duration: u32, zero: Time, clusters: ClusterList, cluster: Name, block: Block) -> Self {
+        let needs = Resources::of_processors(block.processors());
+        let spec = JobSpec { kind: Kind::OfBatch, needs, duration, not_before: zero, clusters: Some(clusters) };
+        Self { promised_start: Some(block.start), slot: Some(Slot::of_block(cluster, block)), ..Self::new(spec) }
     }
 
     pub fn is_single(&self) -> bool {
-        self.kind == Kind::Single
+        self.spec.kind == Kind::Single
+    }
+
+    pub fn state(&self) -> State {
+        match self.phase {
+            Phase::Waiting => State::Waiting,
+            Phase::Queued(_) => State::Queued,
+            Phase::Running(..) => State::Running,
+            Phase::Ended(_) => State::Ended,
+        }
+    }
+
+    /// The present attempt, or the one that ended the job.
+    pub fn attempt(&self) -> Option<&Attempt> {
+        match &self.phase {
+            Phase::Waiting => None,
+            Phase::Queued(attempt) | Phase::Running(attempt, _) => Some(attempt),
+            Phase::Ended(end) => end.attempt.as_ref().map(|(attempt, _)| attempt),
+        }
+    }
+
+    pub fn run(&self) -> Option<Run> {
+        match &self.phase {
+            Phase::Waiting | Phase::Queued(_) => None,
+            Phase::Running(_, run) => Some(*run),
+            Phase::Ended(end) => end.attempt.as_ref().map(|&(_, run)| run),
+        }
+    }
+
+    pub fn result(&self) -> Option<JobResult> {
+        match &self.phase {
+            Phase::Ended(end) => Some(end.result),
+            _ => None,
+        }
+    }
+
+    pub fn outcome(&self) -> Option<Outcome> {
+        self.result().map(|result| result.outcome)
+    }
+
+    pub fn claimant(&self) -> Option<&Name> {
+        self.attempt()?.claimant.as_ref()
+    }
+
+    pub fn is_cancel_requested(&self) -> bool {
+        self.attempt().is_some_and(|attempt| attempt.is_cancel_requested)
+    }
+
+    pub fn refused_by(&self) -> Option<&ClusterList> {
+        self.returns.as_ref()?.refused_by.as_ref()
     }
 
     pub fn cluster(&self) -> Option<&Name> {
         self.slot.as_ref().map(|slot| &slot.cluster)
     }
 
-    /// With its duration as submitted.
-    pub fn shape(&self) -> Shape {
-        Shape { processors: self.needs.processors(), duration: self.duration }
-    }
-
-    /// Its processor numbers and times. It is empty without a slot.
+    /// The job's processor numbers and times. It is empty without a slot.
     pub fn block(&self) -> Block {
-        let block = |&Slot { first_processor: left, start, end, .. }: &Slot| Block {
-            left,
-            right: left + self.needs.processors(),
-            start,
-            end,
-        };
-        self.slot.as_ref().map(block).unwrap_or_default()
+        self.slot.as_ref().map(|slot| slot.block(self.spec.needs.processors())).unwrap_or_default()
     }
 
-    /// The slot for which it holds room. A batch's job that has ended keeps its place in the history.
+    /// The slot for which the job holds room. A batch's job that has ended keeps its place in the history.
     pub fn held_slot(&self) -> Option<&Slot> {
-        self.slot.as_ref().filter(|slot| slot.length() > 0 && !(self.is_single() && self.state == State::Ended))
+        if self.is_single() && self.state() == State::Ended {
+            return None;
+        }
+        self.slot.as_ref().filter(|slot| slot.length() > 0)
     }
 
-    /// Whether it needs the calendar however much time passes. The others are history once their slots have ended.
+    /// Whether the job needs the calendar however much time passes. Others are history once their slots have ended.
     pub fn awaits_report(&self) -> bool {
-        self.state.is_claimed() || (self.is_single() && self.state == State::Waiting)
+        self.state().is_claimed() || (self.is_single() && self.state() == State::Waiting)
+    }
+
+    /// Whether planning from `time` on has to know of the job.
+    pub fn matters_after(&self, time: Time) -> bool {
+        self.awaits_report() || self.held_slot().is_some_and(|slot| slot.end > time)
     }
 
     /// Whether the job may run there and is not too large or too long. A drain or a lost heartbeat does not count.
     pub fn suits(&self, cluster: &Cluster) -> bool {
-        self.needs.fits(cluster.capacity()) && cluster.takes(self.shape()) && self.may_use(&cluster.name)
+        self.spec.needs.fits(cluster.capacity()) && cluster.takes(self.spec.shape()) && self.may_use(&cluster.name)
     }
 
     pub(super) fn may_use(&self, cluster: &str) -> bool {
-        self.clusters.as_ref().is_none_or(|list| list.contains(cluster))
-            && !self.refused_by.as_ref().is_some_and(|list| list.contains(cluster))
+        let is_listed = self.spec.clusters.as_ref().is_none_or(|list| list.contains(cluster));
+        let has_refused = self.refused_by().is_some_and(|list| list.contains(cluster));
+        is_listed && !has_refused
     }
 }

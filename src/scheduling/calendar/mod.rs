@@ -1,65 +1,72 @@
 //! The grid in wall-clock time: every job and reservation, and the rules that plan them. docs/jobs.md states the rules.
 //!
-//! [`Calendar::apply`], in `change`, is the one way in. It records a change, and then restores the rules in this order:
+//! The calendar keeps facts, and derives its plan from them. [`Calendar::apply`] is the one way to change it:
 //!
-//! 1. `grid_changes`: heartbeats run out, and single jobs leave the clusters that no longer take them.
-//! 2. `delay`: late starts, overruns and new reservations push back the jobs behind them.
-//! 3. `numbers`: batches' jobs move up into free processors.
-//! 4. `delay` again: single jobs go back to their promised starts if a reservation has left their way.
-//! 5. `backfill`: single jobs that fit now become due now.
-//! 6. `promise`: single jobs without a slot get one. A job's first slot is its promised start.
-//!
-//! Counts say whether a cluster has room. Processor numbers only keep batches' jobs and reservations apart.
+//! | Module | Its part |
+//! |---|---|
+//! | `record` | writes down what the change says. `lifecycle` makes each transition of a job |
+//! | `plan` | gives single jobs their slots, in the `order` of their places |
+//! | `live` | does the same for batches' jobs, which also hold processor numbers |
+//! | `bookings` | holds and indexes it all, and notes what has to be stored |
 
-mod backfill;
+mod booking;
 mod bookings;
+mod candidates;
 mod change;
 mod clock;
-mod delay;
+mod clusters;
 mod grid_changes;
-mod history;
 mod job;
-mod numbers;
-mod promise;
+mod lifecycle;
+mod live;
+mod loading;
+mod order;
+mod overrun;
+mod place;
+mod plan;
 mod reasons;
+mod record;
 mod report;
+mod reservation;
+mod room;
+mod slot;
+mod state;
 #[cfg(test)]
 mod tests;
 mod timeline;
-#[cfg(test)]
-mod verify;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
+use std::ops::{Range, RangeBounds};
 
-use bookings::ClusterBookings;
-pub(crate) use change::{Applied, Change, Replanning, Transition};
+pub(crate) use booking::{Booking, BookingKey};
+use bookings::Bookings;
+pub(crate) use bookings::Originals;
+pub(crate) use change::{Applied, Change, Transition};
 pub(crate) use clock::At;
-pub(crate) use job::{ClusterList, Job, JobKey, Kind, Slot, State};
-pub(crate) use reasons::Unrunnable;
-pub(crate) use report::{Details, Outcome, Report, ReportError, Reported, Return};
+use clusters::News;
+pub(crate) use job::{Attempt, End, Job, JobKey, JobResult, JobSpec, Kind, Notes, Phase, Returns, Run};
+pub(crate) use live::Replanning;
+pub(crate) use place::{Cause, Place};
+pub(crate) use reasons::{Closure, Unrunnable, Wait};
+pub(crate) use report::{Report, ReportError, Return};
+pub(crate) use reservation::{MIRROR_PREFIX, Reservation, ReservationKey};
+pub(crate) use slot::Slot;
+pub(crate) use state::{Outcome, State};
 
-use super::grid::Cluster;
+use super::grid::{Cluster, Grid};
 use super::model::Time;
-use super::resources::Resources;
+use super::problem::Taken;
 use crate::name::Name;
+
+/// Single jobs and batches' jobs that are late behind each other move up by turns. After so many turns, the rest of
+/// such a queue is left to later changes.
+const MAX_TURNS_TO_MOVE_UP: usize = 16;
 
 /// It holds every job that awaits a report, and as much history as [`Self::history_needed`] has asked for.
 #[derive(Clone, Default)]
 pub(crate) struct Calendar {
     clock: At,
-    clusters: BTreeMap<Name, ClusterBookings>,
-    jobs: BTreeMap<JobKey, Job>,
-    /// The single jobs that have a slot and have not started, by needs and then by duration.
-    by_size: BTreeSet<(Resources, u32, JobKey)>,
-    /// The waiting single jobs that have no slot.
-    unbooked: BTreeSet<JobKey>,
-    waiting_count: usize,
-    /// Whether room was freed, a job was returned or time has passed since the last backfill.
-    may_backfill: bool,
-    /// While a change is applied: each job that it has touched, as it was before.
-    originals: BTreeMap<JobKey, Option<Job>>,
-    /// While a change is applied: the clusters that it has added, altered or deleted, or taken on or off line.
-    changed_clusters: BTreeSet<Name>,
+    bookings: Bookings,
 }
 
 /// How many jobs of both kinds a cluster has.
@@ -71,59 +78,157 @@ pub(crate) struct ClusterUse<'a> {
 }
 
 impl Calendar {
+    /// Records a change and plans again. It needs the jobs that the change names, and [`Self::history_needed`].
+    pub fn apply(&mut self, change: Change, at: At) -> Applied {
+        let previous = self.clock;
+        // Setting up a grid does not start the clock, or no past log could be replayed on it.
+        let is_setup = previous == At::default() && matches!(change, Change::Clusters(_) | Change::RemoveCluster(_));
+        self.load_clock(previous.advanced_to(at));
+        let now = self.clock.time;
+
+        let recorded = record::record(&mut self.bookings, change, at.time, now);
+        if now != previous.time {
+            self.bookings.clusters.all_mut().for_each(|(_, on_cluster)| on_cluster.news.may_backfill = true);
+        }
+        if now < previous.time {
+            plan::take_back_the_future(&mut self.bookings, now);
+        }
+        self.replan(&recorded.changed_clusters, recorded.replanning, at.time);
+        // A single job that has just been booked on a cluster ends the grace there, which is a change of its own.
+        while live::has_overrun_to_extend(&self.bookings, now) {
+            let mut originals = std::mem::take(&mut self.bookings.originals);
+            self.replan(&BTreeSet::new(), Replanning { reassign: false, ..recorded.replanning }, at.time);
+            originals.extend(std::mem::take(&mut self.bookings.originals));
+            self.bookings.originals = originals;
+        }
+        if is_setup {
+            self.load_clock(previous);
+        }
+        self.applied(recorded)
+    }
+
+    /// Batches' jobs are planned from `at`, single ones from the clock.
+    fn replan(&mut self, changed_clusters: &BTreeSet<Name>, replanning: Replanning, at: Time) {
+        let now = self.clock.time;
+        let bookings = &mut self.bookings;
+        plan::follow_grid(bookings, changed_clusters, now);
+        plan::take_back_borrowed_room(bookings, now);
+        plan::extend_overruns(bookings, now);
+
+        let delays = live::pass_on_delays(bookings, changed_clusters, replanning.keep_order, at, now);
+        plan::plan_queues(bookings, &delays.displaced, now);
+        let mut have_batches_moved = live::move_up(bookings, &delays, replanning.reassign, at, now);
+        for _ in 0..MAX_TURNS_TO_MOVE_UP {
+            if !have_batches_moved {
+                break;
+            }
+            let clusters = plan::plan_queues(bookings, &[], now).into_iter().collect();
+            have_batches_moved =
+                live::move_up(bookings, &live::Delays { clusters, displaced: Vec::new() }, false, at, now);
+        }
+
+        live::holding_room_of_grace(bookings, now, |bookings| {
+            plan::backfill(bookings, now);
+            plan::book_jobs_without_slot(bookings, !changed_clusters.is_empty(), now);
+        });
+        // Booking has only taken free room, so there is nothing in its news to act on.
+        bookings.candidates.has_new_jobs = false;
+        bookings.clusters.all_mut().for_each(|(_, on_cluster)| on_cluster.news = News::default());
+    }
+
+    fn applied(&mut self, recorded: record::Recorded) -> Applied {
+        let mut moved = 0;
+        let mut has_displacements = self.bookings.displaced_reservations().next().is_some();
+        for (before, after) in self.bookings.displaced_jobs() {
+            has_displacements = true;
+            let had_slot = before.is_some_and(|job| job.slot.is_some());
+            moved += usize::from(had_slot && after.is_some_and(|job| !job.state().is_fixed()));
+        }
+        Applied {
+            originals: std::mem::take(&mut self.bookings.originals),
+            transitions: recorded.transitions,
+            rejected: recorded.rejected,
+            moved,
+            has_displacements,
+        }
+    }
+
+    /// After an outage, gives each online cluster its `valid_for` again from `time`. Returns those clusters.
+    pub fn renew_heartbeats(&mut self, time: Time) -> Vec<Name> {
+        grid_changes::renew_heartbeats(&mut self.bookings, time)
+    }
+
     pub fn clock(&self) -> At {
         self.clock
     }
 
     pub fn job(&self, key: JobKey) -> Option<&Job> {
-        self.jobs.get(&key)
+        self.bookings.jobs().get(&key)
     }
 
-    pub fn jobs_in(&self, keys: impl std::ops::RangeBounds<JobKey>) -> impl Iterator<Item = (JobKey, &Job)> {
-        self.jobs.range(keys).map(|(&key, job)| (key, job))
+    pub fn jobs_in(&self, keys: impl RangeBounds<JobKey>) -> impl Iterator<Item = (JobKey, &Job)> {
+        self.bookings.jobs().range(keys).map(|(&key, job)| (key, job))
+    }
+
+    /// The jobs that hold room on a cluster, with the history that is loaded.
+    pub fn jobs_on(&self, cluster: &str) -> impl Iterator<Item = (JobKey, &Job)> {
+        self.bookings.jobs_on(cluster)
+    }
+
+    pub fn reservation(&self, key: ReservationKey) -> Option<&Reservation> {
+        self.bookings.reservations().get(&key)
+    }
+
+    pub fn reservations_on(&self, cluster: &str) -> impl Iterator<Item = &Reservation> {
+        self.bookings.reservations_on(cluster).map(|(_, reservation)| reservation)
     }
 
     /// How many single jobs are waiting.
     pub fn waiting_count(&self) -> usize {
-        self.waiting_count
+        self.bookings.waiting_count()
     }
 
     /// How many of the waiting single jobs have no cluster.
-    pub fn unbooked_count(&self) -> usize {
-        self.unbooked.len()
+    pub fn count_without_cluster(&self) -> usize {
+        self.bookings.without_slot().len()
     }
 
     pub fn cluster(&self, name: &str) -> Option<&Cluster> {
-        self.clusters.get(name).filter(|bookings| !bookings.is_deleted).map(|bookings| &bookings.cluster)
-    }
-
-    /// By name.
-    pub fn clusters(&self) -> impl Iterator<Item = &Cluster> {
-        self.clusters.values().filter(|bookings| !bookings.is_deleted).map(|bookings| &bookings.cluster)
-    }
-
-    /// All that hold room on a cluster, reservations and loaded history too.
-    pub fn jobs_on(&self, cluster: &str) -> impl Iterator<Item = (JobKey, &Job)> {
-        self.clusters.get(cluster).into_iter().flat_map(|bookings| {
-            let by_time = bookings.queue.iter().chain(&bookings.running).map(|&(_, key)| (key, &self.jobs[&key]));
-            let numbered = bookings.numbered.iter().map(|&key| (key, &self.jobs[&key]));
-            by_time.filter(|(_, job)| job.is_single()).chain(numbered)
-        })
+        self.bookings.clusters.get(name)
     }
 
     /// A batch's job that is past its start counts as running until its end.
     pub fn cluster_use(&self, now: Time) -> impl Iterator<Item = ClusterUse<'_>> {
-        self.clusters.values().filter(|bookings| !bookings.is_deleted).map(move |bookings| {
-            let (mut waiting, mut running) = (bookings.queue.len(), bookings.running.len());
-            for job in bookings.numbered.iter().map(|key| &self.jobs[key]).filter(|job| !job.state.is_fixed()) {
-                waiting += usize::from(job.block().start >= now);
-                running += usize::from(job.block().start < now && now < job.block().end);
-            }
-            ClusterUse { cluster: &bookings.cluster, waiting, running }
+        self.bookings.clusters.all().filter_map(move |(name, on_cluster)| {
+            let (of_batches_waiting, taken_to_run) = live::count_unreported(&self.bookings, name, now);
+            let waiting = on_cluster.queue.len() + of_batches_waiting;
+            let running = on_cluster.running.len() + taken_to_run;
+            Some(ClusterUse { cluster: on_cluster.existing()?, waiting, running })
         })
     }
 
-    fn now(&self) -> Time {
-        self.clock.time
+    /// Whether a new job has a cluster that could hold it, if not today.
+    pub fn admit(&self, job: &Job) -> Result<(), Unrunnable> {
+        reasons::admit(&self.bookings.clusters, job)
+    }
+
+    /// What a waiting job waits for at `now`.
+    pub fn reason_to_wait(&mut self, job: &Job, now: Time) -> Wait {
+        reasons::to_wait(&mut self.bookings.clusters, job, now)
+    }
+
+    /// What a batch on `grid` that starts at `zero` has to be planned around, in its own time, but for its `own` jobs.
+    pub fn taken(&self, grid: &Grid, zero: Time, own: Range<JobKey>) -> Taken {
+        live::taken(&self.bookings, grid, zero, own, self.clock.time)
+    }
+
+    /// Whether a job is running past the end of its slot, as a batch's job may during its grace.
+    pub fn has_job_past_its_end(&self, now: Time) -> bool {
+        self.bookings.clusters.all().any(|(_, on_cluster)| on_cluster.past_their_ends(now).next().is_some())
+    }
+
+    /// The jobs in a reservation's way that run, or are taken to.
+    pub fn conflicts(&mut self, reservation: ReservationKey, at: Time) -> Vec<JobKey> {
+        live::conflicts(&mut self.bookings, reservation, at)
     }
 }

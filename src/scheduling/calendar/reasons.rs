@@ -1,8 +1,9 @@
-//! Why a job waits, or could never run, in plain words.
+//! Why a job waits, or could never run.
 
-use super::Calendar;
-use super::job::{ClusterList, Job};
+use super::clusters::Clusters;
+use super::job::Job;
 use crate::name::Name;
+use crate::scheduling::cluster_list::ClusterList;
 use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::Resource;
@@ -23,70 +24,96 @@ pub(crate) enum Unrunnable {
     TooLong { duration: u32, longest: u32 },
 }
 
-impl Calendar {
-    /// Whether a new job has a cluster that could hold it, if not today.
-    pub fn admit(&self, job: &Job) -> Result<(), Unrunnable> {
-        match job.clusters.iter().flat_map(ClusterList::names).find(|name| self.cluster(name).is_none()) {
-            Some(unknown) => Err(Unrunnable::UnknownCluster(Name::trusted(unknown))),
-            None => self.check_size(job),
-        }
-    }
+/// What a waiting job waits for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Wait {
+    /// For this cluster to start it.
+    Due(Name),
+    NotBefore,
+    /// Nothing is short, but its slot on this cluster is later.
+    BookedStart(Name),
+    /// Of the cluster's `capacity`, so much is `booked` that less than `needed` is left.
+    Resource {
+        cluster: Name,
+        resource: Resource,
+        needed: i64,
+        booked: i64,
+        capacity: i64,
+    },
+    /// For the first cluster that could run it, or for one of the others if there are any.
+    ClosedCluster {
+        cluster: Name,
+        closure: Closure,
+        has_others: bool,
+    },
+    /// No cluster that is left could run it.
+    SuitableCluster(Unrunnable),
+}
 
-    fn check_size(&self, job: &Job) -> Result<(), Unrunnable> {
-        if self.clusters().any(|cluster| job.suits(cluster)) {
-            return Ok(());
-        }
-        let mut clusters: Vec<_> = self.clusters().filter(|cluster| job.may_use(&cluster.name)).collect();
-        for resource in Resource::ALL {
-            let needed = job.needs[resource];
-            let most =
-                clusters.iter().map(|cluster| cluster.capacity()[resource]).max().ok_or(Unrunnable::NoClusters)?;
-            if most < needed {
-                return Err(Unrunnable::TooLarge { resource, needed, most });
-            }
-            clusters.retain(|cluster| cluster.capacity()[resource] >= needed);
-        }
-        let longest = clusters.into_iter().map(Cluster::longest_job).fold(0, u32::max);
-        Err(Unrunnable::TooLong { duration: job.duration, longest })
-    }
+/// Why a cluster takes no job.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Closure {
+    Drained,
+    Offline,
+    /// It is booked for as long as the calendar goes.
+    Full,
+}
 
-    /// What a waiting job waits for at `now`.
-    pub fn reason_to_wait(&mut self, job: &Job, now: Time) -> String {
-        let Some(slot) = &job.slot else { return self.reason_for_no_slot(job) };
-        let (cluster, from) = (&slot.cluster, job.not_before.max(now));
-        if slot.start <= now {
-            return format!("due: waiting for {cluster} to start it");
-        }
-        if slot.start <= from {
-            return "waiting for the earliest start that it asked for".into();
-        }
-        let bookings = self.bookings_on(cluster);
-        let used = bookings.timeline.peak(from..slot.start.min(from + slot.length()));
-        let Some(resource) = used.beyond(bookings.limit_beside(job.needs)).next() else {
-            return format!("waiting for its booked start on {cluster}");
-        };
-        let (all, needed) = (bookings.cluster.capacity()[resource], resource.in_words(job.needs[resource]));
-        let booked = if used[resource] < all { format!("{} of the", used[resource]) } else { "all".into() };
-        format!("waiting for {needed}: {booked} {all} of {cluster} are booked")
+pub(super) fn admit(clusters: &Clusters, job: &Job) -> Result<(), Unrunnable> {
+    let mut listed = job.spec.clusters.iter().flat_map(ClusterList::names);
+    if let Some(unknown) = listed.find(|name| clusters.get(name).is_none()) {
+        return Err(Unrunnable::UnknownCluster(Name::trusted(unknown)));
     }
+    if clusters.iter().any(|cluster| job.suits(cluster)) {
+        return Ok(());
+    }
+    Err(why_none_suits(clusters, job))
+}
 
-    fn reason_for_no_slot(&self, job: &Job) -> String {
-        let mut suitable = self.clusters().filter(|cluster| job.suits(cluster));
-        let Some(first) = suitable.next() else {
-            return match self.check_size(job) {
-                Err(Unrunnable::TooLarge { resource, needed, .. }) => {
-                    format!("waiting for a cluster with {}", resource.in_words(needed))
-                }
-                Err(Unrunnable::TooLong { duration, .. }) => format!("waiting for a cluster that takes {duration} s"),
-                _ => "waiting for a cluster: none that it may use is left".into(),
-            };
+fn why_none_suits(clusters: &Clusters, job: &Job) -> Unrunnable {
+    let mut clusters: Vec<_> = clusters.iter().filter(|cluster| job.may_use(&cluster.name)).collect();
+    for resource in Resource::ALL {
+        let needed = job.spec.needs[resource];
+        let Some(most) = clusters.iter().map(|cluster| cluster.capacity()[resource]).max() else {
+            return Unrunnable::NoClusters;
         };
-        let state = match first {
-            Cluster { drained: true, .. } => "drained",
-            cluster if !cluster.is_online() => "offline",
-            _ => "booked until the year 9899",
-        };
-        let others = if suitable.next().is_some() { ", and no other that could run it is available" } else { "" };
-        format!("waiting for a cluster: {} is {state}{others}", first.name)
+        if most < needed {
+            return Unrunnable::TooLarge { resource, needed, most };
+        }
+        clusters.retain(|cluster| cluster.capacity()[resource] >= needed);
     }
+    let longest = clusters.into_iter().map(Cluster::longest_job).fold(0, u32::max);
+    Unrunnable::TooLong { duration: job.spec.duration, longest }
+}
+
+pub(super) fn to_wait(clusters: &mut Clusters, job: &Job, now: Time) -> Wait {
+    let Some(slot) = &job.slot else { return without_slot(clusters, job) };
+    let cluster = slot.cluster.clone();
+    if slot.start <= now {
+        return Wait::Due(cluster);
+    }
+    let from = job.spec.not_before.max(now);
+    if slot.start <= from {
+        return Wait::NotBefore;
+    }
+    let on_cluster = clusters.on_mut(&cluster);
+    let used = on_cluster.room.planned.peak(from..slot.start.min(from + slot.length()));
+    let Some(resource) = used.beyond(on_cluster.limit_beside(job.spec.needs)).next() else {
+        return Wait::BookedStart(cluster);
+    };
+    let capacity = on_cluster.cluster.capacity()[resource];
+    Wait::Resource { cluster, resource, needed: job.spec.needs[resource], booked: used[resource], capacity }
+}
+
+fn without_slot(clusters: &Clusters, job: &Job) -> Wait {
+    let mut suitable = clusters.iter().filter(|cluster| job.suits(cluster));
+    let Some(first) = suitable.next() else { return Wait::SuitableCluster(why_none_suits(clusters, job)) };
+    let closure = if first.drained {
+        Closure::Drained
+    } else if first.is_online() {
+        Closure::Full
+    } else {
+        Closure::Offline
+    };
+    Wait::ClosedCluster { cluster: Name::trusted(&first.name), closure, has_others: suitable.next().is_some() }
 }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use crate::scheduling::model::Time;
-use crate::scheduling::resources::Resources;
+use crate::scheduling::resources::{Resource, Resources};
 
 const MAX_STEPS_PER_SEGMENT: usize = if cfg!(test) { 6 } else { 128 };
 const MAX_GAPS_PER_SEGMENT: usize = 12;
@@ -111,6 +111,45 @@ impl Timeline {
         peak
     }
 
+    /// Each time from `from` on at which the use of some resource is higher than ever since, with the most so far. The
+    /// list starts at `from`, and may stop once that many `processors` are used.
+    pub fn rises(&mut self, from: Time, processors: u32) -> Vec<(Time, Resources)> {
+        let mut most = self.used_at(from);
+        let mut rises = vec![(from, most)];
+        let first = self.segment_at(from);
+        for segment in &mut self.segments[first..] {
+            if most[Resource::Processors] >= processors.into() {
+                break;
+            }
+            if (segment.base + segment.peak()).fits(most) {
+                continue;
+            }
+            for step in &segment.steps[segment.steps_before(from)..] {
+                let used = segment.base + step.used;
+                if !used.fits(most) {
+                    most = most.max_each(used);
+                    rises.push((step.time, most));
+                }
+            }
+        }
+        rises
+    }
+
+    pub fn used_at(&self, time: Time) -> Resources {
+        let segment = &self.segments[self.segment_at(time)];
+        segment.base + segment.steps[segment.step_at(time)].used
+    }
+
+    /// The first time after `time` at which the use changes, or [`Time::MAX`].
+    pub fn next_step(&self, time: Time) -> Time {
+        let index = self.segment_at(time);
+        let segment = &self.segments[index];
+        match segment.steps.get(segment.step_at(time) + 1) {
+            Some(next) => next.time,
+            None => self.end_of(index),
+        }
+    }
+
     fn change(&mut self, span: Range<Time>, difference: Resources, opens_gaps: bool) {
         if span.is_empty() {
             return;
@@ -165,11 +204,6 @@ impl Timeline {
             // The segment before now reaches further.
             self.segments[index - 1].gaps.clear();
         }
-    }
-
-    fn used_at(&self, time: Time) -> Resources {
-        let segment = &self.segments[self.segment_at(time)];
-        segment.base + segment.steps[segment.step_at(time)].used
     }
 
     fn segment_at(&self, time: Time) -> usize {

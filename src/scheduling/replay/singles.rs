@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::{Arrival, Ran};
-use crate::scheduling::calendar::{At, Calendar, Change, Job, JobKey, Replanning, Report, State};
+use crate::scheduling::calendar::{At, Calendar, Change, Job, JobKey, JobSpec, Replanning, Report, State};
 use crate::scheduling::{Cancelled, Control, Grid, Resources, Time};
 
 /// A job's key is its place in the log.
@@ -18,8 +18,11 @@ struct Site {
 
 impl Site {
     fn apply(&mut self, change: Change, now: Time) {
-        let start_of = |job: &Job| job.slot.as_ref().filter(|_| job.state == State::Waiting).map(|slot| slot.start);
-        for (key, before) in self.calendar.apply(change, At::given(now)).originals {
+        let start_of = |job: &Job| match job.state() {
+            State::Waiting => job.slot.as_ref().map(|slot| slot.start),
+            _ => None,
+        };
+        for (key, before) in self.calendar.apply(change, At::given(now)).originals.jobs {
             if let Some(start) = before.as_ref().and_then(start_of) {
                 self.starts.remove(&(start, key));
             }
@@ -55,7 +58,7 @@ pub(super) fn replay(grid: &Grid, arrivals: &[Arrival], control: &Control) -> Re
         control.advance(ended.len() as u64);
 
         while let Some((key, Arrival { shape, .. })) = to_come.next_if(|(_, job)| job.time <= now) {
-            let job = Job::single(Resources::of_processors(shape.processors), shape.duration, now);
+            let job = Job::new(JobSpec::single(Resources::of_processors(shape.processors), shape.duration, now));
             site.apply(Change::Submit(vec![(key, job)]), now);
         }
 

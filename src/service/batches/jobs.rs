@@ -67,10 +67,8 @@ async fn views<'a>(
     let mut bookings = HashMap::new();
     if zero.is_some() {
         let keys: Vec<_> = jobs.iter().map(|job| job_key(batch.key, job.arrival)).collect();
-        let booked = session.bookings(&keys).await?;
-        bookings.extend(
-            describe_bookings(session, &booked.iter().map(|(&key, job)| (key, job)).collect::<Vec<_>>()).await?,
-        );
+        let booked = Vec::from_iter(session.calendar_jobs(&keys).await?);
+        bookings.extend(describe_bookings(session, &booked).await?);
     }
     Ok(jobs.into_iter().map(move |job| {
         let placement = placements.get(job.arrival - arrivals.start).copied();

@@ -22,7 +22,8 @@ impl CalendarService {
         zero: Time,
         own: Option<BatchKey>,
     ) -> Result<(i64, Taken)> {
-        let (grid, own) = (grid.clone(), own.map_or(JobKey::MIN..JobKey::MIN, keys_of_batch));
+        let grid = grid.clone();
+        let own = own.map_or(JobKey::MIN..JobKey::MIN, keys_of_batch);
         self.inspect(zero, move |cache| (cache.counters.version, cache.calendar.taken(&grid, zero, own))).await
     }
 }
@@ -37,8 +38,7 @@ impl Draft {
         self.load_history_for(&Change::Tick, at).await?;
         self.compute(move |draft| {
             draft.apply(Change::Tick, at);
-            let has_changed =
-                draft.counters.version != known || draft.calendar().past_their_ends(at.time).next().is_some();
+            let has_changed = draft.counters.version != known || draft.calendar().has_job_past_its_end(at.time);
             has_changed.then(|| draft.calendar().taken(&grid, zero, JobKey::MIN..JobKey::MIN))
         })
         .await

@@ -4,15 +4,15 @@ use std::collections::{HashMap, HashSet};
 use std::str::FromStr;
 
 use super::CalendarService;
-use super::describe::{describe_booking, describe_bookings};
+use super::describe::{describe_bookings, describe_reservation};
 use crate::formats::output::BookingDocument;
 use crate::name::Name;
-use crate::scheduling::calendar::{Job, JobKey, State};
+use crate::scheduling::calendar::{Booking, BookingKey, Job, JobKey, Reservation, ReservationKey, State};
 use crate::scheduling::{MAX_ATTACHED_BYTES, Time};
 use crate::service::batches::find_batch;
 use crate::service::limits::{LARGE_DOWNLOAD_JOBS, MAX_PAGE_BYTES};
 use crate::service::{Error, Found, Permit, Result};
-use crate::store::{BookingChunk, CHUNKS_PER_STATEMENT, ChunkFilter, Reservation, Session, batch_of};
+use crate::store::{CHUNKS_PER_STATEMENT, Chunk, ChunkFilter, Entry, Session, batch_of};
 
 /// In a download without a limit, which is held in memory.
 const MAX_BOOKINGS: usize = 1_000_000;
@@ -34,11 +34,15 @@ pub(crate) struct BookingFilter {
 
 /// A booking's place in the order of the list: its start, then its key.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct BookingPosition(pub(super) Time, pub(super) JobKey);
+pub(crate) struct BookingPosition(pub(super) Time, pub(super) BookingKey);
 
+/// A reservation's key is written with a minus.
 impl std::fmt::Display for BookingPosition {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(formatter, "{} {}", self.0, self.1.0)
+        match self.1 {
+            BookingKey::Reservation(key) => write!(formatter, "{} -{}", self.0, key.0),
+            BookingKey::Job(key) => write!(formatter, "{} {}", self.0, key.0),
+        }
     }
 }
 
@@ -47,20 +51,30 @@ impl FromStr for BookingPosition {
 
     fn from_str(text: &str) -> Result<Self, ()> {
         let (start, key) = text.split_once(' ').ok_or(())?;
-        let start = start.parse::<i64>().ok().and_then(|start| start.try_into().ok());
-        start.zip(key.parse().ok()).map(|(start, key)| Self(start, JobKey(key))).ok_or(())
+        let start = start.parse::<i64>().ok().and_then(|start| start.try_into().ok()).ok_or(())?;
+        let key = match key.parse::<i64>().map_err(drop)? {
+            number @ ..0 => BookingKey::Reservation(ReservationKey(number.saturating_neg())),
+            number => BookingKey::Job(JobKey(number)),
+        };
+        Ok(Self(start, key))
     }
 }
 
 impl BookingFilter {
     /// A booking that took no time counts as at its start.
-    fn admits(&self, listed: &Listed) -> bool {
-        let (block, job) = (listed.job.block(), &listed.job);
-        self.after.is_none_or(|after| listed.position > after)
-            && self.from.is_none_or(|from| block.end > from || block.start == from)
-            && self.to.is_none_or(|to| block.start < to)
-            && self.state.is_none_or(|wanted| job.state == wanted)
-            && job.cluster().is_some_and(|cluster| self.cluster.as_ref().is_none_or(|wanted| cluster == wanted))
+    fn admits(&self, position: BookingPosition, Booking { state, slot, .. }: &Booking) -> bool {
+        self.after.is_none_or(|after| position > after)
+            && self.from.is_none_or(|from| slot.end > from || slot.start == from)
+            && self.to.is_none_or(|to| slot.start < to)
+            && self.state.is_none_or(|wanted| *state == wanted)
+            && self.cluster.as_ref().is_none_or(|wanted| slot.cluster == *wanted)
+    }
+
+    /// The booking as an item of the list, if the filter admits it.
+    fn listed(&self, key: BookingKey, stored: Stored) -> Option<Listed> {
+        let booking = stored.booking()?;
+        let position = BookingPosition(booking.slot.start, key);
+        self.admits(position, &booking).then_some(Listed { position, stored })
     }
 
     /// No booking that ends before this is admitted.
@@ -71,14 +85,21 @@ impl BookingFilter {
 
 pub(super) struct Listed {
     pub position: BookingPosition,
-    pub job: Job,
-    /// `None` for a job.
-    pub reservation_id: Option<Name>,
+    pub stored: Stored,
 }
 
-impl Listed {
-    fn new(key: JobKey, job: Job, reservation_id: Option<Name>) -> Self {
-        Self { position: BookingPosition(job.block().start, key), job, reservation_id }
+pub(super) enum Stored {
+    Job(Entry),
+    Reservation(Reservation),
+}
+
+impl Stored {
+    /// `None` for a job without a slot.
+    pub fn booking(&self) -> Option<Booking> {
+        match self {
+            Self::Job(entry) => entry.booking(),
+            Self::Reservation(reservation) => Some(Booking::of_reservation(reservation)),
+        }
     }
 }
 
@@ -132,12 +153,13 @@ pub(super) async fn select(session: &mut Session, filter: &BookingFilter, limit:
         Some(id) => Some(narrow_to_id(session, id, &mut chunks).await?),
         None => None,
     };
-    let (mut unread, mut count) = (chunks.as_slice(), 1);
+    let mut unread = chunks.as_slice();
+    let mut count = 1;
     while let Some(&(start, key)) = unread.first() {
         // Chunks come by their first start, so once there are enough bookings before that the rest cannot matter.
         if listed.len() >= limit {
             let (_, last, _) = listed.select_nth_unstable_by_key(limit - 1, |listed| listed.position);
-            let is_settled = last.position < BookingPosition(start, key);
+            let is_settled = last.position < BookingPosition(start, BookingKey::Job(key));
             listed.truncate(limit);
             if is_settled {
                 break;
@@ -145,9 +167,9 @@ pub(super) async fn select(session: &mut Session, filter: &BookingFilter, limit:
         }
         count = (4 * count).min(CHUNKS_PER_STATEMENT).min(unread.len());
         let keys: Vec<_> = unread.split_off(..count).unwrap_or_default().iter().map(|&(_, key)| key).collect();
-        let bookings = session.chunks_with(keys).await?.into_iter().flat_map(BookingChunk::into_bookings);
-        let named = bookings.filter(|(key, _)| named.as_ref().is_none_or(|named| named.contains(key)));
-        listed.extend(named.map(|(key, booking)| Listed::new(key, booking.job, None)).filter(|it| filter.admits(it)));
+        let entries = session.chunks(&keys).await?.into_iter().flat_map(Chunk::into_entries);
+        let named = entries.filter(|(key, _)| named.as_ref().is_none_or(|named| named.contains(key)));
+        listed.extend(named.filter_map(|(key, entry)| filter.listed(BookingKey::Job(key), Stored::Job(entry))));
     }
     listed.sort_unstable_by_key(|listed| listed.position);
     listed.truncate(limit);
@@ -159,9 +181,8 @@ async fn select_reservations(session: &mut Session, filter: &BookingFilter) -> R
         return Ok(Vec::new());
     }
     let reservations = session.reservations_after(filter.reach()).await?.into_iter();
-    let named = reservations.filter(|reservation| filter.id.as_ref().is_none_or(|id| *id == reservation.id));
-    let listed = named.map(|Reservation { key, id, booking }| Listed::new(key, booking, Some(id)));
-    Ok(listed.filter(|listed| filter.admits(listed)).collect())
+    let named = reservations.filter(|(_, reservation)| filter.id.as_ref().is_none_or(|id| *id == reservation.id));
+    Ok(named.filter_map(|(key, it)| filter.listed(BookingKey::Reservation(key), Stored::Reservation(it))).collect())
 }
 
 /// Each with its first start, and in that order.
@@ -185,25 +206,34 @@ async fn chunks_to_read(session: &mut Session, filter: &BookingFilter) -> Result
 /// Keeps the chunks that have a job with this id, and returns those jobs' keys.
 async fn narrow_to_id(session: &mut Session, id: &Name, chunks: &mut Vec<(Time, JobKey)>) -> Result<HashSet<JobKey>> {
     let jobs = session.keys_of_id(id).await?;
-    let wanted: HashSet<_> = jobs.iter().map(|&job| BookingChunk::key_for(job)).collect();
+    let wanted: HashSet<_> = jobs.iter().map(|&job| Chunk::key_for(job)).collect();
     chunks.retain(|(_, key)| wanted.contains(key));
     Ok(jobs.into_iter().collect())
 }
 
+/// The whole jobs among these bookings, in the same order.
+pub(super) async fn jobs_among(session: &mut Session, listed: &[Listed]) -> Result<Vec<(JobKey, Job)>> {
+    let entries = listed.iter().filter_map(|listed| match &listed.stored {
+        Stored::Job(entry) => Some((listed.position.1.job()?, entry.clone())),
+        Stored::Reservation(_) => None,
+    });
+    Ok(session.jobs_of_entries(entries.collect()).await?)
+}
+
 /// Adds names and metadata, until there are `most_bytes` of that.
 async fn describe(session: &mut Session, listed: Vec<Listed>, most_bytes: usize) -> Result<Found<Described>> {
-    let (mut items, mut bytes) = (Vec::with_capacity(listed.len()), 0);
+    let mut items = Vec::with_capacity(listed.len());
+    let mut bytes = 0;
     for piece in listed.chunks(ROWS_PER_READ) {
         if bytes >= most_bytes {
             return Ok(Found { items, is_cut: true });
         }
-        let jobs = piece.iter().filter(|listed| listed.reservation_id.is_none());
-        let jobs: Vec<_> = jobs.map(|listed| (listed.position.1, &listed.job)).collect();
+        let jobs = jobs_among(session, piece).await?;
         let mut jobs: HashMap<_, _> = describe_bookings(session, &jobs).await?.into_iter().collect();
         bytes += jobs.values().filter_map(|job| job.metadata.as_ref()).map(|json| json.as_str().len()).sum::<usize>();
-        items.extend(piece.iter().filter_map(|Listed { position, job, reservation_id }| match reservation_id {
-            Some(id) => Some((*position, describe_booking(id.clone(), job)?)),
-            None => Some((*position, jobs.remove(&position.1)?)),
+        items.extend(piece.iter().filter_map(|Listed { position, stored }| match stored {
+            Stored::Reservation(reservation) => Some((*position, describe_reservation(reservation))),
+            Stored::Job(_) => Some((*position, jobs.remove(&position.1.job()?)?)),
         }));
     }
     Ok(items.into())

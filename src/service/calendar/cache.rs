@@ -1,14 +1,14 @@
 //! The calendar in memory. The database is the truth: the cache can be dropped, and read again, at any time.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use crate::name::Name;
 use crate::scheduling::Time;
-use crate::scheduling::calendar::{Calendar, Job, JobKey, Kind, State};
+use crate::scheduling::calendar::{Calendar, Job, JobKey, ReservationKey, State};
 use crate::service::Result;
 use crate::store::{
-    BookingChunk, CHUNKS_PER_STATEMENT, CalendarChanges, CalendarCounters, ChunkFilter, Session, Store, arrival_of,
-    batch_of, job_key, keys_of_batch, reservation_key,
+    CHUNKS_PER_STATEMENT, CalendarChanges, CalendarCounters, ChunkFilter, Session, Store, arrival_of, batch_of,
+    job_key, keys_of_batch,
 };
 
 /// So much of the past stays in memory, since reports come a little late. More is read when a change needs it.
@@ -26,8 +26,12 @@ pub(super) struct CalendarCache {
 
 impl Default for CalendarCache {
     fn default() -> Self {
-        let (calendar, counters) = Default::default();
-        Self { calendar, counters, is_as_stored: false, history_from: Time::MAX }
+        Self {
+            calendar: Calendar::default(),
+            counters: CalendarCounters::default(),
+            is_as_stored: false,
+            history_from: Time::MAX,
+        }
     }
 }
 
@@ -47,8 +51,7 @@ impl CalendarCache {
                 None => self.load_all(&mut session).await?,
             }
             self.calendar.load_clock(counters.clock);
-            (self.counters, self.is_as_stored) = (counters, true);
-            self.forget_old_history();
+            self.mark_as_stored(counters);
         }
         self.load_history(&mut session, history_from).await
     }
@@ -64,15 +67,19 @@ impl CalendarCache {
         }
         let from = from.saturating_sub(RECENT_PAST);
         let chunks = session.find_chunks(ChunkFilter::EndsFrom(from + 1), false).await?;
-        self.load_chunks(session, chunks.into_iter().map(|(_, key)| key).collect(), from).await?;
-        for reservation in session.reservations_after(from).await? {
-            self.calendar.load_job(reservation.key, Some(reservation.booking));
+        let chunks: Vec<_> = chunks.into_iter().map(|(_, key)| key).collect();
+        self.load_chunks(session, &chunks, &BTreeSet::new(), from).await?;
+        for (key, reservation) in session.reservations_after(from).await? {
+            self.calendar.load_reservation(key, Some(reservation));
         }
         self.history_from = from;
         Ok(())
     }
 
-    pub fn forget_old_history(&mut self) {
+    /// The calendar is now as the commit with these counters has left it.
+    pub fn mark_as_stored(&mut self, counters: CalendarCounters) {
+        self.counters = counters;
+        self.is_as_stored = true;
         let keep_from = self.calendar.clock().time.saturating_sub(RECENT_PAST);
         if keep_from.saturating_sub(RECENT_PAST) > self.history_from {
             self.calendar.forget_before(keep_from);
@@ -80,11 +87,10 @@ impl CalendarCache {
         }
     }
 
-    /// Forgets what planning does not need of a job that a change has named.
+    /// Forgets a job that a change has named or altered, unless planning needs it.
     pub fn tidy(&mut self, key: JobKey) {
-        match self.calendar.job(key) {
-            Some(job) if job.matters_after(self.history_from) => self.calendar.load_reported(key, None),
-            _ => self.calendar.load_job(key, None),
+        if self.calendar.job(key).is_some_and(|job| !job.matters_after(self.history_from)) {
+            self.calendar.load_job(key, None);
         }
     }
 
@@ -96,23 +102,28 @@ impl CalendarCache {
     /// Tells batches' waiting jobs where `reassign` may take them: to the clusters on their lists, or of their batches.
     pub async fn load_clusters_of_batch_jobs(&mut self, session: &mut Session) -> Result<()> {
         let is_uninformed =
-            |job: &Job| job.kind == Kind::OfBatch && job.state == State::Waiting && job.clusters.is_none();
+            |job: &Job| !job.is_single() && job.state() == State::Waiting && job.spec.clusters.is_none();
         let keys: Vec<_> =
             self.calendar.jobs_in(..).filter(|(_, job)| is_uninformed(job)).map(|(key, _)| key).collect();
         for keys in keys.chunk_by(|&a, &b| batch_of(a) == batch_of(b)) {
             let Some(batch) = batch_of(keys[0]) else { continue };
             let Some(row) = session.batch_with_key(batch).await? else { continue };
-            let (grid, arrivals) =
-                (session.grid_of(batch).await?, arrival_of(keys[0])..arrival_of(keys[keys.len() - 1]) + 1);
-            let (whole_grid, mut lists) = (grid.list(None), HashMap::new());
-            for piece in row.totals.pieces(arrivals).filter(|_| row.totals.attached_bytes > 0) {
-                for record in session.jobs_in(batch, piece).await? {
-                    lists.extend(record.job.allowed.map(|set| (job_key(batch, record.arrival), grid.list(Some(&set)))));
+            let grid = session.grid_of(batch).await?;
+            let arrivals = arrival_of(keys[0])..arrival_of(keys[keys.len() - 1]) + 1;
+            let whole_grid = grid.list(None);
+            let mut lists = HashMap::new();
+            if row.totals.attached_bytes > 0 {
+                for piece in row.totals.pieces(arrivals) {
+                    for record in session.jobs_in(batch, piece).await? {
+                        let key = job_key(batch, record.arrival);
+                        lists.extend(record.job.allowed.map(|set| (key, grid.list(Some(&set)))));
+                    }
                 }
             }
             for &key in keys {
-                let clusters = Some(lists.remove(&key).unwrap_or_else(|| whole_grid.clone()));
-                self.calendar.load_job(key, self.calendar.job(key).map(|job| Job { clusters, ..job.clone() }));
+                let Some(mut job) = self.calendar.job(key).cloned() else { continue };
+                job.spec.clusters = Some(lists.remove(&key).unwrap_or_else(|| whole_grid.clone()));
+                self.calendar.load_job(key, Some(job));
             }
         }
         Ok(())
@@ -124,7 +135,8 @@ impl CalendarCache {
             self.calendar.load_cluster(&Name::trusted(&cluster.name), Some(cluster));
         }
         let chunks = session.find_chunks(ChunkFilter::AwaitsReport, true).await?;
-        self.load_chunks(session, chunks.into_iter().map(|(_, key)| key).collect(), Time::MAX).await
+        let chunks: Vec<_> = chunks.into_iter().map(|(_, key)| key).collect();
+        self.load_chunks(session, &chunks, &BTreeSet::new(), Time::MAX).await
     }
 
     async fn load_changes(&mut self, session: &mut Session, changes: CalendarChanges) -> Result<()> {
@@ -134,47 +146,45 @@ impl CalendarCache {
             self.calendar.load_cluster(&Name::trusted(&cluster.name), Some(cluster));
         }
         let numbers = Vec::from_iter(changes.reservations);
-        numbers.iter().for_each(|&number| self.calendar.load_job(reservation_key(number), None));
-        for reservation in session.reservations_numbered(&numbers).await? {
-            self.calendar.load_job(reservation.key, Some(reservation.booking));
+        numbers.iter().for_each(|&number| self.calendar.load_reservation(ReservationKey(number), None));
+        for (key, reservation) in session.reservations_numbered(&numbers).await? {
+            self.calendar.load_reservation(key, Some(reservation));
         }
         changes.deleted_batches.into_iter().for_each(|batch| self.forget(keys_of_batch(batch)));
-        self.load_chunks(session, changes.chunks.into_iter().map(JobKey).collect(), self.history_from).await
+        let chunks: Vec<_> = changes.chunks.into_iter().map(JobKey).collect();
+        self.load_chunks(session, &chunks, &changes.job_details, self.history_from).await
     }
 
-    /// Makes the calendar agree with these chunks, as far as their jobs matter after `history_from`.
-    async fn load_chunks(&mut self, session: &mut Session, firsts: Vec<JobKey>, history_from: Time) -> Result<()> {
-        for firsts in firsts.chunks(CHUNKS_PER_STATEMENT) {
-            let mut chunks = session.chunks_with(firsts.iter().copied()).await?;
-            let deleted: Vec<_> =
-                firsts.iter().filter(|&&first| chunks.iter().all(|chunk| chunk.first != first)).collect();
-            chunks.extend(deleted.into_iter().map(|&first| BookingChunk::empty(first)));
-
-            let (mut changed, mut with_lists) = (Vec::new(), Vec::new());
-            for chunk in chunks {
-                let gone = self.calendar.jobs_in(chunk.keys()).filter(|&(key, _)| chunk.get(key).is_none());
-                changed.extend(gone.map(|(key, _)| (key, None)));
-                for (key, booking) in chunk.into_bookings() {
-                    let (known, stored) = (self.calendar.job(key), booking.job);
-                    match known {
-                        Some(known) if (known.state, &known.slot) == (stored.state, &stored.slot) => continue,
-                        _ if !stored.matters_after(history_from) => changed.push((key, None)),
-                        _ => {
-                            with_lists.extend((stored.is_single() && booking.has_lists).then_some(key));
-                            changed.push((
-                                key,
-                                Some(Job { clusters: known.and_then(|job| job.clusters.clone()), ..stored }),
-                            ));
-                        }
+    /// Makes the calendar agree with these chunks, as far as their jobs matter after `history_from`. Of the jobs that it
+    /// has, only those `with_new_details` have their rows read again.
+    async fn load_chunks(
+        &mut self,
+        session: &mut Session,
+        chunks: &[JobKey],
+        with_new_details: &BTreeSet<i64>,
+        history_from: Time,
+    ) -> Result<()> {
+        for piece in chunks.chunks(CHUNKS_PER_STATEMENT) {
+            let mut to_read = Vec::new();
+            for chunk in session.chunks(piece).await? {
+                let known = self.calendar.jobs_in(chunk.keys()).map(|(key, _)| key);
+                for gone in known.filter(|&key| chunk.get(key).is_none()).collect::<Vec<_>>() {
+                    self.calendar.load_job(gone, None);
+                }
+                for (key, entry) in chunk.into_entries() {
+                    if let Some(known) = self.calendar.job(key)
+                        && !with_new_details.contains(&key.0)
+                    {
+                        self.calendar.load_job(key, Some(entry.with_details_of(known)));
+                    } else if entry.matters_after(history_from) {
+                        to_read.push((key, entry));
+                    } else {
+                        self.calendar.load_job(key, None);
                     }
                 }
             }
-            let mut lists = session.cluster_lists(&with_lists).await?;
-            for (key, mut job) in changed {
-                if let Some((job, [clusters, refused_by])) = job.as_mut().zip(lists.remove(&key)) {
-                    (job.clusters, job.refused_by) = (clusters, refused_by);
-                }
-                self.calendar.load_job(key, job);
+            for (key, job) in session.jobs_of_entries(to_read).await? {
+                self.calendar.load_job(key, Some(job));
             }
         }
         Ok(())

@@ -8,11 +8,13 @@ use tokio::sync::OwnedMutexGuard;
 use tokio::task::spawn_blocking;
 
 use super::cache::CalendarCache;
+use super::describe::describe_job;
 use super::{CalendarService, JobRef};
 use crate::formats::Moment;
+use crate::formats::output::JobDocument;
 use crate::name::Name;
 use crate::scheduling::Time;
-use crate::scheduling::calendar::{Applied, At, Calendar, Change, Job, JobKey, State, Transition};
+use crate::scheduling::calendar::{Applied, At, Calendar, Change, Job, JobKey, Originals, ReservationKey, Transition};
 use crate::service::batches::find_batch;
 use crate::service::{Context, Error, Result};
 use crate::store::{BatchKey, CalendarCounters, JobRow, NewJobRow, Session};
@@ -29,16 +31,14 @@ pub(in crate::service) struct Draft {
     /// The jobs that requests have named.
     pub(super) keys: HashMap<JobRef, JobKey>,
     pub(super) rows: HashMap<JobKey, JobRow>,
-    /// How many jobs are waiting, for each owner whom a request concerns.
+    /// How many jobs are waiting, for each owner who submits one.
     pub(super) waiting_by_owner: HashMap<Name, usize>,
 
-    /// Each job and reservation that has changed, as it is stored.
-    pub(super) originals: BTreeMap<JobKey, Option<Job>>,
-    pub(super) changed_clusters: BTreeSet<Name>,
+    /// All that has changed, as it is stored.
+    pub(super) originals: Originals,
     pub(super) deleted_batches: BTreeSet<BatchKey>,
     /// The rows of the new jobs, by key.
     pub(super) new_rows: Vec<NewJobRow>,
-    pub(super) new_reservations: HashMap<JobKey, Name>,
     /// The changes of state to announce, each with its time.
     pub(super) transitions: Vec<(Transition, Time)>,
     pub(super) moved: usize,
@@ -47,26 +47,23 @@ pub(in crate::service) struct Draft {
 impl CalendarService {
     /// A draft of the calendar as last committed. Call it only in the work that [`Self::begin`] is given.
     pub(in crate::service) async fn draft(&self) -> Result<Draft> {
-        let (mut cache, began) = (self.cache.clone().lock_owned().await, Instant::now());
+        let mut cache = self.cache.clone().lock_owned().await;
+        let began = Instant::now();
         cache.catch_up(&self.context.store, Time::MAX).await?;
-        let (keys, rows, waiting_by_owner, originals, changed_clusters) = Default::default();
-        let (deleted_batches, new_rows, new_reservations, transitions, moved) = Default::default();
         Ok(Draft {
             context: self.context.clone(),
             counters: cache.counters,
             cache,
             began,
             ends_outage: self.availability.had_outage(),
-            keys,
-            rows,
-            waiting_by_owner,
-            originals,
-            changed_clusters,
-            deleted_batches,
-            new_rows,
-            new_reservations,
-            transitions,
-            moved,
+            keys: HashMap::new(),
+            rows: HashMap::new(),
+            waiting_by_owner: HashMap::new(),
+            originals: Originals::default(),
+            deleted_batches: BTreeSet::new(),
+            new_rows: Vec::new(),
+            transitions: Vec::new(),
+            moved: 0,
         })
     }
 }
@@ -74,6 +71,17 @@ impl CalendarService {
 impl Draft {
     pub fn calendar(&self) -> &Calendar {
         &self.cache.calendar
+    }
+
+    /// For the key of a job that a request has named.
+    pub(super) fn job(&self, key: JobKey) -> Result<&Job> {
+        self.calendar().job(key).ok_or_else(|| Error::Internal("a job has a row and no booking".into()))
+    }
+
+    /// The same job as users see it.
+    pub(super) fn describe(&mut self, key: JobKey) -> Result<JobDocument> {
+        let job = self.job(key)?.clone();
+        Ok(describe_job(self.rows[&key].clone(), &job, &mut self.cache.calendar))
     }
 
     /// The time for a change that takes no `at`.
@@ -97,7 +105,7 @@ impl Draft {
         Ok(())
     }
 
-    /// Looks up the jobs that requests name, and how many jobs their owners and these `owners` have waiting.
+    /// Looks up the jobs that requests name, and how many jobs these `owners` have waiting.
     pub(super) async fn load_named(&mut self, jobs: Vec<JobRef>, mut owners: Vec<Name>) -> Result<()> {
         if jobs.is_empty() && owners.is_empty() {
             return Ok(());
@@ -107,21 +115,15 @@ impl Draft {
         jobs.iter().for_each(|job| by_batch.entry(&job.batch).or_default().push(&job.id));
         for (batch, ids) in by_batch {
             for row in rows_named(&mut session, batch.as_ref(), &ids).await? {
-                owners.extend(row.name.owner.clone());
                 self.keys.insert(JobRef { batch: batch.clone(), id: row.name.id.clone() }, row.key);
                 self.rows.insert(row.key, row);
             }
         }
         let calendar = &mut self.cache.calendar;
         let forgotten: Vec<_> = self.rows.keys().copied().filter(|&key| calendar.job(key).is_none()).collect();
-        for (key, job) in session.bookings(&forgotten).await? {
-            let JobRow { submission, refused_by, .. } = &self.rows[&key];
-            calendar.load_job(
-                key,
-                Some(Job { clusters: submission.clusters.clone(), refused_by: refused_by.clone(), ..job }),
-            );
+        for (key, job) in session.calendar_jobs(&forgotten).await? {
+            calendar.load_job(key, Some(job));
         }
-        self.rows.values().for_each(|row| calendar.load_reported(row.key, Some(row.reported.clone())));
 
         owners.sort_unstable();
         owners.dedup();
@@ -148,14 +150,7 @@ impl Draft {
     pub(super) fn apply(&mut self, change: Change, at: At) -> Applied {
         self.begin_changes();
         let mut applied = self.cache.calendar.apply(change, at);
-        self.count_waiting(&applied);
-        if self.originals.is_empty() {
-            self.originals = std::mem::take(&mut applied.originals);
-        }
-        for (key, original) in std::mem::take(&mut applied.originals) {
-            self.originals.entry(key).or_insert(original);
-        }
-        self.changed_clusters.append(&mut applied.changed_clusters);
+        self.originals.extend(std::mem::take(&mut applied.originals));
         self.transitions.extend(applied.transitions.iter().map(|&transition| (transition, at.time)));
         self.counters.clock = self.calendar().clock();
         self.counters.version =
@@ -168,19 +163,22 @@ impl Draft {
     pub(super) fn begin_changes(&mut self) {
         if std::mem::take(&mut self.cache.is_as_stored) && self.ends_outage {
             let time = self.calendar().clock().time.max(Moment::now().0);
-            self.changed_clusters.extend(self.cache.calendar.renew_heartbeats(time));
+            self.originals.clusters.extend(self.cache.calendar.renew_heartbeats(time));
         }
     }
 
-    fn count_waiting(&mut self, applied: &Applied) {
-        let is_waiting = |job: Option<&Job>| usize::from(job.is_some_and(|job| job.state == State::Waiting));
-        for (key, before) in &applied.originals {
-            if let Some(owner) = self.rows.get(key).and_then(|row| row.name.owner.clone()) {
-                let waiting = self.waiting_by_owner.entry(owner).or_default();
-                *waiting =
-                    (*waiting + is_waiting(self.cache.calendar.job(*key))).saturating_sub(is_waiting(before.as_ref()));
-            }
-        }
+    /// Deletes a job that has ended. That is no news to the plan.
+    pub(super) fn erase_job(&mut self, key: JobKey) {
+        self.begin_changes();
+        self.cache.calendar.load_job(key, None);
+        self.originals.jobs.insert(key, None);
+    }
+
+    /// The same for a reservation.
+    pub(super) fn erase_reservation(&mut self, key: ReservationKey) {
+        self.begin_changes();
+        self.cache.calendar.load_reservation(key, None);
+        self.originals.reservations.insert(key, None);
     }
 }
 

@@ -9,8 +9,8 @@ use super::queue::Request;
 use super::{CalendarService, Draft, at_or_now};
 use crate::formats::Moment;
 use crate::name::Name;
-use crate::scheduling::Cluster;
 use crate::scheduling::calendar::{At, Change};
+use crate::scheduling::{Cluster, Heartbeat, Time};
 use crate::service::{Error, Result, locked};
 
 const INTERVAL: Duration = Duration::from_secs(1);
@@ -82,7 +82,10 @@ impl CalendarService {
 impl Draft {
     pub(super) fn heartbeat(&mut self, name: Name, valid_for: u32, at: At) -> Result<Cluster> {
         if self.calendar().cluster(&name).is_some() {
-            self.apply(Change::Heartbeat(name.clone(), valid_for), at);
+            let valid_until = at.time + Time::from(valid_for);
+            let is_replayed = at.is_given && valid_until <= Moment::now().0;
+            let heartbeat = Heartbeat { valid_for, valid_until, has_run_out: false, is_replayed };
+            self.apply(Change::Heartbeat(name.clone(), heartbeat), at);
         }
         self.calendar().cluster(&name).cloned().ok_or(Error::NoSuchCluster(name))
     }

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use super::bookings::{BookingFilter, BookingPosition, select};
+use super::bookings::{BookingFilter, BookingPosition, jobs_among, select};
 use super::describe::describe_job;
 use super::draft::rows_named;
 use super::waiters::Topic;
@@ -11,7 +11,7 @@ use super::{CalendarService, JobRef};
 use crate::formats::output::{JobDocument, JobState};
 use crate::name::Name;
 use crate::scheduling::Time;
-use crate::scheduling::calendar::{Calendar, Job, JobKey, Outcome, State};
+use crate::scheduling::calendar::{BookingKey, Calendar, Job, JobKey, Outcome, State};
 use crate::service::batches::find_batch;
 use crate::service::limits::MAX_PAGE_BYTES;
 use crate::service::{Error, Found, Result};
@@ -39,14 +39,15 @@ type Stored = (JobPosition, JobRow, Job);
 impl CalendarService {
     /// The job as soon as it has ended, or as it is when the `patience` is over.
     pub async fn job(&self, job: JobRef, patience: Duration) -> Result<JobDocument> {
-        let (topic, has_ended) = (Topic::EndOf(job.id.clone()), |job: &JobDocument| job.state == JobState::Ended);
+        let topic = Topic::EndOf(job.id.clone());
+        let has_ended = |job: &JobDocument| job.state == JobState::Ended;
         self.waiters.wait_for(topic, patience, || self.job_now(&job), has_ended).await
     }
 
     async fn job_now(&self, job: &JobRef) -> Result<JobDocument> {
         let mut session = self.context.store.snapshot().await?;
         let rows = rows_named(&mut session, job.batch.as_ref(), &[&job.id]).await?;
-        let stored = with_bookings(&mut session, rows).await?;
+        let stored = with_jobs(&mut session, rows).await?;
         drop(session);
         self.describe(stored).await?.pop().map(|(_, job)| job).ok_or_else(|| Error::NotOnCalendar(job.clone()))
     }
@@ -68,7 +69,7 @@ impl CalendarService {
     }
 
     async fn describe(&self, jobs: Vec<Stored>) -> Result<Vec<(JobPosition, JobDocument)>> {
-        let needs_calendar = jobs.iter().any(|(.., job)| !job.state.is_fixed());
+        let needs_calendar = jobs.iter().any(|(.., job)| !job.state().is_fixed());
         let describe = move |calendar: &mut Calendar| {
             jobs.into_iter().map(|(position, row, job)| (position, describe_job(row, &job, calendar))).collect()
         };
@@ -92,34 +93,43 @@ async fn newest_jobs(
         None => None,
     };
     let filter = JobFilter { batch, state, outcome, owner, cluster };
-    let mut before = after.map_or((i64::MAX, JobKey::MAX), |BookingPosition(number, key)| (number as i64, key));
-    let (mut rows, mut bytes) = (Vec::new(), 0);
-    while rows.len() < limit && bytes < MAX_PAGE_BYTES {
-        let wanted = ROWS_PER_READ.min(limit - rows.len());
-        let more = session.job_rows_before(&filter, before, wanted).await?;
-        let is_all = more.len() < wanted;
-        before = more.last().map_or(before, |row| (row.number, row.key));
-        bytes += more.iter().map(JobRow::bytes).sum::<usize>();
-        rows.extend(more);
+    let mut before = (i64::MAX, JobKey::MAX);
+    if let Some(BookingPosition(number, key)) = after {
+        before = (number as i64, key.job().unwrap_or(JobKey::MIN));
+    }
+    let mut items = Vec::new();
+    let mut bytes = 0;
+    while items.len() < limit {
+        if bytes >= MAX_PAGE_BYTES {
+            return Ok(Found { items, is_cut: true });
+        }
+        let wanted = ROWS_PER_READ.min(limit - items.len());
+        let rows = session.job_rows_before(&filter, before, wanted).await?;
+        let is_all = rows.len() < wanted;
+        before = rows.last().map_or(before, |row| (row.number, row.key));
+        let more = with_jobs(session, rows).await?;
+        bytes += more.iter().map(bytes_of).sum::<usize>();
+        items.extend(more);
         if is_all {
-            return Ok(with_bookings(session, rows).await?.into());
+            break;
         }
     }
-    Ok(Found { is_cut: rows.len() < limit, items: with_bookings(session, rows).await? })
+    Ok(items.into())
 }
 
-async fn with_bookings(session: &mut Session, rows: Vec<JobRow>) -> Result<Vec<Stored>> {
-    let mut jobs = session.bookings(&rows.iter().map(|row| row.key).collect::<Vec<_>>()).await?;
+async fn with_jobs(session: &mut Session, rows: Vec<JobRow>) -> Result<Vec<Stored>> {
+    let mut jobs = session.calendar_jobs(&rows.iter().map(|row| row.key).collect::<Vec<_>>()).await?;
     let stored = rows.into_iter().filter_map(|row| {
         let job = jobs.remove(&row.key)?;
-        Some(stored(BookingPosition(row.number as Time, row.key), row, job))
+        Some((BookingPosition(row.number as Time, BookingKey::Job(row.key)), row, job))
     });
     Ok(stored.collect())
 }
 
-fn stored(position: JobPosition, row: JobRow, job: Job) -> Stored {
-    let job = Job { clusters: row.submission.clusters.clone(), refused_by: row.refused_by.clone(), ..job };
-    (position, row, job)
+/// About what a job takes in memory.
+fn bytes_of((_, row, job): &Stored) -> usize {
+    let output = job.notes.as_ref().and_then(|notes| notes.output.as_deref());
+    row.bytes() + output.map_or(0, str::len)
 }
 
 async fn due_jobs(
@@ -128,20 +138,30 @@ async fn due_jobs(
     after: Option<JobPosition>,
     limit: usize,
 ) -> Result<Found<Stored>> {
-    let JobQuery { cluster, batch, due_by, .. } = query;
-    let (state, to) = (Some(State::Waiting), due_by.map(|time| time + 1));
-    let filter = BookingFilter { cluster, batch, state, to, after, with_single_jobs: true, ..BookingFilter::default() };
-    let (due, mut items, mut bytes) = (select(session, &filter, limit).await?, Vec::new(), 0);
-    for piece in due.chunks(ROWS_PER_READ) {
+    let filter = BookingFilter {
+        cluster: query.cluster,
+        batch: query.batch,
+        state: Some(State::Waiting),
+        to: query.due_by.map(|time| time + 1),
+        after,
+        with_single_jobs: true,
+        ..BookingFilter::default()
+    };
+    let mut items = Vec::new();
+    let mut bytes = 0;
+    for piece in select(session, &filter, limit).await?.chunks(ROWS_PER_READ) {
         if bytes >= MAX_PAGE_BYTES {
             return Ok(Found { items, is_cut: true });
         }
-        let rows = session.job_rows(&piece.iter().map(|listed| listed.position.1).collect::<Vec<_>>()).await?;
-        bytes += rows.iter().map(JobRow::bytes).sum::<usize>();
+        let jobs = jobs_among(session, piece).await?;
+        let rows = session.job_rows(&jobs.iter().map(|&(key, _)| key).collect::<Vec<_>>()).await?;
         let mut rows: HashMap<_, _> = rows.into_iter().map(|row| (row.key, row)).collect();
-        items.extend(
-            piece.iter().filter_map(|due| Some(stored(due.position, rows.remove(&due.position.1)?, due.job.clone()))),
-        );
+        for (key, job) in jobs {
+            let Some(row) = rows.remove(&key) else { continue };
+            let stored = (BookingPosition(job.block().start, BookingKey::Job(key)), row, job);
+            bytes += bytes_of(&stored);
+            items.push(stored);
+        }
     }
     Ok(items.into())
 }

@@ -7,6 +7,7 @@
 mod batches;
 mod bookings;
 mod cache;
+mod cancel;
 mod chart;
 mod describe;
 mod draft;
@@ -25,6 +26,7 @@ use std::sync::Arc;
 
 pub(crate) use bookings::{BookingFilter, BookingPosition};
 use cache::CalendarCache;
+pub(crate) use cancel::Cancellation;
 pub(super) use describe::describe_bookings;
 pub(super) use draft::Draft;
 use heartbeats::Availability;
@@ -32,7 +34,6 @@ pub(crate) use jobs::{JobPosition, JobQuery};
 use queue::Queue;
 pub(crate) use reports::{JobReport, MAX_REPORTS, RejectedReport, Reports};
 pub(crate) use reservations::{ReservationRequest, Reserved};
-pub(crate) use submit::{Cancellation, JobRef};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 use tokio::task::spawn_blocking;
 use waiters::Waiters;
@@ -40,6 +41,7 @@ use waiters::Waiters;
 use super::locks::with_retry;
 use super::{Context, Result};
 use crate::formats::Moment;
+use crate::name::Name;
 use crate::scheduling::Time;
 use crate::scheduling::calendar::At;
 use crate::store::Transaction;
@@ -54,6 +56,14 @@ pub(crate) struct CalendarService {
     availability: Availability,
 }
 
+/// A job as a request names it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct JobRef {
+    /// `None` for a single job.
+    pub batch: Option<Name>,
+    pub id: Name,
+}
+
 /// The right to change the calendar, within this process.
 pub(super) struct WriteLock {
     _guard: OwnedMutexGuard<()>,
@@ -66,8 +76,14 @@ fn at_or_now(given: Option<Moment>) -> At {
 
 impl CalendarService {
     pub(super) fn new(context: Arc<Context>) -> Arc<Self> {
-        let (write_lock, cache, queue, waiters, availability) = Default::default();
-        Arc::new(Self { context, write_lock, cache, queue, waiters, availability })
+        Arc::new(Self {
+            context,
+            write_lock: Arc::default(),
+            cache: Arc::default(),
+            queue: Queue::default(),
+            waiters: Waiters::default(),
+            availability: Availability::default(),
+        })
     }
 
     /// Watches heartbeats and events until the service shuts down.
@@ -107,7 +123,8 @@ impl CalendarService {
         history_from: Time,
         look: impl FnOnce(&mut CalendarCache) -> T + Send + 'static,
     ) -> Result<T> {
-        let (mut cache, context) = (self.cache.clone().lock_owned().await, self.context.clone());
+        let mut cache = self.cache.clone().lock_owned().await;
+        let context = self.context.clone();
         self.context
             .detach(async move {
                 cache.catch_up(&context.store, history_from).await?;
@@ -118,7 +135,8 @@ impl CalendarService {
 
     /// Brings each cluster's gauges up to date.
     pub(super) async fn measure(&self) -> Result<()> {
-        let (context, now) = (self.context.clone(), Moment::now().0);
+        let context = self.context.clone();
+        let now = Moment::now().0;
         let measure = move |cache: &mut CalendarCache| {
             let now = cache.calendar.clock().or_wall_clock(now).time;
             context.metrics.set_cluster_use(cache.calendar.cluster_use(now), cache.calendar.waiting_count());

@@ -11,8 +11,9 @@ use std::time::Instant;
 use futures_util::FutureExt;
 use tokio::sync::oneshot;
 
+use super::cancel::PendingCancellation;
 use super::reports::{MAX_REPORTS, PendingReports};
-use super::{CalendarService, Cancellation, Draft, JobRef, at_or_now};
+use super::{CalendarService, Draft, JobRef, at_or_now};
 use crate::formats::output::JobDocument;
 use crate::formats::{Moment, SingleJobRequest};
 use crate::name::Name;
@@ -26,7 +27,7 @@ pub(super) type Reply<T> = oneshot::Sender<Result<T>>;
 pub(super) enum Request {
     /// A single job and its owner.
     Submit(Box<SingleJobRequest>, Option<Name>, Reply<(JobDocument, Effect)>),
-    Cancel(Cancellation, Reply<JobDocument>),
+    Cancel(PendingCancellation),
     Reports(PendingReports),
     /// A cluster and its `valid_for`.
     Heartbeat(Name, u32, Reply<Cluster>),
@@ -36,7 +37,7 @@ impl Request {
     fn named_jobs(&self) -> Vec<JobRef> {
         match self {
             Self::Submit(job, ..) => job.id.iter().map(|id| JobRef { batch: None, id: id.clone() }).collect(),
-            Self::Cancel(cancellation, _) => vec![cancellation.job.clone()],
+            Self::Cancel(pending) => vec![pending.cancellation.job.clone()],
             Self::Reports(pending) => pending.named_jobs().collect(),
             Self::Heartbeat(..) => Vec::new(),
         }
@@ -63,7 +64,9 @@ struct QueueState {
 impl Queue {
     /// The next requests, as many as name no more jobs than one request may.
     fn take_group(&self) -> Vec<Queued> {
-        let (mut state, mut group, mut named) = (locked(&self.0), Vec::new(), 0);
+        let mut state = locked(&self.0);
+        let mut group = Vec::new();
+        let mut named = 0;
         while let Some(next) =
             state.requests.pop_front_if(|next| group.is_empty() || named + next.named_jobs.len() <= MAX_REPORTS)
         {
@@ -88,11 +91,13 @@ impl CalendarService {
         at: Option<Moment>,
         request: impl FnOnce(Reply<T>) -> Request,
     ) -> Result<T> {
-        let ((reply, answer), (committed, commit)) = (oneshot::channel(), oneshot::channel());
+        let (reply, answer) = oneshot::channel();
+        let (committed, commit) = oneshot::channel();
         let request = request(reply);
         let queued = Queued { named_jobs: request.named_jobs(), request, at, since: Instant::now(), committed };
         {
-            let (mut state, most) = (locked(&self.queue.0), self.context.settings.max_queued_jobs);
+            let mut state = locked(&self.queue.0);
+            let most = self.context.settings.max_queued_jobs;
             if state.requests.len() >= most {
                 // Clients that gave up and retried must not use up the room.
                 state.requests.retain(|queued| !queued.committed.is_closed());
@@ -130,9 +135,13 @@ impl CalendarService {
         let lock = self.write_lock().await;
         let prepare = async {
             let mut draft = self.draft().await?;
-            let (group, now, waiting) = (self.queue.take_group(), at_or_now(None), waiting.insert(Vec::new()));
+            let group = self.queue.take_group();
+            let now = at_or_now(None);
+            let waiting = waiting.insert(Vec::new());
             draft.ends_outage |= group.first().is_some_and(|first| self.availability.is_outage(first.since.elapsed()));
-            let (mut requests, mut jobs, mut owners) = (Vec::new(), Vec::new(), Vec::new());
+            let mut requests = Vec::new();
+            let mut jobs = Vec::new();
+            let mut owners = Vec::new();
             for Queued { request, named_jobs, at, committed, .. } in group {
                 if let Request::Submit(_, Some(owner), _) = &request {
                     owners.push(owner.clone());
@@ -162,19 +171,21 @@ impl CalendarService {
 }
 
 impl Draft {
-    /// Reports come last, so that they can share a replanning.
+    /// Cancellations come together, so that they can share a replanning, and so do reports.
     fn answer(&mut self, requests: Vec<(Request, At)>) {
+        let mut cancellations = Vec::new();
         let mut reports = Vec::new();
         for (request, at) in requests {
             match request {
                 Request::Submit(job, owner, reply) => drop(reply.send(self.submit(*job, owner, at))),
-                Request::Cancel(cancellation, reply) => drop(reply.send(self.cancel(cancellation, at))),
+                Request::Cancel(pending) => cancellations.push((pending, at)),
                 Request::Heartbeat(cluster, valid_for, reply) => {
                     drop(reply.send(self.heartbeat(cluster, valid_for, at)))
                 }
                 Request::Reports(pending) => reports.push((pending, at)),
             }
         }
+        self.take_cancellations(cancellations);
         self.take_reports(reports);
     }
 }

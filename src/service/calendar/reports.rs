@@ -9,9 +9,7 @@ use super::queue::{Reply, Request};
 use super::{CalendarService, Draft, JobRef};
 use crate::formats::Moment;
 use crate::name::Name;
-use crate::scheduling::calendar::{
-    At, Change, Details, JobKey, Outcome, Replanning, Report, ReportError, Return, State,
-};
+use crate::scheduling::calendar::{At, Change, JobKey, Notes, Outcome, Replanning, Report, ReportError, Return, State};
 use crate::service::Result;
 
 /// The most reports in one request.
@@ -103,10 +101,10 @@ impl JobReport {
             ended_at: self.ended_at.map(|time| time.0),
             expected_end: self.expected_end.map(|time| time.0),
             is_correction: self.correction.unwrap_or_default(),
-            details: Details {
-                claimant: self.claimant.clone(),
-                outcome: self.outcome,
-                exit_code: self.exit_code,
+            claimant: self.claimant.clone(),
+            outcome: self.outcome,
+            exit_code: self.exit_code,
+            notes: Notes {
                 external_id: self.external_id.clone(),
                 output: self.output.clone(),
                 reason: self.reason.clone(),
@@ -198,7 +196,8 @@ impl Draft {
             let reports = together.iter().flat_map(|(pending, _)| self.resolve(&pending.reports)).collect();
             let applied = self.apply(Change::Reports(reports, first.1), first.0);
 
-            let (mut errors, mut offset) = (applied.rejected.iter().peekable(), 0);
+            let mut errors = applied.rejected.iter().peekable();
+            let mut offset = 0;
             for (PendingReports { reports: Reports { jobs, .. }, reply }, _) in together {
                 let own = std::iter::from_fn(|| errors.next_if(|(index, _)| *index < offset + jobs.len()));
                 let rejected =

@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use super::describe::{describe_booking, describe_bookings};
+use super::describe::{describe_bookings, describe_reservation};
 use super::{CalendarService, Draft, at_or_now};
 use crate::formats::Moment;
 use crate::formats::output::BookingDocument;
 use crate::name::Name;
-use crate::scheduling::calendar::{At, Change, Job, JobKey, Replanning, Slot};
+use crate::scheduling::calendar::{At, Change, Replanning, Reservation, ReservationKey, Slot};
 use crate::scheduling::{Resources, Time};
 use crate::service::{Effect, Error, Result};
-use crate::store::{Reservation, Session, reservation_key};
+use crate::store::Session;
 
 /// The most reservations that one cluster can have before they end.
 const MAX_RESERVATIONS: usize = 10_000;
@@ -37,13 +37,14 @@ pub(crate) struct Reserved {
 
 impl CalendarService {
     pub async fn reservation(&self, cluster: Name, id: Name) -> Result<BookingDocument> {
-        let reservation = find(&mut self.context.store.read().await?, cluster, id.clone()).await?;
-        describe_booking(reservation.id, &reservation.booking).ok_or(Error::NoSuchReservation(id))
+        let (_, reservation) = find(&mut self.context.store.read().await?, cluster, id).await?;
+        Ok(describe_reservation(&reservation))
     }
 
     /// Makes or replaces a reservation, and replans from `at`.
     pub async fn reserve(self: &Arc<Self>, request: ReservationRequest, at: Option<Moment>) -> Result<Reserved> {
-        let (lock, calendar) = (self.write_lock().await, self.clone());
+        let lock = self.write_lock().await;
+        let calendar = self.clone();
         let reserve = async move {
             let prepare = async { calendar.draft().await?.with_reservation(request, at_or_now(at)).await };
             let (transaction, (draft, reserved)) = calendar.begin(&lock, prepare).await?;
@@ -55,14 +56,14 @@ impl CalendarService {
 
     /// Others move up into its room from `at`.
     pub async fn delete_reservation(self: &Arc<Self>, cluster: Name, id: Name, at: Option<Moment>) -> Result<()> {
-        let (lock, calendar) = (self.write_lock().await, self.clone());
+        let lock = self.write_lock().await;
+        let calendar = self.clone();
         let delete = async move {
             let prepare = async {
-                let (mut draft, at) = (calendar.draft().await?, at_or_now(at));
-                let Reservation { key, booking, .. } =
-                    find(&mut calendar.context.store.read().await?, cluster, id).await?;
-                draft.cache.calendar.load_job(key, Some(booking));
-                draft.with(Change::Remove(vec![key]), at).await
+                let mut draft = calendar.draft().await?;
+                let (key, reservation) = find(&mut calendar.context.store.read().await?, cluster, id).await?;
+                draft.cache.calendar.load_reservation(key, Some(reservation));
+                draft.with(Change::RemoveReservation(key), at_or_now(at)).await
             };
             let (transaction, draft) = calendar.begin(&lock, prepare).await?;
             calendar.commit(transaction, draft).await
@@ -73,27 +74,30 @@ impl CalendarService {
 
 impl Draft {
     async fn with_reservation(mut self, request: ReservationRequest, at: At) -> Result<(Self, Reserved)> {
-        let (id, replanning) = (request.id.clone(), Replanning { keep_order: request.keep_order, reassign: false });
-        let (key, booking) = self.check_reservation(request).await?;
-        let mut draft = self.with(Change::Reserve(key, booking, replanning), at).await?;
+        let id = request.id.clone();
+        let replanning = Replanning { keep_order: request.keep_order, reassign: false };
+        let (key, reservation) = self.check_reservation(request).await?;
+        let is_new = self.calendar().reservation(key).is_none();
+        let mut draft = self.with(Change::Reserve(key, reservation, replanning), at).await?;
 
         let mut in_the_way = draft.cache.calendar.conflicts(key, at.time);
         in_the_way.truncate(MAX_LISTED_CONFLICTS);
         let calendar = draft.calendar();
-        let in_the_way: Vec<_> = in_the_way.into_iter().filter_map(|key| Some((key, calendar.job(key)?))).collect();
+        let in_the_way: Vec<_> =
+            in_the_way.into_iter().filter_map(|key| Some((key, calendar.job(key)?.clone()))).collect();
         let conflicts = describe_bookings(&mut draft.context.store.read().await?, &in_the_way).await?;
-        let booking = calendar.job(key).and_then(|booking| describe_booking(id.clone(), booking));
+        let booking = calendar.reservation(key).map(describe_reservation);
         let reserved = Reserved {
             booking: booking.ok_or(Error::NoSuchReservation(id))?,
             conflicts: conflicts.into_iter().map(|(_, booking)| booking).collect(),
             moved: draft.moved,
-            effect: if draft.new_reservations.is_empty() { Effect::Repeated } else { Effect::Created },
+            effect: if is_new { Effect::Created } else { Effect::Repeated },
         };
         Ok((draft, reserved))
     }
 
     /// The reservation as it is to be, on the processors that it has had if it can.
-    async fn check_reservation(&mut self, request: ReservationRequest) -> Result<(JobKey, Job)> {
+    async fn check_reservation(&mut self, request: ReservationRequest) -> Result<(ReservationKey, Reservation)> {
         let ReservationRequest { cluster, id, times, processors, memory, gpus, .. } = request;
         let capacity =
             self.calendar().cluster(&cluster).ok_or_else(|| Error::NoSuchCluster(cluster.clone()))?.capacity();
@@ -102,31 +106,30 @@ impl Draft {
             return Err(Error::ReservationTooLarge { resource, needed: needs[resource], most: capacity[resource] });
         }
         let mut session = self.context.store.read().await?;
-        let (earlier, now) = (session.reservation(&cluster, &id).await?, Moment::now().0);
-        let adds_one = times.end > now && earlier.as_ref().is_none_or(|earlier| earlier.booking.block().end <= now);
+        let earlier = session.reservation(&cluster, &id).await?;
+        let now = Moment::now().0;
+        let adds_one = times.end > now && earlier.as_ref().is_none_or(|(_, earlier)| earlier.slot.end <= now);
         if adds_one && session.count_reservations_after(&cluster, now).await? >= MAX_RESERVATIONS {
             return Err(Error::TooManyReservations(MAX_RESERVATIONS));
         }
 
         let mut slot = Slot::new(cluster, times);
         let key = match earlier {
-            Some(Reservation { key, booking, .. }) => {
-                slot.first_processor = booking.block().left.min(capacity.processors() - needs.processors());
-                self.cache.calendar.load_job(key, Some(booking));
+            Some((key, earlier)) => {
+                slot.first_processor = earlier.slot.first_processor.min(capacity.processors() - needs.processors());
+                self.cache.calendar.load_reservation(key, Some(earlier));
                 key
             }
             None => {
                 self.counters.last_reservation += 1;
-                let key = reservation_key(self.counters.last_reservation);
-                self.new_reservations.insert(key, id);
-                key
+                ReservationKey(self.counters.last_reservation)
             }
         };
-        Ok((key, Job::reservation(needs, processors.is_none(), slot)))
+        Ok((key, Reservation { id, needs, is_whole: processors.is_none(), slot }))
     }
 }
 
-async fn find(session: &mut Session, cluster: Name, id: Name) -> Result<Reservation> {
+async fn find(session: &mut Session, cluster: Name, id: Name) -> Result<(ReservationKey, Reservation)> {
     match session.reservation(&cluster, &id).await? {
         Some(reservation) => Ok(reservation),
         None if session.cluster(&cluster).await?.is_none() => Err(Error::NoSuchCluster(cluster)),

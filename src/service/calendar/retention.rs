@@ -8,7 +8,7 @@ use super::CalendarService;
 use crate::formats::Moment;
 use crate::scheduling::Time;
 use crate::scheduling::calendar::State;
-use crate::service::Result;
+use crate::service::{Error, Result};
 use crate::store::{Event, EventFilter, is_single_job, keys_of_batch};
 
 const EVENTS_PER_COMMIT: usize = 2048;
@@ -25,24 +25,29 @@ impl CalendarService {
     }
 
     async fn remove_old_batches(&self, retention: Duration) -> Result<()> {
-        let (store, now, cutoff) = (&self.context.store, Moment::now().0, Timestamp::now() - retention);
-        let ended_by = now.saturating_sub(retention.as_secs());
-        let expired =
-            || async { Ok::<_, crate::service::Error>(store.read().await?.expired_batches(cutoff, now).await?) };
-        if expired().await?.is_empty() && !store.read().await?.has_reservation_ended_by(ended_by).await? {
+        let now = Moment::now().0;
+        let cutoff = Timestamp::now() - retention;
+        let expired = || async {
+            let mut session = self.context.store.read().await?;
+            let batches = session.expired_batches(cutoff, now).await?;
+            let reservations = session.reservations_ended_by(now.saturating_sub(retention.as_secs())).await?;
+            Ok::<_, Error>((batches, reservations))
+        };
+        let (batches, reservations) = expired().await?;
+        if batches.is_empty() && reservations.is_empty() {
             return Ok(());
         }
         let lock = self.write_lock().await;
         // Asked again under the lock, since a report can make a booking longer.
         let prepare = async { Ok((self.draft().await?, expired().await?)) };
-        let (mut transaction, (mut draft, expired)) = self.begin(&lock, prepare).await?;
+        let (transaction, (mut draft, (batches, reservations))) = self.begin(&lock, prepare).await?;
         draft.begin_changes();
-        expired.iter().for_each(|&batch| draft.cache.forget(keys_of_batch(batch)));
-        draft.deleted_batches.extend(&expired);
+        batches.iter().for_each(|&batch| draft.cache.forget(keys_of_batch(batch)));
+        draft.deleted_batches.extend(&batches);
+        reservations.into_iter().for_each(|key| draft.erase_reservation(key));
         draft.counters.version += 1;
-        transaction.delete_reservations_ended_by(ended_by).await?;
         self.commit(transaction, draft).await?;
-        tracing::info!(batches = expired.len(), "deleted what was past its retention");
+        tracing::info!(batches = batches.len(), "deleted what was past its retention");
         Ok(())
     }
 
@@ -55,11 +60,7 @@ impl CalendarService {
         let ends = events.iter().map(|event| event.transition).filter(|transition| transition.state == State::Ended);
         let jobs: Vec<_> = ends.map(|transition| transition.job).filter(|&key| is_single_job(key)).collect();
 
-        draft.begin_changes();
-        for &key in &jobs {
-            draft.cache.calendar.load_job(key, None);
-            draft.originals.insert(key, None);
-        }
+        jobs.iter().for_each(|&key| draft.erase_job(key));
         draft.counters.last_removed_event = last;
         transaction.delete_job_rows(&jobs).await?;
         transaction.delete_events_through(last).await?;

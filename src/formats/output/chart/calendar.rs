@@ -12,13 +12,13 @@ use super::period::Period;
 use crate::formats::duration::display;
 use crate::formats::output::View;
 use crate::name::Name;
-use crate::scheduling::calendar::{Job, JobKey, Outcome, State};
+use crate::scheduling::calendar::{Booking, BookingKey, JobKey, Outcome, State};
 use crate::scheduling::{Block, Cluster, Time};
 
 /// A job or a reservation that has a slot.
 pub(crate) struct ChartedBooking {
-    pub key: JobKey,
-    pub job: Job,
+    pub key: BookingKey,
+    pub booking: Booking,
 }
 
 /// What a chart says of a booking in words. Only those that are drawn one by one need it.
@@ -52,7 +52,7 @@ pub(crate) struct CalendarChart {
     times: Range<Time>,
     view: View,
     /// The caller adds those of [`Self::drawn_one_by_one`], and of the bookings to highlight.
-    pub labels: HashMap<JobKey, BookingLabel>,
+    pub labels: HashMap<BookingKey, BookingLabel>,
     /// The waiting jobs that have no slot, and so no bar.
     pub jobs_without_cluster: usize,
 }
@@ -63,13 +63,14 @@ impl CalendarChart {
         let times = period.fitted_to(&bookings);
         let mut by_name: BTreeMap<_, _> =
             clusters.into_iter().map(|cluster| (Name::trusted(&cluster.name), (cluster, Vec::new()))).collect();
-        for booking in bookings {
-            let Some(name) = booking.job.cluster() else { continue };
-            by_name.entry(name.clone()).or_insert_with(|| (Cluster::new(&**name, 0), Vec::new())).1.push(booking);
+        for charted in bookings {
+            let name = &charted.booking.slot.cluster;
+            by_name.entry(name.clone()).or_insert_with(|| (Cluster::new(&**name, 0), Vec::new())).1.push(charted);
         }
         let clusters = by_name.into_values().map(|(cluster, bookings)| {
-            let blocks =
-                bookings.iter().map(|it| layout::Booking { block: it.job.block(), is_single: it.job.is_single() });
+            let blocks = bookings
+                .iter()
+                .map(|it| layout::Booking { block: it.booking.block(), is_single: it.booking.is_single });
             let in_view: Vec<_> = blocks.take_while(|booking| booking.block.start < times.end).collect();
             ClusterBars { pieces: lay_out(&in_view, cluster.processors), cluster, bookings }
         });
@@ -78,10 +79,10 @@ impl CalendarChart {
         Self { clusters, now: period.now, times, view, labels: HashMap::new(), jobs_without_cluster: 0 }
     }
 
-    /// The bookings that have a bar of their own. The others are part of a shade, or out of view.
+    /// The jobs that have a bar of their own. The others are part of a shade, or out of view.
     pub fn drawn_one_by_one(&self) -> Vec<JobKey> {
         let bars = self.chart().bars_drawn_one_by_one(&self.view);
-        let mut keys: Vec<_> = bars.into_iter().map(|bar| bar.booking.key).collect();
+        let mut keys: Vec<_> = bars.into_iter().filter_map(|bar| bar.charted.key.job()).collect();
         keys.sort_unstable();
         keys.dedup();
         keys
@@ -114,7 +115,7 @@ impl CalendarChart {
 
     fn lane<'a>(&'a self, bars: &'a ClusterBars) -> Lane<'a, impl Iterator<Item = BookingBar<'a>> + Clone> {
         let ClusterBars { cluster, bookings, pieces } = bars;
-        let count = |state| bookings.iter().filter(|booking| booking.job.state == state).count();
+        let count = |state| bookings.iter().filter(|it| it.booking.state == state).count();
         let counts = State::ALL.map(|state| (count(state), state.name())).into_iter().filter(|&(count, _)| count > 0);
         let counts: Vec<_> = counts.map(|(count, state)| format!("{count} {state}")).collect();
         Lane {
@@ -126,7 +127,7 @@ impl CalendarChart {
             contents: if counts.is_empty() { "idle".into() } else { counts.join(", ") },
             bars: pieces.iter().map(move |piece| BookingBar {
                 chart: self,
-                booking: &bookings[piece.booking],
+                charted: &bookings[piece.booking],
                 block: &piece.block,
             }),
         }
@@ -136,14 +137,14 @@ impl CalendarChart {
 #[derive(Clone, Copy)]
 struct BookingBar<'a> {
     chart: &'a CalendarChart,
-    booking: &'a ChartedBooking,
+    charted: &'a ChartedBooking,
     /// A single job can have several bars.
     block: &'a Block,
 }
 
 impl BookingBar<'_> {
     fn label(&self) -> Option<&BookingLabel> {
-        self.chart.labels.get(&self.booking.key)
+        self.chart.labels.get(&self.charted.key)
     }
 }
 
@@ -161,7 +162,7 @@ impl Bar for BookingBar<'_> {
     }
 
     fn state(&self) -> Option<State> {
-        Some(self.booking.job.state)
+        Some(self.charted.booking.state)
     }
 
     fn outcome(&self) -> Option<Outcome> {
@@ -169,10 +170,14 @@ impl Bar for BookingBar<'_> {
     }
 
     fn details(&self, cluster: &str) -> String {
-        let (job, label, clock) = (&self.booking.job, self.label(), Clock(&self.chart.view.zone));
-        let (block, memory, gpus) = (job.block(), job.needs.memory(), job.needs.gpus());
+        let booking = &self.charted.booking;
+        let label = self.label();
+        let clock = Clock(&self.chart.view.zone);
+        let block = booking.block();
+        let memory = booking.needs.memory();
+        let gpus = booking.needs.gpus();
         let status = [
-            Some(self.outcome().map_or(job.state.name(), Outcome::name).replace('_', " ")),
+            Some(self.outcome().map_or(booking.state.name(), Outcome::name).replace('_', " ")),
             self.batch().map(|batch| format!("batch {batch}")),
             label.and_then(|label| label.owner.as_ref()).map(|owner| format!("owner {owner}")),
         ];
@@ -181,7 +186,7 @@ impl Bar for BookingBar<'_> {
             (memory > 0).then(|| format!("{memory} MiB")),
             (gpus > 0).then(|| format!("{gpus} GPU{}", if gpus == 1 { "" } else { "s" })),
         ];
-        let promise = job.promised_start.filter(|&promised| promised != block.start);
+        let promise = booking.promised_start.filter(|&promised| promised != block.start);
         let lines = [
             Some(join(status, ", ")),
             Some(join(size, ", ")),

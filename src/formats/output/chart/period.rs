@@ -48,10 +48,10 @@ impl Period {
 
     /// Beside jobs, only the next day of the reservations counts: next month's maintenance is not today's concern.
     fn busy_times(self, bookings: &[ChartedBooking]) -> Option<Range<Time>> {
-        let has_jobs = bookings.iter().any(|booking| booking.job.state != State::Reserved);
-        let ranges = bookings.iter().map(|ChartedBooking { job, .. }| {
-            let limit = if has_jobs && job.state == State::Reserved { self.now + DAY } else { Time::MAX };
-            (job.block().start, job.block().end.min(limit))
+        let has_jobs = bookings.iter().any(|it| it.booking.state != State::Reserved);
+        let ranges = bookings.iter().map(|ChartedBooking { booking, .. }| {
+            let limit = if has_jobs && booking.state == State::Reserved { self.now + DAY } else { Time::MAX };
+            (booking.slot.start, booking.slot.end.min(limit))
         });
         let hull = ranges.filter(|(start, end)| start <= end).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         hull.map(|(start, end)| start..end)

@@ -90,8 +90,8 @@ fn a_job_that_fits_by_count_but_not_side_by_side_leaves_the_rest_usable() {
 fn a_reservation_moves_waiting_jobs_and_names_the_running_ones() {
     let mut site = queue(&[(8, 1000), (8, 500)]);
     let repair = site.reserve(100, "a", 8, 900..2000);
-    assert_eq!((site.starts(), site.calendar.conflicts(repair, 100)), (vec![0, 2000, 900], vec![JobKey(0)]));
-    site.apply(100, Change::Remove(vec![repair]));
+    assert_eq!((site.starts(), site.calendar.conflicts(repair, 100)), (vec![0, 2000], vec![JobKey(0)]));
+    site.apply(100, Change::RemoveReservation(repair));
     assert_eq!(site.starts(), [0, 1000]);
 }
 
@@ -153,8 +153,8 @@ fn a_start_that_arrives_after_the_end_is_kept() {
 fn a_reservation_with_keep_order_delays_a_wide_job_by_its_own_length() {
     for (keep_order, start) in [(false, 51_000), (true, 1001)] {
         let mut site = queue(&[(4, 1000), (8, 1000), (4, 50_000)]);
-        let reservation = Job::reservation(Resources::of_processors(4), false, Slot::new(name("a"), 0..1001));
-        site.apply(0, Change::Reserve(JobKey(-1), reservation, Replanning { keep_order, reassign: false }));
+        let reservation = reservation("a", 4, 0..1001);
+        site.apply(0, Change::Reserve(ReservationKey(1), reservation, Replanning { keep_order, reassign: false }));
         assert_eq!(site.block(1).start, start);
     }
 }
@@ -164,7 +164,7 @@ fn an_unreported_overrun_keeps_the_order_if_the_report_of_the_start_did() {
     for (keep_order, start) in [(false, 51_061), (true, 1062)] {
         let mut site = queue(&[(4, 1000), (8, 1000), (4, 50_000)]);
         site.tell_all(0, [(0, running(0, None))], Replanning { keep_order, reassign: false });
-        site.apply(1061, Change::Heartbeat(name("a"), 45));
+        site.heartbeat(1061, "a", 45);
         site.tell(1062, 0, ended(1062));
         assert_eq!(site.block(1).start, start);
     }
@@ -180,14 +180,27 @@ fn a_punctual_end_that_is_reported_a_minute_late_moves_nothing() {
 }
 
 #[test]
+fn a_waiting_single_job_ends_the_grace_only_on_its_own_cluster() {
+    for (cluster, end) in [("a", 1080), ("b", 1000)] {
+        let mut site = queue(&[(4, 1000), (8, 1000), (4, 50_000)]);
+        site.tell(0, 0, running(0, None));
+        site.apply(0, Change::Clusters(vec![Cluster::new("b", 8)]));
+        site.submit_job(0, only_on(&[cluster], single(1, 10, 90_000)));
+        site.apply(1030, Change::Tick);
+        assert_eq!(site.block(0).end, end);
+    }
+}
+
+#[test]
 fn a_job_just_past_its_end_holds_its_room_against_a_new_batch_or_single_job() {
     for is_single in [false, true] {
         let mut site = queue(&[(8, 1000)]);
         site.tell(0, 0, running(0, None));
         site.apply(1001, Change::Tick);
-        let new = match is_single {
-            true => Change::Submit(vec![(site.new_key(), Job::single(Resources::of_processors(8), 10, 1001))]),
-            false => site.plan(1001, Policy::Earliest, Packer::Arrival, &[(8, 10)]),
+        let new = if is_single {
+            Change::Submit(vec![(site.new_key(), single(8, 10, 1001))])
+        } else {
+            site.plan(1001, Policy::Earliest, Packer::Arrival, &[(8, 10)])
         };
         site.apply(1001, new);
         assert!(site.block(1).start >= 1020);
@@ -207,7 +220,7 @@ fn reassign_moves_no_job_to_an_offline_cluster() {
     let mut site = Site::new([Cluster::new("a", 8), Cluster::new("b", 8)]);
     site.book(0, Policy::Algorithm2, Packer::Bld, &[(8, 300), (8, 200), (8, 100)]);
     let before = [0, 1, 2].map(|job| site.job(job).slot.clone());
-    site.apply(0, Change::Heartbeat(name("b"), 0));
+    site.heartbeat(0, "b", 0);
     site.tell_all(0, [], Replanning { reassign: true, keep_order: false });
     assert_eq!([0, 1, 2].map(|job| site.job(job).slot.clone()), before);
 }
@@ -217,17 +230,10 @@ fn a_longer_reservation_or_run_needs_no_history() {
     let mut site = queue(&[(4, 9000)]);
     site.tell(0, 0, running(0, None));
     let overrun = Change::Reports(vec![(JobKey(0), running(0, Some(9500)))], Replanning::default());
-    let reservation = Job::reservation(Resources::of_processors(4), false, Slot::new(name("a"), 0..9500));
-    for change in [overrun, Change::Reserve(JobKey(-1), reservation, Replanning::default())] {
+    let reservation = reservation("a", 4, 0..9500);
+    for change in [overrun, Change::Reserve(ReservationKey(1), reservation, Replanning::default())] {
         assert_eq!(site.calendar.history_needed(&change, 8000), 8000);
     }
-}
-
-#[test]
-fn a_reservation_is_promised_nothing() {
-    let mut site = queue(&[(4, 1000)]);
-    let reservation = site.reserve(0, "a", 4, 0..100);
-    assert_eq!(site.job(reservation.0).promised_start, None);
 }
 
 #[test]
@@ -235,12 +241,12 @@ fn a_reservation_that_began_earlier_takes_the_processors_that_are_free_now() {
     let mut site = Site::new([Cluster::new("a", 8)]);
     site.book(0, Policy::Algorithm2, Packer::Arrival, &[(4, 1000), (4, 100)]);
     let reservation = site.reserve(110, "a", 4, 90..500);
-    assert_eq!((site.block(0).left, site.block(reservation.0).left), (0, 4));
+    assert_eq!((site.block(0).left, site.calendar.reservation(reservation).unwrap().block().left), (0, 4));
 }
 
 #[test]
 fn a_reservation_numbers_nothing_in_the_past_which_a_restart_would_not_load() {
     let mut site = queue(&[(2, 9000), (4, 100)]);
     let past = site.reserve(500, "a", 2, 0..200);
-    assert_eq!(site.block(past.0).left, 0);
+    assert_eq!(site.calendar.reservation(past).unwrap().block().left, 0);
 }

@@ -1,19 +1,26 @@
 //! The calendar's rules: by example, and under random changes against a naive statement of them.
 
 mod batches;
+mod long_queues;
+mod model;
+mod promises;
+mod reports;
 mod simulation;
 mod singles;
+mod verify;
 
 use std::ops::Range;
 
 use super::*;
 use crate::scheduling::replay::plan_batch;
-use crate::scheduling::{Block, Grid, Options, Packer, Policy, Shape};
+use crate::scheduling::{Block, ClusterList, Grid, Heartbeat, Options, Packer, Policy, Resources, Shape};
 
-/// A calendar whose jobs and reservations are numbered from 0 as they come.
+/// A calendar whose jobs are numbered from 0 as they come.
+#[derive(Default)]
 struct Site {
     calendar: Calendar,
     next_key: i64,
+    last_reservation: i64,
 }
 
 fn name(text: &str) -> Name {
@@ -22,14 +29,14 @@ fn name(text: &str) -> Name {
 
 impl Site {
     fn new(clusters: impl IntoIterator<Item = Cluster>) -> Self {
-        let mut site = Self { calendar: Calendar::default(), next_key: 0 };
+        let mut site = Self::default();
         site.apply(0, Change::Clusters(clusters.into_iter().collect()));
         site
     }
 
     fn apply(&mut self, at: Time, change: Change) -> Applied {
         let applied = self.calendar.apply(change, At::given(at));
-        self.calendar.verify();
+        verify::verify(&self.calendar);
         applied
     }
 
@@ -47,17 +54,51 @@ impl Site {
     fn plan(&mut self, zero: Time, policy: Policy, packer: Packer, jobs: &[(u32, u32)]) -> Change {
         let shapes = jobs.iter().map(|&(processors, duration)| Shape { processors, duration });
         let options = Options::new(packer).effort(0.0005.try_into().unwrap());
-        let grid = Grid::new(self.calendar.clusters().cloned().collect());
+        let grid = Grid::new(model::clusters(&self.calendar).cloned().collect());
         let jobs = plan_batch(&self.calendar, &grid, zero, policy, options, shapes).unwrap();
         Change::Submit(jobs.into_iter().map(|job| (self.new_key(), job)).collect())
     }
 
-    fn reserve(&mut self, at: Time, cluster: &str, processors: u32, times: Range<Time>) -> JobKey {
-        let reservation =
-            Job::reservation(Resources::of_processors(processors), false, Slot::new(name(cluster), times));
-        let key = self.new_key();
-        self.apply(at, Change::Reserve(key, reservation, Replanning::default()));
+    fn new_reservation_key(&mut self) -> ReservationKey {
+        self.last_reservation += 1;
+        ReservationKey(self.last_reservation)
+    }
+
+    fn reserve(&mut self, at: Time, cluster: &str, processors: u32, times: Range<Time>) -> ReservationKey {
+        let key = self.new_reservation_key();
+        self.apply(at, Change::Reserve(key, reservation(cluster, processors, times), Replanning::default()));
         key
+    }
+
+    fn heartbeat(&mut self, at: Time, cluster: &str, valid_for: u32) {
+        self.apply(at, heartbeat(at, cluster, valid_for));
+    }
+
+    fn submit_job(&mut self, at: Time, job: Job) -> i64 {
+        let key = self.new_key();
+        self.apply(at, Change::Submit(vec![(key, job)]));
+        key.0
+    }
+
+    fn submit(&mut self, at: Time, processors: u32, duration: u32) -> i64 {
+        self.submit_job(at, single(processors, duration, at))
+    }
+
+    /// Submits a job that fits at once, and starts it.
+    #[track_caller]
+    fn run(&mut self, at: Time, processors: u32, duration: u32) -> i64 {
+        let job = self.submit(at, processors, duration);
+        assert_eq!(self.block(job).start, at);
+        self.tell(at, job, Report::of(State::Running));
+        job
+    }
+
+    /// Submits a job that is booked for exactly `start`.
+    #[track_caller]
+    fn submit_for(&mut self, start: Time, processors: u32, duration: u32) -> i64 {
+        let job = self.submit_job(0, single(processors, duration, start));
+        assert_eq!(self.block(job).start, start);
+        job
     }
 
     fn tell_all(
@@ -83,7 +124,7 @@ impl Site {
     }
 
     fn job(&self, job: i64) -> &Job {
-        &self.calendar.jobs[&JobKey(job)]
+        self.calendar.job(JobKey(job)).unwrap()
     }
 
     fn block(&self, job: i64) -> Block {
@@ -95,8 +136,31 @@ impl Site {
     }
 
     fn starts(&self) -> Vec<Time> {
-        self.calendar.jobs.values().map(|job| job.block().start).collect()
+        self.calendar.jobs_in(..).map(|(_, job)| job.block().start).collect()
     }
+}
+
+fn one_cluster() -> Site {
+    Site::new([Cluster::new("a", 8)])
+}
+
+fn single(processors: u32, duration: u32, not_before: Time) -> Job {
+    Job::new(JobSpec::single(Resources::of_processors(processors), duration, not_before))
+}
+
+fn only_on(clusters: &[&str], mut job: Job) -> Job {
+    job.spec.clusters = Some(clusters.iter().copied().collect::<ClusterList>());
+    job
+}
+
+fn reservation(cluster: &str, processors: u32, times: Range<Time>) -> Reservation {
+    let needs = Resources::of_processors(processors);
+    Reservation { id: name("repair"), needs, is_whole: false, slot: Slot::new(name(cluster), times) }
+}
+
+fn heartbeat(at: Time, cluster: &str, valid_for: u32) -> Change {
+    let valid_until = at + Time::from(valid_for);
+    Change::Heartbeat(name(cluster), Heartbeat { valid_for, valid_until, has_run_out: false, is_replayed: false })
 }
 
 fn running(started_at: Time, expected_end: Option<Time>) -> Report {
@@ -108,7 +172,7 @@ fn ended(ended_at: Time) -> Report {
 }
 
 fn by(claimant: &str, report: Report) -> Report {
-    Report { details: Details { claimant: Some(name(claimant)), ..Details::default() }, ..report }
+    Report { claimant: Some(name(claimant)), ..report }
 }
 
 fn returned(how: Return) -> Report {
@@ -120,29 +184,34 @@ fn named_by(change: &Change) -> Vec<JobKey> {
     match change {
         Change::Submit(jobs) => jobs.iter().map(|&(key, _)| key).collect(),
         Change::Reports(reports, _) => reports.iter().map(|&(key, _)| key).collect(),
-        Change::Cancel(key) | Change::Reserve(key, ..) => vec![*key],
-        Change::Remove(keys) => keys.clone(),
-        Change::Heartbeat(..) | Change::Clusters(_) | Change::RemoveCluster(_) | Change::Tick => Vec::new(),
+        Change::Cancel(keys) | Change::Remove(keys) => keys.clone(),
+        _ => Vec::new(),
     }
 }
 
 /// What a service that has just started loads of `stored` for a change.
 fn loaded_for(stored: &Calendar, change: &Change, at: Time) -> Calendar {
-    let (mut calendar, named) = (Calendar::default(), named_by(change));
+    let mut calendar = Calendar::default();
     calendar.load_clock(stored.clock());
-    stored.clusters().for_each(|cluster| calendar.load_cluster(&name(&cluster.name), Some(cluster.clone())));
+    model::clusters(stored).for_each(|cluster| calendar.load_cluster(&name(&cluster.name), Some(cluster.clone())));
+    let named = named_by(change);
     let mut loaded_from = Time::MAX;
     loop {
         for (key, job) in stored.jobs_in(..) {
-            if named.contains(&key) {
+            if named.contains(&key) || job.matters_after(loaded_from) {
                 calendar.load_job(key, Some(job.clone()));
-            } else if job.matters_after(loaded_from) {
-                calendar.load_job(key, Some(Job { reported: None, ..job.clone() }));
             }
         }
-        match calendar.history_needed(change, at) {
-            needed_from if needed_from < loaded_from => loaded_from = needed_from,
-            _ => return calendar,
+        for (&key, reservation) in stored.bookings.reservations() {
+            let is_named = matches!(change, Change::Reserve(it, ..) | Change::RemoveReservation(it) if *it == key);
+            if is_named || reservation.slot.end > loaded_from {
+                calendar.load_reservation(key, Some(reservation.clone()));
+            }
         }
+        let needed_from = calendar.history_needed(change, at);
+        if needed_from >= loaded_from {
+            return calendar;
+        }
+        loaded_from = needed_from;
     }
 }

@@ -1,42 +1,16 @@
 //! The rules of single jobs.
 
 use super::*;
-
-fn one_cluster() -> Site {
-    Site::new([Cluster::new("a", 8)])
-}
+use crate::scheduling::Resource;
 
 impl Site {
-    fn submit_job(&mut self, at: Time, job: Job) -> i64 {
-        let key = self.new_key();
-        self.apply(at, Change::Submit(vec![(key, job)]));
-        key.0
+    fn reason(&mut self, job: i64) -> Wait {
+        self.calendar.reason_to_wait(&self.job(job).clone(), self.calendar.clock().time)
     }
+}
 
-    fn submit(&mut self, at: Time, processors: u32, duration: u32) -> i64 {
-        self.submit_job(at, Job::single(Resources::of_processors(processors), duration, at))
-    }
-
-    /// Submits a job that fits at once, and starts it.
-    #[track_caller]
-    fn run(&mut self, at: Time, processors: u32, duration: u32) -> i64 {
-        let job = self.submit(at, processors, duration);
-        assert_eq!(self.block(job).start, at);
-        self.tell(at, job, Report::of(State::Running));
-        job
-    }
-
-    /// Submits a job that is booked for exactly `start`.
-    #[track_caller]
-    fn submit_for(&mut self, start: Time, processors: u32, duration: u32) -> i64 {
-        let job = self.submit_job(0, Job::single(Resources::of_processors(processors), duration, start));
-        assert_eq!(self.block(job).start, start);
-        job
-    }
-
-    fn reason(&mut self, job: i64) -> String {
-        self.calendar.reason_to_wait(&self.job(job).clone(), self.calendar.now())
-    }
+fn needing(processors: u32, memory: u64, gpus: u32, duration: u32) -> Job {
+    Job::new(JobSpec::single(Resources::new(processors, memory, gpus), duration, 0))
 }
 
 #[test]
@@ -63,14 +37,15 @@ fn a_job_slides_forward_over_its_own_slot() {
 #[test]
 fn the_reason_names_what_is_short() {
     let mut site = Site::new([Cluster { memory: Some(1000), gpus: 2, ..Cluster::new("a", 8) }]);
-    let mut submit =
-        |processors, memory, gpus| site.submit_job(0, Job::single(Resources::new(processors, memory, gpus), 50, 0));
+    let mut submit = |processors, memory, gpus| site.submit_job(0, needing(processors, memory, gpus, 50));
     let jobs = [submit(1, 600, 2), submit(1, 0, 1), submit(1, 500, 0), submit(8, 0, 0)];
+    let short_of =
+        |resource, needed, booked, capacity| Wait::Resource { cluster: name("a"), resource, needed, booked, capacity };
     let reasons = [
-        "due: waiting for a to start it",
-        "waiting for 1 GPU: all 2 of a are booked",
-        "waiting for 500 MiB of memory: 600 of the 1000 of a are booked",
-        "waiting for 8 processors: 1 of the 8 of a are booked",
+        Wait::Due(name("a")),
+        short_of(Resource::Gpus, 1, 2, 2),
+        short_of(Resource::Memory, 500, 600, 1000),
+        short_of(Resource::Processors, 8, 1, 8),
     ];
     assert_eq!(jobs.map(|job| site.reason(job)), reasons);
 }
@@ -79,14 +54,9 @@ fn the_reason_names_what_is_short() {
 fn a_job_that_no_cluster_could_hold_is_told_what_is_short() {
     let gpu = Cluster { gpus: 2, max_duration: Some(100), drained: true, ..Cluster::new("gpu", 4) };
     let site = Site::new([Cluster::new("wide", 64), gpu]);
-    let admit = |processors, gpus, duration| {
-        site.calendar.admit(&Job::single(Resources::new(processors, 0, gpus), duration, 0))
-    };
+    let admit = |processors, gpus, duration| site.calendar.admit(&needing(processors, 0, gpus, duration));
     assert_eq!(admit(4, 2, 100), Ok(()));
-    assert_eq!(
-        admit(5, 1, 100),
-        Err(Unrunnable::TooLarge { resource: crate::scheduling::Resource::Gpus, needed: 1, most: 0 })
-    );
+    assert_eq!(admit(5, 1, 100), Err(Unrunnable::TooLarge { resource: Resource::Gpus, needed: 1, most: 0 }));
     assert_eq!(admit(4, 1, 101), Err(Unrunnable::TooLong { duration: 101, longest: 100 }));
 }
 
@@ -130,7 +100,7 @@ fn a_late_retry_plans_nothing_in_the_past() {
 
 #[test]
 fn a_past_log_can_be_replayed_on_clusters_that_were_added_today() {
-    let mut site = Site { calendar: Calendar::default(), next_key: 0 };
+    let mut site = Site::default();
     site.calendar.apply(Change::Clusters(vec![Cluster::new("a", 8), Cluster::new("b", 8)]), At::wall_clock(1_000_000));
     site.calendar.apply(Change::RemoveCluster(name("b")), At::wall_clock(1_000_001));
     let first = site.run(500, 8, 100);
@@ -140,25 +110,17 @@ fn a_past_log_can_be_replayed_on_clusters_that_were_added_today() {
 }
 
 #[test]
-fn jobs_go_back_to_their_promises_when_a_reservation_is_deleted() {
-    let mut site = one_cluster();
-    site.run(0, 8, 1000);
-    let job = site.submit_for(1000, 8, 100);
-    let mistake = site.reserve(0, "a", 8, 1000..1_000_000);
-    assert_eq!(site.block(job).start, 1_000_000);
-    site.apply(5, Change::Remove(vec![mistake]));
-    assert_eq!(site.block(job).start, 1000);
-}
-
-#[test]
 fn waiting_jobs_leave_an_offline_cluster_and_claimed_ones_stay() {
     let mut site = one_cluster();
-    site.apply(0, Change::Heartbeat(name("a"), 60));
+    site.heartbeat(0, "a", 60);
     let (claimed, waiting) = (site.submit(0, 4, 1000), site.submit(0, 4, 1000));
     site.tell(0, claimed, Report::of(State::Queued));
     site.apply(60, Change::Tick);
     assert_eq!([site.cluster(claimed), site.cluster(waiting)], [Some("a"), None]);
-    assert_eq!(site.reason(waiting), "waiting for a cluster: a is offline");
+    assert_eq!(
+        site.reason(waiting),
+        Wait::ClosedCluster { cluster: name("a"), closure: Closure::Offline, has_others: false }
+    );
     site.apply(70, Change::Clusters(vec![Cluster::new("b", 4)]));
     assert_eq!(
         (site.cluster(waiting), site.block(waiting).start, site.job(waiting).promised_start),
@@ -181,12 +143,13 @@ fn a_claimed_job_takes_freed_room_on_a_drained_cluster() {
 #[test]
 fn an_outage_gives_online_clusters_their_time_again() {
     let mut site = Site::new([Cluster::new("a", 8), Cluster::new("b", 8)]);
-    site.apply(0, Change::Heartbeat(name("a"), 60));
-    site.apply(0, Change::Heartbeat(name("b"), 0));
+    site.heartbeat(0, "a", 60);
+    site.heartbeat(0, "b", 0);
     assert_eq!(site.calendar.renew_heartbeats(1000), [name("a")]);
-    let online = [1059, 1060]
-        .map(|at| (site.apply(at, Change::Tick), site.calendar.clusters().filter(|it| it.is_online()).count()).1);
-    assert_eq!(online, [1, 0]);
+    for (at, online) in [(1059, 1), (1060, 0)] {
+        site.apply(at, Change::Tick);
+        assert_eq!(model::clusters(&site.calendar).filter(|cluster| cluster.is_online()).count(), online);
+    }
 }
 
 #[test]
@@ -210,7 +173,7 @@ fn a_refused_job_tries_each_cluster_once() {
     assert_eq!(site.rejection(2, job, by("one", Report::of(State::Queued))), ReportError::FormerClaimant);
     site.tell(2, job, by("two", Report::of(State::Queued)));
     site.tell(3, job, by("one", returned(Return::Refused)));
-    assert_eq!(site.job(job).state, State::Queued);
+    assert_eq!(site.job(job).state(), State::Queued);
     site.tell(4, job, by("two", returned(Return::Refused)));
     assert_eq!(site.job(job).outcome(), Some(Outcome::Refused));
 }
@@ -221,51 +184,11 @@ fn a_claimed_job_that_is_cancelled_holds_its_room_until_it_is_returned_or_ends()
         let mut site = one_cluster();
         let (claimed, next) = (site.submit(0, 8, 1000), site.submit(0, 8, 1000));
         site.tell(0, claimed, Report::of(State::Queued));
-        assert_eq!(site.apply(0, Change::Cancel(JobKey(claimed))).transitions, []);
+        assert_eq!(site.apply(0, Change::Cancel(vec![JobKey(claimed)])).transitions, []);
         assert!(site.block(next).start >= 1000);
         site.tell(30, claimed, last_word);
         assert_eq!((site.job(claimed).outcome(), site.block(next).start), (Some(Outcome::Cancelled), 30));
     }
-}
-
-#[test]
-fn reports_give_the_same_job_in_any_order() {
-    let with = |details, report| Report { details, ..report };
-    let reports = [
-        with(Details { external_id: Some(name("7")), ..Details::default() }, running(300, None)),
-        with(Details { outcome: Some(Outcome::Lost), ..Details::default() }, ended(700)),
-        with(Details { exit_code: Some(3), ..Details::default() }, ended(800)),
-    ];
-    for order in [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]] {
-        let mut site = one_cluster();
-        let job = site.submit(0, 1, 1000);
-        order.iter().for_each(|&nth| drop(site.tell_all(900, [(job, reports[nth].clone())], Replanning::default())));
-        let Details { outcome, exit_code, external_id, .. } = site.job(job).reported.clone().unwrap().details;
-        let found = (site.block(job).start, site.block(job).end, outcome, exit_code, external_id);
-        assert_eq!(found, (300, 800, Some(Outcome::Failed), Some(3), Some(name("7"))), "{order:?}");
-    }
-}
-
-#[test]
-fn a_cancelled_job_has_one_outcome_whichever_end_arrives_first() {
-    let lost = Report { details: Details { outcome: Some(Outcome::Lost), ..Details::default() }, ..ended(50) };
-    for reports in [[lost.clone(), ended(50)], [ended(50), lost]] {
-        let mut site = one_cluster();
-        let job = site.run(0, 1, 1000);
-        site.apply(10, Change::Cancel(JobKey(job)));
-        site.tell_all(60, reports.map(|report| (job, report)), Replanning::default());
-        assert_eq!(site.job(job).outcome(), Some(Outcome::Cancelled));
-    }
-}
-
-#[test]
-fn a_later_end_keeps_the_start_of_a_job_that_had_ended_as_it_started() {
-    let mut site = one_cluster();
-    let job = site.submit(0, 1, 1000);
-    site.tell(900, job, running(300, None));
-    site.tell(900, job, ended(300));
-    site.tell(900, job, ended(800));
-    assert_eq!((site.block(job).start, site.block(job).end), (300, 800));
 }
 
 #[test]
@@ -297,7 +220,7 @@ fn batches_jobs_that_are_held_up_side_by_side_pass_the_delay_on_once() {
     site.tell_all(0, [(0, running(0, None)), (2, running(0, None))], Replanning::default());
     site.book(120, Policy::Algorithm2, Packer::Arrival, &[(7, 30), (3, 60)]);
     site.run(1, 4, 119);
-    let wide = site.submit_job(1, Job::single(Resources::of_processors(10), 100, 180));
+    let wide = site.submit_job(1, single(10, 100, 180));
     assert_eq!(site.block(wide).start, 180);
     site.apply(130, Change::Tick);
     assert_eq!([3, 4, wide].map(|job| site.block(job).start), [180, 180, 240]);
@@ -329,13 +252,11 @@ fn a_restart_still_finds_the_batchs_job_that_a_late_job_has_held_up() {
 }
 
 #[test]
-fn a_correction_can_be_repeated_after_a_change_of_speed() {
+fn a_mirror_shrinks_with_its_cluster() {
     let mut site = one_cluster();
-    let job = site.submit(0, 8, 1000);
-    site.tell(0, job, Report::of(State::Queued));
-    site.apply(0, Change::Clusters(vec![Cluster { speed: 2.0.try_into().unwrap(), ..Cluster::new("a", 8) }]));
-    for _ in 0..2 {
-        site.tell(0, job, Report { is_correction: true, ..running(0, None) });
-        assert_eq!(site.block(job).end, 500);
-    }
+    let key = site.new_reservation_key();
+    let mirror = Reservation { id: name("dispatch:others"), ..reservation("a", 6, 0..1000) };
+    site.apply(0, Change::Reserve(key, mirror, Replanning::default()));
+    site.apply(0, Change::Clusters(vec![Cluster::new("a", 4)]));
+    assert_eq!(site.calendar.reservation(key).unwrap().block(), Block { left: 0, right: 4, start: 0, end: 1000 });
 }

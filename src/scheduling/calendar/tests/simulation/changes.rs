@@ -18,7 +18,7 @@ impl Simulation<'_> {
         let (kind, change) = match self.rng.u8(..40) {
             0..14 if backlog < MAX_BACKLOG && self.rng.u8(..4) < self.batch_share => ("batches", self.batch()),
             0..14 if backlog < MAX_BACKLOG => ("submissions", self.single_jobs()),
-            14 | 15 => ("cancellations", self.any_job(|job| job.state != State::Reserved).map(Change::Cancel)),
+            14 | 15 => ("cancellations", self.cancellation()),
             16 | 17 => ("reservations", self.reservation()),
             18 | 19 => ("removals", self.removal()),
             20 => ("heartbeats", self.heartbeat()),
@@ -30,12 +30,19 @@ impl Simulation<'_> {
         };
         self.tally.count(kind, change.is_some());
         let Some(change) = change else { return };
+        // What a step of the clock does to batches cannot be taken back.
+        if !self.is_punctual && self.batch_share == 0 && self.one_in(20) {
+            self.tally.count("steps of the clock", true);
+            let future = At { time: self.now + self.pick([30, 500, 100_000]), is_given: self.rng.bool() };
+            self.apply(change, future);
+            return self.apply(Change::Tick, At::wall_clock(self.now));
+        }
         let is_late = !self.is_punctual && matches!(change, Change::Reports(..)) && self.one_in(8);
         self.tally.count("reports with an earlier at", is_late);
-        let at = match self.rng.u64(..40) {
-            seconds if is_late => At::given(self.now - seconds),
-            0..10 => At::wall_clock(self.now),
-            _ => At::given(self.now),
+        let at = if is_late {
+            At::given(self.now - self.rng.u64(..40))
+        } else {
+            At { time: self.now, is_given: !self.one_in(4) }
         };
         self.apply(change, at);
     }
@@ -53,8 +60,21 @@ impl Simulation<'_> {
         self.rng.choice(wanted.map(|(key, _)| key).collect::<Vec<_>>())
     }
 
+    fn any_reservation(&mut self, is_wanted: impl Fn(&Reservation) -> bool) -> Option<(ReservationKey, Reservation)> {
+        let wanted = self.site.calendar.bookings.reservations().iter().filter(|(_, it)| is_wanted(it));
+        self.rng.choice(wanted.map(|(&key, it)| (key, it.clone())).collect::<Vec<_>>())
+    }
+
+    fn cancellation(&mut self) -> Option<Change> {
+        let mut keys = vec![self.any_job(|_| true)?];
+        if self.one_in(3) {
+            keys.extend(self.any_job(|_| true));
+        }
+        Some(Change::Cancel(keys))
+    }
+
     fn any_cluster(&mut self) -> Option<Cluster> {
-        self.rng.choice(self.site.calendar.clusters().collect::<Vec<_>>()).cloned()
+        self.rng.choice(model::clusters(&self.site.calendar).collect::<Vec<_>>()).cloned()
     }
 
     /// Round durations make jobs end just as others start.
@@ -73,7 +93,7 @@ impl Simulation<'_> {
             let (processors, duration) = self.shape();
             let not_before = self.now + if self.one_in(3) { self.rng.u64(..200) } else { 0 };
             let clusters = self.one_in(4).then(|| CLUSTER_NAMES.into_iter().filter(|_| self.rng.bool()).collect());
-            let job = Job { clusters, ..Job::single(self.needs(processors), duration, not_before) };
+            let job = Job::new(JobSpec { clusters, ..JobSpec::single(self.needs(processors), duration, not_before) });
             if self.site.calendar.admit(&job).is_ok() {
                 jobs.push((self.site.new_key(), job));
             }
@@ -85,8 +105,9 @@ impl Simulation<'_> {
         self.any_cluster()?;
         self.apply_now(Change::Tick);
         let jobs: Vec<_> = (0..self.rng.u8(1..6)).map(|_| self.shape()).collect();
-        let (zero, policy, packer) =
-            (self.now + self.pick([0, 0, 10, 60]), self.pick(Policy::ALL), self.pick(Packer::ALL));
+        let zero = self.now + self.pick([0, 0, 10, 60]);
+        let policy = self.pick(Policy::ALL);
+        let packer = self.pick(Packer::ALL);
         Some(self.site.plan(zero, policy, packer, &jobs))
     }
 
@@ -97,42 +118,46 @@ impl Simulation<'_> {
     /// A new one, or one that replaces another. A punctual site reserves only behind all that is booked.
     fn reservation(&mut self) -> Option<Change> {
         let cluster = self.any_cluster()?;
-        let booked_until =
-            self.site.calendar.holding_on(&cluster.name).map(|(.., slot)| slot.end).fold(self.now, Time::max);
+        let bookings = model::bookings_on(&self.site.calendar, &cluster.name);
+        let booked_until = bookings.iter().map(|(_, it)| it.slot.end).fold(self.now, Time::max);
         let start = if self.is_punctual { booked_until } else { self.now - 30 } + self.rng.u64(..300);
         let mut slot = Slot::new(name(&cluster.name), start..start + self.rng.u64(1..150));
         let is_whole = self.one_in(3);
         let processors = if is_whole { cluster.processors } else { self.rng.u32(1..=cluster.processors) };
         let needs = Some(self.needs(processors)).filter(|needs| needs.fits(cluster.capacity()))?;
 
-        let replaced = self.any_job(|job| job.state == State::Reserved && job.cluster() == Some(&slot.cluster));
-        let replaced = replaced.filter(|_| self.rng.bool());
-        if let Some(old) = replaced.map(|key| self.site.block(key.0)) {
-            slot.first_processor = old.left.min(cluster.processors - processors);
+        let replaced = if self.rng.bool() { self.any_reservation(|it| it.slot.cluster == slot.cluster) } else { None };
+        if let Some((_, old)) = &replaced {
+            slot.first_processor = old.slot.first_processor.min(cluster.processors - processors);
             if !self.is_punctual && self.rng.bool() {
-                (slot.start, slot.end) = (old.start, old.end + self.rng.u64(..20));
+                slot.start = old.slot.start;
+                slot.end = old.slot.end + self.rng.u64(..20);
             }
         }
-        let key = replaced.unwrap_or_else(|| self.site.new_key());
-        Some(Change::Reserve(key, Job::reservation(needs, is_whole, slot), self.replanning()))
+        let key = replaced.map_or_else(|| self.site.new_reservation_key(), |(key, _)| key);
+        let id = name(self.pick(["repair", "dispatch:others"]));
+        Some(Change::Reserve(key, Reservation { id, needs, is_whole, slot }, self.replanning()))
     }
 
     fn removal(&mut self) -> Option<Change> {
-        let keys = [self.any_job(|job| job.state == State::Reserved), self.any_job(|job| job.kind == Kind::OfBatch)];
-        let keys: Vec<_> = keys.into_iter().flatten().collect();
-        (!keys.is_empty()).then_some(Change::Remove(keys))
+        if self.rng.bool() {
+            return Some(Change::RemoveReservation(self.any_reservation(|_| true)?.0));
+        }
+        Some(Change::Remove(vec![self.any_job(|job| !job.is_single())?]))
     }
 
     fn heartbeat(&mut self) -> Option<Change> {
-        let offline = self.site.calendar.clusters().find(|cluster| !cluster.is_online()).cloned();
+        let offline = model::clusters(&self.site.calendar).find(|cluster| !cluster.is_online()).cloned();
         let valid_for = if self.is_punctual || offline.is_some() { 1_000_000 } else { self.pick([0, 45, 200]) };
-        Some(Change::Heartbeat(name(&offline.or(self.any_cluster())?.name), valid_for))
+        Some(heartbeat(self.now, &offline.or(self.any_cluster())?.name, valid_for))
     }
 
     /// Whether the service would refuse to shrink or delete a cluster.
     fn is_in_use(&self, cluster: &Cluster) -> bool {
-        let stays = |job: &Job| job.state.is_claimed() || (!job.is_single() && job.matters_after(self.now));
-        self.site.calendar.holding_on(&cluster.name).any(|(_, job, _)| stays(job))
+        let calendar = &self.site.calendar;
+        let stays = |job: &Job| job.state().is_claimed() || (!job.is_single() && job.matters_after(self.now));
+        calendar.jobs_on(&cluster.name).any(|(_, job)| stays(job))
+            || calendar.reservations_on(&cluster.name).any(|it| !it.is_mirror() && it.slot.end > self.now)
     }
 
     fn change_of_cluster(&mut self) -> Option<Change> {
@@ -159,17 +184,19 @@ impl Simulation<'_> {
     }
 
     fn deletion_of_cluster(&mut self) -> Option<Change> {
-        let unused = self.site.calendar.clusters().find(|cluster| !self.is_in_use(cluster))?;
+        let unused = model::clusters(&self.site.calendar).find(|cluster| !self.is_in_use(cluster))?;
         Some(Change::RemoveCluster(name(&unused.name)))
     }
 
     /// Most are of jobs that are due or claimed.
     fn reports(&mut self) -> Change {
-        let (now, mut reports) = (self.now, BTreeMap::new());
+        let now = self.now;
+        let mut reports = BTreeMap::new();
         for _ in 0..self.rng.u8(..5) {
             let takes_any = self.one_in(4);
-            let is_current = |job: &Job| job.state < State::Ended && job.matters_after(now) && job.block().start <= now;
-            let Some(key) = self.any_job(|job| job.state != State::Reserved && (takes_any || is_current(job))) else {
+            let is_current =
+                |job: &Job| job.state() < State::Ended && job.matters_after(now) && job.block().start <= now;
+            let Some(key) = self.any_job(|job| takes_any || is_current(job)) else {
                 continue;
             };
             let job = self.site.job(key.0).clone();
@@ -181,7 +208,7 @@ impl Simulation<'_> {
     /// What was planned, or an earlier end.
     fn punctual_report(&mut self, job: &Job) -> Report {
         let Block { start, end, .. } = job.block();
-        match job.state {
+        match job.state() {
             State::Ended => Report::of(State::Waiting),
             _ if start > self.now && job.is_single() => Report::of(State::Queued),
             _ if start > self.now || job.slot.is_none() => Report::of(State::Waiting),
@@ -194,7 +221,7 @@ impl Simulation<'_> {
         let Block { start, end, .. } = job.block();
         let [earlier, lately] = [60, 20].map(|most| self.now - self.rng.u64(..most));
         let claimant = self.pick(["one", "one", "one", "two", "three"]);
-        let mut report = match (job.state, self.rng.u8(..10)) {
+        let mut report = match (job.state(), self.rng.u8(..10)) {
             (State::Waiting, 1..4) | (_, 0) => by(claimant, Report::of(State::Queued)),
             (State::Queued, 1..4) => by(claimant, returned(self.pick([Return::ForNow, Return::Refused]))),
             (State::Waiting | State::Queued, 4..7) | (_, 1) => Report::of(State::Running),
@@ -204,7 +231,7 @@ impl Simulation<'_> {
             _ => Report { started_at: self.one_in(3).then_some(earlier), ..ended(lately) },
         };
         report.cluster = self.one_in(12).then(|| name(self.pick(CLUSTER_NAMES)));
-        report.details.exit_code = self.pick([None, Some(0), Some(1)]);
+        report.exit_code = self.pick([None, Some(0), Some(1)]);
         Report { is_correction: self.one_in(10), ..report }
     }
 }

@@ -1,7 +1,9 @@
 //! Random changes of every kind, with the rules checked after each. `SIMULATION_SEEDS=1000..2000` runs other seeds.
 
+mod batch_delays;
 mod changes;
-mod delays;
+mod places;
+mod reordering;
 mod rules;
 
 use std::collections::BTreeMap;
@@ -49,25 +51,32 @@ impl Drop for Step<'_> {
         }
         let describe = |job: Option<&Job>| match job.map(|job| (job, &job.slot)) {
             Some((job, Some(Slot { cluster, start, end, slack, first_processor }))) => {
-                format!("{:?} on {cluster} #{first_processor} {start}..{end}+{slack}", job.state)
+                format!("{:?} on {cluster} #{first_processor} {start}..{end}+{slack}", job.state())
             }
-            _ => format!("{:?}", job.map(|job| job.state)),
+            _ => format!("{:?}", job.map(|job| job.state())),
         };
-        println!("from {}, at {:?}: {:?}", self.before.now(), self.at, self.change);
-        self.after.clusters().for_each(|cluster| println!("{cluster:?}"));
+        println!("from {}, at {:?}: {:?}", self.before.clock().time, self.at, self.change);
+        model::clusters(self.after).for_each(|cluster| println!("{cluster:?}"));
         for (key, old, new) in self.jobs() {
-            let Some(Job { kind, needs, promised_start, .. }) = new.or(old) else { continue };
+            let Some(Job { spec: JobSpec { kind, needs, .. }, promised_start, place, .. }) = new.or(old) else {
+                continue;
+            };
             let becomes = if old == new { String::new() } else { format!(" => {}", describe(new)) };
-            println!("{} {kind:?} {needs:?} promised {promised_start:?}: {}{becomes}", key.0, describe(old));
+            println!("{} {kind:?} {needs:?} promised {promised_start:?}: {}{becomes} {place:?}", key.0, describe(old));
         }
+        self.after.bookings.reservations().values().for_each(|reservation| println!("{reservation:?}"));
     }
 }
 
 impl Step<'_> {
-    /// Each job and reservation, as it was and as it is.
+    fn now(&self) -> Time {
+        self.after.clock().time
+    }
+
+    /// Each job, as it was and as it is.
     fn jobs(&self) -> impl Iterator<Item = (JobKey, Option<&Job>, Option<&Job>)> {
-        let new = self.after.jobs.keys().filter(|key| !self.before.jobs.contains_key(key));
-        self.before.jobs.keys().chain(new).map(|&key| (key, self.before.job(key), self.after.job(key)))
+        let new = self.after.jobs_in(..).filter(|&(key, _)| self.before.job(key).is_none());
+        self.before.jobs_in(..).chain(new).map(|(key, _)| (key, self.before.job(key), self.after.job(key)))
     }
 
     fn replanning(&self) -> Replanning {
@@ -81,6 +90,8 @@ impl Step<'_> {
 struct Simulation<'a> {
     rng: Rng,
     site: Site,
+    /// A second calendar, which reads what the first has altered.
+    replica: Calendar,
     now: Time,
     /// Whether every job starts when it is due and ends in time, and no cluster loses room.
     is_punctual: bool,
@@ -94,12 +105,14 @@ impl Simulation<'_> {
         let before = self.site.calendar.clone();
         let applied = self.site.calendar.apply(change.clone(), at);
         let step = Step { before: &before, change: &change, at, applied: &applied, after: &self.site.calendar };
-        step.after.verify();
+        verify::verify(step.after);
         step.check_jobs(self.tally);
-        step.check_delays(self.tally);
-        step.check_order_of_booking(self.tally);
+        step.check_places(self.tally);
+        step.check_delays_of_batches(self.tally);
+        step.check_order_of_booking();
         step.check_repeat(self.tally);
         step.check_fresh_load(self.tally);
+        step.check_replica(&mut self.replica);
         if self.is_punctual {
             step.check_that_no_promise_breaks(self.tally);
         }
@@ -114,7 +127,7 @@ impl Simulation<'_> {
         loop {
             let awaited = self.site.calendar.jobs_in(..).filter(|(_, job)| job.awaits_report() && job.slot.is_some());
             let next_report = |job: &Job| match job.block() {
-                Block { end, .. } if job.state == State::Running => (end, ended(end)),
+                Block { end, .. } if job.state() == State::Running => (end, ended(end)),
                 Block { start, .. } => (start, Report::of(State::Running)),
             };
             let mut reports: Vec<_> = awaited.map(|(key, job)| (key, next_report(job))).collect();
@@ -145,24 +158,36 @@ impl Simulation<'_> {
 
     /// Some jobs that no longer matter stay, for late reports to name.
     fn forget_old_history(&mut self) {
-        let is_old = |job: &Job| !job.awaits_report() && job.block().end.max(job.not_before) + HISTORY < self.now;
+        let is_old = |job: &Job| !job.awaits_report() && job.block().end.max(job.spec.not_before) + HISTORY < self.now;
         let old: Vec<_> = self.site.calendar.jobs_in(..).filter(|(_, job)| is_old(job)).map(|(key, _)| key).collect();
-        old.into_iter().for_each(|key| self.site.calendar.load_job(key, None));
+        let mut old_reservations = self.site.calendar.bookings.reservations().clone();
+        old_reservations.retain(|_, reservation| reservation.slot.end + HISTORY < self.now);
+        for calendar in [&mut self.site.calendar, &mut self.replica] {
+            old.iter().for_each(|&key| calendar.load_job(key, None));
+            old_reservations.keys().for_each(|&key| calendar.load_reservation(key, None));
+        }
     }
 }
 
+pub(super) fn seeds(usual: Range<u64>) -> Range<u64> {
+    let Ok(seeds) = std::env::var("SIMULATION_SEEDS") else { return usual };
+    let (first, end) = seeds.split_once("..").expect("SIMULATION_SEEDS is a range, like 0..100");
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
 fn simulate(usual_seeds: Range<u64>, is_punctual: bool) -> Tally {
-    let chosen = std::env::var("SIMULATION_SEEDS").ok().map(|seeds| {
-        let (first, end) = seeds.split_once("..").expect("SIMULATION_SEEDS is a range, like 0..100");
-        first.parse().unwrap()..end.parse().unwrap()
-    });
     let mut tally = Tally::default();
-    let failed = chosen.unwrap_or(usual_seeds).filter(|&seed| {
-        let (rng, site, batch_share) =
-            (Rng::with_seed(seed), Site::new(changes::grid()), [0, 1, 2, 4][seed as usize % 4]);
-        let mut simulation = Simulation { rng, site, now: 1000, is_punctual, batch_share, tally: &mut tally };
+    let failed = seeds(usual_seeds).filter(|&seed| {
+        let rng = Rng::with_seed(seed);
+        let site = Site::new(changes::grid());
+        let replica = site.calendar.clone();
+        let batch_share = [0, 1, 2, 4][seed as usize % 4];
+        let mut simulation = Simulation { rng, site, replica, now: 1000, is_punctual, batch_share, tally: &mut tally };
         let has_failed = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| simulation.run())).is_err();
-        has_failed.then(|| println!("seed {seed} has failed\n")).is_some()
+        if has_failed {
+            println!("seed {seed} has failed\n");
+        }
+        has_failed
     });
     assert_eq!(failed.take(12).collect::<Vec<_>>(), [0; 0], "these seeds have failed");
     tally
@@ -197,11 +222,13 @@ fn whatever_happens_the_rules_hold_and_every_delay_is_bounded() {
         ("jobs that left a cluster", 60),
         ("batches' jobs that moved up", 800),
         ("batches' jobs that were reassigned", 120),
-        ("jobs that could not be delayed at all", 12_000),
+        ("late jobs that went back", 200),
+        ("bounds on jobs that changed cluster", 70),
+        ("steps of the clock", 20),
+        ("batches' jobs that could not be delayed at all", 7000),
         ("delays of single jobs", 1200),
         ("delays of batches' jobs", 1200),
-        ("delays that reached their bound", 1200),
-        ("delays on a cluster that lost room", 1),
+        ("delays that reached their bound", 700),
         ("delays in order behind an unreported overrun", 400),
         ("displacements", 200),
         ("repeats", 700),

@@ -1,15 +1,14 @@
-//! The calendar's jobs in words: their names, what was submitted with them, and what was reported of them.
+//! What never changes of the calendar's jobs: their names, and what was submitted with them.
 
-use std::collections::HashMap;
-
-use super::keys::{BatchKey, batch_of, keys_of_batch};
-use super::sql::{ROWS_PER_DELETE, Row, Sql, Value, damaged};
-use super::{Session, StoreError, Transaction};
+use super::details::{list, outcome};
 use crate::formats::output::BookingLabel;
 use crate::formats::{Command, Metadata};
 use crate::name::Name;
-use crate::scheduling::Time;
-use crate::scheduling::calendar::{ClusterList, Details, Job, JobKey, Outcome, Reported, State};
+use crate::scheduling::calendar::{JobKey, Outcome, State};
+use crate::scheduling::{ClusterList, Time};
+use crate::store::keys::{BatchKey, batch_of, keys_of_batch};
+use crate::store::sql::{ROWS_PER_DELETE, Row, Sql, Value, damaged};
+use crate::store::{Session, StoreError, Transaction};
 
 /// What `batch` holds for a single job.
 const NO_BATCH: BatchKey = BatchKey(0);
@@ -41,8 +40,6 @@ pub(crate) struct JobRow {
     pub key: JobKey,
     pub name: JobName,
     pub submission: Submission,
-    pub reported: Reported,
-    pub refused_by: Option<ClusterList>,
 }
 
 impl JobRow {
@@ -53,7 +50,6 @@ impl JobRow {
             clusters.as_ref().map(ClusterList::as_lines),
             directory.as_deref(),
             metadata.as_ref().map(Metadata::as_str),
-            self.reported.details.output.as_deref(),
         ];
         texts.into_iter().flatten().map(str::len).sum::<usize>() + command.as_ref().map_or(0, Command::bytes)
     }
@@ -69,33 +65,15 @@ pub(crate) struct JobFilter {
     pub cluster: Option<Name>,
 }
 
-/// A deleted batch's rows stay for a while, but it has no id.
-const SELECT: &str = "SELECT number, slot, batches.id AS batch_id, job.id, owner, outcome, cancel_requested, \
-    has_start, claimant, exit_code, external_id, output, reason, former_claimants, refused_by, not_before, clusters, \
+/// A deleted batch's rows stay for a while, but it has no id. `+ 0` keeps the query off the index by batch.
+const SELECT: &str = "SELECT number, slot, batches.id AS batch_id, job.id, owner, not_before, clusters, \
     directory, command, coalesce(submitted_at, created_at) AS submitted_at, \
     coalesce(metadata, (SELECT metadata FROM jobs WHERE slot = job.slot)) AS metadata \
     FROM calendar_jobs AS job LEFT JOIN batches ON batches.batch = job.batch \
     WHERE (job.batch + 0 = 0 OR batches.id IS NOT NULL)";
 
-fn list(row: &Row, column: &str) -> Result<Option<ClusterList>, StoreError> {
-    Ok(row.get::<Option<&str>>(column)?.map(ClusterList::from_lines))
-}
-
-pub(super) fn outcome(row: &Row) -> Result<Option<Outcome>, StoreError> {
-    row.get::<Option<&str>>("outcome")?.map(|_| row.choice("outcome", &Outcome::ALL, Outcome::name)).transpose()
-}
-
 fn job_row(row: &Row) -> Result<JobRow, StoreError> {
     let command = row.get::<Option<&str>>("command")?.map(serde_json::from_str).transpose();
-    let details = Details {
-        claimant: row.get("claimant")?,
-        outcome: outcome(row)?,
-        exit_code: row.optional_number("exit_code")?,
-        external_id: row.get("external_id")?,
-        output: row.get("output")?,
-        reason: row.get("reason")?,
-    };
-    let former_claimants = row.get::<Option<&str>>("former_claimants")?.unwrap_or_default().lines();
     Ok(JobRow {
         number: row.get("number")?,
         key: row.get("slot")?,
@@ -108,13 +86,6 @@ fn job_row(row: &Row) -> Result<JobRow, StoreError> {
             command: command.map_err(|_| damaged("command"))?,
             metadata: row.get::<Option<&str>>("metadata")?.map(Metadata::trusted),
         },
-        reported: Reported {
-            details,
-            is_cancel_requested: row.flag("cancel_requested")?,
-            has_start: row.flag("has_start")?,
-            former_claimants: former_claimants.map(Name::trusted).collect(),
-        },
-        refused_by: list(row, "refused_by")?,
     })
 }
 
@@ -135,23 +106,16 @@ impl Session {
         let sql = Sql::new("SELECT slot, job.id, batches.id AS batch_id, owner, outcome, reason")
             .then("FROM calendar_jobs AS job LEFT JOIN batches ON batches.batch = job.batch WHERE slot IN (");
         let read = |row: &Row| {
-            let (id, batch, owner) = (row.get("id")?, row.get("batch_id")?, row.get("owner")?);
-            Ok((
-                row.get("slot")?,
-                BookingLabel { id, batch, owner, outcome: outcome(row)?, reason: row.get("reason")? },
-            ))
+            let label = BookingLabel {
+                id: row.get("id")?,
+                batch: row.get("batch_id")?,
+                owner: row.get("owner")?,
+                outcome: outcome(row)?,
+                reason: row.get("reason")?,
+            };
+            Ok((row.get("slot")?, label))
         };
         self.among(sql, keys, read).await
-    }
-
-    /// The `clusters` and `refused_by` of single jobs.
-    pub async fn cluster_lists(
-        &mut self,
-        keys: &[JobKey],
-    ) -> Result<HashMap<JobKey, [Option<ClusterList>; 2]>, StoreError> {
-        let sql = Sql::new("SELECT slot, clusters, refused_by FROM calendar_jobs WHERE slot IN (");
-        let read = |row: &Row| Ok((row.get("slot")?, [list(row, "clusters")?, list(row, "refused_by")?]));
-        Ok(self.among(sql, keys, read).await?.into_iter().collect())
     }
 
     /// The keys of the jobs with this id, in any batch or none.
@@ -166,14 +130,16 @@ impl Session {
         (number, key): (i64, JobKey),
         limit: usize,
     ) -> Result<Vec<JobRow>, StoreError> {
-        let (mut sql, open_state) = (Sql::new(SELECT), filter.state.filter(|&state| state != State::Ended));
+        let mut sql = Sql::new(SELECT);
+        let open_state = filter.state.filter(|&state| state != State::Ended);
+        let ended_state = filter.state.filter(|&state| state == State::Ended);
         // The first that is given chooses the index. Jobs that have not ended are few, however long the history.
         let conditions = [
             ("job.state", open_state.map(State::name)),
             ("owner", filter.owner.as_deref()),
             ("outcome", filter.outcome.map(Outcome::name)),
             ("cluster", filter.cluster.as_deref()),
-            ("job.state", filter.state.filter(|_| open_state.is_none()).map(State::name)),
+            ("job.state", ended_state.map(State::name)),
         ];
         let given = conditions.into_iter().filter_map(|(column, value)| Some((column, value?)));
         for (nth, (column, value)) in given.enumerate() {
@@ -187,12 +153,6 @@ impl Session {
             None => sql.then("AND number < ? ORDER BY number DESC").bind(number),
         };
         self.all(sql.then("LIMIT ?").bind(limit), job_row).await
-    }
-
-    /// How many jobs each of these owners has waiting, for those that have ever had any.
-    pub async fn waiting_by_owner(&mut self, owners: &[&Name]) -> Result<HashMap<Name, usize>, StoreError> {
-        let sql = Sql::new("SELECT owner, waiting FROM owners WHERE owner IN (");
-        Ok(self.among(sql, owners, |row| Ok((row.get("owner")?, row.number("waiting")?))).await?.into_iter().collect())
     }
 }
 
@@ -234,58 +194,12 @@ impl Transaction<'_> {
         self.insert((head, ""), rows, values).await
     }
 
-    /// Stores the jobs' states, clusters and [`Job::reported`]. No job may be given twice.
-    pub async fn save_reported(&mut self, jobs: &[(JobKey, &Job)]) -> Result<(), StoreError> {
-        let update = (
-            "UPDATE calendar_jobs SET state = new.column2, outcome = new.column3, cluster = new.column4, \
-                cancel_requested = new.column5, has_start = new.column6, claimant = new.column7, \
-                exit_code = new.column8, external_id = new.column9, output = new.column10, reason = new.column11, \
-                former_claimants = new.column12, refused_by = new.column13 FROM (",
-            ") AS new WHERE slot = new.column1",
-        );
-        let values = |&(key, job): &(JobKey, &Job)| -> [Value; 13] {
-            let Reported { details, is_cancel_requested, has_start, former_claimants } =
-                job.reported.as_deref().cloned().unwrap_or_default();
-            [
-                key.into(),
-                job.state.name().into(),
-                job.outcome().map(Outcome::name).into(),
-                job.cluster().map(|name| &**name).into(),
-                is_cancel_requested.into(),
-                has_start.into(),
-                details.claimant.as_deref().into(),
-                Value::Integer(details.exit_code.map(i64::from)),
-                details.external_id.as_deref().into(),
-                details.output.into(),
-                details.reason.as_deref().into(),
-                Some(former_claimants.join("\n")).filter(|lines| !lines.is_empty()).into(),
-                job.refused_by.as_ref().map(ClusterList::as_lines).into(),
-            ]
-        };
-        self.insert(update, jobs, values).await
-    }
-
-    /// Stores the jobs' clusters, for those of which nothing else in the row has changed.
-    pub async fn save_job_clusters(&mut self, jobs: &[(JobKey, &Job)]) -> Result<(), StoreError> {
-        let update = ("UPDATE calendar_jobs SET cluster = new.column2 FROM (", ") AS new WHERE slot = new.column1");
-        self.insert(update, jobs, |&(key, job)| -> [Value; 2] {
-            [key.into(), job.cluster().map(|name| &**name).into()]
-        })
-        .await
-    }
-
-    pub async fn save_waiting_by_owner(&mut self, counts: &[(&Name, usize)]) -> Result<(), StoreError> {
-        let upsert =
-            ("INSERT INTO owners (owner, waiting)", "ON CONFLICT (owner) DO UPDATE SET waiting = excluded.waiting");
-        self.insert(upsert, counts, |&(owner, waiting)| -> [Value; 2] { [owner.into(), waiting.into()] }).await
-    }
-
     pub async fn delete_job_rows(&mut self, keys: &[JobKey]) -> Result<(), StoreError> {
         self.insert(("DELETE FROM calendar_jobs WHERE slot IN (", ")"), keys, |&key| [key.into()]).await
     }
 
     /// Deletes a few of a deleted batch's rows. Returns whether there were any.
-    pub(super) async fn delete_some_job_rows(&mut self, batch: BatchKey) -> Result<bool, StoreError> {
+    pub(in crate::store) async fn delete_some_job_rows(&mut self, batch: BatchKey) -> Result<bool, StoreError> {
         let sql = Sql::new("DELETE FROM calendar_jobs WHERE slot IN")
             .then("(SELECT slot FROM calendar_jobs WHERE slot >= ? AND slot < ? ORDER BY slot LIMIT ?) RETURNING slot");
         let keys = keys_of_batch(batch);

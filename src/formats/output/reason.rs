@@ -1,0 +1,34 @@
+//! What a job waits for, in English.
+
+use crate::scheduling::calendar::{Closure, Unrunnable, Wait};
+
+pub(crate) fn wait_in_words(wait: &Wait) -> String {
+    match wait {
+        Wait::Due(cluster) => format!("due: waiting for {cluster} to start it"),
+        Wait::NotBefore => "waiting for the earliest start that it asked for".into(),
+        Wait::BookedStart(cluster) => format!("waiting for its booked start on {cluster}"),
+        Wait::Resource { cluster, resource, needed, booked, capacity } => {
+            let needed = resource.in_words(*needed);
+            let booked = if booked < capacity { format!("{booked} of the") } else { "all".into() };
+            format!("waiting for {needed}: {booked} {capacity} of {cluster} are booked")
+        }
+        Wait::ClosedCluster { cluster, closure, has_others } => {
+            let closure = match closure {
+                Closure::Drained => "drained",
+                Closure::Offline => "offline",
+                Closure::Full => "booked until the year 9899",
+            };
+            let others = if *has_others { ", and no other that could run it is available" } else { "" };
+            format!("waiting for a cluster: {cluster} is {closure}{others}")
+        }
+        Wait::SuitableCluster(Unrunnable::TooLarge { resource, needed, .. }) => {
+            format!("waiting for a cluster with {}", resource.in_words(*needed))
+        }
+        Wait::SuitableCluster(Unrunnable::TooLong { duration, .. }) => {
+            format!("waiting for a cluster that takes {duration} s")
+        }
+        Wait::SuitableCluster(Unrunnable::NoClusters | Unrunnable::UnknownCluster(_)) => {
+            "waiting for a cluster: none that it may use is left".into()
+        }
+    }
+}

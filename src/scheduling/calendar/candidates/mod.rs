@@ -1,0 +1,169 @@
+//! The single jobs that backfilling could make due, indexed so that a search for one cluster's room passes over those
+//! that may not run there, may not run yet, or need more than is free.
+
+mod group;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use group::Group;
+
+use super::job::{Job, JobKey, Phase};
+use super::order::BackfillRank;
+use crate::name::Name;
+use crate::scheduling::cluster_list::ClusterList;
+use crate::scheduling::model::Time;
+use crate::scheduling::resources::{Resources, SizeClass};
+
+/// A job with up to so many clusters on its list has an entry for each. A longer list would take too much memory so.
+const MAX_ENTRIES_PER_JOB: usize = if cfg!(test) { 2 } else { 32 };
+
+/// Where the jobs of a group may run.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Scope {
+    /// On any cluster that these lists allow. Such scopes sort first.
+    Lists { clusters: Option<ClusterList>, refused_by: Option<ClusterList> },
+    /// On this cluster, among others.
+    Cluster(Name),
+    /// On this cluster alone, open or not, as it has claimed them.
+    ClaimedBy(Name),
+}
+
+/// Names the jobs of one scope whose needs are alike.
+#[derive(Clone)]
+pub(super) struct GroupKey(Scope, SizeClass);
+
+#[derive(Clone, Default)]
+pub(super) struct Candidates {
+    groups: BTreeMap<Scope, BTreeMap<SizeClass, Group>>,
+    /// The candidates whose `not_before` is after `now`. They are in no group yet.
+    not_yet: BTreeSet<(Time, JobKey)>,
+    now: Time,
+    /// Whether a job has joined a group since the last backfill.
+    pub has_new_jobs: bool,
+}
+
+fn is_candidate(job: &Job) -> bool {
+    job.slot.is_some() && job.place.as_ref().is_some_and(|place| !place.is_due())
+}
+
+fn scopes(job: &Job) -> Vec<Scope> {
+    if let Phase::Queued(attempt) = &job.phase {
+        return vec![Scope::ClaimedBy(attempt.cluster.clone())];
+    }
+    match &job.spec.clusters {
+        Some(list) if list.names().count() <= MAX_ENTRIES_PER_JOB => {
+            list.names().filter(|name| job.may_use(name)).map(|name| Scope::Cluster(Name::trusted(name))).collect()
+        }
+        clusters => vec![Scope::Lists { clusters: clusters.clone(), refused_by: job.refused_by().cloned() }],
+    }
+}
+
+impl Candidates {
+    pub fn replace(&mut self, key: JobKey, former: Option<&Job>, job: Option<&Job>) {
+        let former = former.filter(|job| is_candidate(job));
+        let job = job.filter(|job| is_candidate(job));
+        if let Some((former, job)) = former.zip(job)
+            && (&former.spec, &former.phase, &former.returns) == (&job.spec, &job.phase, &job.returns)
+        {
+            return;
+        }
+        if let Some(former) = former {
+            self.remove(key, former);
+        }
+        if let Some(job) = job {
+            self.insert(key, job);
+        }
+    }
+
+    pub fn set_time(&mut self, now: Time, jobs: &BTreeMap<JobKey, Job>) {
+        if now < self.now {
+            *self = Self { now, ..Self::default() };
+            for (&key, job) in jobs {
+                self.replace(key, None, Some(job));
+            }
+        }
+        self.now = now;
+        while let Some(&(not_before, key)) = self.not_yet.first()
+            && not_before <= now
+        {
+            self.not_yet.pop_first();
+            self.insert(key, &jobs[&key]);
+        }
+    }
+
+    /// The groups whose jobs may run on a cluster, each with the first job that `fits`, if it has any.
+    pub fn first_of_each_group(
+        &self,
+        cluster: &Name,
+        is_open: bool,
+        fits: impl Fn(Resources, u32) -> bool,
+    ) -> Vec<(BackfillRank, GroupKey)> {
+        let mut scopes = Vec::from_iter(self.groups.get_key_value(&Scope::ClaimedBy(cluster.clone())));
+        if is_open {
+            scopes.extend(self.groups.get_key_value(&Scope::Cluster(cluster.clone())));
+            scopes.extend(self.scopes_with_lists_allowing(cluster));
+        }
+        let mut found = Vec::new();
+        for (scope, groups) in scopes {
+            for (&class, group) in groups {
+                if let Some(rank) = group.next(BackfillRank::FIRST, class.least(), &fits) {
+                    found.push((rank, GroupKey(scope.clone(), class)));
+                }
+            }
+        }
+        found
+    }
+
+    /// The first job of a group, after the rank `after`, whose needs and duration `fits` accepts. Whatever that refuses,
+    /// it must refuse anything larger too.
+    pub fn next_in_group(
+        &self,
+        GroupKey(scope, class): &GroupKey,
+        after: BackfillRank,
+        fits: impl Fn(Resources, u32) -> bool,
+    ) -> Option<BackfillRank> {
+        self.groups.get(scope)?.get(class)?.next(after, class.least(), fits)
+    }
+
+    fn scopes_with_lists_allowing(&self, cluster: &str) -> Vec<(&Scope, &BTreeMap<SizeClass, Group>)> {
+        let mut found = Vec::new();
+        for (scope, groups) in &self.groups {
+            let Scope::Lists { clusters, refused_by } = scope else { break };
+            let is_listed = clusters.as_ref().is_none_or(|list| list.contains(cluster));
+            if is_listed && !refused_by.as_ref().is_some_and(|list| list.contains(cluster)) {
+                found.push((scope, groups));
+            }
+        }
+        found
+    }
+
+    fn insert(&mut self, key: JobKey, job: &Job) {
+        if job.spec.not_before > self.now {
+            self.not_yet.insert((job.spec.not_before, key));
+            return;
+        }
+        for scope in scopes(job) {
+            let group = self.groups.entry(scope).or_default().entry(job.spec.needs.size_class()).or_default();
+            group.insert(BackfillRank::of(key, &job.spec), job.spec.needs);
+        }
+        self.has_new_jobs = true;
+    }
+
+    fn remove(&mut self, key: JobKey, job: &Job) {
+        if self.not_yet.remove(&(job.spec.not_before, key)) {
+            return;
+        }
+        let class = job.spec.needs.size_class();
+        for scope in scopes(job) {
+            let Some(groups) = self.groups.get_mut(&scope) else { continue };
+            let Some(group) = groups.get_mut(&class) else { continue };
+            group.remove(BackfillRank::of(key, &job.spec));
+            if group.is_empty() {
+                groups.remove(&class);
+            }
+            if groups.is_empty() {
+                self.groups.remove(&scope);
+            }
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! The clusters, each with an index of what is booked on it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use super::booking::BookingKey;
+use super::job::{Job, JobKey};
+use super::order::Turn;
+use super::room::Room;
+use super::state::State;
+use crate::name::Name;
+use crate::scheduling::grid::Cluster;
+use crate::scheduling::model::Time;
+use crate::scheduling::resources::Resources;
+
+/// By name. A deleted cluster is kept for the history that names it.
+#[derive(Clone, Default)]
+pub(super) struct Clusters(BTreeMap<Name, ClusterBookings>);
+
+impl Clusters {
+    pub fn get(&self, name: &str) -> Option<&Cluster> {
+        self.0.get(name)?.existing()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Cluster> {
+        self.0.values().filter_map(ClusterBookings::existing)
+    }
+
+    /// Takes a cluster as it is now, or `None` if it is deleted.
+    pub fn set(&mut self, name: &Name, cluster: Option<Cluster>) {
+        let bookings = self.on_mut(name);
+        bookings.is_deleted = cluster.is_none();
+        bookings.cluster = cluster.unwrap_or_else(|| Cluster::new(&**name, 0));
+    }
+
+    /// `None` for a name that neither a cluster nor a booking has had.
+    pub fn find(&self, name: &str) -> Option<&ClusterBookings> {
+        self.0.get(name)
+    }
+
+    /// Whether this single job may wait on the cluster with this name, which may be long gone.
+    pub fn takes(&self, name: &str, job: &Job) -> bool {
+        self.find(name).is_some_and(|on_cluster| on_cluster.takes(job))
+    }
+
+    /// For a name that a cluster or a slot has.
+    pub fn on(&self, name: &str) -> &ClusterBookings {
+        &self.0[name]
+    }
+
+    pub fn on_mut(&mut self, name: &Name) -> &mut ClusterBookings {
+        self.0.entry(name.clone()).or_insert_with(|| ClusterBookings::of_unknown_cluster(name))
+    }
+
+    /// The deleted ones too.
+    pub fn all(&self) -> impl Iterator<Item = (&Name, &ClusterBookings)> {
+        self.0.iter()
+    }
+
+    pub fn all_mut(&mut self) -> impl Iterator<Item = (&Name, &mut ClusterBookings)> {
+        self.0.iter_mut()
+    }
+}
+
+/// A cluster and what is booked on it.
+#[derive(Clone)]
+pub(super) struct ClusterBookings {
+    pub cluster: Cluster,
+    is_deleted: bool,
+    pub room: Room,
+    /// The single jobs that have not started.
+    pub queue: BTreeSet<Turn>,
+    /// Those of the queue that are due, by the latest start that their slack allows.
+    pub due: BTreeSet<(Time, JobKey)>,
+    /// The others, by planned start and then by turn.
+    pub not_due: BTreeSet<(Time, Turn)>,
+    /// The same by the time from which, if started, they would reach into their own slots; each with its planned start.
+    pub by_reach: BTreeSet<(Time, JobKey, Time)>,
+    /// The running jobs of both kinds, by end.
+    pub running: BTreeSet<(Time, JobKey)>,
+    /// What holds processor numbers: batches' jobs in any state, and reservations.
+    pub numbered: BTreeSet<BookingKey>,
+    pub news: News,
+}
+
+/// What has happened on a cluster since its queue was last planned.
+#[derive(Clone, Default)]
+pub(super) struct News {
+    /// Room that was free may be taken during these times.
+    pub taken: Option<Range<Time>>,
+    pub has_freed_room: bool,
+    /// Room has come back that jobs with a turn before this time may have lost.
+    pub room_back_until: Option<Time>,
+    /// Unlike the others, this stays set until the next backfill.
+    pub may_backfill: bool,
+}
+
+impl News {
+    /// Clears all but `may_backfill`, and returns the news as they were.
+    pub fn take_for_queue(&mut self) -> Self {
+        std::mem::replace(self, Self { may_backfill: self.may_backfill, ..Self::default() })
+    }
+
+    pub fn note_taken(&mut self, span: Range<Time>) {
+        self.taken = Some(match self.taken.take() {
+            Some(known) => known.start.min(span.start)..known.end.max(span.end),
+            None => span,
+        });
+    }
+
+    pub fn note_freed(&mut self) {
+        self.has_freed_room = true;
+        self.may_backfill = true;
+    }
+
+    pub fn note_room_back(&mut self, until: Time) {
+        self.room_back_until = self.room_back_until.max(Some(until));
+        self.may_backfill = true;
+    }
+}
+
+impl ClusterBookings {
+    fn of_unknown_cluster(name: &str) -> Self {
+        Self {
+            cluster: Cluster::new(name, 0),
+            is_deleted: true,
+            room: Room::default(),
+            queue: BTreeSet::new(),
+            due: BTreeSet::new(),
+            not_due: BTreeSet::new(),
+            by_reach: BTreeSet::new(),
+            running: BTreeSet::new(),
+            numbered: BTreeSet::new(),
+            news: News::default(),
+        }
+    }
+
+    pub fn existing(&self) -> Option<&Cluster> {
+        (!self.is_deleted).then_some(&self.cluster)
+    }
+
+    /// Whether single jobs may wait on the cluster.
+    pub fn is_open(&self) -> bool {
+        !self.is_deleted && !self.cluster.drained && self.cluster.is_online()
+    }
+
+    /// Whether this single job may wait on the cluster.
+    pub fn takes(&self, job: &Job) -> bool {
+        self.is_open() && job.suits(&self.cluster)
+    }
+
+    /// The most that others may use beside a job with these needs.
+    pub fn limit_beside(&self, needs: Resources) -> Resources {
+        self.cluster.capacity().limit_beside(needs)
+    }
+
+    /// The single jobs that should have started before `now`, slack and all.
+    pub fn missed(&self, now: Time) -> impl Iterator<Item = JobKey> {
+        let due = self.due.range(..(now, JobKey::MIN)).map(|&(_, key)| key);
+        let not_due = self.not_due.iter().take_while(move |&&(start, _)| start < now).map(|(_, turn)| turn.key);
+        due.chain(not_due)
+    }
+
+    /// The running jobs that should have ended before `now`.
+    pub fn past_their_ends(&self, now: Time) -> impl Iterator<Item = JobKey> {
+        self.running.range(..(now, JobKey::MIN)).map(|&(_, key)| key)
+    }
+
+    /// Adds a job that holds room here to the sets, or takes it out of them.
+    pub fn index(&mut self, key: JobKey, job: &Job, is_member: bool) {
+        let Some(slot) = job.held_slot() else { return };
+        if job.state() == State::Running {
+            set_membership(&mut self.running, (slot.end, key), is_member);
+        }
+        if !job.is_single() {
+            set_membership(&mut self.numbered, BookingKey::Job(key), is_member);
+        }
+        let Some(place) = &job.place else { return };
+        let turn = Turn::of(key, place);
+        set_membership(&mut self.queue, turn, is_member);
+        if place.is_due() {
+            set_membership(&mut self.due, (slot.latest_start(), key), is_member);
+        } else {
+            let reach = slot.start.saturating_sub(slot.length());
+            set_membership(&mut self.not_due, (slot.start, turn), is_member);
+            set_membership(&mut self.by_reach, (reach, key, slot.start), is_member);
+        }
+    }
+}
+
+pub(super) fn set_membership<T: Ord>(set: &mut BTreeSet<T>, item: T, is_member: bool) {
+    if is_member {
+        set.insert(item);
+    } else {
+        set.remove(&item);
+    }
+}

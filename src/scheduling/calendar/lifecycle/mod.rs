@@ -1,0 +1,181 @@
+//! The only state machine: what a report or a cancellation makes of a job. It knows nothing of other jobs.
+
+mod results;
+mod times;
+
+use super::clusters::Clusters;
+use super::job::{Attempt, End, Job, JobResult, Notes, Phase, Run};
+use super::place::Place;
+use super::report::{Report, ReportError, Return};
+use super::slot::Slot;
+use super::state::{Outcome, State};
+use crate::name::Name;
+use crate::scheduling::cluster_list::ClusterList;
+use crate::scheduling::grid::Cluster;
+use crate::scheduling::model::Time;
+
+/// So many claimants that have returned a job are kept from claiming it again.
+const MAX_FORMER_CLAIMANTS: usize = 100;
+
+/// A waiting job ends at once. A claimed one holds its room until its cluster reports the end.
+pub(super) fn cancelled(mut job: Job) -> Job {
+    match &mut job.phase {
+        Phase::Waiting => return ended_without_running(job, Outcome::Cancelled),
+        Phase::Queued(attempt) | Phase::Running(attempt, _) => attempt.is_cancel_requested = true,
+        Phase::Ended(_) => {}
+    }
+    job
+}
+
+/// The job as a report made at `at` has it. Its room may no longer be free.
+pub(super) fn reported(job: &Job, report: &Report, at: Time, clusters: &Clusters) -> Result<Job, ReportError> {
+    if !job.is_single() && job.cluster().and_then(|name| clusters.get(name)).is_none() {
+        return Err(ReportError::NotBooked);
+    }
+    check_reporter(job, report)?;
+    if let Some(how) = report.returned {
+        return returned(job, report, how, clusters);
+    }
+    check_claimant(job, report)?;
+
+    let cluster = cluster_reported(job, report, clusters)?;
+    let mut changed = match (job.state(), report.state) {
+        (State::Waiting, State::Queued) => claimed(job, report, cluster.ok_or(ReportError::NoCluster)?),
+        (_, State::Ended) | (State::Ended, State::Running) => ended(job, report, at, cluster)?,
+        (_, State::Running) => running(job, report, at, cluster.ok_or(ReportError::NoCluster)?),
+        _ => job.clone(),
+    };
+    changed.notes = notes_after(job, report).boxed();
+    Ok(changed)
+}
+
+fn check_reporter(job: &Job, report: &Report) -> Result<(), ReportError> {
+    let Some(reporter) = &report.reporter else { return Ok(()) };
+    let names_another = report.cluster.as_ref().is_some_and(|named| named != reporter);
+    if job.cluster() != Some(reporter) || names_another {
+        return Err(ReportError::OtherReporter(reporter.clone()));
+    }
+    Ok(())
+}
+
+fn check_claimant(job: &Job, report: &Report) -> Result<(), ReportError> {
+    let (State::Queued, Some(claimant)) = (report.state, &report.claimant) else { return Ok(()) };
+    if job.returns.as_ref().is_some_and(|returns| returns.claimants.contains(claimant)) {
+        return Err(ReportError::FormerClaimant);
+    }
+    if job.state() != State::Waiting && job.claimant() != Some(claimant) {
+        return Err(ReportError::Claimed(job.state()));
+    }
+    Ok(())
+}
+
+/// Only a start or an end can show that a job is not where it was booked, and only if it was not claimed.
+fn cluster_reported<'a>(
+    job: &Job,
+    report: &Report,
+    clusters: &'a Clusters,
+) -> Result<Option<&'a Cluster>, ReportError> {
+    let Some(name) = report.cluster.as_ref().filter(|&name| job.cluster() != Some(name)) else {
+        return Ok(job.cluster().and_then(|name| clusters.get(name)));
+    };
+    let cluster = clusters.get(name).ok_or_else(|| ReportError::UnknownCluster(name.clone()))?;
+    if job.state() == State::Waiting && report.state.is_fixed() && job.spec.needs.fits(cluster.capacity()) {
+        return Ok(Some(cluster));
+    }
+    Err(job.cluster().cloned().map_or(ReportError::NoCluster, ReportError::OtherCluster))
+}
+
+/// The job's attempt, or a new one for a job that was waiting.
+fn attempt_on(job: &Job, cluster: &Cluster) -> Attempt {
+    let new = || Attempt { cluster: Name::trusted(&cluster.name), claimant: None, is_cancel_requested: false };
+    job.attempt().cloned().unwrap_or_else(new)
+}
+
+fn claimed(job: &Job, report: &Report, cluster: &Cluster) -> Job {
+    let attempt = Attempt { claimant: report.claimant.clone(), ..attempt_on(job, cluster) };
+    Job { phase: Phase::Queued(Box::new(attempt)), place: job.place.as_ref().map(Place::claimed), ..job.clone() }
+}
+
+fn running(job: &Job, report: &Report, at: Time, cluster: &Cluster) -> Job {
+    let (run, slot) = times::while_running(job, report, at, cluster);
+    let phase = Phase::Running(Box::new(attempt_on(job, cluster)), run);
+    Job { phase, place: None, slot: Some(slot), ..job.clone() }
+}
+
+/// Takes an end, or a start that the job's end has overtaken. Without a cluster, the job's times stay as they are.
+fn ended(job: &Job, report: &Report, at: Time, cluster: Option<&Cluster>) -> Result<Job, ReportError> {
+    let mut slot = job.slot.clone();
+    let mut attempt = job.attempt().cloned().zip(job.run());
+    if let Some(cluster) = cluster {
+        let (run, slot_of_run) = times::once_ended(job, report, at, cluster)?;
+        attempt = Some((attempt_on(job, cluster), run));
+        slot = Some(slot_of_run);
+    }
+    let result = results::after(job, report, at);
+    Ok(Job { phase: Phase::Ended(Box::new(End { result, attempt })), place: None, slot, ..job.clone() })
+}
+
+fn ended_without_running(job: Job, outcome: Outcome) -> Job {
+    let result = JobResult { outcome, exit_code: None, reported_for: None };
+    Job { phase: Phase::Ended(Box::new(End { result, attempt: None })), place: None, slot: None, ..job }
+}
+
+fn returned(job: &Job, report: &Report, how: Return, clusters: &Clusters) -> Result<Job, ReportError> {
+    if !job.is_single() {
+        return Err(ReportError::ReturnOfBatchJob);
+    }
+    let Phase::Queued(attempt) = &job.phase else { return Ok(job.clone()) };
+    if attempt.claimant != report.claimant {
+        return Ok(job.clone());
+    }
+
+    let mut returns = job.returns.clone().unwrap_or_default();
+    returns.claimants.extend(attempt.claimant.clone());
+    let forgotten = returns.claimants.len().saturating_sub(MAX_FORMER_CLAIMANTS);
+    returns.claimants.drain(..forgotten);
+    let notes = Notes { reason: report.notes.reason.clone(), ..Notes::default() };
+    let mut waiting = Job { phase: Phase::Waiting, notes: notes.boxed(), ..job.clone() };
+    if how == Return::Refused {
+        let earlier = returns.refused_by.iter().flat_map(ClusterList::names);
+        returns.refused_by = Some(earlier.chain([&*attempt.cluster]).collect());
+        waiting.place = None;
+        waiting.slot = None;
+    }
+    waiting.returns = returns.boxed();
+
+    if attempt.is_cancel_requested {
+        return Ok(cancelled(waiting));
+    }
+    if how == Return::Refused && !clusters.iter().any(|cluster| waiting.suits(cluster)) {
+        return Ok(ended_without_running(waiting, Outcome::Refused));
+    }
+    Ok(waiting)
+}
+
+/// A report that a later state has overtaken only fills in what is missing.
+fn notes_after(job: &Job, report: &Report) -> Notes {
+    let known = job.notes.as_deref().cloned().unwrap_or_default();
+    let new = report.notes.clone();
+    if report.state < job.state() { known.or(new) } else { new.or(known) }
+}
+
+/// The job with its slot stretched until `end`, as it is running past its own. For a batch's job that is for good.
+pub(super) fn overrunning(mut job: Job, end: Time) -> Job {
+    let is_single = job.is_single();
+    if let Phase::Running(_, run) = &mut job.phase
+        && !is_single
+    {
+        run.end = end;
+    }
+    job.slot = job.slot.map(|slot| Slot { end, ..slot });
+    job
+}
+
+/// The job with `keep_order` for its overruns, if it is a batch's job and running.
+pub(super) fn keeping_order(mut job: Job) -> Job {
+    let is_single = job.is_single();
+    if let Phase::Running(_, Run { keep_order, .. }) = &mut job.phase {
+        *keep_order = !is_single;
+    }
+    job
+}

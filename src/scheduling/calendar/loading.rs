@@ -1,0 +1,55 @@
+//! Filling a calendar from storage, and letting go of the past. None of this is a change.
+
+use super::change::Change;
+use super::job::{Job, JobKey};
+use super::reservation::{Reservation, ReservationKey};
+use super::{At, Calendar, lifecycle, live};
+use crate::name::Name;
+use crate::scheduling::grid::Cluster;
+use crate::scheduling::model::Time;
+
+impl Calendar {
+    pub fn load_clock(&mut self, clock: At) {
+        self.clock = clock;
+        self.bookings.set_time(clock.time);
+    }
+
+    /// Takes a cluster as it is stored, or `None` if it is deleted.
+    pub fn load_cluster(&mut self, name: &Name, cluster: Option<Cluster>) {
+        self.bookings.clusters.set(name, cluster);
+    }
+
+    /// Takes a job as it is stored, or `None` to forget it.
+    pub fn load_job(&mut self, key: JobKey, job: Option<Job>) {
+        if self.job(key) != job.as_ref() {
+            self.bookings.load_job(key, job);
+        }
+    }
+
+    /// Takes a reservation as it is stored, or `None` to forget it.
+    pub fn load_reservation(&mut self, key: ReservationKey, reservation: Option<Reservation>) {
+        self.bookings.load_reservation(key, reservation);
+    }
+
+    /// Forgets what no change from `time` on can need, unless it names it.
+    pub fn forget_before(&mut self, time: Time) {
+        let jobs = self.jobs_in(..).filter(|(_, job)| !job.matters_after(time));
+        for key in jobs.map(|(key, _)| key).collect::<Vec<_>>() {
+            self.load_job(key, None);
+        }
+        let reservations = self.bookings.reservations().iter().filter(|(_, reservation)| reservation.slot.end <= time);
+        for key in reservations.map(|(&key, _)| key).collect::<Vec<_>>() {
+            self.load_reservation(key, None);
+        }
+    }
+
+    /// A change needs all bookings that end after this. Once they are loaded, ask again: they can bring it forward.
+    pub fn history_needed(&self, change: &Change, at: Time) -> Time {
+        let reports = if let Change::Reports(reports, _) = change { &reports[..] } else { &[] };
+        let reported = reports.iter().filter_map(|(key, report)| {
+            let job = lifecycle::reported(self.job(*key)?, report, at, &self.bookings.clusters).ok()?;
+            Some((*key, job))
+        });
+        live::history_needed(&self.bookings, reported, at, self.clock.time.max(at))
+    }
+}

@@ -1,0 +1,161 @@
+//! Backfilling: a single job that fits now, without taking another's slot, is due now.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
+
+use super::queue::plan_queues;
+use crate::name::Name;
+use crate::scheduling::calendar::bookings::Bookings;
+use crate::scheduling::calendar::clusters::ClusterBookings;
+use crate::scheduling::calendar::job::JobKey;
+use crate::scheduling::calendar::order::BackfillRank;
+use crate::scheduling::calendar::place::{Cause, Place};
+use crate::scheduling::calendar::slot::Slot;
+use crate::scheduling::calendar::state::State;
+use crate::scheduling::model::Time;
+use crate::scheduling::resources::Resources;
+use crate::scheduling::speed::Speed;
+
+/// Each job that moves frees its slot. Late jobs are offered that first, and then it may make room for another round.
+pub(in crate::scheduling::calendar) fn backfill(bookings: &mut Bookings, now: Time) {
+    loop {
+        plan_queues(bookings, &[], now);
+        let has_new_jobs = std::mem::take(&mut bookings.candidates.has_new_jobs);
+        let mut headroom = BTreeMap::new();
+        for (name, on_cluster) in bookings.clusters.all_mut() {
+            if std::mem::take(&mut on_cluster.news.may_backfill) || has_new_jobs {
+                headroom.insert(name.clone(), Headroom::of(on_cluster, now));
+            }
+        }
+        if headroom.is_empty() {
+            return;
+        }
+        headroom.retain(|_, headroom| headroom.has_a_processor());
+        round(bookings, headroom, now);
+    }
+}
+
+/// Offers the room of these clusters to the jobs in the order of their ranks.
+fn round(bookings: &mut Bookings, mut headroom: BTreeMap<Name, Headroom>, now: Time) {
+    // Each job comes with the search that found it, which then goes on behind it.
+    let mut next = BinaryHeap::new();
+    let mut searches = Vec::new();
+    for (name, headroom) in &headroom {
+        let on_cluster = bookings.clusters.on(name);
+        next.extend(able_to_slide(bookings, on_cluster, headroom).map(|rank| Reverse((rank, None))));
+        let fits = |needs, duration| headroom.fits(needs, duration);
+        for (rank, group) in bookings.candidates.first_of_each_group(name, on_cluster.is_open(), fits) {
+            next.push(Reverse((rank, Some(searches.len()))));
+            searches.push((name.clone(), group));
+        }
+    }
+    while let Some(Reverse((rank, search))) = next.pop() {
+        if let Some(cluster) = make_due_if_it_fits(bookings, rank.key, now)
+            && let Some(headroom) = headroom.get_mut(&cluster)
+        {
+            *headroom = Headroom::of(bookings.clusters.on_mut(&cluster), now);
+        }
+        let Some((cluster, group)) = search.map(|index| &searches[index]) else { continue };
+        let fits = |needs, duration| headroom[cluster].fits(needs, duration);
+        next.extend(bookings.candidates.next_in_group(group, rank, fits).map(|rank| Reverse((rank, search))));
+    }
+}
+
+/// The jobs that have room from now to their own slots, which is a gap that is shorter than they are.
+fn able_to_slide(
+    bookings: &Bookings,
+    on_cluster: &ClusterBookings,
+    headroom: &Headroom,
+) -> impl Iterator<Item = BackfillRank> {
+    let now = headroom.now;
+    let in_reach = on_cluster.by_reach.iter().take_while(move |&&(reach, ..)| reach <= now);
+    in_reach.filter_map(move |&(_, key, start)| {
+        if !headroom.is_free(Resources::of_processors(1), start) {
+            return None;
+        }
+        let spec = &bookings.job(key).spec;
+        (spec.not_before <= now && headroom.is_free(spec.needs, start)).then(|| BackfillRank::of(key, spec))
+    })
+}
+
+/// Returns the cluster on which the job is now due.
+fn make_due_if_it_fits(bookings: &mut Bookings, key: JobKey, now: Time) -> Option<Name> {
+    let place = bookings.job(key).place.clone().filter(|place| !place.is_due())?;
+    let slot = slot_now(bookings, key, now)?;
+    let cluster = slot.cluster.clone();
+    make_due(bookings, key, place, slot);
+    Some(cluster)
+}
+
+/// Gives a job a slot that starts now. It only borrows that room if a late job is booked for it.
+pub(super) fn make_due(bookings: &mut Bookings, key: JobKey, place: Place, slot: Slot) {
+    bookings.set_place(key, place.clone().with(Cause::Due, slot.clone()), Some(slot.clone()));
+    let needs = bookings.job(key).spec.needs;
+    let on_cluster = bookings.clusters.on_mut(&slot.cluster);
+    let limit_with_job = on_cluster.limit_beside(needs) + needs;
+    if !on_cluster.room.is_free_as_booked(limit_with_job, slot.span()) {
+        bookings.set_place(key, place.with(Cause::Borrowed, slot.clone()), Some(slot));
+    }
+}
+
+/// A slot that starts now, where the job ends first. Of equals it takes the cluster with the fewest GPUs and then the
+/// narrowest, which keeps the others for the jobs that need them.
+pub(super) fn slot_now(bookings: &mut Bookings, key: JobKey, now: Time) -> Option<Slot> {
+    let (job, clusters) = bookings.job_and_clusters(key);
+    if job.spec.not_before > now {
+        return None;
+    }
+    let slots = clusters.all_mut().filter_map(|(name, on_cluster)| {
+        let own = job.slot.as_ref().filter(|slot| slot.cluster == *name);
+        let may_go_there = || job.state() == State::Waiting && on_cluster.takes(job);
+        if own.is_none() && !may_go_there() {
+            return None;
+        }
+        let run_time = own.map_or_else(|| on_cluster.cluster.speed.run_time(job.spec.duration), Slot::length);
+        // From its old start on, the job's own slot is room enough.
+        let needed_until = own.map_or(Time::MAX, |own| own.start).min(now + run_time);
+        let limit = on_cluster.limit_beside(job.spec.needs);
+        let fits = on_cluster.room.planned.is_free(limit, now..needed_until);
+        fits.then_some((run_time, on_cluster.cluster.gpus, on_cluster.cluster.processors, name))
+    });
+    let (run_time, .., name) = slots.min()?;
+    Some(Slot::new(name.clone(), now..now + run_time))
+}
+
+/// What a job that starts now can have of a cluster, which is the less the longer it runs.
+struct Headroom {
+    now: Time,
+    /// The most that is planned from now until each later time.
+    rises: Vec<(Time, Resources)>,
+    capacity: Resources,
+    speed: Speed,
+    longest_job: u32,
+}
+
+impl Headroom {
+    fn of(on_cluster: &mut ClusterBookings, now: Time) -> Self {
+        let cluster = &on_cluster.cluster;
+        Self {
+            now,
+            rises: on_cluster.room.planned.rises(now, cluster.processors),
+            capacity: cluster.capacity(),
+            speed: cluster.speed,
+            longest_job: cluster.longest_job(),
+        }
+    }
+
+    fn has_a_processor(&self) -> bool {
+        self.is_free(Resources::of_processors(1), self.now + 1)
+    }
+
+    fn fits(&self, needs: Resources, duration: u32) -> bool {
+        duration <= self.longest_job && self.is_free(needs, self.now + self.speed.run_time(duration))
+    }
+
+    /// From now until a later time.
+    fn is_free(&self, needs: Resources, until: Time) -> bool {
+        let risen = self.rises.partition_point(|&(time, _)| time < until);
+        let (_, used) = self.rises[risen.saturating_sub(1)];
+        used.fits(self.capacity.limit_beside(needs))
+    }
+}

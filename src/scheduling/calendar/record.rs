@@ -1,0 +1,156 @@
+//! Writing down the facts that a change brings, before anything is planned.
+
+use std::collections::BTreeSet;
+
+use super::bookings::Bookings;
+use super::change::{Change, Transition};
+use super::job::{Job, JobKey};
+use super::live::Replanning;
+use super::report::{Report, ReportError};
+use super::reservation::{Reservation, ReservationKey};
+use super::slot::MINUTE;
+use super::state::{Outcome, State};
+use super::{grid_changes, lifecycle};
+use crate::name::Name;
+use crate::scheduling::model::Time;
+
+#[derive(Default)]
+pub(super) struct Recorded {
+    pub transitions: Vec<Transition>,
+    pub rejected: Vec<(usize, ReportError)>,
+    /// The clusters that were added, altered or deleted, or have gone on or off line.
+    pub changed_clusters: BTreeSet<Name>,
+    pub replanning: Replanning,
+}
+
+/// `at` is the time of the change, which a late request has before `now`.
+pub(super) fn record(bookings: &mut Bookings, change: Change, at: Time, now: Time) -> Recorded {
+    let mut recorder = Recorder { bookings, at, now, recorded: Recorded::default() };
+    recorder.record(change);
+    let Recorder { bookings, mut recorded, .. } = recorder;
+    recorded.changed_clusters.extend(grid_changes::follow_clock(bookings, now));
+    for name in &recorded.changed_clusters {
+        bookings.originals.clusters.insert(name.clone());
+        let news = &mut bookings.clusters.on_mut(name).news;
+        news.note_taken(0..Time::MAX);
+        news.note_room_back(Time::MAX);
+    }
+    recorded
+}
+
+struct Recorder<'a> {
+    bookings: &'a mut Bookings,
+    at: Time,
+    now: Time,
+    recorded: Recorded,
+}
+
+impl Recorder<'_> {
+    fn record(&mut self, change: Change) {
+        match change {
+            Change::Submit(jobs) => jobs.into_iter().for_each(|(key, job)| self.update(key, job)),
+            Change::Cancel(keys) => keys.into_iter().for_each(|key| self.cancel(key)),
+            Change::Reports(reports, replanning) => self.take_reports(&reports, replanning),
+            Change::Remove(keys) => keys.into_iter().for_each(|key| self.remove(key)),
+            Change::Reserve(key, reservation, replanning) => {
+                self.set_reservation(key, Some(reservation));
+                self.recorded.replanning = replanning;
+            }
+            Change::RemoveReservation(key) => self.set_reservation(key, None),
+            Change::Heartbeat(name, heartbeat) => {
+                if grid_changes::set_heartbeat(self.bookings, &name, heartbeat, self.now) {
+                    self.recorded.changed_clusters.insert(name.clone());
+                }
+                self.bookings.originals.clusters.insert(name);
+            }
+            Change::Clusters(clusters) => {
+                let names = clusters.into_iter().map(|cluster| grid_changes::set_cluster(self.bookings, cluster));
+                self.recorded.changed_clusters.extend(names);
+            }
+            Change::RemoveCluster(name) => {
+                grid_changes::delete_cluster(self.bookings, &name);
+                self.recorded.changed_clusters.insert(name);
+            }
+            Change::Tick => {}
+        }
+    }
+
+    fn cancel(&mut self, key: JobKey) {
+        if let Some(job) = self.bookings.jobs().get(&key).cloned() {
+            self.update(key, lifecycle::cancelled(job));
+        }
+    }
+
+    fn take_reports(&mut self, reports: &[(JobKey, Report)], replanning: Replanning) {
+        let mut has_news = false;
+        for (index, (key, report)) in reports.iter().enumerate() {
+            match self.take_report(*key, report, replanning.keep_order) {
+                Ok(is_news) => has_news |= is_news,
+                Err(error) => self.recorded.rejected.push((index, error)),
+            }
+        }
+        // A retry's `at` is past, so batches' jobs that it reassigned would be taken to have run.
+        let is_retry = !has_news && !reports.is_empty();
+        self.recorded.replanning = Replanning { reassign: replanning.reassign && !is_retry, ..replanning };
+    }
+
+    /// Returns whether the report has changed its job's state or slot.
+    fn take_report(&mut self, key: JobKey, report: &Report, keep_order: bool) -> Result<bool, ReportError> {
+        let known = self.bookings.jobs().get(&key).ok_or(ReportError::NotBooked)?;
+        let mut job = lifecycle::reported(known, report, self.at, &self.bookings.clusters)?;
+        if keep_order {
+            job = lifecycle::keeping_order(job);
+        }
+        let is_news = known.state() != job.state() || known.held_slot() != job.held_slot();
+        self.update(key, job);
+        Ok(is_news)
+    }
+
+    fn update(&mut self, key: JobKey, job: Job) {
+        if self.bookings.jobs().get(&key).is_none_or(|known| known.state() != job.state()) {
+            self.recorded.transitions.push(Transition { job: key, state: job.state(), outcome: job.outcome() });
+        }
+        self.set_job(key, Some(job));
+    }
+
+    fn remove(&mut self, key: JobKey) {
+        if self.bookings.jobs().get(&key).is_some_and(|job| job.state() < State::Ended && job.matters_after(self.now)) {
+            self.recorded.transitions.push(Transition {
+                job: key,
+                state: State::Ended,
+                outcome: Some(Outcome::Cancelled),
+            });
+        }
+        self.set_job(key, None);
+    }
+
+    fn set_job(&mut self, key: JobKey, job: Option<Job>) {
+        let running = self.bookings.jobs().get(&key).filter(|known| known.state() == State::Running);
+        if let Some((slot, duration)) = running.and_then(|known| Some((known.slot.clone()?, known.spec.duration))) {
+            let on_cluster = self.bookings.clusters.on_mut(&slot.cluster);
+            // A job that ends during its grace frees room although its slot stays as it was.
+            on_cluster.news.may_backfill = true;
+            let booked_end = slot.start + on_cluster.cluster.speed.run_time(duration);
+            let still_held_until = job.as_ref().and_then(Job::held_slot).map_or(0, |slot| slot.end);
+            // An overrun was mistaken, and by more than its rounding.
+            if slot.end > booked_end.max(still_held_until).max(self.now) + MINUTE {
+                on_cluster.news.note_room_back(slot.end);
+            }
+        }
+        self.bookings.set_job(key, job);
+    }
+
+    fn set_reservation(&mut self, key: ReservationKey, reservation: Option<Reservation>) {
+        if let Some(old) = self.bookings.reservations().get(&key).filter(|old| old.slot.end > self.now).cloned() {
+            let covers_old = |new: &Reservation| {
+                new.slot.start <= old.slot.start.max(self.now)
+                    && old.slot.end <= new.slot.end
+                    && old.needs.fits(new.needs)
+            };
+            if !reservation.as_ref().is_some_and(covers_old) {
+                self.bookings.clusters.on_mut(&old.slot.cluster).news.note_room_back(old.slot.end);
+            }
+        }
+        self.bookings.set_reservation(key, reservation);
+    }
+}

@@ -1,0 +1,108 @@
+//! What one change may make of a single job's place. `verify` then checks the plan that follows from the places.
+
+use super::*;
+use crate::scheduling::calendar::tests::model::{Holders, first_fit, is_in_queue, may_wait_on};
+
+fn cluster_and_start(slot: &Slot) -> (&str, Time) {
+    (&slot.cluster, slot.start)
+}
+
+impl Step<'_> {
+    pub(super) fn check_places(&self, tally: &mut Tally) {
+        for (key, old, new) in self.jobs() {
+            let Some(new) = new.filter(|job| is_in_queue(job)) else { continue };
+            let was_refused = old.is_some_and(|old| old.refused_by() != new.refused_by());
+            match old.and_then(|job| job.place.as_ref()) {
+                Some(old_place) if !was_refused => self.check_booked_slot(key, old_place, new),
+                _ => self.check_new_booking(key, new, tally),
+            }
+            if self.has_left_its_cluster(key) {
+                self.check_diversion(key, new, tally);
+            }
+            let Some((old, new)) = old.and_then(|job| job.slot.as_ref()).zip(new.slot.as_ref()) else { continue };
+            tally.count("delays of single jobs", new.start > old.start);
+            tally.count("backfills", new.start < old.start && new.start == self.now());
+            tally.count("late jobs that went back", new.start < old.start && new.start > self.now());
+        }
+    }
+
+    /// A job keeps its booked slot, unless it has traded that for an earlier one or was claimed elsewhere.
+    fn check_booked_slot(&self, key: JobKey, old: &Place, job: &Job) {
+        let booked = &job.place.as_ref().unwrap_or_else(|| panic!("{key:?} has lost its place")).booked;
+        if cluster_and_start(booked) == cluster_and_start(&old.booked) {
+            return;
+        }
+        assert_eq!(cluster_and_start(booked), cluster_and_start(old.current()), "{key:?} is booked anew");
+        let is_claimed = job.state() == State::Queued && booked.cluster != old.booked.cluster;
+        assert!(booked.start <= old.booked.start || is_claimed, "{key:?} is booked for later");
+    }
+
+    /// "New promises keep clear of the room of late jobs."
+    fn check_new_booking(&self, key: JobKey, job: &Job, tally: &mut Tally) {
+        let Some(Place { booked, .. }) = &job.place else { return };
+        let cluster = self.after.cluster(&booked.cluster).unwrap();
+        // The booking ends the grace, and "a job starts by its promise unless a job overruns".
+        if self.had_grace(cluster) {
+            return;
+        }
+        let holders = Holders::as_booked(self.after, cluster);
+        assert!(holders.leave_room_for(key, job, booked.start..booked.end), "{key:?} has the room of a late job");
+        tally.count("bookings", true);
+    }
+
+    /// A job that has to leave its cluster gets the room that ends first, and no margin.
+    fn check_diversion(&self, key: JobKey, job: &Job, tally: &mut Tally) {
+        tally.count("jobs that left a cluster", job.slot.is_some());
+        let is_diverted = job.place.as_ref().and_then(Place::cause) == Some(Cause::Diverted);
+        if !is_diverted || self.had_grace(self.after.cluster(job.cluster().unwrap()).unwrap()) {
+            return;
+        }
+        for cluster in model::clusters(self.after).filter(|cluster| may_wait_on(cluster, job)) {
+            if self.had_grace(cluster) {
+                continue;
+            }
+            let lists = [&Holders::as_planned(self.after, cluster), &Holders::as_booked(self.after, cluster)];
+            let run_time = cluster.speed.run_time(job.spec.duration);
+            let start = first_fit(&lists, key, job, job.spec.not_before.max(self.now()), run_time);
+            assert!(job.block().end <= start + run_time, "{key:?} would end sooner on {}", cluster.name);
+            tally.count("bounds on jobs that changed cluster", true);
+        }
+    }
+
+    /// Whether a batch's job was just past its end with no single job waiting behind it. It holds its room against single
+    /// jobs, and the first that is booked there makes it an overrun.
+    pub(super) fn had_grace(&self, cluster: &Cluster) -> bool {
+        let is_here = |job: Option<&Job>| job.and_then(Job::cluster).is_some_and(|name| **name == cluster.name);
+        let stays_in_queue = |(_, old, new): (_, Option<&Job>, Option<&Job>)| {
+            is_here(old) && is_here(new) && new.is_some_and(is_in_queue)
+        };
+        let is_past_its_end = |job: &Job| {
+            let grace = job.block().end + 1..=job.block().end + verify::GRACE;
+            !job.is_single() && job.state() == State::Running && grace.contains(&self.now())
+        };
+        let has_overrun = self.jobs().any(|(_, old, _)| is_here(old) && old.is_some_and(is_past_its_end));
+        has_overrun && !self.jobs().any(stays_in_queue)
+    }
+
+    /// Whether a single job has had to give up its slot.
+    pub(super) fn has_left_its_cluster(&self, key: JobKey) -> bool {
+        let Some((old, new)) = self.before.job(key).zip(self.after.job(key)) else { return false };
+        let may_stay = |name: &Name| self.after.cluster(name).is_some_and(|cluster| may_wait_on(cluster, new));
+        new.is_single() && new.state() == State::Waiting && old.cluster().is_some_and(|name| !may_stay(name))
+    }
+
+    /// Of the jobs that are submitted together, none waits because a later one got the room.
+    pub(super) fn check_order_of_booking(&self) {
+        let Change::Submit(jobs) = self.change else { return };
+        for (key, _) in jobs.iter().filter(|(_, job)| job.is_single()) {
+            let job = self.after.job(*key).unwrap();
+            if job.slot.as_ref().is_none_or(|slot| slot.start == self.now()) {
+                continue;
+            }
+            for cluster in model::clusters(self.after).filter(|cluster| !self.had_grace(cluster)) {
+                let earlier = Holders::as_planned(self.after, cluster).without(|other| other > *key);
+                assert!(!earlier.could_start(*key, job, self.now()), "{key:?} was booked out of turn");
+            }
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! The calendar's jobs. Each is stored in two halves, which only this module knows of:
+//!
+//! - its `entry` has what the plan changes. Entries are packed into `chunks`, as one delay can move all jobs that wait;
+//! - its row has its `details`, which reports change, beside its name and submission, which `rows` reads and lists.
+
+mod chunks;
+mod details;
+mod entry;
+mod packing;
+mod rows;
+
+use std::collections::HashMap;
+
+pub(crate) use chunks::{CHUNKS_PER_STATEMENT, Chunk, ChunkFilter};
+use details::Details;
+pub(super) use details::outcome;
+pub(crate) use entry::Entry;
+pub(crate) use rows::{JobFilter, JobName, JobRow, NewJobRow, Submission};
+
+use super::{CalendarChanges, Session, StoreError, Transaction};
+use crate::scheduling::calendar::{Job, JobKey};
+
+/// A job that has changed, as it is stored and as it is to be. `None` where it is not on the calendar.
+#[derive(Clone, Copy)]
+pub(crate) struct AlteredJob<'a> {
+    pub key: JobKey,
+    pub before: Option<&'a Job>,
+    pub after: Option<&'a Job>,
+}
+
+impl Session {
+    /// Those among `keys` that are on the calendar.
+    pub async fn calendar_jobs(&mut self, keys: &[JobKey]) -> Result<HashMap<JobKey, Job>, StoreError> {
+        let entries = self.entries(keys).await?;
+        Ok(self.jobs_of_entries(entries).await?.into_iter().collect())
+    }
+
+    /// Joins entries with their details, in the same order.
+    pub async fn jobs_of_entries(&mut self, entries: Vec<(JobKey, Entry)>) -> Result<Vec<(JobKey, Job)>, StoreError> {
+        let with_details: Vec<_> = entries.iter().filter(|(_, entry)| entry.has_details).map(|&(key, _)| key).collect();
+        let mut details = self.details(&with_details).await?;
+        let join = |(key, entry): (JobKey, Entry)| (key, entry.joined_with(details.remove(&key).unwrap_or_default()));
+        Ok(entries.into_iter().map(join).collect())
+    }
+}
+
+impl Transaction<'_> {
+    /// Stores jobs, which come by key, and notes in `changes` what other replicas have to read again. A new job needs
+    /// its row from [`Self::insert_job_rows`] first.
+    pub async fn save_jobs(
+        &mut self,
+        jobs: &[AlteredJob<'_>],
+        changes: &mut CalendarChanges,
+    ) -> Result<(), StoreError> {
+        changes.chunks.extend(self.save_entries(jobs).await?.into_iter().map(|first| first.0));
+
+        let mut with_new_details = Vec::new();
+        let mut only_moved = Vec::new();
+        for &AlteredJob { key, before, after } in jobs {
+            let Some(after) = after else { continue };
+            let stored = before.map_or_else(|| Details::of_new_job(after), Details::of);
+            if stored != Details::of(after) {
+                with_new_details.push((key, after));
+            } else if before.is_some_and(|before| before.cluster() != after.cluster()) {
+                only_moved.push((key, after));
+            }
+        }
+        changes.job_details.extend(with_new_details.iter().map(|(key, _)| key.0));
+        self.save_details(&with_new_details).await?;
+        // Writing one column spares the indexes of the others, when a whole queue leaves a cluster.
+        self.save_job_clusters(&only_moved).await
+    }
+}
