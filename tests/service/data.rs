@@ -60,6 +60,30 @@ fn the_bookings_of_0_2_0_on_postgres_are_listed_as_jobs() {
     assert_bookings_become_jobs(released_on_postgres("0.2.0").0);
 }
 
+/// That release stored no places, so the job's slot has to serve as one.
+fn assert_waiting_job_keeps_its_slot(database: Database) {
+    let server = Server::on(database, &[]);
+    for (drained, cluster) in [(true, Value::Null), (false, json!("spare"))] {
+        server.change_cluster("spare", json!({"drained": drained})).expect(200);
+        assert_eq!(server.get("/v1/jobs/returned").expect(200)["cluster"], cluster);
+    }
+    let job = server.get("/v1/jobs/returned").expect(200);
+    assert!(includes(&job, &json!({"starts_at": at(1800), "promised_start": at(1800)})), "{job}");
+    let claim = server.report(0, json!([{"id": "returned", "state": "queued", "claimant": "one"}]));
+    assert_eq!(column(&claim["rejected"], "kind"), json!(["claimed"]));
+}
+
+#[test]
+fn a_waiting_job_of_0_3_0_keeps_its_slot() {
+    assert_waiting_job_keeps_its_slot(released("0.3.0").0);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_waiting_job_of_0_3_0_on_postgres_keeps_its_slot() {
+    assert_waiting_job_keeps_its_slot(released_on_postgres("0.3.0").0);
+}
+
 #[test]
 fn a_database_of_each_release_opens_whole() {
     for (database, answers) in RELEASES.map(released) {

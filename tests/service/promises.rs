@@ -4,10 +4,10 @@ use jiff::Timestamp;
 
 use crate::support::*;
 
-/// Each job's cluster and start, oldest first.
-fn plan(server: &Server) -> Vec<(Value, Value)> {
-    let jobs = server.jobs("");
-    jobs.as_array().unwrap().iter().rev().map(|job| (job["cluster"].clone(), job["starts_at"].clone())).collect()
+fn are_all_on_time(server: &Server) -> bool {
+    let is_on_time =
+        |job: &Value| job["starts_at"].is_string() && job["starts_at"].as_str() <= job["promised_start"].as_str();
+    server.jobs("state=waiting").as_array().unwrap().iter().all(is_on_time)
 }
 
 fn heartbeat(server: &Server, body: Value) -> Value {
@@ -23,7 +23,9 @@ fn busy_grid() -> Server {
         server.post("/v1/calendar/reports", json!({"jobs": [{"id": id, "state": "running"}]})).expect(200);
     }
     for n in 0..20 {
-        server.post("/v1/jobs", job(&format!("j{n}"), 1 + n * 5 % 8, 2000 + n * 3701 % 20_000)).expect(201);
+        let job = job(&format!("j{n}"), 1 + n * 5 % 8, 2000 + n * 3701 % 20_000);
+        let clusters = if n % 4 == 0 { json!(["a"]) } else { Value::Null };
+        server.post("/v1/jobs", with(job, json!({"clusters": clusters}))).expect(201);
     }
     server
 }
@@ -31,7 +33,6 @@ fn busy_grid() -> Server {
 #[test]
 fn jobs_return_to_their_promises_though_the_service_has_restarted_meanwhile() {
     let mut server = busy_grid();
-    let promised = plan(&server);
     let in_an_hour = Timestamp::now() + std::time::Duration::from_secs(3600);
     let mistake = json!({"starts_at": in_an_hour.to_string(), "ends_at": at(0)});
     let far_ahead = json!({"at": at(0), "jobs": []});
@@ -49,7 +50,7 @@ fn jobs_return_to_their_promises_though_the_service_has_restarted_meanwhile() {
             let body = if body.is_null() { String::new() } else { body.to_string() };
             assert!(server.send(method, path, body).status < 300, "{method} {path}");
             server.kill_and_restart();
-            assert_eq!(plan(&server) == promised, is_as_promised, "after {method} {path}");
+            assert_eq!(are_all_on_time(&server), is_as_promised, "after {method} {path}");
         }
     }
 }

@@ -66,13 +66,18 @@ impl CalendarService {
             return Ok(());
         };
         self.availability.note_contact();
-        if !self.availability.had_outage() && Moment::now().0 < first_end {
+        let has_run_out = first_end <= Moment::now().0;
+        if !has_run_out && !self.availability.had_outage() {
             return Ok(());
         }
         let lock = self.write_lock().await;
         let prepare = async {
             let draft = self.draft().await?;
-            if draft.ends_outage { Ok(draft) } else { draft.with(Change::Tick, at_or_now(None)).await }
+            // A request may have ended the outage meanwhile. A needless tick would then end a replay.
+            if draft.ends_outage || !has_run_out {
+                return Ok(draft);
+            }
+            draft.with(Change::Tick, at_or_now(None)).await
         };
         let (transaction, draft) = self.begin(&lock, prepare).await?;
         self.commit(transaction, draft).await

@@ -5,7 +5,7 @@ use super::model::{
 };
 use super::*;
 
-/// "An unreported overrun moves others after a minute, or at once on a cluster where single jobs wait."
+/// "An unreported overrun moves others after a minute's grace, or at once on a cluster where single jobs wait."
 pub(super) const GRACE: Time = 60;
 
 /// Panics if a rule is broken.

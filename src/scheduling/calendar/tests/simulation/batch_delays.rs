@@ -94,7 +94,7 @@ impl Step<'_> {
                 queue.push(Planned { key, old, slot, new });
             }
         }
-        // "A single job that goes back to its place holds up a batch's jobs as a late one does."
+        // "A late single job always pushes them in order, and so does one that goes back to its booked slot."
         let mut holders = model::Holders::as_planned(self.before, cluster);
         let mut is_room_taken = false;
         for job in self.jobs_going_back_to(cluster) {
