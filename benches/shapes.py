@@ -31,6 +31,7 @@ SHAPES: dict[str, Callable[[], dict[str, Any]]] = {
     "memory": lambda: {"processors": 1, "memory": RNG.randrange(8000, 256_000), "duration": RNG.randrange(600, DAY)},
     "gpus": lambda: {"processors": 1, "gpus": RNG.choice([1, 2, 4]), "duration": RNG.randrange(600, DAY)},
     "not-before": lambda: {"not_before": at(RNG.randrange(DAY, 30 * DAY))},
+    "either": lambda: RNG.choice([{"processors": 32, "memory": 500_000}, {"processors": 63, "memory": 270_000}]),
     "wide": lambda: {"processors": RNG.randint(257, 500), "duration": RNG.randrange(600, DAY)},
     "long": lambda: {"duration": RNG.randrange(DAY, 300 * DAY)},
     "mixed": lambda: {

@@ -68,7 +68,7 @@ struct Use<'a> {
     counted: Counted,
 }
 
-/// A job that has not started keeps the room that it was booked for, until it is due for good.
+/// A job that has not started keeps the room that it was booked for, until it is due in room of its own.
 fn uses(job: &Job) -> [Option<Use<'_>>; 3] {
     fn of(slot: &Slot, counted: Counted) -> Use<'_> {
         Use { cluster: &slot.cluster, span: slot.span(), counted }
@@ -114,6 +114,14 @@ impl Bookings {
         self.waiting_count
     }
 
+    /// For a slot that a job is booked for: whether the others' booked slots leave it that room.
+    pub fn fits_as_booked(&mut self, key: JobKey, slot: &Slot) -> bool {
+        let needs = self.job(key).spec.needs;
+        let on_cluster = self.clusters.on_mut(&slot.cluster);
+        let limit_with_job = on_cluster.limit_beside(needs) + needs;
+        on_cluster.room.is_free_as_booked(limit_with_job, slot.span())
+    }
+
     /// The slot and the needs of a booking from an index.
     pub fn room_of(&self, key: BookingKey) -> (&Slot, Resources) {
         match key {
@@ -137,10 +145,12 @@ impl Bookings {
         })
     }
 
-    /// The jobs that hold room on a cluster, and as much of their history as is loaded. Single jobs come first.
-    pub fn jobs_on(&self, cluster: &str) -> impl Iterator<Item = (JobKey, &Job)> {
-        self.clusters.find(cluster).into_iter().flat_map(|bookings| {
-            let queue = bookings.queue.iter().map(|turn| turn.key);
+    /// The jobs that hold room on a cluster, with the history that is loaded. Of the single jobs that are not due yet,
+    /// only those are given that start before `queue_until`.
+    pub fn jobs_on(&self, cluster: &str, queue_until: Time) -> impl Iterator<Item = (JobKey, &Job)> {
+        self.clusters.find(cluster).into_iter().flat_map(move |bookings| {
+            let not_due = bookings.not_due.iter().take_while(move |&&(start, _)| start < queue_until);
+            let queue = bookings.due.iter().map(|&(_, key)| key).chain(not_due.map(|(_, turn)| turn.key));
             let running = bookings.running.iter().map(|&(_, key)| key).filter(|&key| self.job(key).is_single());
             let of_batches = bookings.numbered.iter().filter_map(|key| key.job());
             queue.chain(running).chain(of_batches).map(|key| (key, self.job(key)))
@@ -148,13 +158,13 @@ impl Bookings {
     }
 
     /// Each job that the change so far has given another slot, as it was and as it is.
-    pub fn displaced_jobs(&self) -> impl Iterator<Item = (Option<&Job>, Option<&Job>)> {
+    pub fn moved_jobs(&self) -> impl Iterator<Item = (Option<&Job>, Option<&Job>)> {
         let changes = self.originals.jobs.iter().map(|(key, before)| (before.as_ref(), self.jobs.get(key)));
         changes.filter(|(before, after)| before.and_then(Job::held_slot) != after.and_then(Job::held_slot))
     }
 
     /// The same for reservations, which can also change their size.
-    pub fn displaced_reservations(&self) -> impl Iterator<Item = (Option<&Reservation>, Option<&Reservation>)> {
+    pub fn moved_reservations(&self) -> impl Iterator<Item = (Option<&Reservation>, Option<&Reservation>)> {
         fn room(reservation: Option<&Reservation>) -> Option<(&Slot, Resources)> {
             reservation.map(|reservation| (&reservation.slot, reservation.needs))
         }

@@ -48,5 +48,5 @@ pub(crate) struct Applied {
     /// How many waiting and queued jobs have another slot than they had.
     pub moved: usize,
     /// Whether anything holds other room than it did.
-    pub has_displacements: bool,
+    pub has_room_changed: bool,
 }

@@ -74,7 +74,8 @@ pub(super) struct ClusterBookings {
     pub due: BTreeSet<(Time, JobKey)>,
     /// The others, by planned start and then by turn.
     pub not_due: BTreeSet<(Time, Turn)>,
-    /// The same by the time from which, if started, they would reach into their own slots; each with its planned start.
+    /// The same as (start minus run time, job, start). From that first time on, a job that started would run into its own
+    /// slot, and so needs free room only until then: a two-hour job that is planned for 15:00, from 13:00.
     pub by_reach: BTreeSet<(Time, JobKey, Time)>,
     /// The running jobs of both kinds, by end.
     pub running: BTreeSet<(Time, JobKey)>,

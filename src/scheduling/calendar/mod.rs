@@ -138,9 +138,9 @@ impl Calendar {
 
     fn applied(&mut self, recorded: record::Recorded) -> Applied {
         let mut moved = 0;
-        let mut has_displacements = self.bookings.displaced_reservations().next().is_some();
-        for (before, after) in self.bookings.displaced_jobs() {
-            has_displacements = true;
+        let mut has_room_changed = self.bookings.moved_reservations().next().is_some();
+        for (before, after) in self.bookings.moved_jobs() {
+            has_room_changed = true;
             let had_slot = before.is_some_and(|job| job.slot.is_some());
             moved += usize::from(had_slot && after.is_some_and(|job| !job.state().is_fixed()));
         }
@@ -149,7 +149,7 @@ impl Calendar {
             transitions: recorded.transitions,
             rejected: recorded.rejected,
             moved,
-            has_displacements,
+            has_room_changed,
         }
     }
 
@@ -172,7 +172,7 @@ impl Calendar {
 
     /// The jobs that hold room on a cluster, with the history that is loaded.
     pub fn jobs_on(&self, cluster: &str) -> impl Iterator<Item = (JobKey, &Job)> {
-        self.bookings.jobs_on(cluster)
+        self.bookings.jobs_on(cluster, Time::MAX)
     }
 
     pub fn reservation(&self, key: ReservationKey) -> Option<&Reservation> {

@@ -51,22 +51,18 @@ impl Place {
         self.instead.as_ref().map(|stand_in| stand_in.cause)
     }
 
+    /// In its own room or in borrowed room.
     pub fn is_due(&self) -> bool {
         matches!(self.cause(), Some(Cause::Due | Cause::Borrowed))
     }
 
-    /// The place once the job has lost its stand-in. A job that was due ahead of its booked slot has given that up, so
-    /// its turn is where it was due.
-    pub(super) fn without_stand_in(&self) -> Self {
-        if self.has_given_up_a_later_slot() { self.made_final() } else { Self::new(self.booked.clone()) }
-    }
-
+    /// Whether the job is due ahead of its booked slot, whose room others may have been promised since.
     pub(super) fn has_given_up_a_later_slot(&self) -> bool {
         self.cause() == Some(Cause::Due) && self.current().start < self.booked.start
     }
 
     /// The place with the current slot as the booked one. A job that is late on its own cluster keeps its earlier turn.
-    pub(super) fn made_final(&self) -> Self {
+    pub(super) fn with_stand_in_booked(&self) -> Self {
         let current = self.current();
         if self.booked.cluster == current.cluster && self.booked.start <= current.start {
             return Self::new(self.booked.clone());
@@ -76,7 +72,11 @@ impl Place {
 
     /// The place once the job's cluster has claimed it, after which it can go back to no other.
     pub(super) fn claimed(&self) -> Self {
-        if self.is_due() { self.made_final().with(Cause::Due, self.current().clone()) } else { self.made_final() }
+        if self.is_due() {
+            self.with_stand_in_booked().with(Cause::Due, self.current().clone())
+        } else {
+            self.with_stand_in_booked()
+        }
     }
 
     /// The place with each slot as long as `run_time` says for its cluster.

@@ -63,7 +63,7 @@ impl Room {
         self.booked.is_some()
     }
 
-    /// Whether the use as booked stays within `limit` during a span in which the planned use does.
+    /// Whether the use as booked stays within `limit`. Ask only about a span that fits as planned, or is only booked.
     pub fn is_free_as_booked(&mut self, limit: Resources, span: Range<Time>) -> bool {
         self.booked.as_mut().is_none_or(|booked| booked.is_free(limit, span))
     }

@@ -312,7 +312,9 @@ mod tests {
                     assert_eq!(timeline.free_until(limit, span.clone()), first_busy.unwrap_or(span.end));
                     assert_eq!(timeline.used_at(from), used[from as usize]);
                     let next_step = timeline.next_step(from).min(SECONDS as Time);
-                    assert!(next_step > from && (from..next_step).all(|time| used[time as usize] == used[from as usize]));
+                    assert!(
+                        next_step > from && (from..next_step).all(|time| used[time as usize] == used[from as usize])
+                    );
                     let rises = timeline.rises(from, u32::MAX);
                     let risen = rises.iter().rfind(|&&(time, _)| time < span.end).map(|&(_, peak)| peak);
                     assert_eq!(risen, Some(timeline.peak(span.clone())));

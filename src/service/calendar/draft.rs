@@ -154,7 +154,7 @@ impl Draft {
         self.transitions.extend(applied.transitions.iter().map(|&transition| (transition, at.time)));
         self.counters.clock = self.calendar().clock();
         self.counters.version =
-            self.counters.version.max(self.cache.counters.version + i64::from(applied.has_displacements));
+            self.counters.version.max(self.cache.counters.version + i64::from(applied.has_room_changed));
         self.moved += applied.moved;
         applied
     }

@@ -13,7 +13,7 @@ const BYTES_PER_OTHER_SLOT: usize = 20;
 const NO_CLUSTER: u16 = u16::MAX;
 const NO_PROMISE: u64 = u64::MAX;
 
-// An entry's flags.
+// An entry's flags. Earlier releases have set 1, so it cannot get a new meaning.
 const KEEP_ORDER: u8 = 2;
 const HAS_NO_DETAILS: u8 = 4;
 

@@ -14,18 +14,26 @@ pub(super) struct Group {
 #[derive(Clone)]
 struct Page {
     jobs: Vec<(BackfillRank, Resources)>,
-    /// The least that any of the jobs needs of each resource.
-    least: Resources,
+    /// Each of the jobs needs at least as much as one of these.
+    least: Vec<Resources>,
 }
 
 impl Page {
     fn new(jobs: Vec<(BackfillRank, Resources)>) -> Self {
-        let least = jobs.iter().map(|&(_, needs)| needs).reduce(Resources::min_each).unwrap_or_default();
+        let mut least = Vec::new();
+        jobs.iter().for_each(|&(_, needs)| add_to_least(&mut least, needs));
         Self { jobs, least }
     }
 
     fn first(&self) -> BackfillRank {
         self.jobs[0].0
+    }
+}
+
+fn add_to_least(least: &mut Vec<Resources>, needs: Resources) {
+    if !least.iter().any(|known| known.fits(needs)) {
+        least.retain(|&known| !needs.fits(known));
+        least.push(needs);
     }
 }
 
@@ -42,7 +50,7 @@ impl Group {
         };
         let position = page.jobs.partition_point(|&(other, _)| other < rank);
         page.jobs.insert(position, (rank, needs));
-        page.least = page.least.min_each(needs);
+        add_to_least(&mut page.least, needs);
         if page.jobs.len() > MAX_JOBS_PER_PAGE {
             let halves = page.jobs.chunks(page.jobs.len().div_ceil(2));
             let halves: Vec<_> = halves.map(|jobs| Page::new(jobs.to_vec())).collect();
@@ -50,15 +58,18 @@ impl Group {
         }
     }
 
-    pub fn remove(&mut self, rank: BackfillRank) {
+    /// Returns whether the job was there.
+    pub fn remove(&mut self, rank: BackfillRank) -> bool {
         let index = self.page_of(rank);
-        let mut jobs = std::mem::take(&mut self.pages[index].jobs);
-        jobs.retain(|&(other, _)| other != rank);
-        if jobs.is_empty() {
+        let page = &mut self.pages[index];
+        let Ok(position) = page.jobs.binary_search_by_key(&rank, |&(other, _)| other) else { return false };
+        let (_, needs) = page.jobs.remove(position);
+        if page.jobs.is_empty() {
             self.pages.remove(index);
-        } else {
-            self.pages[index] = Page::new(jobs);
+        } else if page.least.contains(&needs) {
+            *page = Page::new(std::mem::take(&mut page.jobs));
         }
+        true
     }
 
     /// The first job after the rank `after` whose needs and duration `fits` accepts. No job needs less than `least`.
@@ -73,7 +84,7 @@ impl Group {
             if !fits(least, shortest) {
                 return None;
             }
-            if !fits(page.least, shortest) {
+            if !page.least.iter().any(|&needs| fits(needs, shortest)) {
                 continue;
             }
             if let Some(&(rank, _)) =

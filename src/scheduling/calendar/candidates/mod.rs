@@ -14,8 +14,9 @@ use crate::scheduling::cluster_list::ClusterList;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::{Resources, SizeClass};
 
-/// A job with up to so many clusters on its list has an entry for each. A longer list would take too much memory so.
-const MAX_ENTRIES_PER_JOB: usize = if cfg!(test) { 2 } else { 32 };
+/// Jobs with the same list of clusters share their groups. But every search looks at each such list, so the jobs with
+/// further lists get an entry for each of their clusters.
+const MAX_SHARED_LISTS: usize = if cfg!(test) { 2 } else { 16 };
 
 /// Where the jobs of a group may run.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -46,16 +47,19 @@ fn is_candidate(job: &Job) -> bool {
     job.slot.is_some() && job.place.as_ref().is_some_and(|place| !place.is_due())
 }
 
-fn scopes(job: &Job) -> Vec<Scope> {
-    if let Phase::Queued(attempt) = &job.phase {
-        return vec![Scope::ClaimedBy(attempt.cluster.clone())];
+/// The one scope that says where a job may run.
+fn shared_scope(job: &Job) -> Scope {
+    match &job.phase {
+        Phase::Queued(attempt) => Scope::ClaimedBy(attempt.cluster.clone()),
+        _ => Scope::Lists { clusters: job.spec.clusters.clone(), refused_by: job.refused_by().cloned() },
     }
-    match &job.spec.clusters {
-        Some(list) if list.names().count() <= MAX_ENTRIES_PER_JOB => {
-            list.names().filter(|name| job.may_use(name)).map(|name| Scope::Cluster(Name::trusted(name))).collect()
-        }
-        clusters => vec![Scope::Lists { clusters: clusters.clone(), refused_by: job.refused_by().cloned() }],
-    }
+}
+
+/// The same as a scope for each cluster on the job's list.
+fn scopes_by_cluster(job: &Job) -> Vec<Scope> {
+    let listed = job.spec.clusters.iter().flat_map(ClusterList::names);
+    let allowed = listed.filter(|name| !job.refused_by().is_some_and(|list| list.contains(name)));
+    allowed.map(|name| Scope::Cluster(Name::trusted(name))).collect()
 }
 
 impl Candidates {
@@ -142,28 +146,45 @@ impl Candidates {
             self.not_yet.insert((job.spec.not_before, key));
             return;
         }
-        for scope in scopes(job) {
+        for scope in self.scopes_for_new(job) {
             let group = self.groups.entry(scope).or_default().entry(job.spec.needs.size_class()).or_default();
             group.insert(BackfillRank::of(key, &job.spec), job.spec.needs);
         }
         self.has_new_jobs = true;
     }
 
+    fn scopes_for_new(&self, job: &Job) -> Vec<Scope> {
+        let shared = shared_scope(job);
+        let is_new_list =
+            matches!(shared, Scope::Lists { clusters: Some(_), .. }) && !self.groups.contains_key(&shared);
+        let lists = self.groups.keys().take_while(|scope| matches!(scope, Scope::Lists { .. }));
+        if is_new_list && lists.count() >= MAX_SHARED_LISTS {
+            return scopes_by_cluster(job);
+        }
+        vec![shared]
+    }
+
     fn remove(&mut self, key: JobKey, job: &Job) {
-        if self.not_yet.remove(&(job.spec.not_before, key)) {
+        if self.not_yet.remove(&(job.spec.not_before, key)) || self.remove_from(&shared_scope(job), key, job) {
             return;
         }
-        let class = job.spec.needs.size_class();
-        for scope in scopes(job) {
-            let Some(groups) = self.groups.get_mut(&scope) else { continue };
-            let Some(group) = groups.get_mut(&class) else { continue };
-            group.remove(BackfillRank::of(key, &job.spec));
-            if group.is_empty() {
-                groups.remove(&class);
-            }
-            if groups.is_empty() {
-                self.groups.remove(&scope);
-            }
+        for scope in scopes_by_cluster(job) {
+            self.remove_from(&scope, key, job);
         }
+    }
+
+    /// Returns whether the job was there.
+    fn remove_from(&mut self, scope: &Scope, key: JobKey, job: &Job) -> bool {
+        let class = job.spec.needs.size_class();
+        let Some(groups) = self.groups.get_mut(scope) else { return false };
+        let Some(group) = groups.get_mut(&class) else { return false };
+        let was_there = group.remove(BackfillRank::of(key, &job.spec));
+        if group.is_empty() {
+            groups.remove(&class);
+        }
+        if groups.is_empty() {
+            self.groups.remove(scope);
+        }
+        was_there
     }
 }

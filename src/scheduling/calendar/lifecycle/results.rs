@@ -22,8 +22,8 @@ pub(super) fn after(job: &Job, report: &Report, at: Time) -> JobResult {
         return known;
     }
     match weight(new).cmp(&weight(known)) {
-        Ordering::Less => known,
-        Ordering::Greater => new,
+        Ordering::Less => completed_by(known, new),
+        Ordering::Greater => completed_by(new, known),
         Ordering::Equal => of_one_end(known, new),
     }
 }
@@ -63,7 +63,13 @@ fn corrected(known: JobResult, new: JobResult, report: &Report) -> JobResult {
     if report.outcome.is_none() && report.exit_code.is_none() {
         return JobResult { reported_for, ..known };
     }
-    // An exit code belongs to its outcome, and would contradict another.
-    let exit_code = if new.outcome == known.outcome { new.exit_code.or(known.exit_code) } else { new.exit_code };
-    JobResult { outcome: new.outcome, exit_code, reported_for }
+    JobResult { reported_for, ..completed_by(new, known) }
+}
+
+/// A result without an exit code takes that of the `other`, unless it belongs to another outcome.
+fn completed_by(result: JobResult, other: JobResult) -> JobResult {
+    if result.outcome != other.outcome {
+        return result;
+    }
+    JobResult { exit_code: result.exit_code.or(other.exit_code), ..result }
 }

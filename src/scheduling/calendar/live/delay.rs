@@ -100,10 +100,10 @@ fn disturbances(bookings: &Bookings, changed_clusters: &BTreeSet<Name>, now: Tim
             disturbance.add_late_single(single_late_from);
         }
     };
-    for (before, after) in bookings.displaced_reservations() {
+    for (before, after) in bookings.moved_reservations() {
         note_move(before.map(|it| &it.slot), after.map(|it| &it.slot), None);
     }
-    for (before, after) in bookings.displaced_jobs() {
+    for (before, after) in bookings.moved_jobs() {
         // A batch's new jobs were planned around all else.
         if before.is_none() && after.is_some_and(|job| job.state() == State::Waiting) {
             continue;

@@ -60,7 +60,7 @@ pub(super) fn conflicts(bookings: &mut Bookings, reservation: ReservationKey, at
     let cluster = &reservation.slot.cluster;
     let reserved = reservation.block();
     let mut conflicts = Vec::new();
-    for key in bookings.jobs_on(cluster).map(|(key, _)| key).collect::<Vec<_>>() {
+    for key in bookings.jobs_on(cluster, at).map(|(key, _)| key).collect::<Vec<_>>() {
         let (job, clusters) = bookings.job_and_clusters(key);
         let block = job.block();
         let is_running = job.state() == State::Running;

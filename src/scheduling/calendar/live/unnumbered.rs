@@ -22,7 +22,7 @@ pub(super) fn busy_blocks(
     let Some(on_cluster) = bookings.clusters.find(cluster) else { return Vec::new() };
     let mut numbered: Vec<_> = bookings.reservations_on(cluster).map(|(_, reservation)| reservation.block()).collect();
     let mut singles = Vec::new();
-    for (_, job) in bookings.jobs_on(cluster).filter(|&(key, _)| is_counted(key)) {
+    for (_, job) in bookings.jobs_on(cluster, times.end).filter(|&(key, _)| is_counted(key)) {
         let Some(slot) = job.held_slot() else { continue };
         // A job just past its end keeps that end while its report is awaited, but it may still be running.
         let end = extended_end(job, on_cluster.cluster.speed, now).unwrap_or(slot.span().end);

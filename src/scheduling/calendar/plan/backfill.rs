@@ -90,10 +90,7 @@ fn make_due_if_it_fits(bookings: &mut Bookings, key: JobKey, now: Time) -> Optio
 /// Gives a job a slot that starts now. It only borrows that room if a late job is booked for it.
 pub(super) fn make_due(bookings: &mut Bookings, key: JobKey, place: Place, slot: Slot) {
     bookings.set_place(key, place.clone().with(Cause::Due, slot.clone()), Some(slot.clone()));
-    let needs = bookings.job(key).spec.needs;
-    let on_cluster = bookings.clusters.on_mut(&slot.cluster);
-    let limit_with_job = on_cluster.limit_beside(needs) + needs;
-    if !on_cluster.room.is_free_as_booked(limit_with_job, slot.span()) {
+    if !bookings.fits_as_booked(key, &slot) {
         bookings.set_place(key, place.with(Cause::Borrowed, slot.clone()), Some(slot));
     }
 }

@@ -5,7 +5,7 @@
 //! 3. `backfill`: jobs that fit now, in room that no turn needs, become due.
 //! 4. `promise`: jobs that have no slot get one.
 //!
-//! Step 2 never looks at the slots that jobs had, so a delay is gone as soon as its cause is. The steps skip whatever
+//! Step 2 starts from the places and not from the last plan, so a delay goes when its cause does. The steps skip whatever
 //! the clusters' `News` show to be unchanged.
 
 mod backfill;

@@ -24,6 +24,20 @@ pub(super) fn move_to(bookings: &mut Bookings, key: JobKey, place: Place, now: T
     bookings.clusters.on_mut(&wanted.cluster).news.note_room_back(wanted.end);
 }
 
+/// The place of a job that loses its stand-in. If it has given up a later slot that is no longer free, its turn is where
+/// it was due. The job may be left without a slot, so go on with [`move_to`].
+pub(super) fn without_stand_in(bookings: &mut Bookings, key: JobKey, place: &Place, now: Time) -> Place {
+    let booked = Place::new(place.booked.clone());
+    if !place.has_given_up_a_later_slot() {
+        return booked;
+    }
+    bookings.set_place(key, booked.clone(), None);
+    if place.booked.start >= now && bookings.fits_as_booked(key, &place.booked) {
+        return booked;
+    }
+    place.with_stand_in_booked()
+}
+
 /// Takes waiting jobs off the clusters that no longer take them, brings them back to those that do again, and gives
 /// them their new run times.
 pub(in crate::scheduling::calendar) fn follow_grid(bookings: &mut Bookings, changed: &BTreeSet<Name>, now: Time) {
@@ -48,16 +62,17 @@ fn follow_clusters(bookings: &mut Bookings, key: JobKey, now: Time) {
         None => slot.length(),
     });
     let Some(slot) = job.slot.as_ref().filter(|slot| is_taken_by(slot)) else {
-        return move_to(bookings, key, place.without_stand_in(), now);
+        let place = without_stand_in(bookings, key, &place, now);
+        return move_to(bookings, key, place, now);
     };
     let slot = Slot { end: slot.start + place.current().length(), ..slot.clone() };
     if place.cause() != Some(Cause::Diverted) || !is_taken_by(&place.booked) {
         return bookings.set_place(key, place, Some(slot));
     }
     if slot.start <= place.booked.start {
-        bookings.set_place(key, place.made_final(), Some(slot));
+        bookings.set_place(key, place.with_stand_in_booked(), Some(slot));
     } else {
-        move_to(bookings, key, place.without_stand_in(), now);
+        move_to(bookings, key, Place::new(place.booked), now);
     }
 }
 
@@ -82,7 +97,7 @@ pub(in crate::scheduling::calendar) fn take_back_borrowed_room(bookings: &mut Bo
         for (_, on_cluster) in bookings.clusters.all().filter(|(_, it)| it.news.room_back_until.is_some()) {
             let places = on_cluster.due.iter().filter_map(|&(_, key)| Some((key, bookings.job(key).place.as_ref()?)));
             let borrowing = places.filter(|(_, place)| place.cause() == Some(Cause::Borrowed));
-            borrowers.extend(borrowing.map(|(key, place)| (key, place.without_stand_in())));
+            borrowers.extend(borrowing.map(|(key, place)| (key, Place::new(place.booked.clone()))));
         }
         if borrowers.is_empty() {
             return;
@@ -119,7 +134,7 @@ fn place_at_earlier_time(job: &Job, place: &Place, now: Time) -> Place {
     }
     // A job that cannot start yet belongs to the later time, as in a replay, and others may have its booked slot.
     if job.spec.not_before > now && place.has_given_up_a_later_slot() {
-        return place.made_final();
+        return place.with_stand_in_booked();
     }
     Place::new(place.booked.clone())
 }

@@ -3,7 +3,7 @@
 
 use std::ops::Bound::{Excluded, Unbounded};
 
-use super::places::move_to;
+use super::places::{move_to, without_stand_in};
 use super::search::Search;
 use crate::name::Name;
 use crate::scheduling::calendar::bookings::Bookings;
@@ -11,7 +11,7 @@ use crate::scheduling::calendar::clusters::{ClusterBookings, News};
 use crate::scheduling::calendar::job::JobKey;
 use crate::scheduling::calendar::order::Turn;
 use crate::scheduling::calendar::place::{Cause, Place};
-use crate::scheduling::calendar::slot::{Slot, next_minute};
+use crate::scheduling::calendar::slot::{MINUTE, Slot, next_minute};
 use crate::scheduling::calendar::timeline::Timeline;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::Resources;
@@ -101,7 +101,7 @@ impl<'a> Pass<'a> {
     fn run(mut self) -> bool {
         let due: Vec<Turn> = self.on_cluster().queue.range(..Turn::AFTER_DUE_JOBS).copied().collect();
         for turn in due {
-            self.place_due_job(turn.key);
+            self.plan_due_job(turn.key);
         }
         let mut last = Turn::AFTER_DUE_JOBS;
         loop {
@@ -111,11 +111,12 @@ impl<'a> Pass<'a> {
             for &turn in &stretch {
                 let wanted = turn.start.max(self.now);
                 delay_before += self.bookings.job(turn.key).block().start.saturating_sub(wanted);
-                delay_after += self.place_job(turn.key, wanted) - wanted;
+                delay_after += self.plan_job(turn.key, wanted) - wanted;
                 last = turn;
             }
             // To pass every small gain down a long queue would make each cancellation cost as much as the queue.
-            let is_worth_going_on = 10 * delay_after < 9 * delay_before;
+            let gain = delay_before.saturating_sub(delay_after);
+            let is_worth_going_on = gain > (delay_before / 10).max(JOBS_PER_STRETCH as Time * MINUTE);
             let Some(next) = self.turns_after(last).next() else { break };
             if !is_worth_going_on && !self.has_to_reach(next) {
                 break;
@@ -126,13 +127,13 @@ impl<'a> Pass<'a> {
     }
 
     /// A job stays due if it has room now. Otherwise it joins the others, whom the pass has yet to reach.
-    fn place_due_job(&mut self, key: JobKey) {
+    fn plan_due_job(&mut self, key: JobKey) {
         let (old, place, needs) = self.planned(key);
         let limit = self.on_cluster().limit_beside(needs);
         if let Some(slot) = slot_of_due_job(&old, &mut self.settled, limit, self.now) {
             return self.settle(key, place, &old, slot);
         }
-        let place = place.without_stand_in();
+        let place = without_stand_in(self.bookings, key, &place, self.now);
         self.note_move(&old, place.current());
         if place.current().cluster == *self.cluster {
             self.room_back_until = self.room_back_until.max(Some(place.current().start + 1));
@@ -141,7 +142,7 @@ impl<'a> Pass<'a> {
     }
 
     /// Returns the job's start.
-    fn place_job(&mut self, key: JobKey, wanted: Time) -> Time {
+    fn plan_job(&mut self, key: JobKey, wanted: Time) -> Time {
         let (old, mut place, needs) = self.planned(key);
         let limit = self.on_cluster().limit_beside(needs);
         let length = old.length();

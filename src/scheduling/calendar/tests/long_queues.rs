@@ -63,3 +63,19 @@ fn a_late_start_is_passed_down_a_long_queue_and_not_multiplied() {
         }
     }
 }
+
+#[test]
+fn starts_that_are_seconds_late_move_a_long_queue_only_once() {
+    let mut site = one_cluster();
+    let jobs = (1..=JOBS as Time).map(|nth| (site.new_key(), single(8, 600, 600 * nth))).collect();
+    apply(&mut site, 0, Change::Submit(jobs));
+    let mut moves_of_last_job = 0;
+    for nth in 1..=3 {
+        let report = |state| Change::Reports(vec![(JobKey(nth as i64 - 1), Report::of(state))], Replanning::default());
+        for (seconds, change) in [(1, Change::Tick), (3, report(State::Running)), (500, report(State::Ended))] {
+            let applied = site.calendar.apply(change, At::wall_clock(600 * nth + seconds));
+            moves_of_last_job += usize::from(applied.originals.jobs.contains_key(&JobKey(JOBS as i64 - 1)));
+        }
+    }
+    assert_eq!(moves_of_last_job, 1);
+}

@@ -210,3 +210,20 @@ fn a_new_promise_keeps_clear_of_the_room_of_a_late_job() {
     assert_eq!(site.block(late).start, 1000);
     assert!(site.job(new).promised_start >= Some(2000));
 }
+
+#[test]
+fn a_backfilled_job_that_loses_its_room_goes_back_to_its_promise_rather_than_break_another() {
+    for is_offline in [false, true] {
+        let mut site = one_cluster();
+        let first = site.run(0, 8, 7000);
+        site.reserve(0, "a", 8, 7200..10_800);
+        let punctual = site.submit_for(10_800, 8, 3600);
+        let backfilled = site.submit(0, 8, 3600);
+        site.tell(3600, first, ended(3600));
+        assert_eq!(site.block(backfilled).start, 3600);
+        site.heartbeat(3600, "a", if is_offline { 0 } else { 60 });
+        site.heartbeat(3602, "a", 60);
+        assert_eq!(site.block(punctual).start, 10_800);
+        assert_eq!(Some(site.block(backfilled).start), site.job(backfilled).promised_start);
+    }
+}

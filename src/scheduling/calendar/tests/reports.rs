@@ -42,6 +42,7 @@ fn an_outcome_and_an_exit_code_come_from_the_same_end() {
         ([exited(0, 50), exited(1, 60)], (Outcome::Failed, Some(1))),
         ([exited(1, 50), exited(0, 50)], (Outcome::Failed, Some(1))),
         ([exited(0, 50), with_outcome(Outcome::TimedOut, ended(60))], (Outcome::TimedOut, None)),
+        ([exited(3, 50), with_outcome(Outcome::Failed, ended(60))], (Outcome::Failed, Some(3))),
         ([exited(0, 50), with_outcome(Outcome::Lost, ended(60))], (Outcome::Succeeded, Some(0))),
     ];
     for ([one, other], expected) in cases {
