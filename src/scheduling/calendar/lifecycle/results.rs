@@ -18,12 +18,13 @@ pub(super) fn after(job: &Job, report: &Report, at: Time) -> JobResult {
         return corrected(known, new, report);
     }
     // A repeat that gives no time would otherwise count as a later end.
-    if report.ended_at.is_none() && (new.outcome, new.exit_code) == (known.outcome, known.exit_code) {
+    let is_repeat = new.outcome == known.outcome && (new.exit_code.is_none() || new.exit_code == known.exit_code);
+    if is_repeat && report.ended_at.is_none() {
         return known;
     }
     match weight(new).cmp(&weight(known)) {
-        Ordering::Less => completed_by(known, new),
-        Ordering::Greater => completed_by(new, known),
+        Ordering::Less => known,
+        Ordering::Greater => new,
         Ordering::Equal => of_one_end(known, new),
     }
 }
@@ -63,13 +64,7 @@ fn corrected(known: JobResult, new: JobResult, report: &Report) -> JobResult {
     if report.outcome.is_none() && report.exit_code.is_none() {
         return JobResult { reported_for, ..known };
     }
-    JobResult { reported_for, ..completed_by(new, known) }
-}
-
-/// A result without an exit code takes that of the `other`, unless it belongs to another outcome.
-fn completed_by(result: JobResult, other: JobResult) -> JobResult {
-    if result.outcome != other.outcome {
-        return result;
-    }
-    JobResult { exit_code: result.exit_code.or(other.exit_code), ..result }
+    // An exit code belongs to its outcome, and would contradict another.
+    let exit_code = if new.outcome == known.outcome { new.exit_code.or(known.exit_code) } else { new.exit_code };
+    JobResult { outcome: new.outcome, exit_code, reported_for }
 }

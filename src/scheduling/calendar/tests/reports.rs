@@ -42,7 +42,6 @@ fn an_outcome_and_an_exit_code_come_from_the_same_end() {
         ([exited(0, 50), exited(1, 60)], (Outcome::Failed, Some(1))),
         ([exited(1, 50), exited(0, 50)], (Outcome::Failed, Some(1))),
         ([exited(0, 50), with_outcome(Outcome::TimedOut, ended(60))], (Outcome::TimedOut, None)),
-        ([exited(3, 50), with_outcome(Outcome::Failed, ended(60))], (Outcome::Failed, Some(3))),
         ([exited(0, 50), with_outcome(Outcome::Lost, ended(60))], (Outcome::Succeeded, Some(0))),
     ];
     for ([one, other], expected) in cases {
@@ -53,6 +52,15 @@ fn an_outcome_and_an_exit_code_come_from_the_same_end() {
             assert_eq!(result_of(&site, job), expected, "{reports:?}");
         }
     }
+}
+
+#[test]
+fn a_repeated_outcome_without_a_time_keeps_its_exit_code() {
+    let mut site = one_cluster();
+    let job = site.run(0, 1, 1000);
+    site.tell(50, job, exited(3, 50));
+    site.tell(52, job, with_outcome(Outcome::Failed, Report::of(State::Ended)));
+    assert_eq!(result_of(&site, job), (Outcome::Failed, Some(3)));
 }
 
 #[test]

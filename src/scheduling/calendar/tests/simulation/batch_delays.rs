@@ -207,10 +207,26 @@ impl Step<'_> {
         let meets_fixed =
             disruption.fixed.iter().any(|it| !it.booking.is_single && it.booking.slot.start >= job.slot.start);
         assert!(!disruption.keep_order || meets_fixed || disruption.shares_numbers, "{key:?} has lost its place");
-        let others = model::bookings_on(self.after, job.new.cluster().unwrap());
-        let others = others.iter().filter(|(other, _)| other.job() != Some(key));
-        let free_from = others.map(|(_, other)| model::held_times(&other.slot).end).fold(all_done, Time::max);
+        let free_from = self.last_end_of_others(key, job.new.cluster().unwrap()).max(all_done);
         assert!(job.new.block().start <= free_from, "{key:?} starts after all else has ended");
+    }
+
+    /// "Room is not free while a late single job is booked for it, or a job that is past its end may still be in it."
+    fn last_end_of_others(&self, key: JobKey, cluster: &Name) -> Time {
+        let now = self.now();
+        let mut ends = Vec::new();
+        for (_, other) in model::bookings_on(self.after, cluster).iter().filter(|(other, _)| other.job() != Some(key)) {
+            ends.push(model::held_times(&other.slot).end);
+            if other.state == State::Running && other.slot.end < now {
+                ends.push(now + ((now - other.slot.start) / 10).max(60));
+            }
+        }
+        let places = self
+            .after
+            .jobs_in(..)
+            .filter_map(|(_, job)| job.place.as_ref().filter(|it| it.cause() != Some(Cause::Due)));
+        ends.extend(places.filter(|place| place.booked.cluster == *cluster).map(|place| place.booked.end));
+        ends.into_iter().max().unwrap_or(now)
     }
 
     /// The released rules: a batch's job is later than promised, or starts anew, only if something took its place.
