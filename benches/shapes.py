@@ -25,7 +25,7 @@ CLUSTERS = [f"c{index}" for index in range(20)]
 REPEATS = 50
 
 SHAPES: dict[str, Callable[[], dict[str, Any]]] = {
-    "plain": lambda: {},
+    "plain": dict,
     "pinned": lambda: {"clusters": ["c0"]},
     "lists": lambda: {"clusters": RNG.sample(CLUSTERS[:15], RNG.randint(1, 8))},
     "memory": lambda: {"processors": 1, "memory": RNG.randrange(8000, 256_000), "duration": RNG.randrange(600, DAY)},
