@@ -13,6 +13,7 @@ use super::reservation::{Reservation, ReservationKey};
 use super::room::Counted;
 use super::slot::Slot;
 use super::state::State;
+use super::timeline::Timeline;
 use crate::name::Name;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::Resources;
@@ -134,6 +135,15 @@ impl Bookings {
                 (job.slot.as_ref().expect("a job in an index has a slot"), job.spec.needs)
             }
         }
+    }
+
+    pub fn use_of_running_singles(&self, cluster: &str) -> Timeline {
+        let mut timeline = Timeline::default();
+        let running = self.clusters.on(cluster).running.iter().map(|&(_, key)| self.job(key));
+        for job in running.filter(|job| job.is_single()) {
+            timeline.add(job.block().start..job.block().end, job.spec.needs);
+        }
+        timeline
     }
 
     /// The reservations of a cluster, and as much of their history as is loaded.

@@ -176,10 +176,7 @@ fn push_back(
     now: Time,
 ) -> Vec<JobKey> {
     let on_cluster = bookings.clusters.on(cluster);
-    let mut settled = Timeline::default();
-    for job in on_cluster.running.iter().map(|&(_, key)| bookings.job(key)).filter(|job| job.is_single()) {
-        settled.add(job.block().start..job.block().end, job.spec.needs);
-    }
+    let mut settled = bookings.use_of_running_singles(cluster);
     for booking in &queue.fixed {
         settled.add(booking.block.start..booking.block.end, booking.needs);
     }

@@ -224,10 +224,7 @@ impl<'a> Pass<'a> {
 /// What the bookings that the queue has to be planned around use of a cluster, from `now` on.
 fn fixed_use(bookings: &Bookings, cluster: &str, displaced: &[JobKey], now: Time) -> Timeline {
     let on_cluster = bookings.clusters.on(cluster);
-    let mut timeline = Timeline::default();
-    for job in on_cluster.running.iter().map(|&(_, key)| bookings.job(key)).filter(|job| job.is_single()) {
-        timeline.add(job.block().start..job.block().end, job.spec.needs);
-    }
+    let mut timeline = bookings.use_of_running_singles(cluster);
     for &key in &on_cluster.numbered {
         let (slot, needs) = bookings.room_of(key);
         let is_displaced = key.job().is_some_and(|key| displaced.binary_search(&key).is_ok());

@@ -31,9 +31,34 @@ pub(super) fn verify_all_but_the_order(calendar: &Calendar) {
             State::Waiting | State::Queued => verify_batch_job(calendar, key, job, &grid),
         }
     }
+    verify_indexes(calendar);
     let waiting = || calendar.jobs_in(..).filter(|(_, job)| job.is_single() && job.state() == State::Waiting);
     assert_eq!(calendar.waiting_count(), waiting().count());
     assert_eq!(calendar.count_without_cluster(), waiting().filter(|(_, job)| job.slot.is_none()).count());
+}
+
+fn verify_indexes(calendar: &Calendar) {
+    for (name, on_cluster) in calendar.bookings.clusters.all() {
+        let mut queue = BTreeSet::new();
+        let mut running = BTreeSet::new();
+        let mut numbered = BTreeSet::new();
+        let mut rest = on_cluster.room.planned.clone();
+        for (key, Booking { state, is_single, needs, slot, .. }) in bookings_on(calendar, name) {
+            if is_single && state < State::Running {
+                queue.extend(key.job());
+            }
+            if state == State::Running {
+                running.extend(key.job().map(|key| (slot.end, key)));
+            }
+            numbered.extend((!is_single).then_some(key));
+            assert!(needs.fits(rest.used_at(slot.start)), "{name}'s timeline lacks {key:?}");
+            rest.remove(held_times(&slot), needs);
+        }
+        assert_eq!(on_cluster.queue.iter().map(|turn| turn.key).collect::<BTreeSet<_>>(), queue);
+        assert_eq!(on_cluster.due.len() + on_cluster.not_due.len(), queue.len());
+        assert_eq!((&on_cluster.running, &on_cluster.numbered), (&running, &numbered));
+        assert_eq!(rest.peak(0..Time::MAX), Resources::default(), "{name}'s timeline holds more than its jobs");
+    }
 }
 
 /// Plans a cluster's queue from the facts alone: due jobs first, then each of the others from its place on, in turn.

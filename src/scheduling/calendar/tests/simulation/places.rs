@@ -21,9 +21,17 @@ impl Step<'_> {
             }
             let Some((old, new)) = old.and_then(|job| job.slot.as_ref()).zip(new.slot.as_ref()) else { continue };
             tally.count("delays of single jobs", new.start > old.start);
+            tally
+                .count("delays on a cluster that lost room", new.start > old.start && self.has_lost_room(&old.cluster));
             tally.count("backfills", new.start < old.start && new.start == self.now());
             tally.count("late jobs that went back", new.start < old.start && new.start > self.now());
         }
+    }
+
+    /// Whether a cluster has shrunk or got slower.
+    fn has_lost_room(&self, cluster: &str) -> bool {
+        let versions = self.before.cluster(cluster).zip(self.after.cluster(cluster));
+        versions.is_some_and(|(old, new)| !old.capacity().fits(new.capacity()) || new.speed < old.speed)
     }
 
     /// A job keeps its booked slot, unless it has traded that for an earlier one or was claimed elsewhere.
@@ -41,7 +49,7 @@ impl Step<'_> {
     fn check_new_booking(&self, key: JobKey, job: &Job, tally: &mut Tally) {
         let Some(Place { booked, .. }) = &job.place else { return };
         let cluster = self.after.cluster(&booked.cluster).unwrap();
-        // The booking ends the grace, and "a job starts by its promise unless a job overruns".
+        // The booking ends the grace, and a promise holds only "unless a job starts late or overruns".
         if self.had_grace(cluster) {
             return;
         }

@@ -27,7 +27,7 @@ impl Simulation<'_> {
         let one = self.told_in_some_order(key, &mut reports);
         let other = self.told_in_some_order(key, &mut reports);
         assert_eq!((one.state(), one.result()), (other.state(), other.result()), "after {reports:?}");
-        // "A batch's job that is reported as running past its end gets a tenth of its time so far, and at least a minute."
+        // Of batches: "A job that is reported as running past its end gets a tenth of its time so far, and at least a minute."
         let is_past_its_end = start + self.site.block(key.0).length() <= self.now;
         if one.is_single() || one.state() == State::Ended || !is_past_its_end {
             assert_eq!(one.block().end, other.block().end, "after {reports:?}");
@@ -44,7 +44,7 @@ impl Simulation<'_> {
         verify::verify(&calendar);
         let job = calendar.job(key).unwrap().clone();
         let start = reports.iter().find_map(|report| report.started_at).unwrap_or_else(|| {
-            // "Without `started_at`, a batch's job started as booked, or at its first reported end if that is earlier."
+            // Of batches: "Without `started_at`, it started as booked, or at its first reported end if that is earlier."
             let first_end = reports[0].ended_at.unwrap();
             if job.is_single() { job.block().end } else { self.site.block(key.0).start.min(first_end) }
         });
