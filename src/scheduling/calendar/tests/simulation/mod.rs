@@ -107,6 +107,7 @@ impl Simulation<'_> {
         let step = Step { before: &before, change: &change, at, applied: &applied, after: &self.site.calendar };
         verify::verify(step.after);
         step.check_jobs(self.tally);
+        step.check_reservations();
         step.check_places(self.tally);
         step.check_delays_of_batches(self.tally);
         step.check_order_of_booking();

@@ -7,14 +7,18 @@ fn cluster_and_start(slot: &Slot) -> (&str, Time) {
     (&slot.cluster, slot.start)
 }
 
+/// The place that a job had before a change, unless its cluster has refused it.
+fn place_kept_from<'a>(old: Option<&'a Job>, new: &Job) -> Option<&'a Place> {
+    old.filter(|old| old.refused_by() == new.refused_by())?.place.as_ref()
+}
+
 impl Step<'_> {
     pub(super) fn check_places(&self, tally: &mut Tally) {
         for (key, old, new) in self.jobs() {
             let Some(new) = new.filter(|job| is_in_queue(job)) else { continue };
-            let was_refused = old.is_some_and(|old| old.refused_by() != new.refused_by());
-            match old.and_then(|job| job.place.as_ref()) {
-                Some(old_place) if !was_refused => self.check_booked_slot(key, old_place, new),
-                _ => self.check_new_booking(key, new, tally),
+            match place_kept_from(old, new) {
+                Some(old_place) => self.check_booked_slot(key, old_place, new),
+                None => self.check_new_booking(key, new, tally),
             }
             if self.has_left_its_cluster(key) {
                 self.check_diversion(key, new, tally);
@@ -99,17 +103,21 @@ impl Step<'_> {
         new.is_single() && new.state() == State::Waiting && old.cluster().is_some_and(|name| !may_stay(name))
     }
 
-    /// Of the jobs that are submitted together, none waits because a later one got the room.
+    /// Of the jobs that are booked anew, none waits because one that was submitted later got the room.
     pub(super) fn check_order_of_booking(&self) {
-        let Change::Submit(jobs) = self.change else { return };
-        for (key, _) in jobs.iter().filter(|(_, job)| job.is_single()) {
-            let job = self.after.job(*key).unwrap();
-            if job.slot.as_ref().is_none_or(|slot| slot.start == self.now()) {
+        let booked = self
+            .jobs()
+            .filter(|&(_, old, new)| new.is_some_and(|new| new.place.is_some() && place_kept_from(old, new).is_none()));
+        let booked: Vec<_> = booked.map(|(key, ..)| key).collect();
+        for &key in &booked {
+            let job = self.after.job(key).unwrap();
+            if job.block().start == self.now() {
                 continue;
             }
+            let came_later = |other| other > key && booked.contains(&other);
             for cluster in model::clusters(self.after).filter(|cluster| !self.had_grace(cluster)) {
-                let earlier = Holders::as_planned(self.after, cluster).without(|other| other > *key);
-                assert!(!earlier.could_start(*key, job, self.now()), "{key:?} was booked out of turn");
+                let earlier = Holders::as_planned(self.after, cluster).without(came_later);
+                assert!(!earlier.could_start(key, job, self.now()), "{key:?} was booked out of turn");
             }
         }
     }

@@ -26,10 +26,13 @@ impl Simulation<'_> {
         }
         let one = self.told_in_some_order(key, &mut reports);
         let other = self.told_in_some_order(key, &mut reports);
-        assert_eq!((one.state(), one.result()), (other.state(), other.result()), "after {reports:?}");
+        let story = |job: &Job| (job.state(), job.result(), job.run().map(|run| run.has_reported_start));
+        assert_eq!(story(&one), story(&other), "after {reports:?}");
         // Of batches: "A job that is reported as running past its end gets a tenth of its time so far, and at least a minute."
         let is_past_its_end = start + self.site.block(key.0).length() <= self.now;
-        if one.is_single() || one.state() == State::Ended || !is_past_its_end {
+        let is_extended = !one.is_single() && one.state() == State::Running && is_past_its_end;
+        let later_end = one.block().end.max(other.block().end);
+        if !is_extended || later_end > self.now + 60 {
             assert_eq!(one.block().end, other.block().end, "after {reports:?}");
         }
         self.tally.count("reorderings", reports.len() > 1);

@@ -50,6 +50,18 @@ impl Step<'_> {
         }
     }
 
+    /// A reservation goes only when it or its cluster is deleted.
+    pub(super) fn check_reservations(&self) {
+        for (&key, old) in self.before.bookings.reservations() {
+            let is_deleted = match self.change {
+                Change::RemoveReservation(deleted) => *deleted == key,
+                Change::RemoveCluster(cluster) => *cluster == old.slot.cluster,
+                _ => false,
+            };
+            assert_eq!(self.after.reservation(key).is_none(), is_deleted, "{key:?}");
+        }
+    }
+
     /// Only a report or a cancellation changes a state.
     fn state_due(&self, key: JobKey, old: &Job) -> State {
         let is_cancelled = matches!(self.change, Change::Cancel(cancelled) if cancelled.contains(&key));
@@ -173,6 +185,12 @@ impl Step<'_> {
             let is_known = fresh.job(key).is_some() || applied.originals.jobs.contains_key(&key);
             let stored = if is_known { fresh.job(key) } else { old };
             assert_eq!(stored, new, "after a restart, {key:?} differs");
+        }
+        for (&key, reservation) in self.after.bookings.reservations() {
+            // The store resizes a cluster's past reservations itself.
+            if fresh.reservation(key).is_some() || reservation.slot.end > self.now() {
+                assert_eq!(fresh.reservation(key), Some(reservation), "after a restart, {key:?} differs");
+            }
         }
     }
 }
