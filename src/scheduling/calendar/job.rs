@@ -250,8 +250,13 @@ impl Job {
     }
 
     pub(super) fn may_use(&self, cluster: &str) -> bool {
-        let is_listed = self.spec.clusters.as_ref().is_none_or(|list| list.contains(cluster));
-        let has_refused = self.refused_by().is_some_and(|list| list.contains(cluster));
-        is_listed && !has_refused
+        lists_allow(self.spec.clusters.as_ref(), self.refused_by(), cluster)
     }
+}
+
+/// Whether a job with these lists may use a cluster.
+pub(super) fn lists_allow(clusters: Option<&ClusterList>, refused_by: Option<&ClusterList>, cluster: &str) -> bool {
+    let is_listed = clusters.is_none_or(|list| list.contains(cluster));
+    let has_refused = refused_by.is_some_and(|list| list.contains(cluster));
+    is_listed && !has_refused
 }

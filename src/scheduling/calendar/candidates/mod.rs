@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use group::Group;
 
-use super::job::{Job, JobKey, Phase};
+use super::job::{Job, JobKey, Phase, lists_allow};
 use super::order::BackfillRank;
 use crate::name::Name;
 use crate::scheduling::cluster_list::ClusterList;
@@ -133,8 +133,7 @@ impl Candidates {
         let mut found = Vec::new();
         for (scope, groups) in &self.groups {
             let Scope::Lists { clusters, refused_by } = scope else { break };
-            let is_listed = clusters.as_ref().is_none_or(|list| list.contains(cluster));
-            if is_listed && !refused_by.as_ref().is_some_and(|list| list.contains(cluster)) {
+            if lists_allow(clusters.as_ref(), refused_by.as_ref(), cluster) {
                 found.push((scope, groups));
             }
         }
