@@ -1,7 +1,10 @@
 //! A blocking client of the service's public API, for the dispatcher and the shell commands.
 
+mod absolute_form;
 mod error;
 mod job;
+mod no_proxy;
+mod proxy;
 
 use std::fmt::Display;
 use std::sync::Arc;
@@ -10,10 +13,11 @@ use std::time::Duration;
 pub(crate) use error::{Error, Result};
 pub(crate) use job::{Job, Outcome, State};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use proxy::Proxy;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use ureq::Agent;
-use ureq::http::{Method, Request, Uri};
+use ureq::http::{Method, Request, StatusCode, Uri};
 use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
 /// A request can have to wait for a large batch to be packed.
@@ -26,16 +30,17 @@ const MAX_ANSWER_BYTES: u64 = 128 << 20;
 pub(crate) struct Client {
     agent: Agent,
     server: String,
+    proxy: Option<Proxy>,
     token: Option<String>,
     timeout: Duration,
 }
 
 impl Client {
-    /// HTTPS trusts the system's authorities, or those in `SSL_CERT_FILE`.
+    /// HTTPS trusts the system's authorities, or those in `SSL_CERT_FILE`. The environment may name a [`Proxy`].
     pub fn new(server: &str, token: Option<&str>) -> Result<Self> {
         // The URL goes into messages, so it must not hold a password.
-        let has_scheme = server.parse::<Uri>().is_ok_and(|url| matches!(url.scheme_str(), Some("http" | "https")));
-        if !has_scheme || server.contains(['@', '?', '#']) {
+        let url = server.parse::<Uri>().unwrap_or_default();
+        if !matches!(url.scheme_str(), Some("http" | "https")) || server.contains(['@', '?', '#']) {
             return Err(Error::refused("--server must be like https://grid.example.org, without a user or a query"));
         }
         let token = token.map(str::trim);
@@ -43,8 +48,14 @@ impl Client {
             return Err(Error::refused("the token must be one word of ASCII"));
         }
         let config = Agent::config_builder().tls_config(tls_config()).http_status_as_error(false).max_redirects(0);
-        let (server, token) = (server.trim_end_matches('/').into(), token.map(String::from));
-        Ok(Self { agent: config.build().into(), server, token, timeout: DEFAULT_TIMEOUT })
+        let proxy = Proxy::from_environment(&url)?;
+        let agent = match &proxy {
+            Some(proxy) => proxy.agent(config),
+            // By default, ureq would read the variables by its own rules.
+            None => config.proxy(None).build().into(),
+        };
+        let server = server.trim_end_matches('/').into();
+        Ok(Self { agent, server, proxy, token: token.map(String::from), timeout: DEFAULT_TIMEOUT })
     }
 
     /// The same client with another limit for each whole request.
@@ -76,27 +87,40 @@ impl Client {
     }
 
     fn send(&self, method: Method, path: &str, body: String) -> Result<String> {
-        #[derive(Deserialize)]
-        struct Problem {
-            detail: String,
-        }
         let server = &self.server;
         let mut request = Request::builder().method(method).uri(format!("{server}/v1/{path}"));
         if let Some(token) = &self.token {
             request = request.header("Authorization", format!("Bearer {token}"));
         }
+        if let Some(authorization) = self.proxy.as_ref().and_then(Proxy::authorization) {
+            request = request.header("Proxy-Authorization", authorization);
+        }
         let request = request.header("Content-Type", "application/json").body(body);
         let request = request.map_err(|error| Error::refused(format!("cannot ask {server}: {error}")))?;
         let request = self.agent.configure_request(request).timeout_global(Some(self.timeout)).build();
 
-        let no_answer = |error| Error::unanswered(server, &error);
+        let no_answer = |error| Error::unanswered(server, self.proxy.as_ref(), &error);
         let (head, mut body) = self.agent.run(request).map_err(no_answer)?.into_parts();
         let text = body.with_config().limit(MAX_ANSWER_BYTES).read_to_string().map_err(no_answer)?;
         if head.status.is_success() {
             return Ok(text);
         }
-        let detail = serde_json::from_str(&text).map(|Problem { detail }| format!(": {detail}")).unwrap_or_default();
-        Err(Error::answered(head.status.as_u16(), format!("{server} answers {}{detail}", head.status)))
+        Err(self.failure(head.status, &text))
+    }
+
+    fn failure(&self, status: StatusCode, body: &str) -> Error {
+        #[derive(Deserialize)]
+        struct Problem {
+            detail: String,
+        }
+        let server = &self.server;
+        if let Ok(Problem { detail }) = serde_json::from_str(body) {
+            return Error::answered(status.as_u16(), format!("{server} answers {status}: {detail}"));
+        }
+        match &self.proxy {
+            Some(proxy) if !proxy.tunnels => Error::answered_by_proxy(server, proxy, status),
+            _ => Error::answered(status.as_u16(), format!("{server} answers {status}")),
+        }
     }
 }
 

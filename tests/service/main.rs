@@ -27,6 +27,7 @@ mod observability;
 mod overload;
 mod postgres;
 mod promises;
+mod proxies;
 mod replicas;
 mod reports;
 mod restarts;
