@@ -1,4 +1,4 @@
-//! The client behind a forward proxy.
+//! The client behind a forward proxy, and the service behind the manual's reverse proxies.
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
@@ -236,4 +236,22 @@ fn a_proxys_denial_is_not_taken_for_the_services_refusal() {
         assert_eq!(run(command.env_remove("STRIPSCHED_RETRY_FOR")).0, 1);
         assert_eq!(proxy.take_requests().len(), 2);
     }
+}
+
+/// The number between `before` and `after`.
+fn number_in(text: &str, before: &str, after: &str) -> u32 {
+    let (_, rest) = text.split_once(before).unwrap();
+    let (number, _) = rest.split_once(after).unwrap();
+    number.parse().unwrap()
+}
+
+#[test]
+fn the_reverse_proxies_outlast_the_longest_wait() {
+    // No answer states the limit, and finding it by a request would take that long.
+    let source = include_str!("../../src/http/extract.rs");
+    let longest_wait = number_in(source, "const MAX_WAIT: Duration = Duration::from_secs(", ")");
+    let nginx_minutes = number_in(include_str!("../../docs/proxy.md"), "proxy_read_timeout ", "m;");
+    let haproxy_minutes = number_in(include_str!("../../deploy/haproxy.cfg"), "timeout server ", "m\n");
+    assert!(nginx_minutes * 60 > longest_wait, "nginx gives up after {nginx_minutes} minutes");
+    assert!(haproxy_minutes * 60 > longest_wait, "HAProxy gives up after {haproxy_minutes} minutes");
 }
