@@ -2,14 +2,29 @@
 
 -- Whether its last heartbeat is from the replay of a past log.
 ALTER TABLE clusters ADD COLUMN heartbeat_is_replayed INTEGER NOT NULL DEFAULT 0;
+-- Why it is offline, as its last heartbeat says.
+ALTER TABLE clusters ADD COLUMN heartbeat_reason TEXT;
+-- How many nodes it has, and the most that any one of them has of each resource. Null where that is not known.
+ALTER TABLE clusters ADD COLUMN nodes INTEGER;
+ALTER TABLE clusters ADD COLUMN node_processors INTEGER;
+ALTER TABLE clusters ADD COLUMN node_memory INTEGER;
+ALTER TABLE clusters ADD COLUMN node_gpus INTEGER;
+-- Names, one to a line.
+ALTER TABLE clusters ADD COLUMN features TEXT NOT NULL DEFAULT '';
+ALTER TABLE clusters ADD COLUMN preference INTEGER NOT NULL DEFAULT 0;
 
 -- The time of the reported end that `outcome` and `exit_code` are of. If null, the job's end.
 ALTER TABLE calendar_jobs ADD COLUMN outcome_reported_for INTEGER;
+-- A queued job's start, as its cluster estimates it.
+ALTER TABLE calendar_jobs ADD COLUMN expected_start INTEGER;
+-- A line for each cluster that has returned the job for a while: the time from which it takes it again, a space, its name.
+ALTER TABLE calendar_jobs ADD COLUMN backoffs TEXT;
 
 -- An entry of `data` has a job's slot as planned. `other_slots` has those that differ from it, each as, little-endian:
 -- the job's index in `data` u8, the slot's role u8, cluster u16, start u64, end u64. The roles are
 --   1 booked    the single job's place in its queue. A job without this record is booked where it is planned;
 --   2 due, 3 borrowed, 4 diverted    what stands in for the booked slot;
 --   5 expected  a running job's times without the extension for its overrun.
--- The flags of an entry gain 4, which says that its row in `calendar_jobs` has no details to add.
+-- The flags of an entry gain 4, which says that its row in `calendar_jobs` has no details to add,
+-- and 8, which says that the job has to fit on one node.
 ALTER TABLE bookings ADD COLUMN other_slots BLOB NOT NULL DEFAULT x'';

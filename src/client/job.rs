@@ -32,6 +32,9 @@ pub(crate) struct Job {
     pub promised_start: Option<Moment>,
     #[serde(default, deserialize_with = "moment")]
     pub starts_at: Option<Moment>,
+    /// For a queued job, its cluster's own estimate.
+    #[serde(default, deserialize_with = "moment")]
+    pub expected_start: Option<Moment>,
     #[serde(default, deserialize_with = "moment")]
     pub ends_at: Option<Moment>,
     pub reason: Option<String>,

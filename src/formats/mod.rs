@@ -2,6 +2,7 @@
 
 mod amounts;
 pub(crate) mod duration;
+mod features;
 pub(crate) mod input;
 mod metadata;
 mod moment;
@@ -12,6 +13,7 @@ mod request;
 mod single_job;
 
 pub(crate) use amounts::{Gpus, Memory};
+pub(crate) use features::{Features, Preference};
 pub(crate) use metadata::Metadata;
 pub(crate) use moment::Moment;
 pub(crate) use number::DecimalMark;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer};
 use utoipa::ToSchema;
 use utoipa::openapi::{ObjectBuilder, OneOfBuilder, RefOr, Schema, Type};
 
-use super::{Gpus, Memory, Metadata, duration};
+use super::{Features, Gpus, Memory, Metadata, Preference, duration};
 use crate::name::Name;
 use crate::scheduling::{MAX_DURATION, MAX_PROCESSORS, Shape, Speed};
 
@@ -61,11 +61,41 @@ pub(crate) struct ClusterRequest {
     /// None if absent.
     #[schema(inline)]
     pub gpus: Option<Gpus>,
+    /// How many nodes it has.
+    #[schema(value_type = Option<u32>, minimum = 1, maximum = 100_000_000)]
+    pub nodes: Option<Processors>,
+    /// The most that any one node has, like the two fields below. A job with a `command` has to fit on one node.
+    #[schema(inline)]
+    pub node_processors: Option<Processors>,
+    #[schema(inline)]
+    pub node_memory: Option<Memory>,
+    #[schema(inline)]
+    pub node_gpus: Option<Gpus>,
+    /// Names for what it has, such as a kind of GPU, in at most 16 KiB.
+    #[schema(value_type = Option<Vec<Name>>)]
+    pub features: Option<Features>,
+    /// Of the clusters on which a single job can start equally soon, it goes to the highest. 0 if absent.
+    #[schema(value_type = Option<i32>)]
+    pub preference: Option<Preference>,
 }
 
 impl ClusterRequest {
     pub fn new(name: Name, processors: Processors) -> Self {
-        Self { name, processors, speed: None, max_duration: None, drained: None, memory: None, gpus: None }
+        Self {
+            name,
+            processors,
+            speed: None,
+            max_duration: None,
+            drained: None,
+            memory: None,
+            gpus: None,
+            nodes: None,
+            node_processors: None,
+            node_memory: None,
+            node_gpus: None,
+            features: None,
+            preference: None,
+        }
     }
 }
 

@@ -12,7 +12,7 @@ use super::created::created;
 use super::extract::{JsonBody, Names, Nothing, Query};
 use super::paging::PageQuery;
 use super::{Result, Routes, State};
-use crate::formats::{ClusterRequest, Gpus, Memory, Moment, Processors, Seconds, Validity};
+use crate::formats::{ClusterRequest, Features, Gpus, Memory, Moment, Preference, Processors, Seconds, Validity};
 use crate::name::Name;
 use crate::scheduling::{self, Speed};
 use crate::service;
@@ -37,15 +37,45 @@ struct Cluster {
     #[schema(required)]
     memory: Option<u64>,
     gpus: u32,
+    /// How many nodes it has, if that is known.
+    #[schema(required)]
+    nodes: Option<u32>,
+    /// The most that any one node has, if that is known, like the two fields below.
+    #[schema(required)]
+    node_processors: Option<u32>,
+    #[schema(required)]
+    node_memory: Option<u64>,
+    #[schema(required)]
+    node_gpus: Option<u32>,
+    features: Vec<Name>,
+    /// Of the clusters on which a single job can start equally soon, it goes to the highest.
+    preference: i32,
     /// False once its last heartbeat has run out. Single jobs then leave it.
     online: bool,
+    /// Why it is offline, if its last heartbeat said.
+    #[schema(required)]
+    offline_reason: Option<Name>,
 }
 
 impl From<scheduling::Cluster> for Cluster {
     fn from(cluster: scheduling::Cluster) -> Self {
-        let online = cluster.is_online();
-        let scheduling::Cluster { name, processors, drained, speed, max_duration, memory, gpus, .. } = cluster;
-        Self { name, processors, drained, speed: speed.get(), max_duration, memory, gpus, online }
+        Self {
+            online: cluster.is_online(),
+            offline_reason: cluster.offline_reason().cloned(),
+            name: cluster.name,
+            processors: cluster.processors,
+            drained: cluster.drained,
+            speed: cluster.speed.get(),
+            max_duration: cluster.max_duration,
+            memory: cluster.memory,
+            gpus: cluster.gpus,
+            nodes: cluster.nodes.count,
+            node_processors: cluster.nodes.processors,
+            node_memory: cluster.nodes.memory,
+            node_gpus: cluster.nodes.gpus,
+            features: cluster.features,
+            preference: cluster.preference,
+        }
     }
 }
 
@@ -75,6 +105,24 @@ struct ClusterChange {
     memory: Option<Option<Memory>>,
     #[schema(inline)]
     gpus: Option<Gpus>,
+    /// With null it is no longer known, like the three fields below.
+    #[serde(default, deserialize_with = "present")]
+    #[schema(value_type = Option<u32>, minimum = 1, maximum = 100_000_000)]
+    nodes: Option<Option<Processors>>,
+    #[serde(default, deserialize_with = "present")]
+    #[schema(value_type = Option<Processors>, inline)]
+    node_processors: Option<Option<Processors>>,
+    #[serde(default, deserialize_with = "present")]
+    #[schema(value_type = Option<Memory>, inline)]
+    node_memory: Option<Option<Memory>>,
+    #[serde(default, deserialize_with = "present")]
+    #[schema(value_type = Option<Gpus>, inline)]
+    node_gpus: Option<Option<Gpus>>,
+    /// They replace those that it has.
+    #[schema(value_type = Option<Vec<Name>>)]
+    features: Option<Features>,
+    #[schema(value_type = Option<i32>)]
+    preference: Option<Preference>,
 }
 
 /// Tells a null from a field that is absent.
@@ -141,6 +189,12 @@ async fn change_cluster(
         max_duration: change.max_duration.map(|limit| limit.map(|seconds| seconds.0)),
         memory: change.memory.map(|memory| memory.map(|memory| memory.0)),
         gpus: change.gpus.map(|gpus| gpus.0),
+        nodes: change.nodes.map(|count| count.map(|count| count.0)),
+        node_processors: change.node_processors.map(|processors| processors.map(|processors| processors.0)),
+        node_memory: change.node_memory.map(|memory| memory.map(|memory| memory.0)),
+        node_gpus: change.node_gpus.map(|gpus| gpus.map(|gpus| gpus.0)),
+        features: change.features.map(|features| features.0),
+        preference: change.preference.map(|preference| preference.0),
     };
     Ok(Json(app.service.clusters.change(name, change).await?.into()))
 }
@@ -163,6 +217,8 @@ async fn delete_cluster(app: State, Names([name]): Names<1>, _: Query<Nothing>) 
 struct Heartbeat {
     #[schema(inline)]
     valid_for: Validity,
+    /// Why the cluster is offline once the heartbeat has run out. The jobs that wait for the cluster show it.
+    reason: Option<Name>,
     /// The time of the heartbeat; now if absent.
     at: Option<Moment>,
 }
@@ -179,8 +235,8 @@ async fn send_heartbeat(
     caller: Caller,
     Names([name]): Names<1>,
     _: Query<Nothing>,
-    JsonBody(Heartbeat { valid_for, at }): JsonBody<Heartbeat>,
+    JsonBody(Heartbeat { valid_for, reason, at }): JsonBody<Heartbeat>,
 ) -> Result<Json<Cluster>> {
     caller.check_cluster(&name).and(caller.check_at(at))?;
-    Ok(Json(app.service.calendar.heartbeat(name, valid_for.0, at).await?.into()))
+    Ok(Json(app.service.calendar.heartbeat(name, valid_for.0, reason, at).await?.into()))
 }

@@ -14,6 +14,7 @@ mod events;
 mod extract;
 mod import;
 mod jobs;
+mod news;
 mod observe;
 mod openapi;
 mod pages;
@@ -58,6 +59,7 @@ type Result<T> = std::result::Result<T, ApiError>;
 fn api() -> Routes {
     let resources = [
         clusters::routes(),
+        news::routes(),
         batches::routes(),
         jobs::routes(),
         import::routes(),

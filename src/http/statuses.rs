@@ -100,7 +100,10 @@ impl From<Error> for ApiError {
                 Unrunnable::TooLong { duration, longest } => {
                     Self::refused(Refusal::TooLong { duration, longest }, detail)
                 }
-                Unrunnable::TooLarge { resource, needed, most } => Self::too_large(resource, needed, most, detail),
+                Unrunnable::TooLarge { resource, needed, most }
+                | Unrunnable::TooLargeForANode { resource, needed, most } => {
+                    Self::too_large(resource, needed, most, detail)
+                }
             },
             Error::Busy(busy) => {
                 Self::new(StatusCode::SERVICE_UNAVAILABLE, "busy", detail).limited_to(busy.most as u64)

@@ -1,11 +1,11 @@
 //! Telling new clusters from repeats.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use super::rejection::Rejection;
 use crate::formats::ClusterRequest;
 use crate::formats::input::ClusterFile;
-use crate::scheduling::Cluster;
+use crate::scheduling::{Cluster, Nodes};
 
 /// The requested clusters without repeats and without the `existing` ones. A request repeats a cluster of its name
 /// if all that it states agrees, and is otherwise an error.
@@ -27,15 +27,35 @@ pub(crate) fn distinct_clusters(requests: &[ClusterRequest], existing: &[Cluster
     Ok(added)
 }
 
-/// Drops the file's memory and GPUs for clusters that exist without either, as all did before those were read. So
-/// importing the same file again stays a repeat.
+/// Drops from the file what an existing cluster has none of: memory and GPUs, nodes, features, or a preference. Earlier
+/// releases did not read those, and importing the same file again has to stay a repeat.
 pub(crate) fn keep_uncounted(file: &mut ClusterFile, existing: &[Cluster]) {
-    let uncounted = existing.iter().filter(|cluster| cluster.memory.is_none() && cluster.gpus == 0);
-    let uncounted: HashSet<_> = uncounted.map(|cluster| cluster.name.as_str()).collect();
-    for request in file.clusters.iter_mut().filter(|request| uncounted.contains(&*request.name)) {
-        let (memory, gpus) = (request.memory.take(), request.gpus.take());
-        if memory.is_some() || gpus.is_some_and(|gpus| gpus.0 > 0) {
-            file.notes.warn("A cluster that exists without memory and GPUs was left so; change it to give it them.");
+    let existing: HashMap<_, _> = existing.iter().map(|cluster| (cluster.name.as_str(), cluster)).collect();
+    for request in &mut file.clusters {
+        let Some(&cluster) = existing.get(&*request.name) else { continue };
+        let stated = stated_over(cluster.clone(), request);
+        let mut warn = |is_left_out: bool, what: &str| {
+            if is_left_out {
+                file.notes
+                    .warn(format!("A cluster that exists without {what} was left so; change it to give it them."));
+            }
+        };
+        if cluster.memory.is_none() && cluster.gpus == 0 {
+            warn(stated.memory.is_some() || stated.gpus > 0, "memory and GPUs");
+            request.memory = None;
+            request.gpus = None;
+        }
+        if cluster.nodes == Nodes::default() {
+            warn(stated.nodes != cluster.nodes, "the sizes of its nodes");
+            request.nodes = None;
+            request.node_processors = None;
+            request.node_memory = None;
+            request.node_gpus = None;
+        }
+        if cluster.features.is_empty() && cluster.preference == 0 {
+            warn(!stated.features.is_empty() || stated.preference != 0, "features and a preference");
+            request.features = None;
+            request.preference = None;
         }
     }
 }
@@ -48,6 +68,14 @@ fn stated_over(base: Cluster, request: &ClusterRequest) -> Cluster {
         max_duration: request.max_duration.map(|seconds| seconds.0).or(base.max_duration),
         memory: request.memory.map(|memory| memory.0).or(base.memory),
         gpus: request.gpus.map_or(base.gpus, |gpus| gpus.0),
+        nodes: Nodes {
+            count: request.nodes.map(|count| count.0).or(base.nodes.count),
+            processors: request.node_processors.map(|processors| processors.0).or(base.nodes.processors),
+            memory: request.node_memory.map(|memory| memory.0).or(base.nodes.memory),
+            gpus: request.node_gpus.map(|gpus| gpus.0).or(base.nodes.gpus),
+        },
+        features: request.features.clone().map_or(base.features, |features| features.0),
+        preference: request.preference.map_or(base.preference, |preference| preference.0),
         ..base
     }
 }

@@ -17,12 +17,26 @@ pub(crate) struct Cluster {
     /// In MiB. A cluster without it does not count memory. Batches know nothing of this field or those below.
     pub memory: Option<u64>,
     pub gpus: u32,
+    pub nodes: Nodes,
+    /// Sorted, and each once.
+    pub features: Vec<Name>,
+    /// Of the clusters on which a single job can start equally soon, it goes to the one where this is highest.
+    pub preference: i32,
     /// The last one, if it has ever had any.
     pub heartbeat: Option<Heartbeat>,
 }
 
+/// How many nodes a cluster has, and the most that any one of them has of each resource. `None` is not known.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Nodes {
+    pub count: Option<u32>,
+    pub processors: Option<u32>,
+    pub memory: Option<u64>,
+    pub gpus: Option<u32>,
+}
+
 /// A cluster's word that it is taking jobs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Heartbeat {
     /// The seconds for which it was sent to hold.
     pub valid_for: u32,
@@ -31,20 +45,47 @@ pub(crate) struct Heartbeat {
     pub has_run_out: bool,
     /// Whether it is from the replay of a past log, so that the wall clock has no say in when it runs out.
     pub is_replayed: bool,
+    /// Why the cluster takes no job once the heartbeat has run out.
+    pub reason: Option<Name>,
 }
 
 impl Cluster {
     pub fn new(name: impl Into<String>, processors: u32) -> Self {
-        let (name, speed) = (name.into(), Speed::NORMAL);
-        Self { name, processors, drained: false, speed, max_duration: None, memory: None, gpus: 0, heartbeat: None }
+        Self {
+            name: name.into(),
+            processors,
+            drained: false,
+            speed: Speed::NORMAL,
+            max_duration: None,
+            memory: None,
+            gpus: 0,
+            nodes: Nodes::default(),
+            features: Vec::new(),
+            preference: 0,
+            heartbeat: None,
+        }
     }
 
     pub fn capacity(&self) -> Resources {
         Resources::capacity(self.processors, self.memory, self.gpus)
     }
 
+    /// The most that one job can have: the whole cluster, or its largest node.
+    pub fn largest_job(&self, is_on_one_node: bool) -> Resources {
+        if !is_on_one_node {
+            return self.capacity();
+        }
+        let Nodes { processors, memory, gpus, .. } = self.nodes;
+        let node = Resources::capacity(processors.unwrap_or(self.processors), memory, gpus.unwrap_or(self.gpus));
+        node.min_each(self.capacity())
+    }
+
     pub fn is_online(&self) -> bool {
-        self.heartbeat.is_none_or(|heartbeat| !heartbeat.has_run_out)
+        self.heartbeat.as_ref().is_none_or(|heartbeat| !heartbeat.has_run_out)
+    }
+
+    pub fn offline_reason(&self) -> Option<&Name> {
+        self.heartbeat.as_ref().filter(|heartbeat| heartbeat.has_run_out)?.reason.as_ref()
     }
 
     /// The longest duration, as submitted, whose run time here is within the limit.

@@ -33,7 +33,7 @@ pub(crate) use cluster_list::ClusterList;
 pub use compare::Alternative;
 pub(crate) use control::Cancelled;
 pub use control::{Control, Progress, Stage};
-pub(crate) use grid::{Cluster, ClusterSet, Grid, Heartbeat, Refusal};
+pub(crate) use grid::{Cluster, ClusterSet, Grid, Heartbeat, Nodes, Refusal};
 pub(crate) use model::*;
 pub use options::{Effort, Options, Packer, Policy};
 pub(crate) use problem::{Job, Plan, Problem, Taken};

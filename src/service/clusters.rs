@@ -11,11 +11,10 @@ use crate::formats::{ClusterRequest, Moment};
 use crate::intake::{distinct_clusters, keep_uncounted};
 use crate::name::Name;
 use crate::scheduling::calendar::{Change, Job, State};
-use crate::scheduling::{Cluster, Resource, Speed};
+use crate::scheduling::{Cluster, Nodes, Resource, Speed};
 use crate::store::Session;
 
 /// What is `None` stays as it is.
-#[derive(Clone, Copy)]
 pub(crate) struct ClusterChange {
     pub processors: Option<u32>,
     pub drained: Option<bool>,
@@ -23,10 +22,16 @@ pub(crate) struct ClusterChange {
     pub max_duration: Option<Option<u32>>,
     pub memory: Option<Option<u64>>,
     pub gpus: Option<u32>,
+    pub nodes: Option<Option<u32>>,
+    pub node_processors: Option<Option<u32>>,
+    pub node_memory: Option<Option<u64>>,
+    pub node_gpus: Option<Option<u32>>,
+    pub features: Option<Vec<Name>>,
+    pub preference: Option<i32>,
 }
 
 impl ClusterChange {
-    fn applied_to(self, old: Cluster) -> Cluster {
+    fn applied_to(&self, old: Cluster) -> Cluster {
         Cluster {
             processors: self.processors.unwrap_or(old.processors),
             drained: self.drained.unwrap_or(old.drained),
@@ -34,6 +39,14 @@ impl ClusterChange {
             max_duration: self.max_duration.unwrap_or(old.max_duration),
             memory: self.memory.unwrap_or(old.memory),
             gpus: self.gpus.unwrap_or(old.gpus),
+            nodes: Nodes {
+                count: self.nodes.unwrap_or(old.nodes.count),
+                processors: self.node_processors.unwrap_or(old.nodes.processors),
+                memory: self.node_memory.unwrap_or(old.nodes.memory),
+                gpus: self.node_gpus.unwrap_or(old.nodes.gpus),
+            },
+            features: self.features.clone().unwrap_or(old.features),
+            preference: self.preference.unwrap_or(old.preference),
             ..old
         }
     }
@@ -83,7 +96,7 @@ impl ClusterService {
     /// reaches the open batches too.
     pub async fn change(&self, name: Name, change: ClusterChange) -> Result<Cluster> {
         let (lock, service) = (self.calendar.write_lock().await, self.clone());
-        self.context.detach(async move { with_retry(|| service.try_change(&name, change, &lock)).await }).await
+        self.context.detach(async move { with_retry(|| service.try_change(&name, &change, &lock)).await }).await
     }
 
     pub async fn delete(&self, name: Name) -> Result<()> {
@@ -109,7 +122,7 @@ impl ClusterService {
         Ok((added, existing))
     }
 
-    async fn try_change(&self, name: &Name, change: ClusterChange, lock: &WriteLock) -> Result<Cluster> {
+    async fn try_change(&self, name: &Name, change: &ClusterChange, lock: &WriteLock) -> Result<Cluster> {
         let prepare = async {
             let (draft, old) = self.draft_with(name).await?;
             let (new, at) = (change.applied_to(old.clone()), draft.present());

@@ -3,7 +3,7 @@
 use super::sql::{Row, Sql, Value, damaged};
 use super::{BatchKey, Session, StoreError, Transaction};
 use crate::name::Name;
-use crate::scheduling::{Area, Cluster, Grid, Heartbeat, Speed, Time};
+use crate::scheduling::{Area, Cluster, Grid, Heartbeat, Nodes, Speed, Time};
 
 /// A batch's cluster with what it has been given.
 #[derive(Clone, Debug)]
@@ -25,7 +25,8 @@ impl ClusterLoad {
 }
 
 const SELECT: &str = "SELECT name, processors, drained, speed, max_duration, memory, gpus, \
-    valid_for, valid_until, online, heartbeat_is_replayed FROM clusters";
+    valid_for, valid_until, online, heartbeat_is_replayed, \
+    nodes, node_processors, node_memory, node_gpus, features, preference, heartbeat_reason FROM clusters";
 const SELECT_OF_BATCH: &str = "SELECT name, processors, drained, speed, max_duration, jobs, area FROM batch_clusters";
 
 /// All that a batch keeps of a cluster.
@@ -42,9 +43,23 @@ fn cluster(row: &Row) -> Result<Cluster, StoreError> {
     let validity = row.optional_number("valid_for")?.zip(row.optional_number("valid_until")?);
     let has_run_out = !row.flag("online")?;
     let is_replayed = row.flag("heartbeat_is_replayed")?;
+    let reason = row.get("heartbeat_reason")?;
     let heartbeat =
-        validity.map(|(valid_for, valid_until)| Heartbeat { valid_for, valid_until, has_run_out, is_replayed });
-    Ok(Cluster { memory: row.optional_number("memory")?, gpus: row.number("gpus")?, heartbeat, ..batch_cluster(row)? })
+        validity.map(|(valid_for, valid_until)| Heartbeat { valid_for, valid_until, has_run_out, is_replayed, reason });
+    Ok(Cluster {
+        memory: row.optional_number("memory")?,
+        gpus: row.number("gpus")?,
+        nodes: Nodes {
+            count: row.optional_number("nodes")?,
+            processors: row.optional_number("node_processors")?,
+            memory: row.optional_number("node_memory")?,
+            gpus: row.optional_number("node_gpus")?,
+        },
+        features: row.get::<&str>("features")?.lines().map(Name::trusted).collect(),
+        preference: row.number("preference")?,
+        heartbeat,
+        ..batch_cluster(row)?
+    })
 }
 
 fn batch_cluster_values(Cluster { name, processors, drained, speed, max_duration, .. }: &Cluster) -> [Value; 5] {
@@ -52,7 +67,7 @@ fn batch_cluster_values(Cluster { name, processors, drained, speed, max_duration
 }
 
 fn cluster_values(cluster: &&Cluster) -> impl Iterator<Item = Value> + use<> {
-    let heartbeat = cluster.heartbeat;
+    let heartbeat = cluster.heartbeat.as_ref();
     let more = [
         cluster.memory.into(),
         cluster.gpus.into(),
@@ -60,6 +75,13 @@ fn cluster_values(cluster: &&Cluster) -> impl Iterator<Item = Value> + use<> {
         heartbeat.map(|heartbeat| heartbeat.valid_until).into(),
         cluster.is_online().into(),
         heartbeat.is_some_and(|heartbeat| heartbeat.is_replayed).into(),
+        cluster.nodes.count.into(),
+        cluster.nodes.processors.into(),
+        cluster.nodes.memory.into(),
+        cluster.nodes.gpus.into(),
+        cluster.features.join("\n").as_str().into(),
+        i64::from(cluster.preference).into(),
+        heartbeat.and_then(|heartbeat| heartbeat.reason.as_deref()).into(),
     ];
     batch_cluster_values(cluster).into_iter().chain(more)
 }
@@ -122,11 +144,16 @@ impl Transaction<'_> {
     pub async fn save_clusters(&mut self, clusters: &[&Cluster]) -> Result<(), StoreError> {
         let upsert = (
             "INSERT INTO clusters (name, processors, drained, speed, max_duration, memory, gpus, \
-                valid_for, valid_until, online, heartbeat_is_replayed)",
+                valid_for, valid_until, online, heartbeat_is_replayed, \
+                nodes, node_processors, node_memory, node_gpus, features, preference, heartbeat_reason)",
             "ON CONFLICT (name) DO UPDATE SET processors = excluded.processors, drained = excluded.drained, \
                 speed = excluded.speed, max_duration = excluded.max_duration, memory = excluded.memory, \
                 gpus = excluded.gpus, valid_for = excluded.valid_for, valid_until = excluded.valid_until, \
-                online = excluded.online, heartbeat_is_replayed = excluded.heartbeat_is_replayed",
+                online = excluded.online, heartbeat_is_replayed = excluded.heartbeat_is_replayed, \
+                nodes = excluded.nodes, node_processors = excluded.node_processors, \
+                node_memory = excluded.node_memory, node_gpus = excluded.node_gpus, \
+                features = excluded.features, preference = excluded.preference, \
+                heartbeat_reason = excluded.heartbeat_reason",
         );
         self.insert(upsert, clusters, cluster_values).await
     }

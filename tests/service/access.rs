@@ -12,7 +12,7 @@ fn roles_for(operation: &str) -> Option<&'static [&'static str]> {
         "health" | "readiness" | "openapi" => return None,
         "list_clusters" | "get_cluster" | "list_batches" | "get_batch" | "list_jobs" | "get_job" | "get_schedule"
         | "compare_policies" | "list_bookings" | "get_reservation" | "get_defaults" | "metrics"
-        | "list_calendar_jobs" | "get_calendar_job" | "list_events" => &ROLES,
+        | "list_calendar_jobs" | "get_calendar_job" | "list_events" | "get_news" => &ROLES,
         "submit_single_job" | "cancel_calendar_job" => &["submit", "user/ada", "admin"],
         "report_jobs" | "reserve" | "delete_reservation" | "send_heartbeat" => &["submit", "dispatch/name", "admin"],
         "open_batch" | "submit_job" | "import_jobs" | "cancel_job" | "finalize_batch" => &["submit", "admin"],

@@ -23,6 +23,8 @@ mod limits;
 mod long_polls;
 mod manual;
 mod model;
+mod news;
+mod nodes;
 mod observability;
 mod overload;
 mod postgres;

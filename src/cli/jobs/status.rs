@@ -8,7 +8,7 @@ use super::Result;
 use super::service::{Service, ServiceOptions, job_paths};
 use super::terminal::{details, local_time, printable_json, state, table};
 use crate::cli::{Context, print};
-use crate::client::{Job, escaped};
+use crate::client::{Job, State, escaped};
 use crate::formats::duration;
 use crate::name::Name;
 
@@ -87,6 +87,8 @@ fn list(service: &Service, arguments: &Arguments) -> Result<Vec<Job>> {
 fn row(job: &Job) -> [String; 9] {
     let program = job.command.iter().flatten().next().and_then(|path| path.rsplit('/').next());
     let batch = job.batch.as_ref().map(|name| format!("in batch {name}"));
+    // Once a job is in its cluster's queue, that decides its start.
+    let start = if job.state == State::Queued { job.expected_start } else { job.starts_at };
     [
         job.id.clone(),
         program.unwrap_or_default().chars().take(PROGRAM_WIDTH).collect(),
@@ -95,7 +97,7 @@ fn row(job: &Job) -> [String; 9] {
         job.cluster.clone().unwrap_or_default(),
         job.processors.to_string(),
         duration::display(job.duration).replace(' ', ""),
-        job.starts_at.map(local_time).unwrap_or_default(),
+        start.map(local_time).unwrap_or_default(),
         batch.into_iter().chain(details(job)).collect::<Vec<_>>().join("; "),
     ]
 }

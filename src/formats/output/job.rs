@@ -70,6 +70,9 @@ pub(crate) struct JobDocument {
     /// Until it runs, its latest start as now planned.
     #[schema(required)]
     pub starts_at: Option<Moment>,
+    /// For a queued job, its cluster's own estimate, if that was reported.
+    #[schema(required)]
+    pub expected_start: Option<Moment>,
     #[schema(required)]
     pub ends_at: Option<Moment>,
     /// What a waiting job waits for. Later, the last reason that a report gave.

@@ -1,5 +1,6 @@
 //! What a job waits for, in English.
 
+use crate::formats::Moment;
 use crate::scheduling::calendar::{Closure, Unrunnable, Wait};
 
 pub(crate) fn wait_in_words(wait: &Wait) -> String {
@@ -13,16 +14,25 @@ pub(crate) fn wait_in_words(wait: &Wait) -> String {
             format!("waiting for {needed}: {booked} {capacity} of {cluster} are booked")
         }
         Wait::ClosedCluster { cluster, closure, has_others } => {
+            let cause =
+                if let Closure::Offline(Some(reason)) = closure { format!(" ({reason})") } else { String::new() };
             let closure = match closure {
                 Closure::Drained => "drained",
-                Closure::Offline => "offline",
+                Closure::Offline(_) => "offline",
                 Closure::Full => "booked until the year 9899",
             };
             let others = if *has_others { ", and no other that could run it is available" } else { "" };
-            format!("waiting for a cluster: {cluster} is {closure}{others}")
+            format!("waiting for a cluster: {cluster} is {closure}{cause}{others}")
+        }
+        Wait::Backoff { cluster, until, reason } => {
+            let cause = reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
+            format!("waiting to try {cluster} again at {}{cause}", Moment(*until))
         }
         Wait::SuitableCluster(Unrunnable::TooLarge { resource, needed, .. }) => {
             format!("waiting for a cluster with {}", resource.in_words(*needed))
+        }
+        Wait::SuitableCluster(Unrunnable::TooLargeForANode { resource, needed, .. }) => {
+            format!("waiting for a cluster with {} on one node", resource.in_words(*needed))
         }
         Wait::SuitableCluster(Unrunnable::TooLong { duration, .. }) => {
             format!("waiting for a cluster that takes {duration} s")

@@ -42,7 +42,7 @@ const BOOKING_COLUMNS: [&str; 14] = [
     "gpus",
 ];
 
-const JOB_COLUMNS: [&str; 25] = [
+const JOB_COLUMNS: [&str; 26] = [
     "id",
     "batch",
     "owner",
@@ -68,6 +68,7 @@ const JOB_COLUMNS: [&str; 25] = [
     "command",
     "directory",
     "metadata",
+    "expected_start",
 ];
 
 const BATSIM_COLUMNS: [&str; 13] = [
@@ -170,7 +171,17 @@ impl JobTable {
         let reported = (reason, job.exit_code, external_id, output, claimant);
         let (clusters, command) = (job.clusters.as_ref().map(as_one_cell), job.command.as_ref().map(as_one_cell));
         let asked = (job.not_before, clusters, command, directory, job.metadata.as_ref().map(as_one_cell));
-        Ok(self.0.serialize((names, job.state, job.outcome, job.cancelling, needs, times, reported, asked))?)
+        Ok(self.0.serialize((
+            names,
+            job.state,
+            job.outcome,
+            job.cancelling,
+            needs,
+            times,
+            reported,
+            asked,
+            job.expected_start,
+        ))?)
     }
 
     /// The text since the last call.

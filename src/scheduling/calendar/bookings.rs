@@ -27,6 +27,8 @@ pub(super) struct Bookings {
     /// The waiting single jobs that have no slot.
     without_slot: BTreeSet<JobKey>,
     waiting_count: usize,
+    /// The ends of the backoffs of the single jobs that have not started.
+    backoffs: BTreeSet<(Time, JobKey)>,
     /// What the change that is being applied has touched so far.
     pub originals: Originals,
 }
@@ -113,6 +115,11 @@ impl Bookings {
     /// How many single jobs are waiting.
     pub fn waiting_count(&self) -> usize {
         self.waiting_count
+    }
+
+    /// The jobs with a backoff that is over by `now`.
+    pub fn with_backoff_over(&self, now: Time) -> Vec<JobKey> {
+        self.backoffs.range(..=(now, JobKey::MAX)).map(|&(_, key)| key).collect()
     }
 
     /// For a slot that a job is booked for: whether the others' booked slots leave it that room.
@@ -276,6 +283,9 @@ impl Bookings {
         if job.is_single() && job.state() == State::Waiting {
             self.waiting_count = if is_member { self.waiting_count + 1 } else { self.waiting_count - 1 };
             set_membership(&mut self.without_slot, key, is_member && job.slot.is_none());
+        }
+        if !job.state().is_fixed() {
+            job.backoffs().for_each(|(_, until)| set_membership(&mut self.backoffs, (until, key), is_member));
         }
         if let Some(cluster) = job.cluster() {
             self.clusters.on_mut(cluster).index(key, job, is_member);

@@ -77,6 +77,8 @@ pub(super) struct ClusterBookings {
     /// The same as (start minus run time, job, start). From that first time on, a job that started would run into its own
     /// slot, and so needs free room only until then: a two-hour job that is planned for 15:00, from 13:00.
     pub by_reach: BTreeSet<(Time, JobKey, Time)>,
+    /// The jobs of both kinds that the cluster has claimed and not started.
+    pub queued: BTreeSet<JobKey>,
     /// The running jobs of both kinds, by end.
     pub running: BTreeSet<(Time, JobKey)>,
     /// What holds processor numbers: batches' jobs in any state, and reservations.
@@ -130,6 +132,7 @@ impl ClusterBookings {
             due: BTreeSet::new(),
             not_due: BTreeSet::new(),
             by_reach: BTreeSet::new(),
+            queued: BTreeSet::new(),
             running: BTreeSet::new(),
             numbered: BTreeSet::new(),
             news: News::default(),
@@ -147,7 +150,7 @@ impl ClusterBookings {
 
     /// Whether this single job may wait on the cluster.
     pub fn takes(&self, job: &Job) -> bool {
-        self.is_open() && job.suits(&self.cluster)
+        self.is_open() && job.suits(&self.cluster) && job.backoff_from(&self.cluster.name).is_none()
     }
 
     /// The most that others may use beside a job with these needs.
@@ -170,6 +173,9 @@ impl ClusterBookings {
     /// Adds a job that holds room here to the sets, or takes it out of them.
     pub fn index(&mut self, key: JobKey, job: &Job, is_member: bool) {
         let Some(slot) = job.held_slot() else { return };
+        if job.state() == State::Queued {
+            set_membership(&mut self.queued, key, is_member);
+        }
         if job.state() == State::Running {
             set_membership(&mut self.running, (slot.end, key), is_member);
         }

@@ -1,5 +1,7 @@
 //! A job on the calendar: what was asked, what was promised, and what has happened.
 
+use std::collections::BTreeMap;
+
 use super::place::Place;
 use super::slot::Slot;
 use super::state::{Outcome, State};
@@ -39,6 +41,8 @@ pub(crate) struct Job {
 pub(crate) struct JobSpec {
     pub kind: Kind,
     pub needs: Resources,
+    /// Whether one node has to have all that the job needs. Room is still counted for the whole cluster.
+    pub is_on_one_node: bool,
     /// As submitted. A cluster's speed turns it into a run time.
     pub duration: u32,
     /// The later of the job's submission and the time that it asked for, or its batch's zero.
@@ -107,6 +111,8 @@ pub(crate) struct Returns {
     pub claimants: Vec<Name>,
     /// The clusters that have returned the job for good.
     pub refused_by: Option<ClusterList>,
+    /// The clusters that have returned the job for a while, each with the time from which it takes the job again.
+    pub backoffs: BTreeMap<Name, Time>,
 }
 
 /// What reports have said of a job for people to read. No plan depends on it.
@@ -115,6 +121,8 @@ pub(crate) struct Notes {
     pub external_id: Option<Name>,
     pub output: Option<String>,
     pub reason: Option<Name>,
+    /// The cluster's own estimate, while the job is queued.
+    pub expected_start: Option<Time>,
 }
 
 impl Notes {
@@ -129,6 +137,7 @@ impl Notes {
             external_id: self.external_id.or(others.external_id),
             output: self.output.or(others.output),
             reason: self.reason.or(others.reason),
+            expected_start: self.expected_start.or(others.expected_start),
         }
     }
 }
@@ -142,7 +151,7 @@ impl Returns {
 
 impl JobSpec {
     pub fn single(needs: Resources, duration: u32, not_before: Time) -> Self {
-        Self { kind: Kind::Single, needs, duration, not_before, clusters: None }
+        Self { kind: Kind::Single, needs, is_on_one_node: false, duration, not_before, clusters: None }
     }
 
     /// With the duration as submitted.
@@ -160,7 +169,7 @@ impl Job {
     /// A job as its batch's schedule has it, with the `clusters` that `reassign` may take it to.
     pub fn of_batch(duration: u32, zero: Time, clusters: ClusterList, cluster: Name, block: Block) -> Self {
         let needs = Resources::of_processors(block.processors());
-        let spec = JobSpec { kind: Kind::OfBatch, needs, duration, not_before: zero, clusters: Some(clusters) };
+        let spec = JobSpec { kind: Kind::OfBatch, clusters: Some(clusters), ..JobSpec::single(needs, duration, zero) };
         Self { promised_start: Some(block.start), slot: Some(Slot::of_block(cluster, block)), ..Self::new(spec) }
     }
 
@@ -217,6 +226,15 @@ impl Job {
         self.returns.as_ref()?.refused_by.as_ref()
     }
 
+    /// The clusters that do not take the job for now, each with the time from which it does.
+    pub fn backoffs(&self) -> impl Iterator<Item = (&Name, Time)> {
+        self.returns.iter().flat_map(|returns| &returns.backoffs).map(|(cluster, &until)| (cluster, until))
+    }
+
+    pub(super) fn backoff_from(&self, cluster: &str) -> Option<Time> {
+        self.returns.as_ref()?.backoffs.get(cluster).copied()
+    }
+
     pub fn cluster(&self) -> Option<&Name> {
         self.slot.as_ref().map(|slot| &slot.cluster)
     }
@@ -246,7 +264,8 @@ impl Job {
 
     /// Whether the job may run there and is not too large or too long. A drain or a lost heartbeat does not count.
     pub fn suits(&self, cluster: &Cluster) -> bool {
-        self.spec.needs.fits(cluster.capacity()) && cluster.takes(self.spec.shape()) && self.may_use(&cluster.name)
+        let is_large_enough = self.spec.needs.fits(cluster.largest_job(self.spec.is_on_one_node));
+        is_large_enough && cluster.takes(self.spec.shape()) && self.may_use(&cluster.name)
     }
 
     pub(super) fn may_use(&self, cluster: &str) -> bool {
@@ -255,8 +274,8 @@ impl Job {
 }
 
 /// Whether a job with these lists may use a cluster.
-pub(super) fn lists_allow(clusters: Option<&ClusterList>, refused_by: Option<&ClusterList>, cluster: &str) -> bool {
+pub(super) fn lists_allow(clusters: Option<&ClusterList>, excluded: Option<&ClusterList>, cluster: &str) -> bool {
     let is_listed = clusters.is_none_or(|list| list.contains(cluster));
-    let has_refused = refused_by.is_some_and(|list| list.contains(cluster));
-    is_listed && !has_refused
+    let is_excluded = excluded.is_some_and(|list| list.contains(cluster));
+    is_listed && !is_excluded
 }

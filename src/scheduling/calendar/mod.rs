@@ -13,6 +13,7 @@ mod booking;
 mod bookings;
 mod candidates;
 mod change;
+mod claimed;
 mod clock;
 mod clusters;
 mod grid_changes;

@@ -20,6 +20,12 @@ pub(crate) enum Unrunnable {
         resource.in_words(*needed)
     )]
     TooLarge { resource: Resource, needed: i64, most: i64 },
+    #[error(
+        "a command runs on one node, and this one needs {}, but the nodes that could otherwise run it have at most \
+         {most}; ask for less",
+        resource.in_words(*needed)
+    )]
+    TooLargeForANode { resource: Resource, needed: i64, most: i64 },
     #[error("duration is {duration} s, but the clusters that could run it take at most {longest} s; ask for less")]
     TooLong { duration: u32, longest: u32 },
 }
@@ -46,15 +52,22 @@ pub(crate) enum Wait {
         closure: Closure,
         has_others: bool,
     },
+    /// For a cluster that has returned the job for this `reason`, and takes it again from `until` on.
+    Backoff {
+        cluster: Name,
+        until: Time,
+        reason: Option<Name>,
+    },
     /// No cluster that is left could run it.
     SuitableCluster(Unrunnable),
 }
 
 /// Why a cluster takes no job.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Closure {
     Drained,
-    Offline,
+    /// With the reason that its last heartbeat gave.
+    Offline(Option<Name>),
     /// It is booked for as long as the calendar goes.
     Full,
 }
@@ -74,13 +87,17 @@ fn why_none_suits(clusters: &Clusters, job: &Job) -> Unrunnable {
     let mut clusters: Vec<_> = clusters.iter().filter(|cluster| job.may_use(&cluster.name)).collect();
     for resource in Resource::ALL {
         let needed = job.spec.needs[resource];
-        let Some(most) = clusters.iter().map(|cluster| cluster.capacity()[resource]).max() else {
+        let limit = |cluster: &Cluster| cluster.largest_job(job.spec.is_on_one_node)[resource];
+        let Some(most) = clusters.iter().map(|cluster| limit(cluster)).max() else {
             return Unrunnable::NoClusters;
         };
         if most < needed {
+            if clusters.iter().any(|cluster| cluster.capacity()[resource] > most) {
+                return Unrunnable::TooLargeForANode { resource, needed, most };
+            }
             return Unrunnable::TooLarge { resource, needed, most };
         }
-        clusters.retain(|cluster| cluster.capacity()[resource] >= needed);
+        clusters.retain(|cluster| limit(cluster) >= needed);
     }
     let longest = clusters.into_iter().map(Cluster::longest_job).fold(0, u32::max);
     Unrunnable::TooLong { duration: job.spec.duration, longest }
@@ -106,6 +123,10 @@ pub(super) fn to_wait(clusters: &mut Clusters, job: &Job, now: Time) -> Wait {
 }
 
 fn without_slot(clusters: &Clusters, job: &Job) -> Wait {
+    if let Some((cluster, until)) = job.backoffs().max_by_key(|&(_, until)| until) {
+        let reason = job.notes.as_ref().and_then(|notes| notes.reason.clone());
+        return Wait::Backoff { cluster: cluster.clone(), until, reason };
+    }
     let mut suitable = clusters.iter().filter(|cluster| job.suits(cluster));
     let Some(first) = suitable.next() else { return Wait::SuitableCluster(why_none_suits(clusters, job)) };
     let closure = if first.drained {
@@ -113,7 +134,7 @@ fn without_slot(clusters: &Clusters, job: &Job) -> Wait {
     } else if first.is_online() {
         Closure::Full
     } else {
-        Closure::Offline
+        Closure::Offline(first.offline_reason().cloned())
     };
     Wait::ClosedCluster { cluster: Name::trusted(&first.name), closure, has_others: suitable.next().is_some() }
 }

@@ -27,6 +27,7 @@ pub(super) struct Recorded {
 pub(super) fn record(bookings: &mut Bookings, change: Change, at: Time, now: Time) -> Recorded {
     let mut recorder = Recorder { bookings, at, now, recorded: Recorded::default() };
     recorder.record(change);
+    recorder.end_backoffs();
     let Recorder { bookings, mut recorded, .. } = recorder;
     recorded.changed_clusters.extend(grid_changes::follow_clock(bookings, now));
     for name in &recorded.changed_clusters {
@@ -72,6 +73,12 @@ impl Recorder<'_> {
                 self.recorded.changed_clusters.insert(name);
             }
             Change::Tick => {}
+        }
+    }
+
+    fn end_backoffs(&mut self) {
+        for key in self.bookings.with_backoff_over(self.now) {
+            self.update(key, lifecycle::with_backoffs_ended(self.bookings.job(key).clone(), self.now));
         }
     }
 

@@ -27,8 +27,8 @@ pub(crate) struct Report {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Return {
-    /// The same cluster may have the job again.
-    ForNow,
+    /// The same cluster may have the job again, after so many seconds.
+    RetryAfter(u32),
     Refused,
 }
 

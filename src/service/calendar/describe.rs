@@ -37,6 +37,7 @@ pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> J
         submitted_at: Moment(submission.submitted_at),
         promised_start: job.promised_start.map(Moment),
         starts_at: times.as_ref().map(|times| Moment(times.start)),
+        expected_start: notes.expected_start.map(Moment),
         ends_at: times.map(|times| Moment(times.end)),
         reason,
         exit_code: job.result().and_then(|result| result.exit_code),

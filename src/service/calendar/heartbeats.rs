@@ -46,8 +46,14 @@ impl Availability {
 }
 
 impl CalendarService {
-    pub async fn heartbeat(self: &Arc<Self>, cluster: Name, valid_for: u32, at: Option<Moment>) -> Result<Cluster> {
-        self.enqueue(at, |reply| Request::Heartbeat(cluster, valid_for, reply)).await
+    pub async fn heartbeat(
+        self: &Arc<Self>,
+        cluster: Name,
+        valid_for: u32,
+        reason: Option<Name>,
+        at: Option<Moment>,
+    ) -> Result<Cluster> {
+        self.enqueue(at, |reply| Request::Heartbeat(cluster, valid_for, reason, reply)).await
     }
 
     pub(super) async fn watch_heartbeats(self: Arc<Self>) {
@@ -85,11 +91,11 @@ impl CalendarService {
 }
 
 impl Draft {
-    pub(super) fn heartbeat(&mut self, name: Name, valid_for: u32, at: At) -> Result<Cluster> {
+    pub(super) fn heartbeat(&mut self, name: Name, valid_for: u32, reason: Option<Name>, at: At) -> Result<Cluster> {
         if self.calendar().cluster(&name).is_some() {
             let valid_until = at.time + Time::from(valid_for);
             let is_replayed = at.is_given && valid_until <= Moment::now().0;
-            let heartbeat = Heartbeat { valid_for, valid_until, has_run_out: false, is_replayed };
+            let heartbeat = Heartbeat { valid_for, valid_until, has_run_out: false, is_replayed, reason };
             self.apply(Change::Heartbeat(name.clone(), heartbeat), at);
         }
         self.calendar().cluster(&name).cloned().ok_or(Error::NoSuchCluster(name))

@@ -14,6 +14,7 @@ mod draft;
 mod events;
 mod heartbeats;
 mod jobs;
+mod news;
 mod queue;
 mod reports;
 mod reservations;

@@ -29,8 +29,8 @@ pub(super) enum Request {
     Submit(Box<SingleJobRequest>, Option<Name>, Reply<(JobDocument, Effect)>),
     Cancel(PendingCancellation),
     Reports(PendingReports),
-    /// A cluster and its `valid_for`.
-    Heartbeat(Name, u32, Reply<Cluster>),
+    /// A cluster, its `valid_for` and its `reason`.
+    Heartbeat(Name, u32, Option<Name>, Reply<Cluster>),
 }
 
 impl Request {
@@ -179,8 +179,8 @@ impl Draft {
             match request {
                 Request::Submit(job, owner, reply) => drop(reply.send(self.submit(*job, owner, at))),
                 Request::Cancel(pending) => cancellations.push((pending, at)),
-                Request::Heartbeat(cluster, valid_for, reply) => {
-                    drop(reply.send(self.heartbeat(cluster, valid_for, at)))
+                Request::Heartbeat(cluster, valid_for, reason, reply) => {
+                    drop(reply.send(self.heartbeat(cluster, valid_for, reason, at)))
                 }
                 Request::Reports(pending) => reports.push((pending, at)),
             }

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::queue::{Reply, Request};
 use super::{CalendarService, Draft, JobRef};
-use crate::formats::Moment;
+use crate::formats::{Moment, Seconds};
 use crate::name::Name;
 use crate::scheduling::calendar::{At, Change, JobKey, Notes, Outcome, Replanning, Report, ReportError, Return, State};
 use crate::service::Result;
@@ -63,6 +63,11 @@ pub(crate) struct JobReport {
     output: Option<String>,
     /// For a return: the job leaves this cluster for good.
     refused: Option<bool>,
+    /// For a return: the job leaves this cluster for so long.
+    #[schema(inline)]
+    retry_after: Option<Seconds>,
+    /// For a queued job: the cluster's own estimate. Each claim replaces the last one's, with none if it has none.
+    expected_start: Option<Moment>,
 }
 
 impl JobReport {
@@ -86,7 +91,8 @@ impl JobReport {
     }
 
     fn for_calendar(&self, reporter: Option<&Name>) -> Report {
-        let how = if self.refused == Some(true) { Return::Refused } else { Return::ForNow };
+        let retry = Return::RetryAfter(self.retry_after.map_or(0, |seconds| seconds.0));
+        let how = if self.refused == Some(true) { Return::Refused } else { retry };
         Report {
             state: match self.state {
                 ReportedState::Waiting | ReportedState::Returned => State::Waiting,
@@ -108,6 +114,7 @@ impl JobReport {
                 external_id: self.external_id.clone(),
                 output: self.output.clone(),
                 reason: self.reason.clone(),
+                expected_start: self.expected_start.map(|time| time.0),
             },
         }
     }

@@ -37,7 +37,8 @@ impl Draft {
         });
         let submission = Submission { submitted_at: at.time, not_before, clusters, directory, command, metadata };
         let spec = JobSpec::single(needs, duration, at.time.max(not_before.unwrap_or(0)));
-        let job = Job::new(JobSpec { clusters: submission.clusters.clone(), ..spec });
+        let is_on_one_node = submission.command.is_some();
+        let job = Job::new(JobSpec { clusters: submission.clusters.clone(), is_on_one_node, ..spec });
 
         let number = self.counters.last_job + 1;
         // With enough chance in it never to meet a user's id.

@@ -10,10 +10,12 @@ use tokio::time::{Instant, timeout, timeout_at};
 use tokio_util::sync::CancellationToken;
 
 use super::CalendarService;
+use crate::formats::Moment;
 use crate::name::Name;
+use crate::scheduling::Time;
 use crate::scheduling::calendar::State;
 use crate::service::{Result, locked};
-use crate::store::{Event, EventFilter};
+use crate::store::{Event, EventFilter, Session};
 
 /// How soon an event from another replica is noticed.
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
@@ -28,6 +30,8 @@ pub(super) enum Topic {
     Id(Name),
     Owner(Name),
     EndOf(Name),
+    /// Any commit, and each second of the clock, as jobs come due without a commit.
+    Plan,
 }
 
 pub(super) struct Waiters {
@@ -83,14 +87,27 @@ impl Waiters {
 
     fn wake_for(&self, Event { name, transition, .. }: Event) {
         let end = (transition.state == State::Ended).then(|| Topic::EndOf(name.id.clone()));
-        let topics = locked(&self.topics);
         let concerned = [Some(Topic::Any), Some(Topic::Id(name.id)), name.owner.map(Topic::Owner), end];
-        concerned.iter().flatten().filter_map(|topic| topics.get(topic)).for_each(|wake_up| wake_up.send_replace(()));
+        concerned.iter().flatten().for_each(|topic| self.wake(topic));
+    }
+
+    fn wake(&self, topic: &Topic) {
+        if let Some(wake_up) = locked(&self.topics).get(topic) {
+            wake_up.send_replace(());
+        }
     }
 
     fn wake_all(&self) {
         locked(&self.topics).values().for_each(|wake_up| wake_up.send_replace(()));
     }
+}
+
+/// What those who wait were last woken for.
+struct Seen {
+    last_event: i64,
+    /// The calendar's revision and the wall clock.
+    plan: (i64, Time),
+    plan_announced: Instant,
 }
 
 impl CalendarService {
@@ -100,19 +117,32 @@ impl CalendarService {
     }
 
     pub(super) async fn wake_waiters(self: Arc<Self>) {
-        let (mut last_seen, commit) = (0, || timeout(POLL_INTERVAL, self.waiters.has_committed.notified()));
+        let commit = || timeout(POLL_INTERVAL, self.waiters.has_committed.notified());
+        let mut seen = Seen { last_event: 0, plan: (0, 0), plan_announced: Instant::now() };
         while self.context.stopping.run_until_cancelled(commit()).await.is_some() {
             // While the database is away, clients wait out their time and are then told.
             if self.waiters.has_any() {
-                last_seen = self.wake_for_events_after(last_seen).await.unwrap_or(last_seen);
+                self.wake_for_changes(&mut seen).await.ok();
             }
         }
     }
 
-    /// Returns the number of the last event.
-    async fn wake_for_events_after(&self, last_seen: i64) -> Result<i64> {
+    async fn wake_for_changes(&self, seen: &mut Seen) -> Result<()> {
         let mut session = self.context.store.read().await?;
-        let last = session.calendar_counters().await?.last_event;
+        let counters = session.calendar_counters().await?;
+        let plan = (counters.revision, Moment::now().0);
+        // Each who waits for the plan reads it, which thousands of commits a second must not multiply.
+        if plan != seen.plan && seen.plan_announced.elapsed() >= POLL_INTERVAL {
+            seen.plan = plan;
+            seen.plan_announced = Instant::now();
+            self.waiters.wake(&Topic::Plan);
+        }
+        self.wake_for_events(&mut session, seen.last_event, counters.last_event).await?;
+        seen.last_event = counters.last_event;
+        Ok(())
+    }
+
+    async fn wake_for_events(&self, session: &mut Session, last_seen: i64, last: i64) -> Result<()> {
         let new_events = usize::try_from(last - last_seen).ok().filter(|&count| count <= EVENTS_PER_READ);
         let events = match new_events {
             Some(0) | None => Vec::new(),
@@ -125,6 +155,6 @@ impl CalendarService {
             _ if last == last_seen => {}
             _ => self.waiters.wake_all(),
         }
-        Ok(last)
+        Ok(())
     }
 }

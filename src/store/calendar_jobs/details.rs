@@ -1,11 +1,11 @@
 //! The half of a job that is kept in its row: what reports and cancellations have said, and its lists of clusters.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use crate::name::Name;
 use crate::scheduling::calendar::{Job, JobKey, Notes, Outcome, Returns, State};
 use crate::scheduling::{ClusterList, Time};
-use crate::store::sql::{Row, Sql, Value};
+use crate::store::sql::{Row, Sql, Value, damaged};
 use crate::store::{Session, StoreError, Transaction};
 
 /// The default is that of a waiting job of which nothing has been said.
@@ -57,6 +57,15 @@ pub(in crate::store) fn outcome(row: &Row) -> Result<Option<Outcome>, StoreError
     row.get::<Option<&str>>("outcome")?.map(|_| row.choice("outcome", &Outcome::ALL, Outcome::name)).transpose()
 }
 
+fn backoffs(row: &Row) -> Result<BTreeMap<Name, Time>, StoreError> {
+    let backoff = |line: &str| {
+        let (until, cluster) = line.split_once(' ')?;
+        Some((Name::trusted(cluster), until.parse().ok()?))
+    };
+    let lines = row.get::<Option<&str>>("backoffs")?.unwrap_or_default().lines();
+    lines.map(|line| backoff(line).ok_or_else(|| damaged("backoffs"))).collect()
+}
+
 fn details(row: &Row) -> Result<(JobKey, Details), StoreError> {
     let state = row.choice("state", &State::ALL, State::name)?;
     let former_claimants = row.get::<Option<&str>>("former_claimants")?.unwrap_or_default();
@@ -72,15 +81,22 @@ fn details(row: &Row) -> Result<(JobKey, Details), StoreError> {
         returns: Returns {
             claimants: former_claimants.lines().map(Name::trusted).collect(),
             refused_by: list(row, "refused_by")?,
+            backoffs: backoffs(row)?,
         },
-        notes: Notes { external_id: row.get("external_id")?, output: row.get("output")?, reason: row.get("reason")? },
+        notes: Notes {
+            external_id: row.get("external_id")?,
+            output: row.get("output")?,
+            reason: row.get("reason")?,
+            expected_start: row.optional_number("expected_start")?,
+        },
     };
     Ok((row.get("slot")?, details))
 }
 
-fn values(&(key, job): &(JobKey, &Job)) -> [Value; 14] {
+fn values(&(key, job): &(JobKey, &Job)) -> [Value; 16] {
     let details = Details::of(job);
     let former_claimants = Some(details.returns.claimants.join("\n")).filter(|lines| !lines.is_empty());
+    let backoffs: String = job.backoffs().map(|(cluster, until)| format!("{until} {cluster}\n")).collect();
     [
         key.into(),
         job.state().name().into(),
@@ -96,14 +112,16 @@ fn values(&(key, job): &(JobKey, &Job)) -> [Value; 14] {
         former_claimants.into(),
         details.returns.refused_by.as_ref().map(ClusterList::as_lines).into(),
         details.outcome_reported_for.into(),
+        details.notes.expected_start.into(),
+        Some(backoffs).filter(|lines| !lines.is_empty()).into(),
     ]
 }
 
 impl Session {
     pub(super) async fn details(&mut self, keys: &[JobKey]) -> Result<HashMap<JobKey, Details>, StoreError> {
         let sql = Sql::new("SELECT slot, state, clusters, claimant, cancel_requested, has_start, outcome, exit_code,")
-            .then("outcome_reported_for, former_claimants, refused_by, external_id, output, reason")
-            .then("FROM calendar_jobs WHERE slot IN (");
+            .then("outcome_reported_for, former_claimants, refused_by, backoffs, external_id, output, reason,")
+            .then("expected_start FROM calendar_jobs WHERE slot IN (");
         Ok(self.among(sql, keys, details).await?.into_iter().collect())
     }
 }
@@ -115,7 +133,8 @@ impl Transaction<'_> {
             "UPDATE calendar_jobs SET state = new.column2, outcome = new.column3, cluster = new.column4, \
                 cancel_requested = new.column5, has_start = new.column6, claimant = new.column7, \
                 exit_code = new.column8, external_id = new.column9, output = new.column10, reason = new.column11, \
-                former_claimants = new.column12, refused_by = new.column13, outcome_reported_for = new.column14 FROM (",
+                former_claimants = new.column12, refused_by = new.column13, outcome_reported_for = new.column14, \
+                expected_start = new.column15, backoffs = new.column16 FROM (",
             ") AS new WHERE slot = new.column1",
         );
         self.insert(update, jobs, values).await

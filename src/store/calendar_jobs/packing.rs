@@ -16,6 +16,7 @@ const NO_PROMISE: u64 = u64::MAX;
 // An entry's flags. Earlier releases have set 1, so it cannot get a new meaning.
 const KEEP_ORDER: u8 = 2;
 const HAS_NO_DETAILS: u8 = 4;
+const ON_ONE_NODE: u8 = 8;
 
 // The roles of a job's other slots.
 const BOOKED: u8 = 1;
@@ -72,12 +73,14 @@ impl<'a> Packer<'a> {
     }
 
     fn add_entry(&mut self, entry: &'a Entry) {
-        let JobSpec { needs, duration, not_before, .. } = entry.spec;
+        let JobSpec { needs, is_on_one_node, duration, not_before, .. } = entry.spec;
         let slot = entry.slot.as_ref();
         let cluster = slot.map_or(NO_CLUSTER, |slot| self.number_of(&slot.cluster));
         let block = slot.map(|slot| slot.block(needs.processors())).unwrap_or_default();
         let promised_start = entry.promised_start.unwrap_or(NO_PROMISE);
-        let flags = (KEEP_ORDER * u8::from(entry.keep_order)) | (HAS_NO_DETAILS * u8::from(!entry.has_details));
+        let flags = (KEEP_ORDER * u8::from(entry.keep_order))
+            | (HAS_NO_DETAILS * u8::from(!entry.has_details))
+            | (ON_ONE_NODE * u8::from(is_on_one_node));
 
         let data = &mut self.packed.data;
         data.extend([entry.state as u8 + 1, flags]);
@@ -152,7 +155,8 @@ fn entry(mut fields: Fields, kind: Kind, zero: Time, clusters: &[Name]) -> Optio
     let promised_start = Some(fields.u64()?).filter(|&start| start != NO_PROMISE);
 
     let needs = Resources::of_processors(processors);
-    let mut spec = JobSpec { kind, needs, duration, not_before: zero, clusters: None };
+    let is_on_one_node = flags & ON_ONE_NODE != 0;
+    let mut spec = JobSpec { kind, needs, is_on_one_node, duration, not_before: zero, clusters: None };
     let mut slack = 0;
     if kind == Kind::Single {
         let memory = fields.u64()?;

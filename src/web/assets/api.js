@@ -3,7 +3,9 @@
 /**
  * @typedef {{policy: string, packer: string, live: boolean, finalize_every: number | null}} Defaults
  * @typedef {{name: string, processors: number, drained: boolean, speed: number, max_duration: number | null,
- *   memory: number | null, gpus: number, online: boolean}} Cluster
+ *   memory: number | null, gpus: number, nodes: number | null, node_processors: number | null,
+ *   node_memory: number | null, node_gpus: number | null, features: string[], preference: number, online: boolean,
+ *   offline_reason: string | null}} Cluster
  * @typedef {Cluster & {jobs: number, load: number, booked?: number}} ClusterLoad
  * @typedef {{id: string, state: string, policy: string, live: boolean, starts_at?: string, jobs: number,
  *   created_at: string, packer?: string, reassign?: boolean, makespan: number, lower_bound: number, ratio: number,
@@ -13,6 +15,7 @@
  * @typedef {{id: string, batch: string | null, owner: string | null, state: string, outcome: string | null,
  *   cancelling: boolean, processors: number, duration: number, memory: number | null, gpus: number,
  *   cluster: string | null, submitted_at: string, promised_start: string | null, starts_at: string | null,
+ *   expected_start: string | null,
  *   ends_at: string | null, reason: string | null, exit_code: number | null, external_id: string | null,
  *   output: string | null, not_before: string | null, clusters: string[] | null, command: string[] | null,
  *   directory: string | null, metadata: object | null}} CalendarJob A single job, or one of a finalized live batch.

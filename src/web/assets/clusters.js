@@ -35,16 +35,24 @@ function clusterTable(clusters, actionsFor) {
     count(cluster.processors),
     cluster.memory === null ? "" : memory(cluster.memory),
     cluster.gpus > 0 ? count(cluster.gpus) : "",
+    largestNode(cluster),
     `${cluster.speed}×`,
     cluster.max_duration === null ? "none" : duration(cluster.max_duration),
     actionsFor(cluster),
   ]);
-  return table(["Name", "#Processors", "~#Memory", "~#GPUs", "~#Speed", "~#Time limit", "#"], rows);
+  return table(["Name", "#Processors", "~#Memory", "~#GPUs", "~#Largest node", "~#Speed", "~#Time limit", "#"], rows);
+}
+
+/** @param {Cluster} cluster @returns {string} */
+function largestNode({ node_processors: processors, node_memory: mebibytes, node_gpus: gpus }) {
+  const parts = [processors && count(processors), mebibytes && memory(mebibytes), gpus && `${count(gpus)} GPU`];
+  return parts.filter(Boolean).join(", ");
 }
 
 /** @param {Cluster} cluster @returns {import("./dom.js").Child[]} */
-function badges({ online, drained }) {
-  return [badge(online ? "online" : "offline"), " ", drained ? badge("drained") : ""];
+function badges({ online, drained, offline_reason: reason, features }) {
+  const notes = [reason, features.join(", ")].map((text) => (text ? el("div", { class: "faint" }, text) : ""));
+  return [badge(online ? "online" : "offline"), " ", drained ? badge("drained") : "", ...notes];
 }
 
 /**
@@ -57,7 +65,8 @@ function actions(cluster, notice, refresh) {
   const change = (/** @type {object} */ fields) => call("PATCH", path, fields).then(refresh);
   const edit = () => {
     const note = el("p", { class: "faint" }, "This applies to single jobs at once, and to batches that open later.");
-    ask(`Edit ${name}`, [note, ...sizeFields(cluster)], "Save", (values) => change(sizeFrom(values)));
+    const fields = [note, ...sizeFields(cluster), ...nodeFields(cluster)];
+    ask(`Edit ${name}`, fields, "Save", (values) => change({ ...sizeFrom(values), ...nodesFrom(values) }));
   };
   const toggleDrain = () => report(notice, () => change({ drained: !drained }).then(() => ""));
   const remove = () =>
@@ -91,10 +100,44 @@ function sizeFrom({ processors, memory: amount, gpus = "0", speed = "1", limit }
   return { ...numbers, memory: amount || null, max_duration: limit || null };
 }
 
+/** @param {Partial<Cluster>} cluster @returns {HTMLElement[]} */
+function nodeFields({ nodes, node_processors: processors, node_memory: mebibytes, node_gpus: gpus, ...cluster }) {
+  const counted = (/** @type {number | null | undefined} */ value, /** @type {string} */ min) => ({
+    type: "number",
+    min,
+    placeholder: "any",
+    value: String(value ?? ""),
+  });
+  const amount = typeof mebibytes === "number" ? memory(mebibytes) : "";
+  return [
+    field("Nodes", "nodes", counted(nodes, "1")),
+    field("Node's processors", "nodeProcessors", counted(processors, "1")),
+    field("Node's memory", "nodeMemory", { class: "short", placeholder: "any", value: amount }),
+    field("Node's GPUs", "nodeGpus", counted(gpus, "0")),
+    field("Features", "features", { placeholder: "a100, ib", value: (cluster.features || []).join(", ") }),
+    field("Preference", "preference", { type: "number", placeholder: "0", value: String(cluster.preference || "") }),
+  ];
+}
+
+/** @param {Record<string, string>} values @returns {object} */
+function nodesFrom({ nodes, nodeProcessors, nodeMemory, nodeGpus, features = "", preference = "0" }) {
+  const numberOrNull = (/** @type {string | undefined} */ text) => (text ? Number(text) : null);
+  return {
+    nodes: numberOrNull(nodes),
+    node_processors: numberOrNull(nodeProcessors),
+    node_memory: nodeMemory || null,
+    node_gpus: numberOrNull(nodeGpus),
+    features: features.split(/[\s,;]+/).filter(Boolean),
+    preference: Number(preference),
+  };
+}
+
 /** @param {() => Promise<unknown>} refresh @returns {HTMLElement} */
 function addForm(refresh) {
-  const add = form("Add cluster", [field("Name", "name", { required: "" }), ...sizeFields({})], async (values) => {
-    await call("POST", url(["clusters"]), { name: values.name, ...sizeFrom(values) }).catch((error) => {
+  const fields = [field("Name", "name", { required: "" }), ...sizeFields({}), ...nodeFields({})];
+  const add = form("Add cluster", fields, async (values) => {
+    const cluster = { name: values.name, ...sizeFrom(values), ...nodesFrom(values) };
+    await call("POST", url(["clusters"]), cluster).catch((error) => {
       const exists = error instanceof ApiError && error.kind === "cluster-exists";
       throw exists ? new Error(`There is a cluster ${values.name} already. Change it with Edit in its row.`) : error;
     });

@@ -57,7 +57,7 @@ function statusFacts(job) {
   return factList([
     ["Outcome", outcome && words(outcome)],
     ["Cancelled", job.cancelling && "its cluster has yet to report that it has stopped"],
-    [state === "waiting" ? "Why it waits" : "Reason", job.reason],
+    [state === "waiting" || state === "queued" ? "Why it waits" : "Reason", job.reason],
     ["Exit code", exitCode !== null && String(exitCode)],
     ["Run time", state === "ended" && start && end && start !== end && lasting(start, end)],
     ["Cluster", job.cluster || "none"],

@@ -43,10 +43,19 @@ function jobTable(jobs, filter, refresh) {
     narrowTo("batch", job.batch),
     narrowTo("cluster", job.cluster),
     size(job),
-    job.starts_at ? moment(job.starts_at) : "",
+    start(job),
     canCancel(job) ? button("Cancel", () => confirmCancel(job, refresh), `Cancel ${job.id}`) : "",
   ]);
   return table(["Job", "State", "~Owner", "~Batch", "Cluster", "~#Size", "~#Start", "#"], rows);
+}
+
+/**
+ * Once a job is in its cluster's queue, that decides its start.
+ * @param {CalendarJob} job @returns {import("./dom.js").Child}
+ */
+function start(job) {
+  const time = job.state === "queued" ? job.expected_start : job.starts_at;
+  return time ? moment(time) : "";
 }
 
 /**

@@ -57,8 +57,9 @@ function pastSteps(job, events) {
 }
 
 /** @param {CalendarJob} job @returns {Step[]} */
-function plannedSteps({ state, cancelling, cluster, starts_at: start, ends_at: end }) {
+function plannedSteps({ state, cancelling, cluster, starts_at: start, ends_at: end, expected_start: estimate }) {
   if (state === "ended" || cancelling || !cluster) return [];
+  if (state === "queued") return estimate ? [[estimate, `Expected by ${cluster} to start`]] : [];
   /** @type {Step[]} */
   const steps = [[start, `Planned to start on ${cluster}, at the latest`], [end, "Planned to end"]];
   return state === "running" ? steps.slice(1) : steps;

@@ -5,12 +5,15 @@ mod document;
 mod scanner;
 mod slurm;
 
+use std::collections::BTreeMap;
+
 use scanner::{NO_COMMENTS, Scanner};
 use serde::de::DeserializeOwned;
+use serde_json::value::RawValue;
 
 use super::header::vocabulary::SINFO_COMMAND;
 use super::{ClusterFile, InputFormat, JobFile, Lines, ReadError, ReadOptions, Result, Text, check_decoded};
-use crate::formats::{JsonError, parse_json};
+use crate::formats::{ClusterRequest, JsonError, parse_json};
 
 const SPANS_LINES: &str = "an object spans lines; put each on one line, or all in one JSON array";
 
@@ -66,7 +69,7 @@ pub(super) fn read_clusters(format: InputFormat, Text { head, lines, .. }: Text,
     }
     let mut has_more = false;
     let has_list = Scanner::new(lines.reader).documents("clusters", |scanner, name| match name {
-        "clusters" => read_elements(scanner, &mut add),
+        "clusters" => read_elements(scanner, |line, listed| add(line, listed.and_then(without_status))),
         "next_cursor" => scanner.value().map(|cursor| has_more = cursor.trim() != "null"),
         _ => scanner.skip(),
     })?;
@@ -75,6 +78,14 @@ pub(super) fn read_clusters(format: InputFormat, Text { head, lines, .. }: Text,
     }
     let no_list = || format!("the JSON object has no member \"clusters\"; from Slurm, use {SINFO_COMMAND}");
     if has_list { Ok(()) } else { Err(ReadError::Unclear(no_list())) }
+}
+
+/// A cluster as the service lists it also has its status, which is no part of a request.
+fn without_status(mut listed: BTreeMap<String, Box<RawValue>>) -> Result<ClusterRequest, String> {
+    listed.remove("online");
+    listed.remove("offline_reason");
+    let request = serde_json::to_vec(&listed).map_err(|error| error.to_string())?;
+    parse_json(&request).map_err(|error| error.to_string())
 }
 
 /// Reads a file that has an object on each line, or else one array.

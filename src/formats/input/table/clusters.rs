@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::columns::find_processors;
+use super::node_columns::NodeColumn;
 use super::optional_columns::OptionalColumn;
 use super::resources::ResourceColumn;
 use super::{
@@ -86,8 +87,9 @@ impl Listed {
         Processors::from_number(processors.0.into()).map_err(in_field("processors"))?;
         let mut namesakes = all.iter().filter(|other| other.cluster.name == *name);
         let first = namesakes.clone().find(|other| other.section.cluster == section.cluster).unwrap_or(self);
-        // Rows that differ only in memory or GPUs are one cluster, with the first row's amounts.
-        let cluster = ClusterRequest { memory: first.cluster.memory, gpus: first.cluster.gpus, ..self.cluster.clone() };
+        // Rows that agree in these fields are one cluster, with the first row's values for the others.
+        let ClusterRequest { speed, max_duration, drained, .. } = self.cluster;
+        let cluster = ClusterRequest { processors: *processors, speed, max_duration, drained, ..first.cluster.clone() };
         if first.section.line != section.line && (self.is_partition || first.cluster != cluster) {
             let remedy = "rename one, or put a line such as CLUSTER: east above each table";
             return Err(format!("{} is in another table too, on line {}; {remedy}", quote(name), first.line));
@@ -111,6 +113,7 @@ struct ClusterTable {
     processors: Product,
     optional: Vec<OptionalColumn>,
     resources: Vec<ResourceColumn>,
+    node_columns: Vec<NodeColumn>,
     used: Vec<usize>,
 }
 
@@ -123,8 +126,17 @@ impl ClusterTable {
             let Some((name, processors)) = name.zip(processors) else { continue };
             let minute_digits = (header.signature == Some(Tool::Sinfo)).then_some(1);
             let notation = Notation { decimal: None, splits_at_commas: template.delimiter == b',', minute_digits };
-            let (name, (optional, resources, used)) = (name.index, Default::default());
-            return Ok(Self { template, header, notation, name, processors, optional, resources, used });
+            return Ok(Self {
+                template,
+                header,
+                notation,
+                name: name.index,
+                processors,
+                optional: Vec::new(),
+                resources: Vec::new(),
+                node_columns: Vec::new(),
+                used: Vec::new(),
+            });
         }
         Err(missing_columns::of_clusters(head))
     }
@@ -159,6 +171,10 @@ impl ClusterTable {
     /// Settles and reports what the header alone could not say.
     fn learn_from(&mut self, sample: &Sample, notes: &mut Notes) {
         self.count_nodes(sample, notes);
+        if !self.is_sinfo() {
+            self.node_columns = NodeColumn::all(&self.header, notes);
+            NodeColumn::set_apart(&self.node_columns, &self.processors, &mut self.header);
+        }
         self.optional = OptionalColumn::all(&self.header, self.notation, sample, notes);
         let lists_nodes = self.lists_parts() && self.processors.single().is_some_and(|it| it.form != Form::Total);
         let find = |field| ResourceColumn::find(field, &self.header, &self.processors, lists_nodes, notes);
@@ -170,6 +186,7 @@ impl ClusterTable {
         let mut used: Vec<_> = processors.indexes().chain([self.name]).collect();
         used.extend(sources().flat_map(|source| source.indexes()));
         used.extend(self.resources.iter().flat_map(|it| it.nodes.iter().chain([&it.column])).map(|it| it.index));
+        used.extend(self.node_columns.iter().map(|column| column.index));
         notes.ignore(header.others(&used).map(|index| header.title(index)));
         let time = sources().find(|source| source.column().is_some_and(|column| column.field == Field::MaxDuration));
         let read = ReadColumns { processors, time, map: None, is_slurms: self.is_sinfo(), sample };
@@ -209,6 +226,9 @@ impl ClusterTable {
         self.resources
             .iter()
             .for_each(|column| notes.warn_if(line, column.apply(&cells, &self.notation, &mut cluster)));
+        for column in &self.node_columns {
+            notes.warn_if(line, column.apply(&cells, &self.notation, &mut cluster));
+        }
         Ok(Some(cluster))
     }
 }

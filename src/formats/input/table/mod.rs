@@ -13,6 +13,7 @@ mod jobs;
 mod layout;
 mod metadata;
 mod missing_columns;
+mod node_columns;
 mod optional_columns;
 mod resources;
 mod rows;

@@ -83,3 +83,40 @@ fn speeds_limits_and_drains_are_carried() {
     let mistyped = read_clusters(Cursor::new("name,cpus,drained\na,8,true\nb,8,flase\n")).unwrap_err();
     assert_eq!(mistyped.to_string(), "line 3: drained: \"flase\" is not true or false");
 }
+
+#[test]
+fn the_largest_node_stands_beside_the_totals() {
+    let read = |file: &str| {
+        let file = read_clusters(Cursor::new(file)).unwrap();
+        let cluster = &file.clusters[0];
+        let amounts = [
+            cluster.memory.map(|memory| memory.0),
+            cluster.nodes.map(|count| count.0.into()),
+            cluster.node_processors.map(|processors| processors.0.into()),
+            cluster.node_memory.map(|memory| memory.0),
+            cluster.node_gpus.map(|gpus| gpus.0.into()),
+        ];
+        (amounts, file.warnings().join("\n"))
+    };
+    let unlike_nodes = "name,processors,memory,gpus,nodes,node_processors,node_memory,node_gpus\na,24,6G,2,2,16,4G,2\n";
+    assert_eq!(read(unlike_nodes), ([6144, 2, 16, 4096, 2].map(Some), String::new()));
+    let like_nodes = "name,total_cores,Nodes,Node Processors,Node Memory\na,32,2,16,4G\n";
+    assert_eq!(read(like_nodes), ([Some(8192), Some(2), Some(16), Some(4096), None], String::new()));
+    let only_factors = "name,total_cores,nodes,node_memory\na,32,2,4G\n";
+    assert_eq!(read(only_factors).0, [Some(8192), None, None, None, None]);
+    let (amounts, warning) = read("name,processors,node_processors\na,24,many\n");
+    assert!(amounts == [None; 5] && warning.contains("was left out (line 2)"), "{warning}");
+}
+
+#[test]
+fn features_and_a_preference_are_carried() {
+    let files = [
+        "name,processors,features,preference\na,8,\"ib, a100\",-2\n",
+        "name;processors;Features;Preference\na;8;a100 ib ib;-2\n",
+        r#"{"clusters": [{"name": "a", "processors": 8, "features": ["ib", "a100"], "preference": -2, "online": true}]}"#,
+    ];
+    for file in files {
+        let cluster = read_clusters(Cursor::new(file)).unwrap().clusters.remove(0);
+        assert_eq!((cluster.features.unwrap().0.join("+"), cluster.preference.unwrap().0), ("a100+ib".into(), -2));
+    }
+}

@@ -22,20 +22,44 @@ const MAX_SHARED_LISTS: usize = if cfg!(test) { 2 } else { 16 };
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Scope {
     /// On any cluster that these lists allow. Such scopes sort first.
-    Lists { clusters: Option<ClusterList>, refused_by: Option<ClusterList> },
+    Lists { clusters: Option<ClusterList>, excluded: Option<ClusterList> },
     /// On this cluster, among others.
     Cluster(Name),
     /// On this cluster alone, open or not, as it has claimed them.
     ClaimedBy(Name),
 }
 
+/// What the jobs of a group have in common, beside their scope.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Class {
+    size: SizeClass,
+    is_on_one_node: bool,
+}
+
+impl Class {
+    fn of(job: &Job) -> Self {
+        // A cluster that has claimed a job keeps it, whatever its nodes are said to be later.
+        let is_on_one_node = job.spec.is_on_one_node && job.phase == Phase::Waiting;
+        Self { size: job.spec.needs.size_class(), is_on_one_node }
+    }
+}
+
 /// Names the jobs of one scope whose needs are alike.
 #[derive(Clone)]
-pub(super) struct GroupKey(Scope, SizeClass);
+pub(super) struct GroupKey(Scope, Class);
+
+/// What a cluster has free. Whatever it refuses, it must refuse anything larger too.
+pub(super) trait Offer {
+    fn fits(&self, needs: Resources, duration: u32, is_on_one_node: bool) -> bool;
+}
+
+fn next_fitting(group: &Group, class: Class, after: BackfillRank, offer: &impl Offer) -> Option<BackfillRank> {
+    group.next(after, class.size.least(), |needs, duration| offer.fits(needs, duration, class.is_on_one_node))
+}
 
 #[derive(Clone, Default)]
 pub(super) struct Candidates {
-    groups: BTreeMap<Scope, BTreeMap<SizeClass, Group>>,
+    groups: BTreeMap<Scope, BTreeMap<Class, Group>>,
     /// The candidates whose `not_before` is after `now`. They are in no group yet.
     not_yet: BTreeSet<(Time, JobKey)>,
     now: Time,
@@ -51,14 +75,22 @@ fn is_candidate(job: &Job) -> bool {
 fn shared_scope(job: &Job) -> Scope {
     match &job.phase {
         Phase::Queued(attempt) => Scope::ClaimedBy(attempt.cluster.clone()),
-        _ => Scope::Lists { clusters: job.spec.clusters.clone(), refused_by: job.refused_by().cloned() },
+        _ => Scope::Lists { clusters: job.spec.clusters.clone(), excluded: excluded_clusters(job) },
     }
+}
+
+/// The clusters that have returned the job, for good or for a while.
+fn excluded_clusters(job: &Job) -> Option<ClusterList> {
+    let refused_by = job.refused_by().into_iter().flat_map(ClusterList::names);
+    let names: Vec<_> = refused_by.chain(job.backoffs().map(|(cluster, _)| &**cluster)).collect();
+    (!names.is_empty()).then(|| names.into_iter().collect())
 }
 
 /// The same as a scope for each cluster on the job's list.
 fn scopes_by_cluster(job: &Job) -> Vec<Scope> {
     let listed = job.spec.clusters.iter().flat_map(ClusterList::names);
-    let allowed = listed.filter(|name| !job.refused_by().is_some_and(|list| list.contains(name)));
+    let excluded = excluded_clusters(job);
+    let allowed = listed.filter(|name| lists_allow(None, excluded.as_ref(), name));
     allowed.map(|name| Scope::Cluster(Name::trusted(name))).collect()
 }
 
@@ -95,12 +127,12 @@ impl Candidates {
         }
     }
 
-    /// The groups whose jobs may run on a cluster, each with the first job that `fits`, if it has any.
+    /// The groups whose jobs may run on a cluster, each with the first job that fits the offer, if it has any.
     pub fn first_of_each_group(
         &self,
         cluster: &Name,
         is_open: bool,
-        fits: impl Fn(Resources, u32) -> bool,
+        offer: &impl Offer,
     ) -> Vec<(BackfillRank, GroupKey)> {
         let mut scopes = Vec::from_iter(self.groups.get_key_value(&Scope::ClaimedBy(cluster.clone())));
         if is_open {
@@ -110,7 +142,7 @@ impl Candidates {
         let mut found = Vec::new();
         for (scope, groups) in scopes {
             for (&class, group) in groups {
-                if let Some(rank) = group.next(BackfillRank::FIRST, class.least(), &fits) {
+                if let Some(rank) = next_fitting(group, class, BackfillRank::FIRST, offer) {
                     found.push((rank, GroupKey(scope.clone(), class)));
                 }
             }
@@ -118,22 +150,21 @@ impl Candidates {
         found
     }
 
-    /// The first job of a group, after the rank `after`, whose needs and duration `fits` accepts. Whatever that refuses,
-    /// it must refuse anything larger too.
+    /// The first job of a group, after the rank `after`, that fits the offer.
     pub fn next_in_group(
         &self,
         GroupKey(scope, class): &GroupKey,
         after: BackfillRank,
-        fits: impl Fn(Resources, u32) -> bool,
+        offer: &impl Offer,
     ) -> Option<BackfillRank> {
-        self.groups.get(scope)?.get(class)?.next(after, class.least(), fits)
+        next_fitting(self.groups.get(scope)?.get(class)?, *class, after, offer)
     }
 
-    fn scopes_with_lists_allowing(&self, cluster: &str) -> Vec<(&Scope, &BTreeMap<SizeClass, Group>)> {
+    fn scopes_with_lists_allowing(&self, cluster: &str) -> Vec<(&Scope, &BTreeMap<Class, Group>)> {
         let mut found = Vec::new();
         for (scope, groups) in &self.groups {
-            let Scope::Lists { clusters, refused_by } = scope else { break };
-            if lists_allow(clusters.as_ref(), refused_by.as_ref(), cluster) {
+            let Scope::Lists { clusters, excluded } = scope else { break };
+            if lists_allow(clusters.as_ref(), excluded.as_ref(), cluster) {
                 found.push((scope, groups));
             }
         }
@@ -146,7 +177,7 @@ impl Candidates {
             return;
         }
         for scope in self.scopes_for_new(job) {
-            let group = self.groups.entry(scope).or_default().entry(job.spec.needs.size_class()).or_default();
+            let group = self.groups.entry(scope).or_default().entry(Class::of(job)).or_default();
             group.insert(BackfillRank::of(key, &job.spec), job.spec.needs);
         }
         self.has_new_jobs = true;
@@ -174,7 +205,7 @@ impl Candidates {
 
     /// Returns whether the job was there.
     fn remove_from(&mut self, scope: &Scope, key: JobKey, job: &Job) -> bool {
-        let class = job.spec.needs.size_class();
+        let class = Class::of(job);
         let Some(groups) = self.groups.get_mut(scope) else { return false };
         let Some(group) = groups.get_mut(&class) else { return false };
         let was_there = group.remove(BackfillRank::of(key, &job.spec));

@@ -34,7 +34,7 @@ pub(super) fn reported(job: &Job, report: &Report, at: Time, clusters: &Clusters
     }
     check_reporter(job, report)?;
     if let Some(how) = report.returned {
-        return returned(job, report, how, clusters);
+        return returned(job, report, how, at, clusters);
     }
     check_claimant(job, report)?;
 
@@ -120,7 +120,7 @@ fn ended_without_running(job: Job, outcome: Outcome) -> Job {
     Job { phase: Phase::Ended(Box::new(End { result, attempt: None })), place: None, slot: None, ..job }
 }
 
-fn returned(job: &Job, report: &Report, how: Return, clusters: &Clusters) -> Result<Job, ReportError> {
+fn returned(job: &Job, report: &Report, how: Return, at: Time, clusters: &Clusters) -> Result<Job, ReportError> {
     if !job.is_single() {
         return Err(ReportError::ReturnOfBatchJob);
     }
@@ -135,6 +135,9 @@ fn returned(job: &Job, report: &Report, how: Return, clusters: &Clusters) -> Res
     returns.claimants.drain(..forgotten);
     let notes = Notes { reason: report.notes.reason.clone(), ..Notes::default() };
     let mut waiting = Job { phase: Phase::Waiting, notes: notes.boxed(), ..job.clone() };
+    if let Return::RetryAfter(seconds @ 1..) = how {
+        returns.backoffs.insert(attempt.cluster.clone(), at + Time::from(seconds));
+    }
     if how == Return::Refused {
         let earlier = returns.refused_by.iter().flat_map(ClusterList::names);
         returns.refused_by = Some(earlier.chain([&*attempt.cluster]).collect());
@@ -156,7 +159,20 @@ fn returned(job: &Job, report: &Report, how: Return, clusters: &Clusters) -> Res
 fn notes_after(job: &Job, report: &Report) -> Notes {
     let known = job.notes.as_deref().cloned().unwrap_or_default();
     let new = report.notes.clone();
-    if report.state < job.state() { known.or(new) } else { new.or(known) }
+    if report.state < job.state() {
+        return Notes { expected_start: known.expected_start, ..known.or(new) };
+    }
+    // Only the last estimate holds, even if it is none.
+    let expected_start = if report.state == State::Queued { new.expected_start } else { None };
+    Notes { expected_start, ..new.or(known) }
+}
+
+/// The job without the backoffs that are over by `now`.
+pub(super) fn with_backoffs_ended(mut job: Job, now: Time) -> Job {
+    let mut returns = job.returns.unwrap_or_default();
+    returns.backoffs.retain(|_, &mut until| until > now);
+    job.returns = returns.boxed();
+    job
 }
 
 /// The job with its slot stretched until `end`, as it is running past its own. For a batch's job that is for good.

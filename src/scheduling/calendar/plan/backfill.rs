@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 use super::queue::plan_queues;
 use crate::name::Name;
 use crate::scheduling::calendar::bookings::Bookings;
+use crate::scheduling::calendar::candidates::Offer;
 use crate::scheduling::calendar::clusters::ClusterBookings;
 use crate::scheduling::calendar::job::JobKey;
 use crate::scheduling::calendar::order::BackfillRank;
@@ -43,8 +44,7 @@ fn round(bookings: &mut Bookings, mut headroom: BTreeMap<Name, Headroom>, now: T
     for (name, headroom) in &headroom {
         let on_cluster = bookings.clusters.on(name);
         next.extend(able_to_slide(bookings, on_cluster, headroom).map(|rank| Reverse((rank, None))));
-        let fits = |needs, duration| headroom.fits(needs, duration);
-        for (rank, group) in bookings.candidates.first_of_each_group(name, on_cluster.is_open(), fits) {
+        for (rank, group) in bookings.candidates.first_of_each_group(name, on_cluster.is_open(), headroom) {
             next.push(Reverse((rank, Some(searches.len()))));
             searches.push((name.clone(), group));
         }
@@ -56,8 +56,8 @@ fn round(bookings: &mut Bookings, mut headroom: BTreeMap<Name, Headroom>, now: T
             *headroom = Headroom::of(bookings.clusters.on_mut(&cluster), now);
         }
         let Some((cluster, group)) = search.map(|index| &searches[index]) else { continue };
-        let fits = |needs, duration| headroom[cluster].fits(needs, duration);
-        next.extend(bookings.candidates.next_in_group(group, rank, fits).map(|rank| Reverse((rank, search))));
+        let found = bookings.candidates.next_in_group(group, rank, &headroom[cluster]);
+        next.extend(found.map(|rank| Reverse((rank, search))));
     }
 }
 
@@ -95,8 +95,8 @@ pub(super) fn make_due(bookings: &mut Bookings, key: JobKey, place: Place, slot:
     }
 }
 
-/// A slot that starts now, where the job ends first. Of equals it takes the cluster with the fewest GPUs and then the
-/// narrowest, which keeps the others for the jobs that need them.
+/// A slot that starts now, on the preferred cluster or else where the job ends first. Of equals it takes the cluster
+/// with the fewest GPUs and then the narrowest, which keeps the others for the jobs that need them.
 pub(super) fn slot_now(bookings: &mut Bookings, key: JobKey, now: Time) -> Option<Slot> {
     let (job, clusters) = bookings.job_and_clusters(key);
     if job.spec.not_before > now {
@@ -113,9 +113,10 @@ pub(super) fn slot_now(bookings: &mut Bookings, key: JobKey, now: Time) -> Optio
         let needed_until = own.map_or(Time::MAX, |own| own.start).min(now + run_time);
         let limit = on_cluster.limit_beside(job.spec.needs);
         let fits = on_cluster.room.planned.is_free(limit, now..needed_until);
-        fits.then_some((run_time, on_cluster.cluster.gpus, on_cluster.cluster.processors, name))
+        let cluster = &on_cluster.cluster;
+        fits.then_some((Reverse(cluster.preference), run_time, cluster.gpus, cluster.processors, name))
     });
-    let (run_time, .., name) = slots.min()?;
+    let (_, run_time, .., name) = slots.min()?;
     Some(Slot::new(name.clone(), now..now + run_time))
 }
 
@@ -125,6 +126,7 @@ struct Headroom {
     /// The most that is planned from now until each later time.
     rises: Vec<(Time, Resources)>,
     capacity: Resources,
+    largest_node: Resources,
     speed: Speed,
     longest_job: u32,
 }
@@ -136,6 +138,7 @@ impl Headroom {
             now,
             rises: on_cluster.room.planned.rises(now, cluster.processors),
             capacity: cluster.capacity(),
+            largest_node: cluster.largest_job(true),
             speed: cluster.speed,
             longest_job: cluster.longest_job(),
         }
@@ -145,14 +148,19 @@ impl Headroom {
         self.is_free(Resources::of_processors(1), self.now + 1)
     }
 
-    fn fits(&self, needs: Resources, duration: u32) -> bool {
-        duration <= self.longest_job && self.is_free(needs, self.now + self.speed.run_time(duration))
-    }
-
     /// From now until a later time.
     fn is_free(&self, needs: Resources, until: Time) -> bool {
         let risen = self.rises.partition_point(|&(time, _)| time < until);
         let (_, used) = self.rises[risen.saturating_sub(1)];
         used.fits(self.capacity.limit_beside(needs))
+    }
+}
+
+impl Offer for Headroom {
+    fn fits(&self, needs: Resources, duration: u32, is_on_one_node: bool) -> bool {
+        if duration > self.longest_job || (is_on_one_node && !needs.fits(self.largest_node)) {
+            return false;
+        }
+        self.is_free(needs, self.now + self.speed.run_time(duration))
     }
 }

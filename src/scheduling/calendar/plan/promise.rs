@@ -4,6 +4,7 @@
 //! and most jobs then start long before their promise. docs/performance.md has the measurements.
 
 use std::cmp::Reverse;
+use std::ops::Range;
 
 use super::backfill::{make_due, slot_now};
 use super::search::Search;
@@ -93,16 +94,31 @@ impl Booker<'_> {
         Some(with_margin.filter(|slot| slot.start <= latest_start).unwrap_or(earliest))
     }
 
-    /// The slot from `from` on that ends first. Of equals, that on the widest cluster.
+    /// The slot from `from` on that ends first, unless a preferred cluster can start the job as soon.
     fn first_slot(&mut self, key: JobKey, from: Time) -> Option<Slot> {
+        let mut slot = self.slot_ending_first(key, from..Time::MAX, i64::MIN)?;
+        loop {
+            let preference = self.bookings.clusters.on(&slot.cluster).cluster.preference;
+            match self.slot_ending_first(key, from..slot.start + 1, preference.into()) {
+                Some(preferred) => slot = preferred,
+                None => return Some(slot),
+            }
+        }
+    }
+
+    /// Among the clusters whose preference is `above` this. Of equals, the slot on the widest cluster.
+    fn slot_ending_first(&mut self, key: JobKey, starts: Range<Time>, above: i64) -> Option<Slot> {
         let (job, clusters) = self.bookings.job_and_clusters(key);
         let needs = job.spec.needs;
         let mut best: Option<(Time, Reverse<u32>, &Name, Time)> = None;
-        for (index, (name, on_cluster)) in clusters.all_mut().enumerate().filter(|(_, (_, it))| it.takes(job)) {
+        for (index, (name, on_cluster)) in clusters.all_mut().enumerate() {
+            if i64::from(on_cluster.cluster.preference) <= above || !on_cluster.takes(job) {
+                continue;
+            }
             let run_time = on_cluster.cluster.speed.run_time(job.spec.duration);
             let limit = on_cluster.limit_beside(needs);
             let latest_end = best.map_or(LATEST_END, |(end, ..)| end);
-            let starts = from..latest_end.saturating_sub(run_time) + 1;
+            let starts = starts.start..starts.end.min(latest_end.saturating_sub(run_time) + 1);
             let first_fit = |starts| on_cluster.room.first_fit(limit, run_time, starts);
             if let Some(start) = self.search.first_fit(index, needs, run_time, starts, first_fit) {
                 let found = (start + run_time, Reverse(on_cluster.cluster.processors), name, start);

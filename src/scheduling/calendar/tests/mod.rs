@@ -1,6 +1,7 @@
 //! The calendar's rules: by example, and under random changes against a naive statement of them.
 
 mod batches;
+mod clusters;
 mod long_queues;
 mod model;
 mod promises;
@@ -160,7 +161,10 @@ fn reservation(cluster: &str, processors: u32, times: Range<Time>) -> Reservatio
 
 fn heartbeat(at: Time, cluster: &str, valid_for: u32) -> Change {
     let valid_until = at + Time::from(valid_for);
-    Change::Heartbeat(name(cluster), Heartbeat { valid_for, valid_until, has_run_out: false, is_replayed: false })
+    Change::Heartbeat(
+        name(cluster),
+        Heartbeat { valid_for, valid_until, has_run_out: false, is_replayed: false, reason: None },
+    )
 }
 
 fn running(started_at: Time, expected_end: Option<Time>) -> Report {

@@ -17,11 +17,18 @@ pub(super) fn may_run_on(cluster: &Cluster, job: &Job) -> bool {
     let is_named = |list: &ClusterList| list.names().any(|name| name == cluster.name);
     let is_allowed = job.spec.clusters.as_ref().is_none_or(is_named) && !job.refused_by().is_some_and(is_named);
     let is_large_enough = Resource::ALL.iter().all(|&it| job.spec.needs[it] <= cluster.capacity()[it]);
-    is_allowed && is_large_enough && job.spec.duration <= cluster.longest_job()
+    let fits_a_node = cluster.nodes.processors.is_none_or(|most| job.spec.needs.processors() <= most)
+        && cluster.nodes.memory.is_none_or(|most| job.spec.needs.memory() <= most)
+        && cluster.nodes.gpus.is_none_or(|most| job.spec.needs.gpus() <= most);
+    is_allowed
+        && is_large_enough
+        && (fits_a_node || !job.spec.is_on_one_node)
+        && job.spec.duration <= cluster.longest_job()
 }
 
 pub(super) fn may_wait_on(cluster: &Cluster, job: &Job) -> bool {
-    !cluster.drained && cluster.is_online() && may_run_on(cluster, job)
+    let keeps_off = job.backoffs().any(|(name, _)| **name == cluster.name);
+    !cluster.drained && cluster.is_online() && !keeps_off && may_run_on(cluster, job)
 }
 
 /// The times for which a slot keeps others out.

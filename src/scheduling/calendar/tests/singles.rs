@@ -119,7 +119,7 @@ fn waiting_jobs_leave_an_offline_cluster_and_claimed_ones_stay() {
     assert_eq!([site.cluster(claimed), site.cluster(waiting)], [Some("a"), None]);
     assert_eq!(
         site.reason(waiting),
-        Wait::ClosedCluster { cluster: name("a"), closure: Closure::Offline, has_others: false }
+        Wait::ClosedCluster { cluster: name("a"), closure: Closure::Offline(None), has_others: false }
     );
     site.apply(70, Change::Clusters(vec![Cluster::new("b", 4)]));
     assert_eq!(
@@ -159,7 +159,7 @@ fn a_returned_job_takes_free_room_on_another_cluster_at_once() {
     let job = site.submit(0, 8, 100);
     site.tell(0, job, by("one", Report::of(State::Queued)));
     site.apply(0, Change::Clusters(vec![Cluster::new("b", 8)]));
-    site.tell(0, job, by("one", returned(Return::ForNow)));
+    site.tell(0, job, by("one", returned(Return::RetryAfter(0))));
     assert_eq!((site.cluster(job), site.block(job).start), (Some("b"), 0));
 }
 
@@ -180,7 +180,7 @@ fn a_refused_job_tries_each_cluster_once() {
 
 #[test]
 fn a_claimed_job_that_is_cancelled_holds_its_room_until_it_is_returned_or_ends() {
-    for last_word in [returned(Return::ForNow), Report::of(State::Ended)] {
+    for last_word in [returned(Return::RetryAfter(0)), Report::of(State::Ended)] {
         let mut site = one_cluster();
         let (claimed, next) = (site.submit(0, 8, 1000), site.submit(0, 8, 1000));
         site.tell(0, claimed, Report::of(State::Queued));

@@ -18,12 +18,14 @@ pub(super) fn verify(calendar: &Calendar) {
 pub(super) fn verify_all_but_the_order(calendar: &Calendar) {
     let now = calendar.clock().time;
     for cluster in clusters(calendar) {
-        let has_run_out = cluster.heartbeat.is_some_and(|heartbeat| heartbeat.valid_until <= now);
+        let has_run_out = cluster.heartbeat.as_ref().is_some_and(|heartbeat| heartbeat.valid_until <= now);
         assert!(!(has_run_out && cluster.is_online()), "{cluster:?} is online without a heartbeat");
     }
     let grid: Vec<_> = clusters(calendar).map(|cluster| Holders::as_planned(calendar, cluster)).collect();
     for (key, job) in calendar.jobs_in(..) {
         assert!(job.place.is_none() || is_in_queue(job), "{key:?} has a place in no queue: {job:?}");
+        let has_backoff_over = job.backoffs().any(|(_, until)| until <= now);
+        assert!(job.state().is_fixed() || !has_backoff_over, "{key:?} keeps off a cluster for too long: {job:?}");
         match job.state() {
             State::Running => verify_running_job(calendar, key, job),
             State::Ended | State::Reserved => {}
@@ -40,12 +42,16 @@ pub(super) fn verify_all_but_the_order(calendar: &Calendar) {
 fn verify_indexes(calendar: &Calendar) {
     for (name, on_cluster) in calendar.bookings.clusters.all() {
         let mut queue = BTreeSet::new();
+        let mut queued = BTreeSet::new();
         let mut running = BTreeSet::new();
         let mut numbered = BTreeSet::new();
         let mut rest = on_cluster.room.planned.clone();
         for (key, Booking { state, is_single, needs, slot, .. }) in bookings_on(calendar, name) {
             if is_single && state < State::Running {
                 queue.extend(key.job());
+            }
+            if state == State::Queued {
+                queued.extend(key.job());
             }
             if state == State::Running {
                 running.extend(key.job().map(|key| (slot.end, key)));
@@ -56,6 +62,7 @@ fn verify_indexes(calendar: &Calendar) {
         }
         assert_eq!(on_cluster.queue.iter().map(|turn| turn.key).collect::<BTreeSet<_>>(), queue);
         assert_eq!(on_cluster.due.len() + on_cluster.not_due.len(), queue.len());
+        assert_eq!(on_cluster.queued, queued);
         assert_eq!((&on_cluster.running, &on_cluster.numbered), (&running, &numbered));
         assert_eq!(rest.peak(0..Time::MAX), Resources::default(), "{name}'s timeline holds more than its jobs");
     }

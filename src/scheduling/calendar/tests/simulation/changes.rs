@@ -1,6 +1,7 @@
 //! The changes that the simulation makes. It asks nothing that the service would refuse before the calendar sees it.
 
 use super::*;
+use crate::scheduling::Nodes;
 
 const CLUSTER_NAMES: [&str; 4] = ["a", "b", "c", "d"];
 /// With so many jobs to come, no more are submitted.
@@ -9,7 +10,8 @@ const MAX_BACKLOG: usize = 22;
 pub(super) fn grid() -> [Cluster; 3] {
     let (speed, max_duration) = (1.5.try_into().unwrap(), Some(100));
     let fast = Cluster { speed, max_duration, memory: Some(8), gpus: 2, ..Cluster::new("b", 6) };
-    [Cluster::new("a", 4), fast, Cluster { memory: Some(12), gpus: 1, ..Cluster::new("c", 10) }]
+    let nodes = Nodes { processors: Some(5), memory: Some(6), ..Nodes::default() };
+    [Cluster::new("a", 4), fast, Cluster { memory: Some(12), gpus: 1, nodes, ..Cluster::new("c", 10) }]
 }
 
 impl Simulation<'_> {
@@ -26,6 +28,7 @@ impl Simulation<'_> {
             24 if !self.is_punctual => ("deletions of clusters", self.deletion_of_cluster()),
             25 | 26 => ("ticks", Some(Change::Tick)),
             27 | 28 if !self.is_punctual => return self.check_any_order(),
+            29 if !self.is_punctual => ("returns for a while", self.return_for_a_while()),
             _ => ("lists of reports", Some(self.reports())),
         };
         self.tally.count(kind, change.is_some());
@@ -93,7 +96,8 @@ impl Simulation<'_> {
             let (processors, duration) = self.shape();
             let not_before = self.now + if self.one_in(3) { self.rng.u64(..200) } else { 0 };
             let clusters = self.one_in(4).then(|| CLUSTER_NAMES.into_iter().filter(|_| self.rng.bool()).collect());
-            let job = Job::new(JobSpec { clusters, ..JobSpec::single(self.needs(processors), duration, not_before) });
+            let spec = JobSpec::single(self.needs(processors), duration, not_before);
+            let job = Job::new(JobSpec { clusters, is_on_one_node: self.one_in(3), ..spec });
             if self.site.calendar.admit(&job).is_ok() {
                 jobs.push((self.site.new_key(), job));
             }
@@ -169,16 +173,23 @@ impl Simulation<'_> {
             }]));
         };
         let mut new = Cluster { drained: false, ..old.clone() };
-        match self.rng.u8(..6) {
+        match self.rng.u8(..8) {
             _ if old.drained => {}
             0 => new.drained = true,
             1 => new.speed = self.pick([0.5, 1.0, 1.5, 2.0]).try_into().unwrap(),
             2 => new.max_duration = self.pick([None, Some(60), Some(150)]),
             3 => (new.memory, new.gpus) = (self.pick([None, Some(7), Some(14)]), self.rng.u32(..4)),
+            4 => new.preference = self.rng.i32(-1..2),
+            5 => new.nodes.processors = self.pick([None, Some(2), Some(5)]),
             _ => new.processors = (old.processors + self.rng.u32(..6)).saturating_sub(3).max(2),
         }
         let shrinks = !old.capacity().fits(new.capacity());
-        let loses_room = shrinks || new.drained || new.speed < old.speed || new.longest_job() < old.longest_job();
+        let has_smaller_nodes = !old.largest_job(true).fits(new.largest_job(true));
+        let loses_room = shrinks
+            || has_smaller_nodes
+            || new.drained
+            || new.speed < old.speed
+            || new.longest_job() < old.longest_job();
         let is_refused = (shrinks && self.is_in_use(&old)) || (loses_room && self.is_punctual);
         (!is_refused).then(|| Change::Clusters(vec![new]))
     }
@@ -186,6 +197,18 @@ impl Simulation<'_> {
     fn deletion_of_cluster(&mut self) -> Option<Change> {
         let unused = model::clusters(&self.site.calendar).find(|cluster| !self.is_in_use(cluster))?;
         Some(Change::RemoveCluster(name(&unused.name)))
+    }
+
+    /// Few jobs are queued at any time, so one is claimed first.
+    fn return_for_a_while(&mut self) -> Option<Change> {
+        if let Some(key) = self.any_job(|job| job.is_single() && job.state() == State::Waiting && job.slot.is_some()) {
+            let claim = by(&format!("at {}", self.now), Report::of(State::Queued));
+            self.apply_now(Change::Reports(vec![(key, claim)], Replanning::default()));
+        }
+        let key = self.any_job(|job| job.is_single() && job.state() == State::Queued)?;
+        let how = Return::RetryAfter(self.rng.u32(1..200));
+        let report = Report { claimant: self.site.job(key.0).claimant().cloned(), ..returned(how) };
+        Some(Change::Reports(vec![(key, report)], self.replanning()))
     }
 
     /// Most are of jobs that are due or claimed.
@@ -223,7 +246,7 @@ impl Simulation<'_> {
         let claimant = self.pick(["one", "one", "one", "two", "three"]);
         let mut report = match (job.state(), self.rng.u8(..10)) {
             (State::Waiting, 1..4) | (_, 0) => by(claimant, Report::of(State::Queued)),
-            (State::Queued, 1..4) => by(claimant, returned(self.pick([Return::ForNow, Return::Refused]))),
+            (State::Queued, 1..4) => by(claimant, returned(self.pick([Return::RetryAfter(0), Return::Refused]))),
             (State::Waiting | State::Queued, 4..7) | (_, 1) => Report::of(State::Running),
             (State::Running, 2 | 3) => running(start, Some(end + self.rng.u64(..40))),
             (State::Waiting | State::Queued, 7 | 8) | (_, 4) => running(lately, None),

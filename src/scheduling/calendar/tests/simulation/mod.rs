@@ -201,7 +201,7 @@ fn when_everyone_is_punctual_no_promise_breaks() {
 
 #[test]
 fn whatever_happens_the_rules_hold_and_every_delay_is_bounded() {
-    simulate(0..32, false).assert_at_least(&[
+    simulate(0..40, false).assert_at_least(&[
         ("submissions", 200),
         ("batches", 150),
         ("lists of reports", 800),
@@ -219,6 +219,7 @@ fn whatever_happens_the_rules_hold_and_every_delay_is_bounded() {
         ("late starts", 120),
         ("overruns", 1000),
         ("returns", 10),
+        ("backoffs that ended", 25),
         ("ends", 300),
         ("jobs that left a cluster", 60),
         ("batches' jobs that moved up", 800),

@@ -62,7 +62,8 @@ impl Step<'_> {
         tally.count("bookings", true);
     }
 
-    /// A job that has to leave its cluster gets the room that ends first, and no margin.
+    /// A job that has to leave its cluster gets the room that ends first, and no margin. But "of the clusters on which a
+    /// job can start equally soon, the one with the highest `preference` wins".
     fn check_diversion(&self, key: JobKey, job: &Job, tally: &mut Tally) {
         tally.count("jobs that left a cluster", job.slot.is_some());
         let is_diverted = job.place.as_ref().and_then(Place::cause) == Some(Cause::Diverted);
@@ -76,7 +77,14 @@ impl Step<'_> {
             let lists = [&Holders::as_planned(self.after, cluster), &Holders::as_booked(self.after, cluster)];
             let run_time = cluster.speed.run_time(job.spec.duration);
             let start = first_fit(&lists, key, job, job.spec.not_before.max(self.now()), run_time);
-            assert!(job.block().end <= start + run_time, "{key:?} would end sooner on {}", cluster.name);
+            let preference = self.after.cluster(job.cluster().unwrap()).unwrap().preference;
+            assert!(cluster.preference <= preference || job.block().start < start, "{key:?} prefers {}", cluster.name);
+            let is_preferred = preference > cluster.preference;
+            assert!(
+                job.block().end <= start + run_time || is_preferred,
+                "{key:?} would end sooner on {}",
+                cluster.name
+            );
             tally.count("bounds on jobs that changed cluster", true);
         }
     }

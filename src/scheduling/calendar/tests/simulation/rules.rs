@@ -39,6 +39,7 @@ impl Step<'_> {
             assert_eq!(new.spec, old.spec);
             let is_returned = old.state() == State::Queued && new.state() == State::Waiting;
             tally.count("returns", is_returned);
+            tally.count("backoffs that ended", new.backoffs().count() < old.backoffs().count());
             if old.state() != State::Waiting && !is_returned && new.slot.is_some() {
                 assert_eq!(new.cluster(), old.cluster(), "{key:?} was claimed");
             }
