@@ -1,5 +1,7 @@
 //! `stripsched cluster-file`: a Slurm partition, ready to import.
 
+use serde::Serialize;
+
 use super::{Context, Result, print};
 use crate::dispatch::describe_partition;
 use crate::name::Name;
@@ -14,13 +16,36 @@ pub(super) struct Arguments {
     cluster: Option<Name>,
 }
 
+#[derive(Serialize)]
+struct Row<'a> {
+    name: &'a str,
+    processors: u64,
+    memory: Option<u64>,
+    gpus: u64,
+    max_duration: Option<u64>,
+    nodes: usize,
+    node_processors: u64,
+    node_memory: Option<u64>,
+    node_gpus: u64,
+    features: String,
+}
+
 pub(super) fn run(arguments: &Arguments) -> Result {
     let cluster = describe_partition(arguments.partition.as_deref()).map_err(|error| error.to_string())?;
-    let name = arguments.cluster.as_deref().unwrap_or(&cluster.name);
-    let memory = Some(cluster.resources.memory).filter(|&memory| memory > 0);
+    let if_configured = |memory: u64| (memory > 0).then_some(memory);
+    let row = Row {
+        name: arguments.cluster.as_deref().unwrap_or(&cluster.name),
+        processors: cluster.resources.processors,
+        memory: if_configured(cluster.resources.memory),
+        gpus: cluster.resources.gpus,
+        max_duration: cluster.max_duration,
+        nodes: cluster.nodes,
+        node_processors: cluster.largest_node.processors,
+        node_memory: if_configured(cluster.largest_node.memory),
+        node_gpus: cluster.largest_node.gpus,
+        features: Vec::from_iter(cluster.features).join(" "),
+    };
     let mut file = csv::Writer::from_writer(Vec::new());
-    file.write_record(["name", "processors", "memory", "gpus", "max_duration"]).context("cannot print")?;
-    let row = (name, cluster.resources.processors, memory, cluster.resources.gpus, cluster.max_duration);
     file.serialize(row).context("cannot print")?;
     print(&String::from_utf8_lossy(&file.into_inner().context("cannot print")?))
 }

@@ -40,9 +40,12 @@ pub(super) struct Arguments {
     /// Submit jobs this long before their booked start, which lets them start that early [default: none]
     #[arg(long, env = "STRIPSCHED_AHEAD", value_parser = time_span, value_name = "DURATION")]
     ahead: Option<Duration>,
-    /// The time from one round to the next
-    #[arg(long, env = "STRIPSCHED_INTERVAL", default_value = "10s", value_parser = time_span, value_name = "DURATION")]
-    interval: Duration,
+    /// A fixed time from one round to the next [default: 1s to 10s, as things happen]
+    #[arg(long, env = "STRIPSCHED_INTERVAL", value_parser = time_span, value_name = "DURATION")]
+    interval: Option<Duration>,
+    /// Refuse a job once a fault that may pass, such as a missing directory, has lasted this long
+    #[arg(long, env = "STRIPSCHED_PATIENCE", default_value = "10m", value_parser = time_span, value_name = "DURATION")]
+    patience: Duration,
     /// Print the commands for the jobs that are due, change nothing, and exit
     #[arg(long, env = "STRIPSCHED_DRY_RUN", value_parser = BoolishValueParser::new())]
     dry_run: bool,
@@ -55,12 +58,12 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: Arguments) -> Result {
-    let Arguments { connection, cluster, partition, account, interval, padding, .. } = arguments;
+    let Arguments { connection, cluster, partition, account, interval, padding, patience, .. } = arguments;
     let api = Api { client: connection.client()?, cluster };
     let (script, text) = arguments.script.map(read_script).transpose()?.unzip();
     let given = arguments.sbatch_options.unwrap_or_default();
     let slurm = Slurm::new(SbatchOptions::new(partition, account, &given, &text.unwrap_or_default())?);
-    let policy = Policy { script, trusted_owners: arguments.run_commands_of, padding };
+    let policy = Policy { script, trusted_owners: arguments.run_commands_of, padding, patience };
     let dispatcher =
         Dispatcher::new(api, slurm, policy, Timing { interval, ahead: arguments.ahead.unwrap_or_default() });
     start_logging(arguments.log_format, arguments.log_level);

@@ -1,5 +1,6 @@
 //! One cluster's part of the service's public API.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use serde::de::{DeserializeOwned, IgnoredAny};
@@ -7,12 +8,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::error::{Error, Result};
-use super::reports::Report;
+use super::reports::{Report, one_line};
 use super::resources::Resources;
 use super::system::Reservation;
 use crate::client::{Client, Job, State, escaped};
 use crate::formats::Moment;
-use crate::name::Name;
+use crate::name::{MAX_BYTES, Name};
 use crate::scheduling::Time;
 
 /// The service's limit.
@@ -33,6 +34,13 @@ pub(crate) struct Api {
 pub(super) struct Rejection {
     pub index: usize,
     pub reason: String,
+}
+
+#[derive(Deserialize)]
+pub(super) struct News {
+    pub cursor: String,
+    /// The ids of the single jobs that are queued here, and that other clusters could start now.
+    pub movable: HashSet<String>,
 }
 
 #[derive(Deserialize)]
@@ -61,7 +69,7 @@ impl Api {
     }
 
     pub(super) fn check_version(&self) -> Result {
-        match self.client.get::<IgnoredAny>("jobs?limit=1") {
+        match self.client.get::<IgnoredAny>(&(self.cluster_path() + "/news")) {
             Err(error) if error.status == Some(404) => {
                 Err(Error::Refused("the service is older than this dispatcher; upgrade the service first".into()))
             }
@@ -74,9 +82,32 @@ impl Api {
         self.delete_reservation("dispatch:none")
     }
 
-    pub(super) fn heartbeat(&self, valid_for: Duration) -> Result {
-        let (path, body) = (self.cluster_path() + "/heartbeat", json!({"valid_for": valid_for.as_secs()}));
+    pub(super) fn heartbeat(&self, valid_for: Duration, reason: Option<&str>) -> Result {
+        let reason = reason.map(|reason| one_line(reason, MAX_BYTES));
+        let body = json!({"valid_for": valid_for.as_secs(), "reason": reason});
+        let path = self.cluster_path() + "/heartbeat";
         Ok(self.client.with_timeout(HEARTBEAT_TIMEOUT).post::<IgnoredAny>(&path, &body).map(drop)?)
+    }
+
+    pub(super) fn news(&self) -> Result<News> {
+        Ok(self.client.get(&(self.cluster_path() + "/news"))?)
+    }
+
+    /// Returns as soon as there is news since the `cursor`, or when the `seconds` are over.
+    pub(super) fn wait_for_news(&self, cursor: &str, seconds: u64) -> Result {
+        let path = format!("{}/news?cursor={}&wait={seconds}s", self.cluster_path(), escaped(cursor));
+        let timeout = Duration::from_secs(seconds) + HEARTBEAT_TIMEOUT;
+        Ok(self.client.with_timeout(timeout).get::<IgnoredAny>(&path).map(drop)?)
+    }
+
+    /// The time before which no job of a live batch may start.
+    pub(super) fn start_of_batch(&self, id: &str) -> Result<Time> {
+        #[derive(Deserialize)]
+        struct Batch {
+            #[serde(deserialize_with = "Moment::as_answered")]
+            starts_at: Moment,
+        }
+        Ok(self.client.get::<Batch>(&format!("batches/{}", escaped(id)))?.starts_at.0)
     }
 
     pub(super) fn jobs(&self, state: State) -> Result<Vec<Job>> {

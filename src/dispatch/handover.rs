@@ -1,25 +1,23 @@
-//! Getting each due job into the cluster once.
+//! Getting each job into the cluster once.
 //!
 //! A job is submitted on hold under a new name, claimed in that name, and released only when the service lists the
 //! claim. The service takes one claimant for a job, so however many attempts crashes, timeouts and other dispatchers
 //! leave behind, only one can ever start.
 
 use std::collections::HashSet;
+use std::time::Instant;
 
 use super::api::Api;
-use super::error::{Error, Result};
+use super::error::Result;
+use super::faults::{Cause, Fault, Faults, Verdict};
 use super::heartbeat::Heartbeat;
 use super::names::{Names, stem_of};
 use super::reports::{Report, send};
 use super::submission::Policy;
-use super::system::{BatchSystem, LocalJob, Stage};
+use super::system::{BatchSystem, LocalJob, Stage, Submission};
 use crate::client::{Job, State};
 use crate::scheduling::Time;
 
-/// So that a backlog does not hold up reports.
-const MAX_SUBMISSIONS_PER_ROUND: usize = 100;
-/// Spares the controller.
-const MAX_PENDING: usize = 400;
 /// After this many seconds no dispatcher can still be about to claim a held job. It is adopted for half as long.
 const ABANDONED_AFTER: Time = 3600;
 
@@ -34,64 +32,56 @@ pub(super) struct Handover<'a> {
     pub now: Time,
 }
 
-pub(super) struct Attempt<'a> {
-    pub job: &'a Job,
+pub(super) struct Attempt {
+    pub job: Job,
     pub name: String,
-    /// The job's number in the cluster, if that is known, or why it was refused.
-    pub answer: std::result::Result<Option<String>, String>,
+    /// The job's number in the cluster, if that is known, or why it is not there.
+    pub answer: std::result::Result<Option<String>, Fault>,
 }
 
 impl Handover<'_> {
-    /// `claimed` are the jobs that were queued or running when the round began. `last_claim` is kept current.
-    pub fn run(&self, due: &[Job], claimed: &[Job], last_claim: &mut Option<Job>) -> Result {
-        let mut attempts = Vec::new();
-        // Those before a failure still go ahead, and those behind it keep their place.
-        let submitted = due.iter().try_for_each(|job| {
-            attempts.push(self.attempt(job)?);
-            self.heartbeat.renew()
-        });
-        let losers = self.claim(&attempts, last_claim)?;
-        self.return_refused(&attempts)?;
-        if attempts.is_empty() && self.unstarted().next().is_none() {
-            return submitted;
+    /// Submits jobs in order, until the `deadline`.
+    pub fn attempt_all(&self, jobs: Vec<Job>, deadline: Instant) -> Result<Vec<Attempt>> {
+        let mut attempts: Vec<Attempt> = Vec::new();
+        for job in jobs {
+            let last_fault = attempts.last().and_then(Attempt::fault);
+            if let Some(fault) = last_fault.filter(|fault| fault.cause == Cause::Cluster).cloned() {
+                attempts.push(Attempt { name: self.names.new_attempt(&job), job, answer: Err(fault) });
+            } else if attempts.is_empty() || Instant::now() < deadline {
+                attempts.push(self.attempt(job));
+                self.heartbeat.renew()?;
+            }
         }
-
-        let queued = self.api.jobs(State::Queued)?;
-        let released = self.system.release(&self.releasable(&attempts, &queued));
-        let unwanted = [losers, self.unwanted(claimed, &queued)].concat();
-        for name in &unwanted {
-            tracing::info!(name, "withdrawing an attempt");
-        }
-        self.system.withdraw(&unwanted).and(released).and(submitted)
-    }
-
-    /// How many jobs to submit in this round, at most.
-    pub fn room(&self) -> usize {
-        let pending = self.own.iter().filter(|local| local.stage.is_pending()).count();
-        MAX_PENDING.saturating_sub(pending).min(MAX_SUBMISSIONS_PER_ROUND)
+        Ok(attempts)
     }
 
     /// Adopts what an earlier attempt has left, or else submits the job.
-    pub fn attempt<'b>(&self, job: &'b Job) -> Result<Attempt<'b>> {
-        let stem = self.names.stem_for(job);
+    pub fn attempt(&self, job: Job) -> Attempt {
+        let stem = self.names.stem_for(&job);
         let earlier = self.own.iter().filter(|local| stem_of(&local.name) == stem);
         let is_adoptable = |local: &LocalJob| {
             was_released(local) || (local.stage == Stage::Held && self.age(local) < ABANDONED_AFTER / 2)
         };
         if let Some(local) = earlier.filter(|local| is_adoptable(local)).max_by_key(|local| was_released(local)) {
-            return Ok(Attempt { job, name: local.name.clone(), answer: Ok(Some(local.number.clone())) });
+            return Attempt { job, name: local.name.clone(), answer: Ok(Some(local.number.clone())) };
         }
-        let name = self.names.new_attempt(job);
-        let submission = self.policy.submission(job, name.clone()).map_err(Error::Refused);
-        match submission.and_then(|submission| self.system.submit_held(&submission)) {
-            Ok(number) => Ok(Attempt { job, name, answer: Ok(number) }),
-            Err(Error::Refused(why)) => Ok(Attempt { job, name, answer: Err(why) }),
-            Err(unavailable) => Err(unavailable),
+        let padded = self.submit(job, |submission| submission);
+        if padded.fault().is_none_or(|fault| fault.cause != Cause::Job) {
+            return padded;
         }
+        self.submit(padded.job, |submission| Submission { time_limit: submission.duration, ..submission })
     }
 
-    /// Returns the names whose claims were rejected.
-    fn claim<'b>(&self, attempts: &'b [Attempt], last_claim: &mut Option<Job>) -> Result<Vec<&'b str>> {
+    /// Each submission has a new name, as even one that fails may have created a job.
+    fn submit(&self, job: Job, adjust: fn(Submission) -> Submission) -> Attempt {
+        let name = self.names.new_attempt(&job);
+        let submission = self.policy.submission(&job, name.clone()).map(adjust);
+        let answer = submission.and_then(|submission| self.system.submit_held(&submission));
+        Attempt { job, name, answer }
+    }
+
+    /// Returns the names whose claims were rejected. `last_claim` is kept current.
+    pub fn claim<'b>(&self, attempts: &'b [Attempt], last_claim: &mut Option<Job>) -> Result<Vec<&'b str>> {
         let accepted: Vec<_> = attempts.iter().filter(|attempt| attempt.answer.is_ok()).collect();
         let claims: Vec<_> = accepted.iter().map(|attempt| attempt.claim()).collect();
         let (won, lost): (Vec<_>, Vec<_>) = accepted.into_iter().zip(send(self.api, &claims)?).partition(|pair| pair.1);
@@ -101,19 +91,52 @@ impl Handover<'_> {
         Ok(lost.into_iter().map(|(attempt, _)| attempt.name.as_str()).collect())
     }
 
-    /// A refused job is claimed too, as another dispatcher's attempt may be running.
-    fn return_refused(&self, attempts: &[Attempt]) -> Result {
-        let refused = attempts.iter().filter_map(|attempt| {
-            let why = attempt.answer.as_ref().err()?;
-            Some([attempt.claim(), Report::refusal(attempt.job, &attempt.name, why, self.now)])
-        });
-        let (plain, of_batches): (Vec<_>, Vec<_>) = refused.partition(|[claim, _]| claim.batch.is_none());
+    /// Returns or refuses the jobs that the cluster has not taken. They are claimed first, as another dispatcher's
+    /// attempt may be running. Says whether any has left its room to the next.
+    pub fn give_back(&self, attempts: &[Attempt], faults: &mut Faults) -> Result<bool> {
+        let pairs = attempts.iter().filter_map(|attempt| self.claim_and_return(attempt, faults));
+        let (plain, of_batches): (Vec<_>, Vec<_>) = pairs.partition(|[claim, _]| claim.batch.is_none());
         // Only the claimant's return counts, so both go in one request, and no crash can come between them.
-        send(self.api, plain.as_flattened())?;
+        let returned = send(self.api, plain.as_flattened())?;
         // Anybody's end counts, so a batch's job gets its end only once the claim has been taken.
         let (claims, ends): (Vec<_>, Vec<_>) = of_batches.into_iter().map(Into::into).unzip();
         let ends = ends.into_iter().zip(send(self.api, &claims)?).filter_map(|(end, won)| won.then_some(end));
-        send(self.api, &ends.collect::<Vec<_>>()).map(drop)
+        let ended = send(self.api, &ends.collect::<Vec<_>>())?;
+        Ok(returned.contains(&true) || ended.contains(&true))
+    }
+
+    fn claim_and_return(&self, Attempt { job, name, answer }: &Attempt, faults: &mut Faults) -> Option<[Report; 2]> {
+        let Err(Fault { cause, reason }) = answer else {
+            faults.clear(stem_of(name));
+            return None;
+        };
+        // A claimant that has returned a job cannot claim it again, and the failed attempt may yet be adopted.
+        let claimant = self.names.new_attempt(job);
+        let report = match faults.judge(stem_of(name), *cause, self.now) {
+            Verdict::Stay => return None,
+            Verdict::RetryAfter(_) if job.batch.is_some() => {
+                tracing::warn!(job.batch, job.id, reason, "not submitted");
+                return None;
+            }
+            Verdict::RetryAfter(seconds) => Report::retry_after(seconds, job, &claimant, reason),
+            Verdict::Refuse => Report::refusal(job, &claimant, reason, self.now),
+        };
+        Some([Report::claim(job, &claimant, None), report])
+    }
+
+    /// Releases the attempts that are claimed, and withdraws the `losers` and all others that must not start.
+    /// `claimed` are the jobs that were queued or running when the round began.
+    pub fn settle(&self, attempts: &[Attempt], losers: Vec<&str>, claimed: &[Job]) -> Result {
+        if attempts.is_empty() && self.unstarted().next().is_none() {
+            return Ok(());
+        }
+        let queued = self.api.jobs(State::Queued)?;
+        let released = self.system.release(&self.releasable(attempts, &queued));
+        let unwanted = [losers, self.unwanted(claimed, &queued)].concat();
+        for name in &unwanted {
+            tracing::info!(name, "withdrawing an attempt");
+        }
+        self.system.withdraw(&unwanted).and(released)
     }
 
     /// The held attempts that queued jobs are claimed for.
@@ -130,13 +153,12 @@ impl Handover<'_> {
         let claimant = |job| self.names.claimant_of(job);
         let awaited: HashSet<_> = queued.iter().filter_map(claimant).collect();
         let settled: HashSet<_> = claimed.iter().chain(queued).filter_map(claimant).map(stem_of).collect();
-        let is_unwanted = |local: &LocalJob| match local.stage {
-            // Its job is returned only once the cluster shows that it has ended without starting.
-            Stage::Unrunnable => true,
-            _ if awaited.contains(local.name.as_str()) => false,
-            // Another dispatcher may be about to claim it.
-            Stage::Held => settled.contains(stem_of(&local.name)) || self.age(local) > ABANDONED_AFTER,
-            _ => true,
+        let is_unwanted = |local: &LocalJob| {
+            // Another dispatcher may be about to claim a held attempt.
+            let may_be_claimed = local.stage == Stage::Held
+                && !settled.contains(stem_of(&local.name))
+                && self.age(local) <= ABANDONED_AFTER;
+            !awaited.contains(local.name.as_str()) && !may_be_claimed
         };
         self.unstarted().filter(|local| is_unwanted(local)).map(|local| local.name.as_str()).collect()
     }
@@ -150,9 +172,13 @@ impl Handover<'_> {
     }
 }
 
-impl Attempt<'_> {
+impl Attempt {
+    pub fn fault(&self) -> Option<&Fault> {
+        self.answer.as_ref().err()
+    }
+
     fn claim(&self) -> Report {
-        Report::claim(self.job, &self.name, self.answer.as_ref().ok().and_then(Option::as_deref))
+        Report::claim(&self.job, &self.name, self.answer.as_ref().ok().and_then(Option::as_deref))
     }
 }
 

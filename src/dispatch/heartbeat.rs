@@ -31,7 +31,7 @@ impl Heartbeat {
         let mut status = self.status();
         if *status != Status::Stopped {
             // It outlasts the longest pause between rounds, and a round.
-            self.api.heartbeat(4 * self.interval + Duration::from_secs(5))?;
+            self.api.heartbeat(4 * self.interval + Duration::from_secs(5), None)?;
             if !matches!(*status, Status::Online { .. }) {
                 tracing::info!("the cluster is online");
             }
@@ -49,7 +49,7 @@ impl Heartbeat {
     pub(super) fn offline(&self, why: &str) -> Result {
         let mut status = self.status();
         if *status != Status::Stopped {
-            self.api.heartbeat(Duration::ZERO)?;
+            self.api.heartbeat(Duration::ZERO, Some(why))?;
             if *status != Status::Offline {
                 tracing::warn!("the cluster is offline: {why}");
             }
@@ -61,7 +61,7 @@ impl Heartbeat {
     /// Takes the cluster offline. No heartbeat follows.
     pub fn stop(&self) -> Result {
         *self.status() = Status::Stopped;
-        self.api.heartbeat(Duration::ZERO)
+        self.api.heartbeat(Duration::ZERO, Some("its dispatcher was stopped"))
     }
 
     fn status(&self) -> MutexGuard<'_, Status> {

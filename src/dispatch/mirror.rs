@@ -8,10 +8,10 @@ use super::heartbeat::Heartbeat;
 use super::names::Names;
 use super::resources::Resources;
 use super::submission::run_time;
-use super::system::{LocalJob, Reservation, Snapshot, Stage};
+use super::system::{LocalJob, Pending, Reservation, Snapshot, Stage};
 use crate::client::Job;
+use crate::scheduling::Time;
 use crate::scheduling::calendar::MIRROR_PREFIX;
-use crate::scheduling::{END_OF_TIME, Time};
 
 /// What should have ended is taken to last one to two minutes more.
 const OVERDUE_STEP: Time = 60;
@@ -94,19 +94,12 @@ impl Mirror<'_> {
         })
     }
 
-    /// While others queue, the cluster gives them all room that comes free, and a job that waits outside its queue could
-    /// wait for ever. Jobs that are planned before the returned time may then join the queue. Later ones may be planned
-    /// behind an operator's reservation, which the cluster knows nothing of.
-    pub fn may_queue_until(&self, booked: &[Reservation]) -> Time {
-        let others_queue = self.snapshot.has_hidden_jobs || self.in_line().next().is_some();
-        let operators = booked.iter().filter(|booked| !booked.name.starts_with(MIRROR_PREFIX) && booked.end > self.now);
-        if others_queue { operators.map(|booked| booked.end).fold(END_OF_TIME, Time::min) - 1 } else { 0 }
-    }
-
     /// Others' jobs that wait for their turn, each with its expected start.
     fn in_line(&self) -> impl Iterator<Item = (Option<Time>, &LocalJob)> {
         self.snapshot.jobs.iter().filter_map(|local| match local.stage {
-            Stage::Pending { expected_start } if !self.names.owns(local) && !local.resources.is_empty() => {
+            Stage::Pending(Pending { expected_start, .. })
+                if !self.names.owns(local) && !local.resources.is_empty() =>
+            {
                 Some((expected_start, local))
             }
             _ => None,

@@ -2,8 +2,10 @@
 //!
 //! It is a client of the public API, and stores nothing: each round compares the service's jobs with the cluster's.
 
+mod admission;
 mod api;
 mod error;
+mod faults;
 mod handover;
 mod heartbeat;
 mod mirror;
@@ -15,36 +17,53 @@ mod resources;
 mod slurm;
 mod submission;
 mod system;
+mod take_back;
 #[cfg(test)]
 mod tests;
 
-use std::time::Duration;
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
 
+use admission::{Admission, Situation};
 pub(crate) use api::Api;
+use api::News;
 use error::{Error, Result};
-use handover::Handover;
+use faults::{Cause, Faults};
+use handover::{Attempt, Handover};
 use heartbeat::Heartbeat;
 use mirror::Mirror;
 use names::Names;
-use pace::Pace;
+use pace::{DEFAULT_INTERVAL, Outlook, Pace};
 use recovery::{OwnJobs, Recovery, Sources};
 use reports::Report;
 use resources::Resources;
 pub(crate) use slurm::{SbatchOptions, Slurm, describe_partition};
 pub(crate) use submission::Policy;
-use system::{BatchSystem, LocalJob, Snapshot};
+use system::{BatchSystem, Installation, LocalJob, Snapshot};
+use take_back::TakeBack;
 
 use crate::client::{Job, State};
 use crate::formats::Moment;
-use crate::scheduling::Time;
 
-/// Not all of the first waiting jobs may be submitted yet, so this many times more are read than there is room for.
-const CANDIDATES_PER_SUBMISSION: usize = 5;
+/// So many of the first waiting jobs are considered in a round.
+const MAX_CANDIDATES: usize = 2000;
+/// A round submits for so long, so that a backlog does not hold up reports.
+const SUBMISSION_TIME: Duration = Duration::from_secs(2);
+/// The cluster's nodes and reservations are read again after this long, unless the interval is fixed.
+const MAX_AGE_OF_NODES: Duration = Duration::from_secs(9);
 
 pub(crate) struct Timing {
-    pub interval: Duration,
+    /// From one round to the next. Without it, rounds follow what happens.
+    pub interval: Option<Duration>,
     /// How long before its booked start a job is due.
     pub ahead: Duration,
+}
+
+/// A job that is queued or running, and the attempt that it is claimed for.
+#[derive(Clone, Copy)]
+struct Claim<'a> {
+    job: &'a Job,
+    local: &'a LocalJob,
 }
 
 pub(crate) struct Dispatcher<S> {
@@ -53,18 +72,31 @@ pub(crate) struct Dispatcher<S> {
     policy: Policy,
     timing: Timing,
     heartbeat: Heartbeat,
-    recovery: Recovery,
+    memory: Memory,
     /// The cluster's size, as the service last gave it.
     capacity: Resources,
     /// The jobs that were seen to end while the service was away. The cluster soon forgets them.
     unreported: OwnJobs,
 }
 
+/// What one round leaves to the next. No job depends on it to run once.
+struct Memory {
+    recovery: Recovery,
+    faults: Faults,
+}
+
 impl<S: BatchSystem> Dispatcher<S> {
     pub fn new(api: Api, system: S, policy: Policy, timing: Timing) -> Self {
-        let heartbeat = Heartbeat::new(api.clone(), timing.interval);
-        let (recovery, capacity, unreported) = Default::default();
-        Self { api, system, policy, timing, heartbeat, recovery, capacity, unreported }
+        Self {
+            heartbeat: Heartbeat::new(api.clone(), timing.interval.unwrap_or(DEFAULT_INTERVAL)),
+            memory: Memory { recovery: Recovery::default(), faults: Faults::new(policy.patience) },
+            api,
+            system,
+            policy,
+            timing,
+            capacity: Resources::default(),
+            unreported: OwnJobs::new(),
+        }
     }
 
     pub fn heartbeat(&self) -> Heartbeat {
@@ -73,75 +105,119 @@ impl<S: BatchSystem> Dispatcher<S> {
 
     /// The commands for the jobs that are due. Changes nothing.
     pub fn dry_run(mut self) -> Result<String> {
-        let names = self.check_set_up()?;
+        let installation = self.check_set_up()?;
+        let names = Names::new(&self.api.cluster, &installation.name);
         let describe = |job: &Job| match self.policy.submission(job, names.new_attempt(job)) {
             Ok(submission) => self.system.describe(&submission),
-            Err(why) => format!("# {:?} is refused: {why}\n", job.id),
+            Err(fault) => format!("# {:?} is refused: {}\n", job.id, fault.reason),
         };
-        Ok(self.due(usize::MAX, 0)?.iter().map(describe).collect())
+        let now = Moment::now();
+        let due = self.api.due(now.0 + self.timing.ahead.as_secs(), usize::MAX)?;
+        Ok(due.iter().filter(|job| job.not_before <= Some(now)).map(describe).collect())
     }
 
     /// Returns only if the set-up is wrong. Being killed at any moment does no harm.
     pub fn run(mut self) -> Result {
         let mut pace = Pace::new(self.timing.interval);
-        let names = loop {
+        let installation = loop {
             match self.api.check_rights().and_then(|()| self.check_set_up()) {
-                Ok(names) => break names,
+                Ok(installation) => break installation,
                 Err(wrong @ Error::Refused(_)) => return Err(wrong),
-                Err(unavailable) => pace.wait_after(Err(unavailable)),
+                Err(unavailable) => pace.wait_after(Err(unavailable), &self.api),
             }
         };
+        if let Some(time) = installation.lists_ends_for {
+            pace.catch_ends_within(time);
+        }
+        let names = Names::new(&self.api.cluster, &installation.name);
         tracing::info!(cluster = &*self.api.cluster, "dispatching");
         loop {
-            pace.wait_after(self.round(&names));
+            let outlook = self.round(&names);
+            pace.wait_after(outlook, &self.api);
         }
     }
 
-    fn check_set_up(&mut self) -> Result<Names> {
+    fn check_set_up(&mut self) -> Result<Installation> {
         self.capacity = self.api.capacity()?;
         self.api.check_version()?;
-        Ok(Names::new(&self.api.cluster, &self.system.identify(self.capacity.processors)?))
+        self.system.identify(self.capacity.processors)
     }
 
-    fn round(&mut self, names: &Names) -> Result {
+    fn round(&mut self, names: &Names) -> Result<Outlook> {
         // An attempt exists before its claim. So with the claims read first, one whose attempt is missing has lost it.
-        let claimed = self.read_service();
-        let snapshot = self.system.look(self.capacity.processors)?;
+        let answers = self.read_service();
+        let look_began = Instant::now();
+        let max_age = if self.timing.interval.is_some() { Duration::ZERO } else { MAX_AGE_OF_NODES };
+        let snapshot = self.system.look(self.capacity.processors, max_age)?;
+        let look_took = look_began.elapsed();
         let mut own = self.own_jobs(names, &snapshot);
-        let mut claimed = claimed?;
+        let (news, mut claimed) = answers?;
 
         let now = Moment::now().0;
-        let sources = Sources { api: &self.api, system: &self.system, names, now };
-        claimed.extend(self.recovery.adopt(&sources, &mut own)?);
-        let missing_are_lost = self.recovery.recall(&sources, &claimed, &mut own);
+        let Self { api, system, policy, heartbeat, memory, capacity, .. } = self;
+        let sources = Sources { api, system, names, now };
+        claimed.extend(memory.recovery.adopt(&sources, &mut own)?);
+        let missing_are_lost = memory.recovery.recall(&sources, &claimed, &mut own);
 
         // Others' work comes first, so that no job moves into room that they have taken.
-        let mirror = Mirror { names, snapshot: &snapshot, claimed: &claimed, capacity: self.capacity, now };
-        let reservations = self.api.reservations()?;
-        mirror.update(&reservations, &self.api, &self.heartbeat)?;
+        let reservations = api.reservations()?;
+        Mirror { names, snapshot: &snapshot, claimed: &claimed, capacity: *capacity, now }.update(
+            &reservations,
+            api,
+            heartbeat,
+        )?;
         match &snapshot.closed {
-            Some(why) => self.heartbeat.offline(why)?,
-            None => self.heartbeat.online()?,
+            Some(why) => heartbeat.offline(why)?,
+            None => heartbeat.online()?,
         }
 
-        let claims = claimed.iter().filter_map(|job| Some((job, own.get(names.claimant_of(job)?))));
-        let claims: Vec<_> = claims.filter(|(_, local)| local.is_some() || missing_are_lost).collect();
-        let updates: Vec<_> = claims.iter().filter_map(|&(job, local)| Report::update(job, local, now)).collect();
-        reports::send(&self.api, &updates)?;
+        let mut claims = Vec::new();
+        let mut updates = Vec::new();
+        for job in &claimed {
+            let Some(claimant) = names.claimant_of(job) else { continue };
+            let local = own.get(claimant);
+            claims.extend(local.map(|local| Claim { job, local }));
+            if local.is_some() || missing_are_lost {
+                updates.extend(Report::update(job, local, now));
+            }
+        }
+        reports::send(api, &updates)?;
         self.unreported.clear();
-        let cancelled = self.cancel(&claims);
+        warn_of(cancel(system, &claims));
 
-        let (api, heartbeat, system, policy) = (&self.api, &self.heartbeat, &self.system, &self.policy);
-        let handover = Handover { api, heartbeat, system, policy, names, own: &Vec::from_iter(own.values()), now };
-        let room = if snapshot.closed.is_some() { 0 } else { handover.room() };
-        let due = self.due(room, mirror.may_queue_until(&reservations))?;
-        handover.run(&due, &claimed, &mut self.recovery.last_claim).and(cancelled)
+        let situation = Situation {
+            names,
+            policy,
+            snapshot: &snapshot,
+            claims: &claims,
+            reservations: &reservations,
+            capacity: *capacity,
+            ahead: self.timing.ahead.as_secs(),
+            now,
+        };
+        let admission = Admission::new(&situation);
+        memory.faults.forget_old(now);
+        let take_back = TakeBack { situation: &situation, movable: &news.movable, in_the_way: &admission.in_the_way };
+        warn_of(take_back.run(&mut memory.faults, api, system));
+
+        let own = Vec::from_iter(own.values());
+        let handover = Handover { api, heartbeat, system, policy, names, own: &own, now };
+        let (attempts, has_backlog) = submit_next(&handover, &admission, &mut memory.faults)?;
+        let losers = handover.claim(&attempts, &mut memory.recovery.last_claim)?;
+        warn_of(handover.settle(&attempts, losers, &claimed));
+
+        let mut quiet_for = pace::quiet_for(&own, &claims, now);
+        if !attempts.is_empty() || now < memory.faults.resume_at {
+            quiet_for = quiet_for.min(memory.faults.resume_at.saturating_sub(now));
+        }
+        Ok(Outlook { cursor: news.cursor, quiet_for, look_took, has_submitted: !attempts.is_empty(), has_backlog })
     }
 
-    /// Returns the claimed jobs.
-    fn read_service(&mut self) -> Result<Vec<Job>> {
+    /// Returns the news, and the claimed jobs as they were after it.
+    fn read_service(&mut self) -> Result<(News, Vec<Job>)> {
         self.capacity = self.api.capacity()?;
-        Ok([self.api.jobs(State::Queued)?, self.api.jobs(State::Running)?].concat())
+        let news = self.api.news()?;
+        Ok((news, [self.api.jobs(State::Queued)?, self.api.jobs(State::Running)?].concat()))
     }
 
     /// Those in the snapshot, and those whose ends are still to be reported.
@@ -151,21 +227,56 @@ impl<S: BatchSystem> Dispatcher<S> {
         self.unreported.extend(listed.clone().filter(|(_, local)| local.stage.has_ended()));
         self.unreported.clone().into_iter().chain(listed).collect()
     }
+}
 
-    fn cancel(&self, claims: &[(&Job, Option<&LocalJob>)]) -> Result {
-        let doomed = claims.iter().filter_map(|&(job, local)| local.filter(|_| job.cancelling));
-        let names: Vec<_> = doomed.filter(|local| !local.stage.has_ended()).map(|local| local.name.as_str()).collect();
-        self.system.cancel(&names)
+/// For what the next round does again anyway. One job that the cluster will not change must not slow all others down.
+fn warn_of(outcome: Result) {
+    if let Err(error) = outcome {
+        tracing::warn!("{error}");
     }
+}
 
-    /// A job that is planned to start by `may_queue_until` also counts as due once its promised start has come.
-    fn due(&self, most: usize, may_queue_until: Time) -> Result<Vec<Job>> {
-        let now = Moment::now().0;
-        let until = now + self.timing.ahead.as_secs();
-        let is_by = |time: Option<Moment>, limit| time.is_none_or(|time| time.0 <= limit);
-        let is_due =
-            |job: &Job| is_by(job.not_before, now) && (is_by(job.starts_at, until) || is_by(job.promised_start, now));
-        let first = self.api.due(until.max(may_queue_until), most.saturating_mul(CANDIDATES_PER_SUBMISSION))?;
-        Ok(first.into_iter().filter(is_due).take(most).collect())
+fn cancel(system: &dyn BatchSystem, claims: &[Claim]) -> Result {
+    let doomed = claims.iter().filter(|claim| claim.job.cancelling && !claim.local.stage.has_ended());
+    system.cancel(&doomed.map(|claim| claim.local.name.as_str()).collect::<Vec<_>>())
+}
+
+/// Submits the waiting jobs that belong in the queue, and gives back those that fail. Returns the attempts, and whether
+/// the time ran out.
+fn submit_next(handover: &Handover, admission: &Admission, faults: &mut Faults) -> Result<(Vec<Attempt>, bool)> {
+    let Handover { api, names, now, .. } = *handover;
+    let Some(horizon) = admission.horizon() else { return Ok((Vec::new(), false)) };
+    if now < faults.resume_at {
+        return Ok((Vec::new(), false));
+    }
+    let mut starts_of_batches = HashMap::new();
+    let mut has_begun = |batch: &str| {
+        let start = starts_of_batches.entry(batch.to_string()).or_insert_with(|| api.start_of_batch(batch));
+        start.as_ref().is_ok_and(|&start| start <= now)
+    };
+    let mut deadline = None;
+    loop {
+        let mut waiting = api.due(horizon, MAX_CANDIDATES)?;
+        waiting.retain(|job| !faults.is_backing_off(&names.stem_for(job), now));
+        let admitted = admission.clone().admit(waiting, &mut has_begun);
+        let count = admitted.len();
+        let deadline = *deadline.get_or_insert_with(|| Instant::now() + SUBMISSION_TIME);
+        let attempts = handover.attempt_all(admitted, deadline)?;
+        let has_made_room = handover.give_back(&attempts, faults)?;
+
+        if attempts.iter().any(|attempt| attempt.answer.is_ok()) {
+            faults.speed_up();
+            let has_backlog = attempts.len() < count;
+            return Ok((attempts, has_backlog));
+        }
+        let mut failures = attempts.iter().filter_map(Attempt::fault);
+        if let Some(failure) = failures.find(|fault| matches!(fault.cause, Cause::Cluster | Cause::Unknown)) {
+            faults.slow_down(&failure.reason, Moment::now().0);
+            return Ok((attempts, false));
+        }
+        // Otherwise a long queue of faulty jobs would keep those behind it waiting for a round with each clusterful.
+        if !has_made_room || Instant::now() >= deadline {
+            return Ok((attempts, has_made_room));
+        }
     }
 }

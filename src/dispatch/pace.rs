@@ -1,53 +1,152 @@
-//! Spacing the rounds, more widely after failures.
+//! When the next round begins: soon if an end is likely or the service has news, and later after failures.
 
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use super::error::Result;
+use super::Claim;
+use super::api::Api;
+use super::error::{Error, Result};
+use super::system::{End, LocalJob, Pending, Stage};
+use crate::scheduling::Time;
 
+/// The longest time from one round to the next, unless the operator has fixed it.
+pub(super) const DEFAULT_INTERVAL: Duration = Duration::from_secs(10);
+/// The shortest on average, as sites complain of commands that ask more often.
+const MIN_INTERVAL: Duration = Duration::from_secs(1);
+/// A large or busy cluster is asked for no more than this fraction of the time.
+const LOOKING_DIVISOR: u32 = 4;
+/// The longer a job has gone on, the less likely it is to end in the next second. The pause is this fraction of that time.
+const AGE_DIVISOR: Time = 10;
 /// Well below the five minutes for which Slurm lists a job that has ended.
 const MAX_BACKOFF: Duration = Duration::from_secs(60);
 /// A service that is back gives each cluster one heartbeat's time to be heard from, which is longer than this.
 const MAX_BACKOFF_INTERVALS: u32 = 3;
 
+/// What a round says about the next.
+pub(super) struct Outlook {
+    /// That of the service's news when the round began.
+    pub cursor: String,
+    /// The seconds for which nothing is likely to happen on the cluster.
+    pub quiet_for: Time,
+    /// How long the cluster took to answer.
+    pub look_took: Duration,
+    pub has_submitted: bool,
+    /// Whether the round had no time left for all the jobs that belong in the queue.
+    pub has_backlog: bool,
+}
+
 pub(super) struct Pace {
-    interval: Duration,
-    pause: Duration,
+    /// The operator's, which holds whatever happens.
+    fixed_interval: Option<Duration>,
+    /// A longer pause could miss a job's end.
+    longest_pause: Duration,
+    failures: u32,
     round_began: Instant,
+    /// When the rounds so far would allow the next, had each waited its turn.
+    next_turn: Instant,
 }
 
 impl Pace {
-    pub fn new(interval: Duration) -> Self {
-        Self { interval, pause: interval, round_began: Instant::now() }
+    pub fn new(fixed_interval: Option<Duration>) -> Self {
+        let now = Instant::now();
+        Self { fixed_interval, longest_pause: MAX_BACKOFF, failures: 0, round_began: now, next_turn: now }
     }
 
-    pub fn wait_after(&mut self, round: Result) {
-        sleep(self.pause_after(round));
+    /// For a cluster that lists an end for only so long.
+    pub fn catch_ends_within(&mut self, time: Duration) {
+        self.longest_pause = (time / 2).clamp(MIN_INTERVAL, MAX_BACKOFF);
+    }
+
+    pub fn wait_after(&mut self, round: Result<Outlook>, api: &Api) {
+        match round {
+            Ok(outlook) => self.wait_for(&outlook, api),
+            Err(error) => sleep(self.pause_after_failure(&error)),
+        }
         self.round_began = Instant::now();
     }
 
-    fn pause_after(&mut self, round: Result) -> Duration {
-        let Err(error) = round else {
-            self.pause = self.interval;
-            return self.interval.saturating_sub(self.round_began.elapsed());
-        };
-        self.pause = (2 * self.pause).min(MAX_BACKOFF_INTERVALS * self.interval).min(MAX_BACKOFF).max(self.interval);
-        tracing::warn!("{error}; trying again in {} s", self.pause.as_secs());
-        self.pause
+    fn wait_for(&mut self, outlook: &Outlook, api: &Api) {
+        self.failures = 0;
+        let spacing = (LOOKING_DIVISOR * outlook.look_took).clamp(MIN_INTERVAL, DEFAULT_INTERVAL);
+        self.next_turn = self.next_turn.max(self.round_began) + spacing;
+        if outlook.has_backlog {
+            return sleep_until(self.next_turn);
+        }
+        if let Some(interval) = self.fixed_interval {
+            self.next_turn = self.round_began;
+            return sleep_until(self.round_began + interval);
+        }
+        let pause = Duration::from_secs(outlook.quiet_for).min(DEFAULT_INTERVAL).min(self.longest_pause);
+        let deadline = self.next_turn.max(self.round_began + pause);
+        // News may bring one round forward, so that a job that follows another does not wait for the next turn. But the
+        // claims of a round that has submitted are news too.
+        sleep_until(if outlook.has_submitted { self.next_turn } else { self.next_turn - spacing });
+        let seconds = deadline.saturating_duration_since(Instant::now()).as_secs_f64().round() as u64;
+        if seconds == 0 || api.wait_for_news(&outlook.cursor, seconds).is_err() {
+            sleep_until(deadline);
+        }
     }
+
+    fn pause_after_failure(&mut self, error: &Error) -> Duration {
+        self.failures += 1;
+        let shortest = self.fixed_interval.unwrap_or(MIN_INTERVAL);
+        let longest = (MAX_BACKOFF_INTERVALS * self.fixed_interval.unwrap_or(DEFAULT_INTERVAL)).min(self.longest_pause);
+        let pause = shortest.saturating_mul(u32::saturating_pow(2, self.failures)).min(longest).max(shortest);
+        tracing::warn!("{error}; trying again in {} s", pause.as_secs());
+        pause
+    }
+}
+
+fn sleep_until(time: Instant) {
+    sleep(time.saturating_duration_since(Instant::now()));
+}
+
+/// The seconds for which none of the dispatcher's own jobs is likely to start or end.
+pub(super) fn quiet_for(own: &[&LocalJob], claims: &[Claim], now: Time) -> Time {
+    // Jobs that were submitted together often end together, so one's end makes others' likely.
+    let last_changes = own.iter().map(|local| match local.stage {
+        Stage::Running { start } => start,
+        Stage::Ended(End { time, .. }) => time,
+        _ => local.submitted,
+    });
+    let expected_changes = claims.iter().filter_map(|Claim { job, local }| match local.stage {
+        Stage::Running { start } => Some(start + job.duration),
+        // An estimate that has passed reads as the present for as long as the job is pending.
+        Stage::Pending(Pending { expected_start, .. }) => expected_start.filter(|&start| start > now + 1),
+        _ => None,
+    });
+    let quiet_after = |time: Time| if time > now { time - now } else { (now - time) / AGE_DIVISOR };
+    last_changes.chain(expected_changes).map(quiet_after).min().unwrap_or(Time::MAX)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::dispatch::error::Error;
+
+    fn pauses<const N: usize>(pace: &mut Pace) -> [u64; N] {
+        [(); N].map(|()| pace.pause_after_failure(&Error::Unavailable("away".into())).as_secs())
+    }
 
     #[test]
     fn failures_lengthen_the_pause_up_to_three_intervals_and_a_success_resets_it() {
-        let mut pace = Pace::new(Duration::from_secs(10));
-        let fail = |pace: &mut Pace| pace.pause_after(Err(Error::Unavailable("away".into()))).as_secs();
-        assert_eq!([(); 3].map(|()| fail(&mut pace)), [20, 30, 30]);
-        pace.pause_after(Ok(()));
-        assert_eq!(fail(&mut pace), 20);
+        assert_eq!(pauses(&mut Pace::new(Some(Duration::from_secs(10)))), [20, 30, 30]);
+        let mut pace = Pace::new(None);
+        assert_eq!(pauses(&mut pace), [2, 4, 8, 16, 30]);
+        let outlook = Outlook {
+            cursor: String::new(),
+            quiet_for: 0,
+            look_took: Duration::ZERO,
+            has_submitted: true,
+            has_backlog: true,
+        };
+        pace.wait_after(Ok(outlook), &crate::dispatch::tests::unused_api());
+        assert_eq!(pauses(&mut pace), [2]);
+    }
+
+    #[test]
+    fn no_pause_is_so_long_that_the_cluster_forgets_an_end() {
+        let mut pace = Pace::new(None);
+        pace.catch_ends_within(Duration::from_secs(10));
+        assert_eq!(pauses(&mut pace), [2, 4, 5, 5]);
     }
 }

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::api::Api;
 use super::error::Result;
-use super::system::{End, LocalJob, Stage};
+use super::system::{End, LocalJob, Pending, Stage};
 use crate::client::{Job, Outcome, State};
 use crate::formats::Moment;
 use crate::name::MAX_BYTES;
@@ -12,6 +12,8 @@ use crate::scheduling::Time;
 
 /// The service's limit.
 const MAX_OUTPUT_BYTES: usize = 4096;
+/// A cluster's estimates slide with its clock, so one is reported again only if it has moved by more seconds than this.
+const ESTIMATE_TOLERANCE: Time = 30;
 
 #[derive(Debug, Default, PartialEq, Serialize)]
 pub(super) struct Report {
@@ -29,6 +31,8 @@ pub(super) struct Report {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub refused: Option<bool>,
     pub reason: Option<String>,
+    pub retry_after: Option<Time>,
+    pub expected_start: Option<Moment>,
 }
 
 impl Report {
@@ -50,6 +54,12 @@ impl Report {
         report.because(&format!("refused: {why}"))
     }
 
+    /// For a single job that has certainly not started. It keeps off this cluster for `seconds`.
+    pub fn retry_after(seconds: Time, job: &Job, claimant: &str, why: &str) -> Self {
+        let retry_after = (seconds > 0).then_some(seconds);
+        Self { claimant: Some(claimant.into()), retry_after, ..Self::of(job, "returned") }.because(why)
+    }
+
     /// What has changed for a claimed job, if anything. `local` must have been seen after `job` was read.
     pub fn update(job: &Job, local: Option<&LocalJob>, now: Time) -> Option<Self> {
         let was_running = job.state == State::Running;
@@ -64,7 +74,9 @@ impl Report {
         match *stage {
             Stage::Running { .. } if was_running && job.ends_at.is_none_or(|end| end.0 >= now) => None,
             Stage::Running { start } => {
-                Some(Self { started_at: Some(Moment(start)), ..Self::of(job, "running") }.about(local))
+                // Without a new reason, the job would go on showing what it had waited for.
+                let reason = job.reason.is_some().then(|| "started".into());
+                Some(Self { started_at: Some(Moment(start)), reason, ..Self::of(job, "running") }.about(local))
             }
             // It was requeued, or the controller has gone back to an older state.
             _ if was_running && !stage.has_started() => lost(&format!("job {number} had started and is pending again")),
@@ -73,8 +85,27 @@ impl Report {
                 Some(report.about(local).because(&format!("{reason} (job {number})")))
             }
             Stage::Refused(ref why) => Some(Self::refusal(job, &local.name, &format!("{why} (job {number})"), now)),
-            Stage::Held | Stage::Pending { .. } | Stage::Unrunnable => None,
+            // The dispatcher that took the job back was stopped before it could say why.
+            Stage::TakenBack | Stage::Withdrawn => Some(match job.batch {
+                Some(_) => Self::refusal(job, &local.name, &format!("job {number} could not start"), now),
+                None => Self::retry_after(0, job, &local.name, "taken back"),
+            }),
+            Stage::Pending(ref pending) => Self::still_pending(job, local, pending),
+            Stage::Held => None,
         }
+    }
+
+    fn still_pending(job: &Job, local: &LocalJob, pending: &Pending) -> Option<Self> {
+        // Most jobs start before the cluster has a reason for them, and need no report.
+        let reason = pending.reason.as_deref().or(job.reason.as_ref().and(Some("not yet considered")))?;
+        let claim = Self::claim(job, &local.name, Some(&local.number));
+        let expected_start = pending.expected_start.map(Moment);
+        let report = Self { expected_start, ..claim }.because(&format!("pending: {reason}"));
+        let has_same_estimate = match job.expected_start.zip(report.expected_start) {
+            Some((known, new)) => known.0.abs_diff(new.0) <= ESTIMATE_TOLERANCE,
+            None => job.expected_start == report.expected_start,
+        };
+        (report.reason != job.reason || !has_same_estimate).then_some(report)
     }
 
     fn end(job: &Job, start: Time, end: Time, outcome: Outcome) -> Self {
@@ -94,7 +125,7 @@ impl Report {
 }
 
 /// Fits a text to the service's rules, as one that breaks them would fail every report beside it.
-fn one_line(text: &str, bytes: usize) -> String {
+pub(super) fn one_line(text: &str, bytes: usize) -> String {
     let line = text.replace(char::is_control, " ");
     line[..line.floor_char_boundary(bytes)].into()
 }

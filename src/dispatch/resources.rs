@@ -29,8 +29,17 @@ impl Resources {
         self.zip(other, u64::saturating_sub)
     }
 
+    /// A resource that is not needed fits even where there is none.
+    pub fn fits(self, room: Self) -> bool {
+        self.minus(room).is_empty()
+    }
+
     pub fn at_most(self, other: Self) -> Self {
         self.zip(other, u64::min)
+    }
+
+    pub fn at_least(self, other: Self) -> Self {
+        self.zip(other, u64::max)
     }
 
     /// Rounded up.
@@ -38,7 +47,7 @@ impl Resources {
         self.zip(self, |count, _| count.saturating_mul(part as u64).div_ceil(whole.max(1) as u64))
     }
 
-    fn zip(self, other: Self, combine: impl Fn(u64, u64) -> u64) -> Self {
+    pub fn zip(self, other: Self, combine: impl Fn(u64, u64) -> u64) -> Self {
         Self {
             processors: combine(self.processors, other.processors),
             memory: combine(self.memory, other.memory),

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::faults::{Cause, Fault};
 use super::resources::Resources;
 use super::system::{Program, Submission};
 use crate::client::Job;
@@ -21,19 +22,21 @@ pub(crate) struct Policy {
     pub trusted_owners: Vec<Name>,
     /// Added to every time limit.
     pub padding: Duration,
+    /// For how long a job is tried again while its fault may pass.
+    pub patience: Duration,
 }
 
 impl Policy {
-    /// The error is the reason for refusing the job.
-    pub(super) fn submission(&self, job: &Job, name: String) -> Result<Submission, String> {
+    pub(super) fn submission(&self, job: &Job, name: String) -> Result<Submission, Fault> {
         let duration = run_time(job);
         Ok(Submission {
             name,
+            cluster: job.cluster.clone().unwrap_or_default(),
             program: self.program(job)?,
             resources: Resources::of(job),
             start: Moment::now().max(job.starts_at.unwrap_or(Moment(0))).0,
             duration,
-            time_limit: duration + duration / PADDING_DIVISOR + self.padding.as_secs(),
+            time_limit: self.time_limit(job),
             variables: vec![
                 ("STRIPSCHED_JOB_ID", job.id.clone()),
                 ("STRIPSCHED_JOB_BATCH", job.batch.clone().unwrap_or_default()),
@@ -49,11 +52,23 @@ impl Policy {
         })
     }
 
-    fn program(&self, job: &Job) -> Result<Program, String> {
+    /// The booked seconds with their padding.
+    pub(super) fn time_limit(&self, job: &Job) -> Time {
+        let duration = run_time(job);
+        duration + duration / PADDING_DIVISOR + self.padding.as_secs()
+    }
+
+    fn program(&self, job: &Job) -> Result<Program, Fault> {
         let Some(arguments) = &job.command else {
-            let script = self.script.clone().ok_or("this cluster runs only jobs that have a command")?;
+            let no_script = || Cause::Policy.because("this cluster runs only jobs that have a command");
+            let script = self.script.clone().ok_or_else(no_script)?;
             return directory(job).map(|_| Program::Script(script));
         };
+        self.check_command(job, arguments).map_err(|why| Cause::Policy.because(why))?;
+        Ok(Program::Command { arguments: arguments.clone(), directory: directory(job)? })
+    }
+
+    fn check_command(&self, job: &Job, arguments: &[String]) -> Result<(), String> {
         let owner = job.owner.as_deref().ok_or("no command is run without an owner; submit with a user's token")?;
         if !self.trusted_owners.iter().any(|trusted| &**trusted == owner) {
             return Err(format!("this cluster does not run commands of {}; see --run-commands-of", quote(owner)));
@@ -64,16 +79,17 @@ impl Policy {
         if arguments.iter().any(|argument| argument.contains('\0')) {
             return Err("an argument has a zero byte, which no program can be given".into());
         }
-        Ok(Program::Command { arguments: arguments.clone(), directory: directory(job)? })
+        Ok(())
     }
 }
 
 /// The job's directory, or else the dispatcher's.
-fn directory(job: &Job) -> Result<PathBuf, String> {
+fn directory(job: &Job) -> Result<PathBuf, Fault> {
     let given = job.directory.as_deref().filter(|given| !given.is_empty()).unwrap_or(".");
     // Looking inside also shows that it is a directory, and one that the dispatcher may enter.
     let entered = Path::new(given).join(".").metadata().and_then(|_| std::path::absolute(given));
-    entered.map_err(|error| format!("this cluster cannot enter the directory {}: {error}", quote(given)))
+    let why = |error| format!("this cluster cannot enter the directory {}: {error}", quote(given));
+    entered.map_err(|error| Cause::Directory.because(why(error)))
 }
 
 /// The seconds that the job is booked for, which depend on its cluster's speed.

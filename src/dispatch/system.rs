@@ -1,30 +1,35 @@
 //! What the dispatcher needs of a cluster's batch system.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use super::error::Result;
+use super::faults::{Cause, Fault};
 use super::resources::Resources;
 use crate::client::Outcome;
 use crate::scheduling::Time;
 
 /// Jobs go by name, as a controller that has crashed gives out the same numbers again.
 pub(crate) trait BatchSystem {
-    /// Checks the set-up, and logs the settings that cannot be honoured. Returns what tells this installation and user
-    /// from all others. `processors` are the cluster's, as the service has them.
-    fn identify(&mut self, processors: u64) -> Result<String>;
+    /// Checks the set-up, and logs the settings that cannot be honoured. `processors` are the cluster's, as the service
+    /// has them.
+    fn identify(&mut self, processors: u64) -> Result<Installation>;
 
-    /// Asked once a round. A job that is missing from the answer and from the history is taken to be lost.
-    fn look(&mut self, processors: u64) -> Result<Snapshot>;
+    /// Asked once a round. The jobs are as of now, and the rest may be up to `max_age` old. A job that is missing from
+    /// the answer and from the history is taken to be lost.
+    fn look(&mut self, processors: u64, max_age: Duration) -> Result<Snapshot>;
 
     /// The user's jobs that have ended since then, as far as the cluster keeps accounts.
     fn history(&self, since: Time) -> Result<Vec<LocalJob>>;
 
     /// Creates a job that cannot start until it is released. Returns its number, if the cluster says it.
-    /// `Refused` means that the fault lies with this job.
-    fn submit_held(&self, submission: &Submission) -> Result<Option<String>>;
+    fn submit_held(&self, submission: &Submission) -> std::result::Result<Option<String>, Fault>;
 
     /// Lets held jobs start, in the order of their submission.
     fn release(&self, names: &[&str]) -> Result;
+
+    /// Makes those of the jobs that have not started [`Stage::TakenBack`], and returns their names.
+    fn take_back(&self, names: &[&str]) -> Result<Vec<String>>;
 
     /// Cancels those of the jobs that have not started.
     fn withdraw(&self, names: &[&str]) -> Result;
@@ -34,6 +39,13 @@ pub(crate) trait BatchSystem {
 
     /// The command that would submit it, for people to read.
     fn describe(&self, submission: &Submission) -> String;
+}
+
+pub(crate) struct Installation {
+    /// What tells this installation and user from all others.
+    pub name: String,
+    /// For how long a snapshot still has a job that has ended. `None` is for ever.
+    pub lists_ends_for: Option<Duration>,
 }
 
 #[derive(Default)]
@@ -46,6 +58,8 @@ pub(crate) struct Snapshot {
     pub unavailable: Resources,
     /// Whether there are such jobs, and so maybe a queue of them.
     pub has_hidden_jobs: bool,
+    /// The most that the cluster lets jobs hold together. It is unlimited for what the cluster does not keep count of.
+    pub capacity: Resources,
 }
 
 /// A job as the batch system has it.
@@ -57,6 +71,8 @@ pub(crate) struct LocalJob {
     pub is_own_users: bool,
     /// What it holds, or is in line for, of the room that the calendar plans.
     pub resources: Resources,
+    /// How many it has asked for, whatever its stage.
+    pub processors: u64,
     /// In seconds.
     pub time_limit: Option<Time>,
     pub submitted: Time,
@@ -68,17 +84,26 @@ pub(crate) struct LocalJob {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Stage {
     Held,
-    Pending {
-        expected_start: Option<Time>,
-    },
-    /// Still pending, though it asks for more than the cluster allows.
-    Unrunnable,
+    Pending(Pending),
+    /// Still in the queue, but it can never start, whatever another dispatcher does.
+    TakenBack,
+    /// Cancelled after it was taken back.
+    Withdrawn,
     /// Ended without having started, as it asked for more than the cluster allows.
     Refused(String),
     Running {
         start: Time,
     },
     Ended(End),
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Pending {
+    /// In the batch system's words. `None` until it has considered the job.
+    pub reason: Option<String>,
+    pub expected_start: Option<Time>,
+    /// Set if the job waits for more than its turn: it seems to ask for what the cluster does not allow.
+    pub fault: Option<Cause>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -98,11 +123,11 @@ impl Stage {
     }
 
     pub fn has_ended(&self) -> bool {
-        matches!(self, Self::Refused(_) | Self::Ended(_))
+        matches!(self, Self::Withdrawn | Self::Refused(_) | Self::Ended(_))
     }
 
     pub fn is_pending(&self) -> bool {
-        matches!(self, Self::Pending { .. })
+        matches!(self, Self::Pending(_))
     }
 }
 
@@ -116,6 +141,8 @@ pub(crate) struct Reservation {
 
 pub(crate) struct Submission {
     pub name: String,
+    /// The cluster's name in the service.
+    pub cluster: String,
     /// No memory means that the job names none.
     pub resources: Resources,
     /// The booked start, or now if that is later.

@@ -37,6 +37,7 @@ squeue*)
             case ${field%%:*} in
             JobArrayID) value=$number ;; UserID) value=$user ;; State) value=$state ;; Reason) value=$reason ;;
             NodeList) value=$nodes ;; Name) value=$name ;; *Time) value=$now ;; NumCPUs) value=1 ;;
+            PriorityLong) [ "$reason" = JobHeldUser ] && value=0 || value=1 ;;
             Partition) value=batch ;; Reservation | SchedNodes) value='(null)' ;; *) value=0 ;;
             esac
             printf %s "$value${field#*:}"
@@ -88,20 +89,26 @@ impl Site {
     }
 
     fn command(&self) -> Command {
-        let mut command = program(&["dispatch", "--interval", "1s"]);
+        let mut command = program(&["dispatch"]);
         command.current_dir(&self.folder).envs([
             ("PATH", format!("{}:/usr/bin:/bin", self.folder.path().display())),
             ("STRIPSCHED_SERVER", format!("http://{}", self.server.address)),
             ("STRIPSCHED_CLUSTER", "a".into()),
             ("STRIPSCHED_SCRIPT", "job.sh".into()),
+            ("STRIPSCHED_INTERVAL", "1s".into()),
+            ("STRIPSCHED_PATIENCE", "10s".into()),
             ("STRIPSCHED_TOKEN", TOKEN.into()),
         ]);
         command
     }
 
     fn dispatch(&self) -> Running {
+        self.dispatch_with(&[])
+    }
+
+    fn dispatch_with(&self, options: &[&str]) -> Running {
         let log = fs::File::options().create(true).append(true).open(self.folder.path().join("log")).unwrap();
-        Running(self.command().stderr(log).spawn().unwrap())
+        Running(self.command().args(options).stderr(log).spawn().unwrap())
     }
 
     fn job(&self, id: &str) -> Value {
@@ -186,9 +193,51 @@ fn a_refusal_of_all_jobs_ends_none_and_takes_the_cluster_offline() {
     let _dispatcher = site.dispatch();
     eventually("it backs off", || site.read("log").contains("Invalid account; trying again in"));
     eventually("it is offline", || site.server.get("/v1/clusters/a").expect(200)["online"] == false);
-    assert_eq!(site.read("calls").matches("sbatch --hold").count(), 1);
+    assert_eq!(site.read("calls").matches("--time=12").count(), 1);
+    assert!(site.job("j")["reason"].as_str().unwrap().contains("Invalid account"), "{}", site.job("j"));
     site.write("before-sbatch", "");
     assert_eq!(site.end_of("j"), "succeeded");
+}
+
+#[test]
+fn a_job_that_fails_for_no_known_cause_waits_with_the_reason_and_is_refused_only_if_that_lasts() {
+    let site = Site::with_jobs(&["recovers", "never"]);
+    let fails = r#"[ "$1" != --hold ] || [ ! -e "broken-$STRIPSCHED_JOB_ID" ] || { echo 'Odd' >&2; exit 1; }"#;
+    site.write("before-sbatch", fails);
+    site.write("broken-recovers", "");
+    site.write("broken-never", "");
+    let _dispatcher = site.dispatch();
+    let shows_reason = || site.job("recovers")["reason"].as_str().is_some_and(|text| text.ends_with("failed: Odd"));
+    eventually("it waits with the reason", shows_reason);
+    fs::remove_file(site.folder.path().join("broken-recovers")).unwrap();
+    assert_eq!([site.end_of("recovers"), site.end_of("never")], ["succeeded", "refused"]);
+}
+
+#[test]
+fn a_long_queue_of_jobs_without_their_directory_waits_for_it_and_holds_up_no_other() {
+    let site = Site::with_jobs(&[]);
+    let directory = site.folder.path().join("away");
+    let ids: Vec<_> = (0..40).map(|number| format!("j{number}")).collect();
+    for id in &ids {
+        site.server.post("/v1/jobs", with(job(id, 8, 600), json!({"directory": directory}))).expect(201);
+    }
+    site.server.post("/v1/jobs", job("sound", 8, 600)).expect(201);
+    let _dispatcher = site.dispatch_with(&["--patience", "10m"]);
+    assert_eq!(site.end_of("sound"), "succeeded");
+    assert_eq!(column(&site.server.jobs("state=ended"), "id"), json!(["sound"]));
+    fs::create_dir(directory).unwrap();
+    assert_eq!(site.end_of("j0"), "succeeded");
+}
+
+#[test]
+fn a_round_is_not_held_to_a_hundred_jobs() {
+    let site = Site::with_jobs(&[]);
+    site.server.change_cluster("a", json!({"processors": 120})).expect(200);
+    (0..120).for_each(|number| drop(site.server.post("/v1/jobs", job(&format!("j{number}"), 1, 600)).expect(201)));
+    // Listing the jobs would take the stand-in longer than all else.
+    site.write("before-squeue", r#"case "$*" in *--states=all*) ;; *) exit 0 ;; esac"#);
+    let _dispatcher = site.dispatch_with(&["--interval", "1h"]);
+    eventually("all are claimed", || site.server.jobs("state=waiting") == json!([]));
 }
 
 #[test]
@@ -287,6 +336,7 @@ fn a_wrong_set_up_gets_one_clear_line() {
         ("STRIPSCHED_SCRIPT", "missing.sh", "cannot use the script missing.sh"),
         ("STRIPSCHED_SBATCH_OPTIONS", "--qos grid", "write each option like --qos=grid"),
         ("STRIPSCHED_SBATCH_OPTIONS", "--array=1-3", "would run each job several times"),
+        ("STRIPSCHED_SBATCH_OPTIONS", "--clusters=west", "where the dispatcher cannot follow them"),
         ("STRIPSCHED_SERVER", "localhost", "--server must be like"),
         ("STRIPSCHED_SERVER", &format!("http://{}", guarded.address), "403 Forbidden"),
         ("STRIPSCHED_TOKEN", "two words", "one word"),

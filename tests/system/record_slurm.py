@@ -17,7 +17,7 @@ LAYOUT = Layout(
     partition="MaxTime=60 Hidden=YES",
     settings="PrivateData=jobs",
 )
-SETTINGS = ("ClusterName", "SelectType", "DefMemPer", "MaxMemPer", "PrivateData")
+SETTINGS = ("ClusterName", "SelectType", "DefMemPer", "MaxMemPer", "PrivateData", "Preempt", "MinJobAge", "Propagate")
 
 
 def create_jobs(site: Site) -> None:
@@ -38,6 +38,11 @@ def create_jobs(site: Site) -> None:
     submit("too-large", "--mem=100G")
     submit("withdrawn", "--ntasks=8")
     site.run("scancel", "--name=withdrawn")
+    for name in ("taken-back", "taken-back-and-cancelled"):
+        submit(name, "--ntasks=8")
+        number = site.run("squeue", "--noheader", "--all", f"--name={name}", "--format=%i").strip()
+        site.run("scontrol", "update", f"jobid={number}", "starttime=now+3650days")
+    site.run("scancel", "--name=taken-back-and-cancelled")
     eventually("a start is expected", lambda: any(re.fullmatch(r"in-line \d.*", job) for job in site.jobs("%j %S")))
     window = ["duration=60", "nodes=node1", "users=root"]
     site.run("scontrol", "create", "reservation", "reservationname=whole", "starttime=now+1day", *window)

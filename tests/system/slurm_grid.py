@@ -8,6 +8,7 @@ from datetime import datetime
 from urllib.parse import quote
 
 from tests.system.harness import BINARY, Client, eventually, free_port
+from tests.system.slurm_site import Layout, slurm_site
 
 # Notes each run with its environment, and waits while a file asks it to.
 SCRIPT = """#!/bin/sh
@@ -52,7 +53,7 @@ class Grid:
 
     def environment(self, cluster):
         service = {"STRIPSCHED_SERVER": self.client.url, "STRIPSCHED_TOKEN": token(f"dispatch/{cluster}")}
-        return self.sites[cluster].environment | service | {"STRIPSCHED_CLUSTER": cluster, "STRIPSCHED_INTERVAL": "1s"}
+        return self.sites[cluster].environment | service | {"STRIPSCHED_CLUSTER": cluster, "STRIPSCHED_PATIENCE": "20s"}
 
     def dispatch(self, cluster, *options, script="job.sh", **variables):
         variables = self.environment(cluster) | ({"STRIPSCHED_SCRIPT": script} if script else {}) | variables
@@ -91,6 +92,10 @@ class Grid:
         eventually(f"{ids} are {state}", have_it, seconds)
         return self.jobs()
 
+    def wait_for_reason(self, id, part):
+        eventually(f"the reason of {id} has {part!r}", lambda: part in (self.jobs()[id]["reason"] or ""))
+        return self.jobs()[id]
+
     def outcomes(self, *ids):
         jobs = self.wait_for("ended", *ids)
         return [jobs[id]["outcome"] for id in ids]
@@ -126,6 +131,12 @@ class Grid:
         yield
         for id in ids:
             (self.folder / f"keep-{id}").unlink()
+
+
+@contextmanager
+def site_and_grid(folder, processors=8, **layout):
+    with slurm_site("east", processors, layout=Layout(**layout)) as site, grid_on({"east": site}, folder) as grid:
+        yield site, grid
 
 
 @contextmanager

@@ -79,6 +79,10 @@ class Site:
         options = {"env": self.environment, "cwd": self.folder, "timeout": 60, **options}
         return str(subprocess.run(command, stdout=subprocess.PIPE, text=True, check=check, **options).stdout)
 
+    def occupy(self, *options: str) -> str:
+        """Submits a job that is not the dispatcher's and goes on until it is cancelled. Returns its number."""
+        return self.run("sbatch", "--parsable", "--time=30", "--output=/dev/null", *options, "--wrap=sleep 1800").strip()
+
     def jobs(self, fields: str) -> list[str]:
         return self.run("squeue", "--noheader", "--all", "--states=all", f"--format={fields}").splitlines()
 
@@ -124,6 +128,9 @@ def slurm_site(name: str, processors: int, timeout: int = 10, layout: Layout = P
         nodes = configure(folder, name, processors, timeout, layout)
 
         site = Site(folder, cleanup)
+        if not site.run("sbatch", "--version").split()[1].startswith("22."):
+            # Later versions look for cgroups even where no plugin uses them.
+            (folder / "cgroup.conf").write_text("CgroupPlugin=disabled\n")
         files = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "seed")]
         site.start("munged", "--foreground", f"--socket={folder}/munge.socket", *files, log="munged")
         eventually("munged listens", (folder / "munge.socket").exists)

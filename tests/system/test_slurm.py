@@ -53,7 +53,7 @@ def test_each_end_has_its_outcome(grid):
     runs = {run["STRIPSCHED_JOB_ID"]: run for run in grid.runs()}
     for id, job in jobs.items():
         assert (job["cluster"], job["external_id"]) == (runs[id]["SLURM_CLUSTER_NAME"], runs[id]["SLURM_JOB_ID"])
-        assert job["output"] == f"{grid.folder}/slurm-{job['external_id']}.out" and Path(job["output"]).exists()
+        assert [Path(job["output"])] == list(grid.folder.glob(f"slurm-{job['cluster']}-{job['external_id']}-*.out"))
     assert (runs["gpu"]["SLURM_GPUS_ON_NODE"], runs["gpu"]["SLURM_MEM_PER_CPU"]) == ("2", "1536")
     assert json.loads(runs[hostile_id]["STRIPSCHED_JOB_METADATA"]) == metadata
     assert "{external_id} {claimant} 3 12:00 1G ours".format(**jobs[hostile_id]) in grid.sites["west"].jobs(
@@ -110,16 +110,20 @@ def test_a_command_gets_its_arguments_exactly_and_only_for_trusted_owners(grid):
         "exact", "west", 3, memory=100, command=[sys.executable, "-c", program, *arguments], directory=str(directory)
     )
     grid.submit("many", "west", command=["sh", "-c", "exit $(($# / 100))", "sh", *[""] * 4000])
+    slashed = grid.folder / "a\\b\\\\c %j"
+    slashed.mkdir()
+    grid.submit("slashed", "west", command=["echo", "here"], directory=str(slashed))
     grid.submit("no-program", "west", command=["./absent"])
     touch = {"command": ["touch", "pwned"], "cluster": "west"}
     grid.submit("untrusted", role="user/eve", **touch)
     grid.submit("ownerless", role="submit", **touch)
     grid.submit("homeless", directory="/no/such", **touch)
     grid.submit("no-command", "west")
-    grid.dispatch("west", "--run-commands-of", "bob,ada", script=None)
+    grid.dispatch("west", "--run-commands-of", "bob,ada", script=None, STRIPSCHED_PATIENCE="5s")
 
     reasons = {"untrusted": '"eve"', "ownerless": "without an owner", "homeless": "/no/such", "no-command": "only jobs"}
-    jobs = grid.wait_for("ended", "exact", "many", "no-program", *reasons)
+    jobs = grid.wait_for("ended", "exact", "many", "no-program", "slashed", *reasons)
+    assert [(str(file), file.read_text()) for file in slashed.iterdir()] == [(jobs["slashed"]["output"], "here\n")]
     assert [jobs[id]["exit_code"] for id in ("exact", "many", "no-program")] == [7, 40, 127]
     for id, reason in reasons.items():
         assert jobs[id]["outcome"] == "refused" and reason in jobs[id]["reason"]
@@ -152,23 +156,14 @@ def test_jobs_are_planned_around_maintenance_and_others_running_and_pending_jobs
         assert seconds(grid.submit(id, "west", duration=900, **needs)["starts_at"]) >= ends["gpu"] - 5
     grid.submit("short", "east")
     grid.submit("narrow", "west", 2)
-    grid.wait_for("ended", "short", "narrow")
-    assert grid.ids_run() == ["narrow", "short"]
+    # This Slurm keeps no count of memory, so it starts the large job as it would start anyone's.
+    grid.wait_for("ended", "short", "narrow", "large")
+    assert grid.ids_run() == ["large", "narrow", "short"]
 
     east.run("scontrol", "delete", "reservationname=repair")
     west.run("scancel", pending, running)
     assert grid.outcomes("long", "gpu", "large") == ["succeeded"] * 3
     grid.wait_for_reservations({})
-
-
-def test_a_job_that_others_keep_from_its_promised_start_joins_their_queue(grid):
-    east = grid.sites["east"]
-    grid.submit("patient", "east", 4)
-    others = [east.run("sbatch", "--parsable", "-n4", "-t30", "--wrap=sleep 600").strip() for _ in range(2)]
-    grid.dispatch("east")
-    grid.wait_for("queued", "patient")
-    east.run("scancel", *others)
-    assert grid.outcomes("patient") == ["succeeded"]
 
 
 def test_an_overrun_delays_the_next_job(grid):

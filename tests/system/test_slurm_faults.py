@@ -8,7 +8,7 @@ import pytest
 
 from tests.system.harness import BINARY, eventually
 from tests.system.slurm_accounting import IS_INSTALLED, site_with_accounting
-from tests.system.slurm_grid import grid_on
+from tests.system.slurm_grid import grid_on, site_and_grid
 from tests.system.slurm_site import Layout, two_sites
 
 
@@ -63,7 +63,7 @@ def test_an_sbatch_that_times_out_after_creating_the_job(grid):
 
 def test_waiting_jobs_leave_a_dispatcher_that_is_killed_for_good(grid):
     grid.client.call("POST", "/v1/clusters/west/heartbeat", {"valid_for": 0})
-    dispatcher = grid.dispatch("east")
+    dispatcher = grid.dispatch("east", "--interval", "1s")
     grid.submit("first")
     grid.wait_for("ended", "first")
     dispatcher.kill()
@@ -83,7 +83,7 @@ def test_a_cluster_is_online_only_while_it_can_start_jobs(grid):
     stopped.terminate()
     assert (stopped.wait(60), grid.is_online("east")) == (0, False)
 
-    grid.dispatch("east")
+    grid.dispatch("east", "--interval", "1s")
     for what, away, back in [("partitionname=batch", "down", "up"), ("nodename=node1", "drain", "resume")]:
         eventually("east is online", lambda: grid.is_online("east"))
         east.run("scontrol", "update", what, f"state={away}", *["reason=test"] * (away == "drain"))
@@ -92,9 +92,38 @@ def test_a_cluster_is_online_only_while_it_can_start_jobs(grid):
     eventually("east is online", lambda: grid.is_online("east"))
 
 
+def test_a_controller_that_cannot_write_refuses_no_job(tmp_path):
+    with site_and_grid(tmp_path) as (site, grid):
+        # Slurm keeps each job's script in one of these folders, and cannot make a folder where a file is.
+        obstacles = [site.folder / f"state/hash.{digit}" for digit in range(10)]
+        for obstacle in obstacles:
+            obstacle.touch()
+        ids = [f"j{number}" for number in range(10)]
+        for id in ids:
+            grid.submit(id)
+        grid.dispatch("east", STRIPSCHED_PATIENCE="1s")
+        assert grid.wait_for_reason("j9", "I/O error")["state"] == "waiting"
+        for obstacle in obstacles:
+            obstacle.unlink()
+        assert grid.outcomes(*ids) == ["succeeded"] * 10
+
+
+def test_a_full_controller_stays_online_and_takes_cancellations(tmp_path):
+    with site_and_grid(tmp_path, settings="MaxJobCount=4") as (site, grid), grid.keeping("running"):
+        grid.dispatch("east", STRIPSCHED_PATIENCE="1s")
+        grid.submit("running", duration=600)
+        grid.wait_for("running", "running")
+        for _ in range(2):
+            site.occupy("--hold")
+        grid.submit("left-out")
+        assert grid.wait_for_reason("left-out", "unable to accept job")["state"] == "waiting"
+        grid.cancel("running")
+        assert (grid.outcomes("running"), grid.is_online("east")) == (["cancelled"], True)
+
+
 def test_a_restarted_controller_and_an_absent_service(grid):
     east = grid.sites["east"]
-    grid.dispatch("east")
+    grid.dispatch("east", "--interval", "1s")
     with grid.keeping("first"):
         grid.submit("first", "east", 4, duration=600)
         grid.wait_for("running", "first")

@@ -1,17 +1,10 @@
 """The dispatcher under the settings in which Slurm sites differ. Needs root, slurm-wlm and munge."""
 
+import resource
 import shutil
-from contextlib import contextmanager
 
 from tests.system.harness import BINARY, ROOT, eventually
-from tests.system.slurm_grid import SCRIPT, grid_on
-from tests.system.slurm_site import Layout, slurm_site
-
-
-@contextmanager
-def site_and_grid(folder, processors=8, **layout):
-    with slurm_site("east", processors, layout=Layout(**layout)) as site, grid_on({"east": site}, folder) as grid:
-        yield site, grid
+from tests.system.slurm_grid import SCRIPT, site_and_grid
 
 
 def run_side_by_side(grid, count):
@@ -34,7 +27,8 @@ def warnings(grid):
 def test_with_threads_a_processor_is_a_core(tmp_path):
     with site_and_grid(tmp_path, threads_per_core=2, gpus=1, partition="MaxTime=90") as (site, grid):
         printed = site.run(BINARY, "cluster-file", "--partition", "batch", "--cluster", "a,b")
-        assert printed == 'name,processors,memory,gpus,max_duration\n"a,b",4,16384,1,5400\n'
+        header = "name,processors,memory,gpus,max_duration,nodes,node_processors,node_memory,node_gpus,features"
+        assert printed == f'{header}\n"a,b",4,16384,1,5400,1,4,16384,1,batch\n'
         grid.dispatch("east")
         run_side_by_side(grid, 4)
         grid.submit("whole", processors=4)
@@ -76,7 +70,7 @@ def test_an_ordinary_user_dispatches_to_a_hidden_partition_beside_private_jobs(t
         program, script = shutil.copy(BINARY, home), shutil.copy(ROOT / "examples/job.sh", home)
         foreign = site.run("sbatch", "--parsable", "--ntasks=6", "--gpus=1", "--wrap=sleep 600").strip()
         with open(tmp_path / "dispatch.log", "wb") as log:
-            command = [program, "dispatch", "--script", script, "--run-commands-of", "ada"]
+            command = [program, "dispatch", "--patience", "2s", "--script", script, "--run-commands-of", "ada"]
             grid.start(*command, env=grid.environment("east"), cwd=home, user="nobody", stderr=log)
         grid.wait_for_reservations({"unavailable": (6, 0, 1)})
         grid.submit("wide", processors=8)
@@ -84,7 +78,7 @@ def test_an_ordinary_user_dispatches_to_a_hidden_partition_beside_private_jobs(t
         grid.submit("command", command=["touch", "made"])
         grid.submit("locked-out", command=["true"], directory=str(tmp_path))
         assert grid.outcomes("fits", "command", "locked-out") == ["succeeded", "succeeded", "refused"]
-        assert grid.jobs()["wide"]["state"] == "waiting"
+        assert grid.jobs()["wide"]["state"] == "queued"
         site.run("scancel", foreign)
         assert grid.outcomes("wide") == ["succeeded"]
         assert [made.owner() for made in [home / "made", *home.glob("runs/*")]] == ["nobody"] * 3
@@ -140,3 +134,81 @@ def test_neither_variables_nor_options_multiply_a_job(tmp_path):
         assert (grid.outcomes("once"), site.jobs("%C %m"), grid.ids_run()) == (["succeeded"], ["2 300M"], ["once"])
         first, second = warnings(grid)
         assert "--cpus-per-task" in first and "SBATCH_ARRAY_INX" in second
+
+
+def test_a_partitions_features_are_its_name_and_those_of_its_nodes(tmp_path):
+    with site_and_grid(tmp_path, 4, nodes=2) as (site, _):
+        site.run("scontrol", "update", "nodename=node2", "availablefeatures=ib,avx", "activefeatures=ib,avx")
+        assert site.run(BINARY, "cluster-file").splitlines()[1] == "east,8,32768,0,,2,4,16384,0,avx batch ib"
+
+
+def test_preemptible_jobs_take_no_room(tmp_path):
+    scavenger = "PartitionName=scavenger Nodes=ALL PriorityTier=1 PreemptMode=CANCEL"
+    layout = {"settings": "PreemptType=preempt/partition_prio\nPreemptMode=CANCEL"}
+    with site_and_grid(tmp_path, partition=f"PriorityTier=2 PreemptMode=OFF\n{scavenger}", **layout) as (site, grid):
+        site.occupy("--partition=scavenger", "--ntasks=6")
+        fixed = site.occupy("--ntasks=2")
+        eventually("both run", lambda: site.jobs("%T") == ["RUNNING"] * 2)
+        grid.dispatch("east")
+        grid.wait_for_reservations({f"job:{fixed}": (2, 0, 0)})
+        job = grid.submit("urgent", processors=6)
+        assert (job["promised_start"], grid.outcomes("urgent")) == (job["submitted_at"], ["succeeded"])
+
+
+def test_a_job_that_only_one_of_two_partitions_takes_waits_for_that(tmp_path):
+    with site_and_grid(tmp_path, partition="\nPartitionName=short Nodes=ALL MaxTime=5") as (site, grid):
+        site.run("scontrol", "update", "partitionname=batch", "prioritytier=2")
+        other = site.occupy("--ntasks=8")
+        grid.dispatch("east", "--partition", "batch,short")
+        grid.submit("long", duration="1h")
+        grid.submit("just-short", duration="5m")
+        grid.wait_for_reason("long", "PartitionTimeLimit")
+        # This one is refused only once its fault has lasted, and by then the other's would have.
+        grid.submit("homeless", directory="/no/such")
+        assert grid.outcomes("homeless") == ["refused"]
+        site.run("scancel", other)
+        assert grid.outcomes("long", "just-short") == ["succeeded"] * 2
+        assert f"{grid.jobs()['just-short']['claimant']} 5:00" in site.jobs("%j %l")
+
+
+def test_a_node_that_is_powering_up_is_in_service(tmp_path):
+    programs = "SuspendProgram=/bin/true\nResumeProgram=/bin/true\nSuspendTime=3600\nSuspendTimeout=1\nResumeTimeout=600"
+    with site_and_grid(tmp_path, settings=programs) as (site, grid):
+        for change, state in [("power_down", "POWERED_DOWN"), ("power_up", "POWERING_UP")]:
+            site.run("scontrol", "update", "nodename=node1", f"state={change}")
+            eventually(state, lambda state=state: state in site.run("scontrol", "show", "node"))
+        assert "NOT_RESPONDING" in site.run("scontrol", "show", "node")
+        grid.dispatch("east")
+        eventually("it has a heartbeat", lambda: "the cluster is o" in grid.log())
+        assert (grid.is_online("east"), grid.reservations()) == (True, {})
+
+
+def test_jobs_that_use_one_thread_of_each_core_take_no_more_cores(tmp_path):
+    with site_and_grid(tmp_path, threads_per_core=2, allocates="CR_Core") as (_, grid):
+        grid.dispatch("east", "--sbatch-options", "--hint=nomultithread")
+        run_side_by_side(grid, 4)
+
+
+def test_a_job_gets_neither_the_allocation_nor_the_low_limits_of_its_dispatcher(tmp_path):
+    def as_under_systemd():
+        resource.setrlimit(resource.RLIMIT_NOFILE, (333, 333))
+        resource.setrlimit(resource.RLIMIT_MEMLOCK, (7168, 7168))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 30, 1 << 30))
+
+    with site_and_grid(tmp_path, allocates="CR_Core_Memory") as (_, grid), open(tmp_path / "dispatch.log", "wb") as log:
+        own_job = {"SLURM_JOB_ID": "99", "SLURM_MEM_PER_CPU": "9000", "SLURM_GPUS": "4", "SLURM_NTASKS_PER_NODE": "99"}
+        command = [BINARY, "dispatch", "--run-commands-of", "ada"]
+        grid.start(*command, env=grid.environment("east") | own_job, preexec_fn=as_under_systemd, stderr=log)
+        grid.submit("step", memory=100, command=["bash", "-ec", "srun true; ulimit -n; ulimit -l; ulimit -f"])
+        assert grid.outcomes("step") == ["succeeded"]
+        files, locked, size = (tmp_path / grid.jobs()["step"]["output"]).read_text().split()[-3:]
+        assert (files != "333", locked != "7", size) == (True, True, str(1 << 20))
+
+
+def test_with_a_short_min_job_age_no_end_is_missed(tmp_path):
+    with site_and_grid(tmp_path, settings="MinJobAge=2") as (_, grid):
+        grid.dispatch("east")
+        grid.submit("failing")
+        assert grid.outcomes("failing") == ["failed"]
+        [warning] = warnings(grid)
+        assert "MinJobAge=2" in warning

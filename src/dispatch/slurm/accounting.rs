@@ -45,6 +45,7 @@ fn job(row: &str) -> Option<LocalJob> {
         name: name.into(),
         is_own_users: true,
         resources: Resources::default(),
+        processors: 0,
         time_limit: None,
         submitted: submitted.parse().ok()?,
         output: None,

@@ -1,7 +1,7 @@
 //! Running Slurm's commands: without a shell, without the dispatcher's settings, and not for ever.
 
 use std::ffi::OsStr;
-use std::io::{self, Read, Write};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::process::{Command, Stdio};
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
@@ -10,18 +10,57 @@ use crate::dispatch::error::{Error, Result};
 
 /// Slurm's own timeouts are shorter. This is for a command that hangs.
 const TIMEOUT: Duration = Duration::from_secs(120);
-/// The first kind holds the token, which `sbatch` would pass to the job. The others would change what commands do.
-const WITHHELD_VARIABLES: [&str; 6] = ["STRIPSCHED_", "SBATCH_", "SQUEUE_", "SACCT_", "SCANCEL_", "SCONTROL_"];
+/// `sbatch` says this when the controller takes no more jobs, and then goes on trying for two minutes.
+const RETRYING: [&str; 2] = ["sleeping and retrying", "temporarily disabled, retrying"];
+/// The beginnings of the variables that no command gets. The first kind holds the token, which `sbatch` would pass to
+/// the job. The others would change what commands do, or contradict a job's own request when it calls `srun`.
+const WITHHELD: [&str; 9] = [
+    "STRIPSCHED_",
+    "SBATCH_",
+    "SQUEUE_",
+    "SACCT_",
+    "SCANCEL_",
+    "SCONTROL_",
+    "SLURM_CLUSTERS",
+    "SLURM_MEM_PER_",
+    "SLURM_GPUS",
+];
+/// The same for a dispatcher that is itself a job, where they describe that job's allocation.
+const WITHHELD_IN_A_JOB: [&str; 10] = [
+    "SLURM_",
+    "SLURMD_",
+    "SRUN_",
+    "PMI_",
+    "PMIX_",
+    "CUDA_VISIBLE_DEVICES",
+    "ROCR_VISIBLE_DEVICES",
+    "GPU_DEVICE_ORDINAL",
+    "ZE_AFFINITY_MASK",
+    "TMPDIR",
+];
+/// These say how to reach Slurm.
+const ALWAYS_PASSED: [&str; 2] = ["SLURM_CONF", "SLURM_JWT"];
 
 pub(super) fn command(program: &str, arguments: &[&str]) -> Command {
     let mut command = Command::new(program);
     command.args(arguments);
-    for (name, _) in std::env::vars_os() {
-        if WITHHELD_VARIABLES.iter().any(|prefix| name.as_encoded_bytes().starts_with(prefix.as_bytes())) {
-            command.env_remove(name);
-        }
+    for (name, _) in std::env::vars_os().filter(|(name, _)| is_withheld(name)) {
+        command.env_remove(name);
     }
     command
+}
+
+/// A variable as the commands get it.
+pub(super) fn passed_variable(name: &str) -> Option<String> {
+    if is_withheld(name.as_ref()) { None } else { std::env::var(name).ok() }
+}
+
+fn is_withheld(variable: &OsStr) -> bool {
+    let is_among = |beginnings: &[&str]| {
+        beginnings.iter().any(|beginning| variable.as_encoded_bytes().starts_with(beginning.as_bytes()))
+    };
+    let is_in_a_job = std::env::var_os("SLURM_JOB_ID").is_some();
+    is_among(&WITHHELD) || (is_in_a_job && is_among(&WITHHELD_IN_A_JOB) && !is_among(&ALWAYS_PASSED))
 }
 
 pub(super) fn is_installed(program: &str) -> bool {
@@ -43,32 +82,51 @@ pub(super) fn run(command: &mut Command, input: &str) -> Result<String> {
     if let Some((mut pipe, input)) = child.stdin.take().filter(|_| !input.is_empty()).zip(Some(input.to_string())) {
         std::thread::spawn(move || pipe.write_all(input.as_bytes()));
     }
-    let pipes = [read_aside(child.stdout.take()), read_aside(child.stderr.take())];
-    let texts = pipes[0].recv_timeout(TIMEOUT).and_then(|output| Ok((output, pipes[1].recv_timeout(TIMEOUT)?)));
-    if texts.is_err() {
-        child.kill().ok();
+    let output = read_aside(child.stdout.take(), |_| false);
+    let complaint = read_aside(child.stderr.take(), is_retrying);
+
+    let mut give_up = |why: &str| {
+        child.kill().and_then(|()| child.wait()).ok();
+        Error::Unavailable(format!("{program} {why}"))
+    };
+    let complaint = complaint.recv_timeout(TIMEOUT).map_err(|_| give_up("hung, and was killed"))?;
+    let complaint = complaint.unwrap_or_default().replace(&format!("{program}: error: "), "");
+    let complaint = complaint.lines().collect::<Vec<_>>().join("; ");
+    if is_retrying(&complaint) {
+        return Err(give_up(&format!("failed: {complaint}")));
     }
+    let output = output.recv_timeout(TIMEOUT).map_err(|_| give_up("hung, and was killed"))?;
+
     let status = child.wait().map_err(broken)?;
-    let (output, complaint) = texts.map_err(|_| Error::Unavailable(format!("{program} hung, and was killed")))?;
-    if status.success() {
-        return output.map_err(broken);
+    match status.code() {
+        Some(0) => output.map_err(broken),
+        Some(_) => Err(Error::Refused(format!("{program} failed: {complaint}"))),
+        None => Err(Error::Unavailable(format!("{program}: {status}"))),
     }
-    let complaint = complaint.map_err(broken)?.replace(&format!("{program}: error: "), "");
-    let message = format!("{program} failed: {}", complaint.lines().collect::<Vec<_>>().join("; "));
-    Err(if status.code().is_some() {
-        Error::Refused(message)
-    } else {
-        Error::Unavailable(format!("{program}: {status}"))
-    })
 }
 
-fn read_aside(pipe: Option<impl Read + Send + 'static>) -> Receiver<io::Result<String>> {
-    let (sender, receiver) = mpsc::channel();
-    std::thread::spawn(move || {
+fn is_retrying(complaint: &str) -> bool {
+    RETRYING.iter().any(|phrase| complaint.contains(phrase))
+}
+
+/// The text up to the pipe's end, or up to a line that `is_last`.
+fn read_aside(pipe: Option<impl Read + Send + 'static>, is_last: fn(&str) -> bool) -> Receiver<io::Result<String>> {
+    let read = move || {
+        let mut text = String::new();
+        let Some(mut pipe) = pipe.map(BufReader::new) else { return Ok(text) };
         let mut bytes = Vec::new();
-        let outcome = pipe.map_or(Ok(0), |mut pipe| pipe.read_to_end(&mut bytes));
-        sender.send(outcome.map(|_| String::from_utf8_lossy(&bytes).into_owned())).ok();
-    });
+        while pipe.read_until(b'\n', &mut bytes)? > 0 {
+            let line = String::from_utf8_lossy(&bytes);
+            text.push_str(&line);
+            if is_last(&line) {
+                break;
+            }
+            bytes.clear();
+        }
+        Ok(text)
+    };
+    let (sender, receiver) = mpsc::channel();
+    std::thread::spawn(move || sender.send(read()).ok());
     receiver
 }
 

@@ -47,6 +47,12 @@ fn scaled(text: &str, units: &str) -> Option<u64> {
     number.parse::<f64>().ok().map(|number| (number * 1024_f64.powi(power)) as u64)
 }
 
+/// The types of GPU in a list such as `gpu:a100:2(S:0),gpu:4`.
+pub(super) fn gpu_types(list: &str) -> impl Iterator<Item = &str> {
+    let entries = list.split(',').filter_map(|entry| entry.split('(').next()?.strip_prefix("gpu:"));
+    entries.filter_map(|entry| Some(entry.split_once(':')?.0))
+}
+
 /// The GPUs in a list such as `gpu:a100:2(IDX:0,2),nic:1`, `gres:gpu` or `gres/gpu=2`.
 pub(super) fn gpus(list: &str) -> u64 {
     let mut depth = 0;
@@ -79,6 +85,12 @@ mod tests {
         assert_eq!(lists.map(gpus), [2; 6]);
         assert_eq!(gpus("gpu:a100:4(S:0-1),mps:200,gpu:v100:2(S:0)"), 6);
         assert_eq!(["(null)", "N/A", "", "gpumem:8", "gpu:0", "cpu=2"].map(gpus), [0; 6]);
+    }
+
+    #[test]
+    fn a_gpus_type_is_told_from_its_count() {
+        let types = gpu_types("gpu:a100:4(S:0,1),mps:big:200,gpu:2(S:0),gpu:1g.5gb:7");
+        assert_eq!(types.collect::<Vec<_>>(), ["a100", "1g.5gb"]);
     }
 
     #[test]

@@ -5,6 +5,7 @@ mod command;
 mod config;
 mod fields;
 mod hostlist;
+mod limits;
 mod options;
 mod partition;
 mod queue;
@@ -12,10 +13,11 @@ mod sbatch;
 mod states;
 #[cfg(test)]
 mod tests;
+mod wall_limits;
 mod warnings;
 
-use std::cell::Cell;
-use std::collections::HashSet;
+use std::cell::{Cell, RefCell};
+use std::collections::{BTreeSet, HashSet};
 use std::time::{Duration, Instant};
 
 use command::{ask, is_installed};
@@ -23,31 +25,47 @@ use config::Config;
 pub(crate) use options::SbatchOptions;
 use partition::Partition;
 use queue::View;
-use sbatch::Sbatch;
+use sbatch::{SMALLEST_JOB, Sbatch};
+use wall_limits::{Submitter, WallLimits};
 
 use super::error::{Error, Result};
+use super::faults::{Cause, Fault};
 use super::resources::Resources;
-use super::system::{BatchSystem, LocalJob, Program, Reservation, Snapshot, Stage, Submission};
-use crate::formats::Moment;
+use super::system::{BatchSystem, Installation, LocalJob, Program, Reservation, Snapshot, Stage, Submission};
 use crate::scheduling::Time;
 
 /// So that a list of numbers fits one argument.
 const JOBS_PER_COMMAND: usize = 1000;
 /// A site may refuse the smallest job and still take others, so real jobs are tried again after this long.
 const REFUSAL_MEMORY: Duration = Duration::from_secs(600);
+/// A job that Slurm has taken so recently shows that it takes jobs, and spares it the smallest one.
+const ACCEPTANCE_MEMORY: Duration = Duration::from_secs(5);
 
 pub(crate) struct Slurm {
     options: SbatchOptions,
     /// The dispatcher's user, by number.
     user: String,
+    user_name: String,
     config: Config,
+    wall_limits: RefCell<WallLimits>,
     partition: Partition,
     /// Those on the partition's nodes that jobs cannot use.
     reservations: Vec<Reservation>,
     /// How many of Slurm's CPUs one of the service's processors stands for.
     cpus_per_processor: u64,
-    /// When Slurm was found to refuse even the smallest job, and of which kind.
-    refuses_all: Cell<Option<(Instant, Program)>>,
+    /// What jobs that the dispatcher may not see hold of the nodes.
+    hidden: Resources,
+    /// When the partition, the reservations and the hidden jobs were read.
+    nodes_read: Option<Instant>,
+    last_accepted: Cell<Option<Instant>>,
+    refuses_all: RefCell<Option<Refusal>>,
+}
+
+/// Slurm has refused a job, and then even the smallest of its kind.
+struct Refusal {
+    since: Instant,
+    kind: Program,
+    reason: String,
 }
 
 /// A partition as the service should know it.
@@ -56,14 +74,25 @@ pub(crate) struct ClusterDescription {
     pub name: String,
     pub resources: Resources,
     pub max_duration: Option<Time>,
+    pub nodes: usize,
+    /// The most that any one node has of each resource.
+    pub largest_node: Resources,
+    pub features: BTreeSet<String>,
 }
 
 pub(crate) fn describe_partition(name: Option<&str>) -> Result<ClusterDescription> {
     require(&["scontrol"])?;
     let config = Config::read()?;
     let partition = Partition::read(name, &config)?;
-    let resources = Resources { processors: partition.cores(), ..partition.total() };
-    Ok(ClusterDescription { name: config.cluster_name, resources, max_duration: partition.max_time })
+    let in_cores = |all: Resources| Resources { processors: all.processors / partition.cpus_per_core, ..all };
+    Ok(ClusterDescription {
+        name: config.cluster_name,
+        resources: in_cores(partition.total()),
+        max_duration: partition.max_time(),
+        nodes: partition.node_count(),
+        largest_node: in_cores(partition.largest_node()),
+        features: partition.features(),
+    })
 }
 
 fn require(programs: &[&str]) -> Result {
@@ -75,8 +104,20 @@ fn require(programs: &[&str]) -> Result {
 
 impl Slurm {
     pub fn new(options: SbatchOptions) -> Self {
-        let (user, config, partition, reservations, refuses_all) = Default::default();
-        Self { options, user, config, partition, reservations, cpus_per_processor: 1, refuses_all }
+        Self {
+            options,
+            user: String::new(),
+            user_name: String::new(),
+            config: Config::default(),
+            wall_limits: RefCell::default(),
+            partition: Partition::default(),
+            reservations: Vec::new(),
+            cpus_per_processor: 1,
+            hidden: Resources::default(),
+            nodes_read: None,
+            last_accepted: Cell::new(None),
+            refuses_all: RefCell::new(None),
+        }
     }
 
     /// A processor is a core, unless the service has more processors than there are cores.
@@ -97,94 +138,181 @@ impl Slurm {
 
     fn read_queue(&self, filter: &str) -> Result<Vec<LocalJob>> {
         let mark = format!("|{:08x}|", fastrand::u32(..));
-        let listing = ask("squeue", &["--noheader", "--all", "--array", filter, &queue::format(&mark)])?;
+        let listing = ask("squeue", &["--noheader", "--all", "--array", "--local", filter, &queue::format(&mark)])?;
         let Self { partition, user, options, .. } = self;
-        View { partition, user, reservation: options.reservation(), now: Moment::now().0 }.jobs(&listing, &mark)
+        View { partition, user, reservation: options.reservation() }.jobs(&listing, &mark)
     }
 
-    /// Calls `act` with the numbers of the named jobs, which are looked up at the last moment. Slurm's commands can
-    /// take names too, but then fetch all jobs once for each.
-    fn by_number(&self, names: &[&str], is_wanted: fn(&Stage) -> bool, act: fn(&str) -> Result<String>) -> Result {
-        if names.is_empty() {
-            return Ok(());
-        }
-        let names: HashSet<_> = names.iter().copied().collect();
-        let mut jobs = self.read_queue(&format!("--user={}", self.user))?;
-        jobs.retain(|job| job.is_own_users && names.contains(job.name.as_str()) && is_wanted(&job.stage));
-        jobs.sort_by_key(|job| (job.submitted, job.number.parse::<u32>().ok()));
-        let numbers: Vec<_> = jobs.iter().map(|job| job.number.as_str()).collect();
-        numbers.chunks(JOBS_PER_COMMAND).try_for_each(|numbers| act(&numbers.join(",")).map(drop))
-    }
-
-    fn closed(&self) -> Result<Option<String>> {
-        let refusal = self.refuses_all.take().filter(|(since, _)| since.elapsed() < REFUSAL_MEMORY);
-        if let Some((_, kind)) = &refusal
-            && !self.sbatch().takes_smallest_job(kind)?
-        {
-            self.refuses_all.set(refusal);
-            return Ok(Some("Slurm refuses even the smallest job".into()));
-        }
-        Ok(self.partition.closed())
-    }
-
-    fn sbatch(&self) -> Sbatch<'_> {
-        let Self { options, config, partition, reservations, cpus_per_processor, .. } = self;
-        Sbatch { options, config, partition, reservations, cpus_per_processor: *cpus_per_processor }
-    }
-}
-
-impl BatchSystem for Slurm {
-    fn identify(&mut self, processors: u64) -> Result<String> {
-        require(&["sbatch", "squeue", "scontrol", "scancel"])?;
-        self.user = ask("id", &["-u"])?.trim().into();
-        self.config = Config::read()?;
+    /// Reads all that a look needs, and returns the jobs.
+    fn read_all(&mut self, processors: u64) -> Result<Vec<LocalJob>> {
+        let began = Instant::now();
         self.read_partition(processors)?;
-        self.read_reservations()?;
-        for warning in self.warnings(processors) {
-            tracing::warn!("{warning}");
-        }
-        Ok(format!("{} {}", self.config.cluster_name, self.user))
-    }
-
-    fn look(&mut self, processors: u64) -> Result<Snapshot> {
-        self.read_partition(processors)?;
-        let mut jobs = self.read_queue("--states=all")?;
-        let mut hidden = Resources::default();
+        let jobs = self.read_queue("--states=all")?;
         if self.config.hides_jobs {
             // A job that starts or ends between two commands must not pass for a hidden one.
             let before = self.partition.allocated();
             self.read_partition(processors)?;
             let running = jobs.iter().filter(|job| matches!(job.stage, Stage::Running { .. }));
-            hidden = self.partition.allocated().at_most(before).minus(running.map(|job| job.resources).sum());
+            self.hidden = self.partition.allocated().at_most(before).minus(running.map(|job| job.resources).sum());
         }
         self.read_reservations()?;
-        let mut reservations = self.reservations.clone();
-        let mut unavailable: Resources = [self.partition.out_of_service(), hidden].into_iter().sum();
+        if let Some(Refusal { since, kind, .. }) = self.refuses_all.get_mut() {
+            let is_old = since.elapsed() > REFUSAL_MEMORY;
+            let kind = kind.clone();
+            if is_old || self.takes_smallest_job(&kind)? {
+                self.refuses_all.take();
+            }
+        }
+        self.nodes_read = Some(began);
+        Ok(jobs)
+    }
 
+    /// The named jobs that have not ended, in the order of their submission. Their numbers are looked up at the last
+    /// moment. Slurm's commands can take names too, but then fetch all jobs once for each.
+    fn find(&self, names: &[&str], is_wanted: fn(&Stage) -> bool) -> Result<Vec<LocalJob>> {
+        if names.is_empty() {
+            return Ok(Vec::new());
+        }
+        let names: HashSet<_> = names.iter().copied().collect();
+        let mut jobs = self.read_queue(&format!("--user={}", self.user))?;
+        jobs.retain(|job| job.is_own_users && names.contains(job.name.as_str()) && is_wanted(&job.stage));
+        jobs.sort_by_key(|job| (job.submitted, job.number.parse::<u32>().ok()));
+        Ok(jobs)
+    }
+
+    /// Calls `act` with the numbers of the named jobs.
+    fn by_number(&self, names: &[&str], is_wanted: fn(&Stage) -> bool, act: fn(&str) -> Result<String>) -> Result {
+        let jobs = self.find(names, is_wanted)?;
+        let numbers: Vec<_> = jobs.iter().map(|job| job.number.as_str()).collect();
+        numbers.chunks(JOBS_PER_COMMAND).try_for_each(|numbers| act(&numbers.join(",")).map(drop))
+    }
+
+    fn closed(&self) -> Option<String> {
+        let refusal = self.refuses_all.borrow();
+        let refusal =
+            refusal.as_ref().map(|refusal| format!("Slurm refuses even the smallest job: {}", refusal.reason));
+        refusal.or_else(|| self.partition.closed())
+    }
+
+    /// Finds out whose fault it is that `sbatch` has failed, which its words seldom tell.
+    fn cause_of_failure(&self, submission: &Submission, reason: &str) -> Result<Cause> {
+        // The smallest job can be below a limit too.
+        if limits::is_of_the_job(reason) {
+            return Ok(Cause::Job);
+        }
+        let takes_jobs = self.last_accepted.get().is_some_and(|time| time.elapsed() < ACCEPTANCE_MEMORY);
+        if !takes_jobs && !self.takes_smallest_job(&submission.program)? {
+            let refusal = Refusal { since: Instant::now(), kind: submission.program.clone(), reason: reason.into() };
+            self.refuses_all.replace(Some(refusal));
+            return Ok(Cause::Cluster);
+        }
+        Ok(if self.sbatch().passes_test(submission)? { Cause::Unknown } else { Cause::Job })
+    }
+
+    fn takes_smallest_job(&self, kind: &Program) -> Result<bool> {
+        let is_taken = self.sbatch().takes_smallest_job(kind)?;
+        if is_taken {
+            self.last_accepted.set(Some(Instant::now()));
+            self.withdraw(&[SMALLEST_JOB])?;
+        }
+        Ok(is_taken)
+    }
+
+    fn refresh_wall_limits(&self, program: &Program) {
+        if self.config.enforces_limits {
+            self.wall_limits.borrow_mut().refresh(&Submitter {
+                user: &self.user_name,
+                cluster: &self.config.cluster_name,
+                qos: self.options.value(&["--qos", "-q"], program),
+                qos_of_partitions: &self.partition.qos,
+            });
+        }
+    }
+
+    fn sbatch(&self) -> Sbatch<'_> {
+        let Self { options, config, partition, reservations, cpus_per_processor, .. } = self;
+        let wall_limits = self.wall_limits.borrow().limits.clone();
+        Sbatch { options, config, partition, reservations, wall_limits, cpus_per_processor: *cpus_per_processor }
+    }
+}
+
+impl BatchSystem for Slurm {
+    fn identify(&mut self, processors: u64) -> Result<Installation> {
+        require(&["sbatch", "squeue", "scontrol", "scancel"])?;
+        self.user = ask("id", &["-u"])?.trim().into();
+        self.config = Config::read()?;
+        if self.config.enforces_limits {
+            self.user_name = ask("id", &["-un"])?.trim().into();
+        }
+        self.read_partition(processors)?;
+        self.read_reservations()?;
+        for warning in self.warnings(processors) {
+            tracing::warn!("{warning}");
+        }
+        Ok(Installation {
+            name: format!("{} {}", self.config.cluster_name, self.user),
+            lists_ends_for: self.config.min_job_age.map(Duration::from_secs),
+        })
+    }
+
+    fn look(&mut self, processors: u64, max_age: Duration) -> Result<Snapshot> {
+        let knows_nodes = self.nodes_read.is_some_and(|time| time.elapsed() < max_age);
+        let mut jobs = if knows_nodes { self.read_queue("--states=all")? } else { self.read_all(processors)? };
+        let mut reservations = self.reservations.clone();
+        let mut unavailable: Resources = [self.partition.out_of_service(), self.hidden].into_iter().sum();
+
+        let mut capacity = self.partition.total();
+        capacity.processors /= self.cpus_per_processor;
+        if !self.partition.allocates_memory {
+            capacity.memory = u64::MAX;
+        }
+        for job in &mut jobs {
+            job.processors = job.processors.div_ceil(self.cpus_per_processor);
+        }
         let of_jobs = jobs.iter_mut().map(|job| &mut job.resources);
         let of_reservations = reservations.iter_mut().map(|reservation| &mut reservation.resources);
         for resources in of_jobs.chain(of_reservations).chain([&mut unavailable]) {
             resources.processors = resources.processors.div_ceil(self.cpus_per_processor);
         }
-        Ok(Snapshot { closed: self.closed()?, jobs, reservations, unavailable, has_hidden_jobs: !hidden.is_empty() })
+        Ok(Snapshot {
+            closed: self.closed(),
+            jobs,
+            reservations,
+            unavailable,
+            has_hidden_jobs: !self.hidden.is_empty(),
+            capacity,
+        })
     }
 
     fn history(&self, since: Time) -> Result<Vec<LocalJob>> {
         accounting::history(&self.user, since)
     }
 
-    fn submit_held(&self, submission: &Submission) -> Result<Option<String>> {
+    fn submit_held(&self, submission: &Submission) -> std::result::Result<Option<String>, Fault> {
+        self.refresh_wall_limits(&submission.program);
         match self.sbatch().submit_held(submission) {
-            Err(Error::Refused(why)) if !self.sbatch().takes_smallest_job(&submission.program)? => {
-                self.refuses_all.set(Some((Instant::now(), submission.program.clone())));
-                Err(Error::Unavailable(why))
+            Ok(number) => {
+                self.last_accepted.set(Some(Instant::now()));
+                Ok(number)
             }
-            answer => answer,
+            Err(Error::Unavailable(why)) => Err(Cause::Cluster.because(why)),
+            Err(Error::Refused(why)) => {
+                Err(self.cause_of_failure(submission, &why).unwrap_or(Cause::Cluster).because(why))
+            }
         }
     }
 
     fn release(&self, names: &[&str]) -> Result {
         self.by_number(names, |stage| *stage == Stage::Held, |numbers| ask("scontrol", &["release", numbers]))
+    }
+
+    fn take_back(&self, names: &[&str]) -> Result<Vec<String>> {
+        let postpone = |numbers: &str| ask("scontrol", &["update", &format!("JobId={numbers}"), queue::TAKE_BACK]);
+        // The command fails if any of the jobs has just started, so only the queue tells what it has done.
+        if let Err(error) = self.by_number(names, Stage::is_pending, postpone) {
+            tracing::warn!("{error}");
+        }
+        Ok(self.find(names, |stage| *stage == Stage::TakenBack)?.into_iter().map(|job| job.name).collect())
     }
 
     fn withdraw(&self, names: &[&str]) -> Result {
@@ -196,6 +324,7 @@ impl BatchSystem for Slurm {
     }
 
     fn describe(&self, submission: &Submission) -> String {
+        self.refresh_wall_limits(&submission.program);
         self.sbatch().describe(submission)
     }
 }

@@ -1,5 +1,8 @@
 //! The options that the operator gives `sbatch`, on the dispatcher's command line and in the script.
 
+use super::command::passed_variable;
+use crate::dispatch::system::Program;
+
 /// They exclude each other, even where one is in the script.
 pub(super) const MEMORY_OPTIONS: [&str; 3] = ["--mem", "--mem-per-cpu", "--mem-per-gpu"];
 
@@ -26,6 +29,7 @@ impl SbatchOptions {
         for (names, harm) in [
             (&["--array", "-a"][..], "would run each job several times"),
             (&["--wait", "-W"], "would never return for a held job"),
+            (&["--clusters", "--cluster", "-M"], "would send jobs where the dispatcher cannot follow them"),
         ] {
             if options.has(names) {
                 return Err(format!("sbatch {} {harm}; remove it from --sbatch-options and the script", names[0]));
@@ -37,6 +41,27 @@ impl SbatchOptions {
     /// Whether any of these options is given, in either place.
     pub(super) fn has(&self, names: &[&str]) -> bool {
         self.given.iter().chain(&self.directives).any(|word| names.iter().any(|name| is_option(word, name)))
+    }
+
+    /// The words that apply to a job, with those that win last. A command does not run the script.
+    pub(super) fn words_for(&self, program: &Program) -> Vec<&str> {
+        let directives = if matches!(program, Program::Script(_)) { &self.directives[..] } else { &[] };
+        directives.iter().chain(&self.given).map(String::as_str).collect()
+    }
+
+    /// The value that an option has for a job.
+    pub(super) fn value(&self, names: &[&str], program: &Program) -> Option<&str> {
+        // In the script, a value can also follow its option as a word of its own.
+        let parts: Vec<_> = self.words_for(program).into_iter().flat_map(|word| word.splitn(2, '=')).collect();
+        parts.windows(2).rfind(|pair| names.contains(&pair[0])).map(|pair| pair[1])
+    }
+
+    /// How many of a core's threads count as CPUs of a job's, if the operator has limited that.
+    pub(super) fn threads_per_core(&self, program: &Program) -> Option<u64> {
+        let inherited_hint = passed_variable("SLURM_HINT");
+        let hint = self.value(&["--hint"], program).or(inherited_hint.as_deref());
+        let hinted = matches!(hint, Some("nomultithread" | "compute_bound")).then_some(1);
+        self.value(&["--threads-per-core"], program).and_then(|count| count.parse().ok()).or(hinted)
     }
 
     /// The reservation that jobs are submitted to.

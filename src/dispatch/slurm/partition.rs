@@ -1,11 +1,11 @@
 //! The partition that jobs go to, and its nodes. Partitions overlap, so others' work is told by its nodes.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::ops::RangeInclusive;
 
 use super::command::ask;
 use super::config::Config;
-use super::fields::{Record, count, gpus, time_limit, tres};
+use super::fields::{Record, count, gpu_types, gpus, time_limit, tres};
 use super::hostlist::expand;
 use crate::dispatch::error::{Error, Result};
 use crate::dispatch::resources::Resources;
@@ -13,7 +13,9 @@ use crate::dispatch::system::Reservation;
 use crate::scheduling::Time;
 
 /// Parts of a node's state that keep new jobs off it.
-const OUT_OF_SERVICE: [&str; 7] = ["DOWN", "DRAIN", "FAIL", "FUTURE", "INVALID_REG", "NOT_RESPONDING", "UNKNOWN"];
+const OUT_OF_SERVICE: [&str; 6] = ["DOWN", "DRAIN", "FAIL", "FUTURE", "INVALID_REG", "UNKNOWN"];
+/// A node in one of these states does not respond either, but Slurm gives it jobs and starts it for them.
+const SAVING_POWER: [&str; 3] = ["POWERING_UP", "POWERING_DOWN", "POWERED_DOWN"];
 
 /// Several partitions count as one, with the widest of their limits. Processors are Slurm's CPUs here.
 #[derive(Default)]
@@ -23,7 +25,12 @@ pub(super) struct Partition {
     is_up: bool,
     /// Slurm never shares a core between jobs.
     pub cpus_per_core: u64,
-    pub max_time: Option<Time>,
+    /// Each partition's `MaxTime`. `None` is no limit.
+    pub max_times: Vec<Option<Time>>,
+    /// The names of those QOS whose limits hold for all of a partition's jobs.
+    pub qos: Vec<String>,
+    /// The partitions whose jobs have to make way for those of this one.
+    pub preemptible: Vec<String>,
     /// How many nodes a job may have.
     pub node_limits: Option<RangeInclusive<u64>>,
     /// Whether every job gets whole nodes or sockets.
@@ -39,6 +46,8 @@ struct Node {
     allocated: Resources,
     cpus_per_core: u64,
     is_in_service: bool,
+    /// With the types of its GPUs.
+    features: Vec<String>,
 }
 
 impl Partition {
@@ -84,11 +93,14 @@ impl Partition {
         Ok(Self {
             is_up: !open.is_empty(),
             cpus_per_core: nodes.values().map(|node| node.cpus_per_core).min().unwrap_or(1),
-            max_time: each("MaxTime").map(time_limit).collect::<Option<Vec<_>>>().and_then(|all| all.into_iter().max()),
+            max_times: each("MaxTime").map(time_limit).collect(),
+            qos: each("QoS").map(String::from).collect(),
+            preemptible: preemptible(partitions, numbers("PriorityTier").flatten().max(), config),
             node_limits: most_nodes.map(|most| numbers("MinNodes").flatten().min().unwrap_or(0)..=most),
             is_exclusive: config.is_linear
                 || allocates("SOCKET")
-                || each("OverSubscribe").any(|how| how == "EXCLUSIVE"),
+                || each("OverSubscribe").any(|how| how == "EXCLUSIVE")
+                || each("Exclusive").any(|what| what == "NODE" || what == "TOPO"),
             allocates_memory: allocates("MEMORY"),
             missing_default_memory: memory_per_cpu.filter(|_| allocates("MEMORY") && !has_default_memory),
             names,
@@ -103,6 +115,25 @@ impl Partition {
             return Some(format!("the partition {name} is not up"));
         }
         self.nodes.values().all(|node| !node.is_in_service).then(|| format!("no node of {name} is in service"))
+    }
+
+    /// The longest time limit that a job can have.
+    pub fn max_time(&self) -> Option<Time> {
+        self.max_times.iter().copied().collect::<Option<Vec<_>>>()?.into_iter().max()
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// The most that any one node has of each resource.
+    pub fn largest_node(&self) -> Resources {
+        self.nodes.values().map(|node| node.total).fold(Resources::default(), Resources::at_least)
+    }
+
+    /// The partitions' names, and the features of any of the nodes.
+    pub fn features(&self) -> BTreeSet<String> {
+        self.names.iter().chain(self.nodes.values().flat_map(|node| &node.features)).cloned().collect()
     }
 
     pub fn total(&self) -> Resources {
@@ -148,12 +179,25 @@ impl Partition {
     }
 }
 
+/// The partitions below this `PriorityTier` whose jobs can be preempted.
+fn preemptible(partitions: &str, tier: Option<u64>, config: &Config) -> Vec<String> {
+    let makes_way = |record: &Record| {
+        let is_preempted = record.text("PreemptMode").split(',').any(|mode| !matches!(mode, "OFF" | "GANG"));
+        config.preempts_by_partition && is_preempted && record.number("PriorityTier") < tier
+    };
+    let lower = Record::all(partitions, "PartitionName").filter(makes_way);
+    lower.map(|record| record.text("PartitionName").into()).collect()
+}
+
 impl Node {
     fn parse(record: Record, is_in_open_partition: bool) -> Self {
         let number = |key| record.number(key).unwrap_or(0);
         // A node whose memory is not configured has 1 MiB.
         let memory = Some(number("RealMemory").saturating_sub(number("MemSpecLimit"))).filter(|&size| size > 1);
         let cores = number("Sockets") * number("CoresPerSocket");
+        let is_in = |states: &[&str]| record.text("State").split('+').any(|flag| states.contains(&flag));
+        let is_silent = is_in(&["NOT_RESPONDING"]) && !is_in(&SAVING_POWER);
+        let features = record.text("AvailableFeatures").split(',').filter(|name| !matches!(*name, "" | "(null)"));
         Self {
             total: Resources {
                 processors: record.number("CPUEfctv").unwrap_or(number("CPUTot")),
@@ -166,8 +210,8 @@ impl Node {
                 gpus: gpus(record.text("GresUsed")),
             },
             cpus_per_core: (number("CPUTot") / cores.max(1)).clamp(1, number("ThreadsPerCore").max(1)),
-            is_in_service: is_in_open_partition
-                && !record.text("State").split('+').any(|flag| OUT_OF_SERVICE.contains(&flag)),
+            is_in_service: is_in_open_partition && !is_in(&OUT_OF_SERVICE) && !is_silent,
+            features: features.chain(gpu_types(record.text("Gres"))).map(String::from).collect(),
         }
     }
 }

@@ -1,21 +1,26 @@
 //! Reading what `squeue` prints.
 
 use super::fields::{count, gpus, mebibytes, time_limit, tres};
+use super::limits;
 use super::partition::Partition;
 use super::states::end;
+use crate::client::Outcome;
 use crate::dispatch::error::{Error, Result};
+use crate::dispatch::faults::Cause;
 use crate::dispatch::resources::Resources;
-use crate::dispatch::system::{LocalJob, Stage};
+use crate::dispatch::system::{End, LocalJob, Pending, Stage};
 use crate::scheduling::Time;
 
-const COLUMNS: [&str; 25] = [
+const COLUMNS: [&str; 27] = [
     "JobArrayID",
     "UserID",
     "UserName",
     "State",
     "Reason",
+    "PriorityLong",
     "exit_code",
     "SubmitTime",
+    "EligibleTime",
     "StartTime",
     "EndTime",
     "TimeLimit",
@@ -38,10 +43,11 @@ const COLUMNS: [&str; 25] = [
 const PENDING: [&str; 6] = ["PENDING", "REQUEUED", "REQUEUE_FED", "REQUEUE_HOLD", "RESV_DEL_HOLD", "SPECIAL_EXIT"];
 /// The reasons of jobs that wait only for their turn. So does any job that backfill has chosen nodes for.
 const IN_LINE: [&str; 3] = ["Resources", "Priority", "None"];
-/// Parts of the reasons that say that the job itself is too large or too long.
-const OVER_A_LIMIT: [&str; 5] = ["PartitionConfig", "PartitionTimeLimit", "BadConstraints", "PerJob", "MaxMemPerLimit"];
-/// `PartitionNodeLimit` can pass, so it counts only after this many seconds, and only if the limits bear it out.
-const NODE_LIMIT_PATIENCE: Time = 600;
+/// A job is taken back by letting it begin only in ten years. Slurm does that only to a job that is still pending, and
+/// unlike a hold, no release undoes it.
+pub(super) const TAKE_BACK: &str = "StartTime=now+3650days";
+/// No other job waits for so many seconds before it is eligible.
+const TAKEN_BACK_DELAY: Time = 3000 * 86_400;
 
 /// Names and paths can hold anything, line breaks too, so fields end in a `mark` that no user can foresee.
 pub(super) fn format(mark: &str) -> String {
@@ -54,7 +60,6 @@ pub(super) struct View<'a> {
     pub user: &'a str,
     /// The reservation that jobs are submitted to.
     pub reservation: Option<&'a str>,
-    pub now: Time,
 }
 
 struct Row<'a>(&'a [&'a str; COLUMNS.len()]);
@@ -69,17 +74,21 @@ impl View<'_> {
         if !matches!(rest, [last] if last.trim().is_empty()) {
             return Err(unreadable(rest));
         }
-        rows.iter().map(|row| self.job(&Row(row)).ok_or_else(|| unreadable(row))).collect()
+        let is_users_and_running = |row: Row| row.text("UserID") == self.user && row.is_running();
+        let is_user_idle = !rows.iter().map(Row).any(is_users_and_running);
+        rows.iter().map(|row| self.job(&Row(row), is_user_idle).ok_or_else(|| unreadable(row))).collect()
     }
 
-    fn job(&self, row: &Row) -> Option<LocalJob> {
+    fn job(&self, row: &Row, is_user_idle: bool) -> Option<LocalJob> {
         let submitted = row.time("SubmitTime")?;
-        let (stage, is_own_users) = (self.stage(row, submitted), row.text("UserID") == self.user);
+        let stage = self.stage(row, submitted, is_user_idle);
+        let is_own_users = row.text("UserID") == self.user;
         Some(LocalJob {
             number: row.number().into(),
             name: row.text("Name").into(),
             is_own_users,
             resources: self.room_taken(row, &stage)?,
+            processors: row.cpus().unwrap_or(0),
             time_limit: time_limit(row.text("TimeLimit")),
             submitted,
             output: is_own_users.then(|| row.output()).flatten(),
@@ -87,34 +96,65 @@ impl View<'_> {
         })
     }
 
-    fn stage(&self, row: &Row, submitted: Time) -> Stage {
-        let (state, reason, start) = (row.text("State"), row.text("Reason"), row.time("StartTime"));
-        let is_over_a_limit = OVER_A_LIMIT.iter().any(|part| reason.contains(part));
-        let limits = self.partition.node_limits.as_ref().zip(row.nodes());
-        let breaks_node_limit = limits.is_some_and(|(limits, nodes)| !limits.contains(&nodes))
-            && self.now > submitted + NODE_LIMIT_PATIENCE;
+    fn stage(&self, row: &Row, submitted: Time, is_user_idle: bool) -> Stage {
+        let reason = row.text("Reason");
+        let is_taken_back = row.time("EligibleTime") > Some(submitted + TAKEN_BACK_DELAY);
+        if let Some(end) = row.end(submitted) {
+            if end.start.is_none() && is_taken_back {
+                return Stage::Withdrawn;
+            }
+            if end.start.is_none() && end.outcome != Outcome::Cancelled && limits::is_of_the_job(reason) {
+                return Stage::Refused(reason.into());
+            }
+            return Stage::Ended(end);
+        }
+        if !PENDING.contains(&row.text("State")) {
+            return Stage::Running { start: row.time("StartTime").unwrap_or(submitted) };
+        }
+        if is_taken_back {
+            return Stage::TakenBack;
+        }
+        // A held job's reason can be any text. Slurm also holds a job that no nodes could ever run.
+        if row.text("PriorityLong") == "0" && !matches!(reason, "JobHeldAdmin" | "BadConstraints") {
+            return Stage::Held;
+        }
+        Stage::Pending(self.pending(row, is_user_idle))
+    }
 
-        let ended = row.time("EndTime").unwrap_or(submitted);
-        let real_start = (!row.text("NodeList").is_empty()).then(|| start.unwrap_or(ended));
-        match end(state, row.text("exit_code"), real_start, ended) {
-            Some(end) if end.start.is_none() && is_over_a_limit => Stage::Refused(reason.into()),
-            // Slurm gives such a job one reason or another by turns.
-            Some(end) if end.start.is_none() && breaks_node_limit => Stage::Refused("PartitionNodeLimit".into()),
-            Some(end) => Stage::Ended(end),
-            None if !PENDING.contains(&state) => Stage::Running { start: start.unwrap_or(submitted) },
-            None if reason == "JobHeldUser" => Stage::Held,
-            None if is_over_a_limit || (reason == "PartitionNodeLimit" && breaks_node_limit) => Stage::Unrunnable,
-            // The pending tasks of an array all show the first one's start.
-            None => Stage::Pending { expected_start: start.filter(|_| !row.number().contains('_')) },
+    fn pending(&self, row: &Row, is_user_idle: bool) -> Pending {
+        let reason = row.text("Reason");
+        // Of several partitions Slurm gives the last one's reason, though another may take the job.
+        let has_choice = row.text("Partition").contains(',');
+        let time_limits = self.partition.max_time().zip(time_limit(row.text("TimeLimit")));
+        let is_too_long_for_all = time_limits.is_some_and(|(most, limit)| limit > most);
+        let is_certain = !has_choice || (reason == "PartitionTimeLimit" && is_too_long_for_all);
+
+        // Slurm gives a job that breaks a node limit one reason or another by turns.
+        let node_limits = self.partition.node_limits.as_ref().zip(row.nodes());
+        let breaks_node_limit = node_limits.is_some_and(|(limits, nodes)| !limits.contains(&nodes));
+        let is_over_users_limit_alone = is_user_idle && limits::is_of_users_resources(reason);
+        let fault = if is_certain && limits::is_of_the_job(reason) {
+            Some(Cause::Job)
+        } else {
+            (breaks_node_limit || (is_certain && is_over_users_limit_alone)).then_some(Cause::Unknown)
+        };
+        // The pending tasks of an array all show the first one's start.
+        let is_of_array = row.number().contains('_');
+        Pending {
+            reason: (reason != "None").then(|| reason.into()),
+            expected_start: if is_of_array { None } else { row.time("StartTime") },
+            fault,
         }
     }
 
     fn room_taken(&self, row: &Row, stage: &Stage) -> Option<Resources> {
         let is_planned = !matches!(row.text("SchedNodes"), "" | "(null)");
         let is_in_line = stage.is_pending() && (is_planned || IN_LINE.contains(&row.text("Reason")));
-        let is_running = matches!(stage, Stage::Running { .. });
+        let is_running = row.is_running();
+        let is_preemptible = |name: &str| self.partition.preemptible.iter().any(|lower| lower == name);
+        let makes_way = row.text("Partition").split(',').all(is_preemptible);
         // A job in another reservation is counted with that.
-        if !(is_running || is_in_line) || row.text("Reservation") != self.reservation.unwrap_or("(null)") {
+        if !(is_running || is_in_line) || makes_way || row.text("Reservation") != self.reservation.unwrap_or("(null)") {
             return Some(Resources::default());
         }
         let mut resources = row.resources()?;
@@ -148,6 +188,22 @@ impl Row<'_> {
         self.text(column).parse().ok()
     }
 
+    fn end(&self, submitted: Time) -> Option<End> {
+        let time = self.time("EndTime").unwrap_or(submitted);
+        let start = (!self.text("NodeList").is_empty()).then(|| self.time("StartTime").unwrap_or(time));
+        end(self.text("State"), self.text("exit_code"), start, time)
+    }
+
+    /// Whether the job holds nodes here. One that is `REVOKED` runs on another cluster of a federation.
+    fn is_running(&self) -> bool {
+        let state = self.text("State");
+        self.end(0).is_none() && !PENDING.contains(&state) && state != "REVOKED"
+    }
+
+    fn cpus(&self) -> Option<u64> {
+        count(self.text("NumCPUs").split('-').next()?)
+    }
+
     /// The fewest that the job can have.
     fn nodes(&self) -> Option<u64> {
         count(self.text("NumNodes").split('-').next()?)
@@ -163,7 +219,7 @@ impl Row<'_> {
             times("tres-per-task", count(self.text("NumTasks"))),
         ];
         Some(Resources {
-            processors: count(self.text("NumCPUs").split('-').next()?)?,
+            processors: self.cpus()?,
             memory: tres(allocated, "mem").and_then(mebibytes).unwrap_or(0),
             gpus: tres(allocated, "gres/gpu").and_then(count).or(asked.into_iter().max())?,
         })
@@ -172,8 +228,12 @@ impl Row<'_> {
     /// `squeue` leaves patterns such as `%j` in the path. Those that depend on the node stay.
     fn output(&self) -> Option<String> {
         let (directory, path) = (self.text("WorkDir"), self.text("STDOUT"));
-        let (mut output, mut rest) = match path.strip_prefix(directory) {
-            Some(inside) => (directory.to_string(), inside),
+        if path.starts_with('/') && path.contains('\\') {
+            // A backslash turns patterns off, and stands for itself only if it is doubled.
+            return Some(path.split(r"\\").map(|part| part.replace('\\', "")).collect::<Vec<_>>().join(r"\"));
+        }
+        let (mut output, mut rest) = match path.strip_prefix(&format!("{directory}/")) {
+            Some(inside) => (format!("{directory}/"), inside),
             None if path.starts_with('/') => (String::new(), path),
             None if matches!(path, "" | "N/A" | "(null)") => return None,
             None => (format!("{directory}/"), path),

@@ -11,8 +11,8 @@ use crate::dispatch::resources::Resources;
 use crate::dispatch::system::{Program, Reservation, Submission};
 use crate::scheduling::Time;
 
-/// Slurm's own words for failures that are about the moment, and not about the job. A site's filter can say anything,
-/// "try again" too, so these are whole phrases.
+/// Slurm's own words for failures of a controller that is away or full, which is then spared the search for the cause.
+/// A site's filter can say anything, "try again" too, so these are whole phrases.
 const PASSING: [&str; 12] = [
     "Socket timed out on send/recv operation",
     "Unable to contact slurm controller",
@@ -30,12 +30,20 @@ const PASSING: [&str; 12] = [
 
 /// A job is taken to start within this many seconds of its booking.
 const START_DELAY: Time = 120;
+/// The name of the job with which the dispatcher finds out whether Slurm takes any.
+pub(super) const SMALLEST_JOB: &str = "stripsched-test";
+/// A daemon has low limits for these, with which MPI fails. So jobs get their nodes' own.
+const LIMITS_OF_NODES: [&str; 2] = ["MEMLOCK", "NOFILE"];
+const MAX_CLUSTER_LETTERS_IN_OUTPUT: usize = 32;
+const ATTEMPT_LETTERS_IN_OUTPUT: usize = 6;
 
 pub(super) struct Sbatch<'a> {
     pub options: &'a SbatchOptions,
     pub config: &'a Config,
     pub partition: &'a Partition,
     pub reservations: &'a [Reservation],
+    /// In seconds.
+    pub wall_limits: Vec<Time>,
     pub cpus_per_processor: u64,
 }
 
@@ -44,24 +52,41 @@ impl Sbatch<'_> {
         self.run("--hold", submission).map(|answer| job_number(&answer))
     }
 
-    /// Whether Slurm would take the smallest job of this kind. If not, the fault lies with the account, the script or
-    /// the site.
+    /// Whether Slurm finds nothing wrong with the request. It creates no job, so it passes even if the disk is full.
+    pub fn passes_test(&self, submission: &Submission) -> Result<bool> {
+        self.is_taken("--test-only", submission)
+    }
+
+    /// Submits the smallest job of this kind, on hold. If Slurm does not take even that, the fault lies with the account,
+    /// the script or the site.
     pub fn takes_smallest_job(&self, kind: &Program) -> Result<bool> {
         let program = match kind {
             Program::Script(_) => kind.clone(),
             Program::Command { .. } => Program::Command { arguments: vec!["true".into()], directory: ".".into() },
         };
-        let (name, resources, variables) = ("stripsched-test".into(), Resources::default(), Vec::new());
-        let mut smallest = Submission { name, resources, start: 0, duration: 60, time_limit: 60, variables, program };
-        // A partition with GPUs may take only jobs that use one.
-        for gpus in 0..=self.partition.total().gpus.min(1) {
-            smallest.resources = Resources { processors: 1, memory: 0, gpus };
-            match self.run("--test-only", &smallest) {
-                Err(Error::Refused(_)) => {}
-                answer => return answer.map(|_| true),
-            }
+        let mut smallest = Submission {
+            name: SMALLEST_JOB.into(),
+            cluster: String::new(),
+            resources: Resources { processors: 1, memory: 0, gpus: 0 },
+            start: 0,
+            duration: 60,
+            time_limit: 60,
+            variables: Vec::new(),
+            program,
+        };
+        if self.is_taken("--hold", &smallest)? {
+            return Ok(true);
         }
-        Ok(false)
+        // A partition with GPUs may take only jobs that use one.
+        smallest.resources.gpus = 1;
+        Ok(self.partition.total().gpus > 0 && self.is_taken("--hold", &smallest)?)
+    }
+
+    fn is_taken(&self, safeguard: &str, submission: &Submission) -> Result<bool> {
+        match self.run(safeguard, submission) {
+            Err(Error::Refused(_)) => Ok(false),
+            answer => answer.map(|_| true),
+        }
     }
 
     pub fn describe(&self, submission: &Submission) -> String {
@@ -84,7 +109,12 @@ impl Sbatch<'_> {
         let memory = self.memory(submission);
         let is_replaced = |word: &str| memory.is_some() && MEMORY_OPTIONS.iter().any(|name| is_option(word, name));
         let mut sbatch = command("sbatch", &[safeguard]);
+        sbatch.args(self.defaults(submission));
         sbatch.args(given.iter().filter(|word| !is_replaced(word)));
+        if self.config.is_federated {
+            // Or a sibling could run the job, whose room the calendar has booked here.
+            sbatch.arg(format!("--clusters={}", self.config.cluster_name));
+        }
         sbatch.args(partition.iter().map(|name| format!("--partition={name}")));
         sbatch.args(account.iter().map(|name| format!("--account={name}")));
         sbatch.args(["--parsable", "--no-requeue", "--export=ALL", &format!("--job-name={}", submission.name)]);
@@ -105,8 +135,31 @@ impl Sbatch<'_> {
         }
     }
 
+    /// The options that give way to the operator's own.
+    fn defaults(&self, submission: &Submission) -> Vec<String> {
+        let words = self.options.words_for(&submission.program);
+        let is_given = |names: &[&str]| words.iter().any(|word| names.iter().any(|name| is_option(word, name)));
+        let mut defaults = Vec::new();
+        if !is_given(&["--output", "-o"]) {
+            defaults.push(format!("--output={}", output_pattern(submission)));
+        }
+        let (withheld, kept): (Vec<_>, Vec<_>) =
+            self.config.propagated_limits.iter().copied().partition(|limit| LIMITS_OF_NODES.contains(limit));
+        if !withheld.is_empty() && !is_given(&["--propagate"]) {
+            defaults.push(format!("--propagate={}", if kept.is_empty() { "NONE".into() } else { kept.join(",") }));
+        }
+        defaults
+    }
+
+    /// How many CPUs to ask for, for each processor. Slurm adds a core's other threads if the job may not use them.
+    fn cpus_to_ask_for(&self, submission: &Submission) -> u64 {
+        let usable_threads = self.options.threads_per_core(&submission.program).unwrap_or(u64::MAX);
+        usable_threads.clamp(1, self.cpus_per_processor)
+    }
+
     fn tasks(&self, submission: &Submission) -> Vec<String> {
-        let (processors, cpus) = (submission.resources.processors, self.cpus_per_processor);
+        let processors = submission.resources.processors;
+        let cpus = self.cpus_to_ask_for(submission);
         match submission.program {
             Program::Script(_) => vec![format!("--cpus-per-task={cpus}"), format!("--ntasks={processors}")],
             Program::Command { .. } => {
@@ -115,11 +168,12 @@ impl Sbatch<'_> {
         }
     }
 
-    /// The padding gives way to the partition's limit and to a reservation, but the booked time does not.
+    /// The padding gives way to each limit and to a reservation, but the booked time does not.
     fn times(&self, submission: &Submission) -> Vec<String> {
         let least = submission.duration.div_ceil(60).max(1);
-        let most = self.partition.max_time.map_or(u64::MAX, |seconds| seconds / 60);
-        let padded = submission.time_limit.div_ceil(60).min(most).max(least);
+        let limits = self.partition.max_times.iter().flatten().chain(&self.wall_limits).map(|seconds| seconds / 60);
+        let padded =
+            limits.filter(|&limit| least <= limit).fold(submission.time_limit.div_ceil(60), u64::min).max(least);
         let run = submission.start..=submission.start + START_DELAY + 60 * padded;
         // Backfill can cut a limit to `--time-min` even with nothing in the way, so not every job gets one.
         let meets_reservation = self.reservations.iter().any(|reservation| run.contains(&reservation.start));
@@ -149,7 +203,7 @@ impl Sbatch<'_> {
             } else if is_in_script("--mem-per-gpu") {
                 format!("--mem-per-gpu={}M", memory.div_ceil(gpus.max(1)))
             } else {
-                format!("--mem-per-cpu={}M", memory.div_ceil((processors * self.cpus_per_processor).max(1)))
+                format!("--mem-per-cpu={}M", memory.div_ceil((processors * self.cpus_to_ask_for(submission)).max(1)))
             }
         })
     }
@@ -161,6 +215,30 @@ impl Sbatch<'_> {
             gpus => vec![format!("--gres=gpu:{gpus}"), "--nodes=1".into()],
         }
     }
+}
+
+/// Like `slurm-east-%j-3fa9c2.out`. A number alone is not enough: clusters share folders, and a controller that has lost
+/// its state gives out the same numbers again.
+fn output_pattern(Submission { cluster, name, program, .. }: &Submission) -> String {
+    let plain = cluster.chars().map(|letter| if letter.is_ascii_alphanumeric() { letter } else { '_' });
+    let cluster: String = plain.take(MAX_CLUSTER_LETTERS_IN_OUTPUT).collect();
+    let attempt = &name[name.len().saturating_sub(ATTEMPT_LETTERS_IN_OUTPUT)..];
+    let file = format!("slurm-{cluster}-%j-{attempt}.out");
+
+    // Slurm puts the working directory in front and reads the whole as a pattern, so one with such signs is escaped.
+    let directory = match program {
+        Program::Script(_) => std::env::current_dir(),
+        Program::Command { directory, .. } => directory.canonicalize(),
+    };
+    let directory = directory.unwrap_or_default().display().to_string();
+    if directory.contains('\\') {
+        // A path with a backslash has no patterns at all.
+        return format!("{}/{}", directory.replace('\\', r"\\"), file.replace("%j-", ""));
+    }
+    if directory.contains('%') {
+        return format!("{}/{file}", directory.replace('%', "%%"));
+    }
+    file
 }
 
 /// A script that runs the command whose arguments are in these variables. It has no text of the submitter's.

@@ -9,7 +9,7 @@ pub(super) fn end(state: &str, status: &str, start: Option<Time>, time: Time) ->
     let outcome = match state {
         "COMPLETED" => Outcome::Succeeded,
         "TIMEOUT" | "DEADLINE" => Outcome::TimedOut,
-        "CANCELLED" | "REVOKED" => Outcome::Cancelled,
+        "CANCELLED" => Outcome::Cancelled,
         "FAILED" | "OUT_OF_MEMORY" | "NODE_FAIL" | "BOOT_FAIL" | "PREEMPTED" => Outcome::Failed,
         _ => return None,
     };

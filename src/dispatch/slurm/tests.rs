@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::*;
 use crate::client::Outcome;
-use crate::dispatch::system::Program;
+use crate::dispatch::system::{Pending, Program};
 
 const VERSIONS: [&str; 2] = ["22.05", "24.11"];
 const MARK: &str = "|mark|";
@@ -31,7 +31,7 @@ fn by_name(jobs: Vec<LocalJob>) -> HashMap<String, LocalJob> {
 }
 
 fn queue(version: &str) -> HashMap<String, LocalJob> {
-    let view = View { partition: &partition(version), user: "0", reservation: None, now: 0 };
+    let view = View { partition: &partition(version), user: "0", reservation: None };
     by_name(view.jobs(&recorded(version, "squeue"), MARK).unwrap())
 }
 
@@ -66,10 +66,14 @@ fn jobs_take_room_while_they_run_or_are_in_line() {
         assert_eq!(room("gpu"), (resources(2, 1536, 1), Some(300)));
         assert_eq!([room("in-line").0, room("array").0], [resources(8, 1024, 2), resources(8, 1024, 0)]);
         assert!(["held", "too-long", "exits"].iter().all(|name| room(name).0.is_empty()));
-        assert!(matches!(jobs["in-line"].stage, Stage::Pending { expected_start: Some(_) }));
-        let stages = ["array", "held", "too-long", "too-large"].map(|name| jobs[name].stage.clone());
+        assert!(matches!(jobs["in-line"].stage, Stage::Pending(Pending { expected_start: Some(_), .. })));
+        assert!(matches!(jobs["array"].stage, Stage::Pending(Pending { expected_start: None, fault: None, .. })));
+        let too_long = &jobs["too-long"].stage;
+        assert!(matches!(too_long, Stage::Pending(Pending { fault: Some(Cause::Job), .. })));
+        let stages =
+            ["held", "taken-back", "taken-back-and-cancelled", "too-large"].map(|name| jobs[name].stage.clone());
         let refused = Stage::Refused("BadConstraints".into());
-        assert_eq!(stages, [Stage::Pending { expected_start: None }, Stage::Held, Stage::Unrunnable, refused]);
+        assert_eq!(stages, [Stage::Held, Stage::TakenBack, Stage::Withdrawn, refused]);
     }
 }
 
@@ -81,22 +85,55 @@ fn patterns_in_an_outputs_path_are_filled_in() {
     }
 }
 
+/// A recorded job, with texts replaced in the listing of the queue.
+fn changed_job(name: &str, partition: &Partition, changes: &[(&str, &str)]) -> LocalJob {
+    let listing = changes.iter().fold(recorded("22.05", "squeue"), |listing, (old, new)| listing.replace(old, new));
+    let view = View { partition, user: "0", reservation: None };
+    by_name(view.jobs(&listing, MARK).unwrap())[name].clone()
+}
+
+fn fault_with(partition: &Partition, changes: &[(&str, &str)]) -> Option<Cause> {
+    match changed_job("too-long", partition, changes).stage {
+        Stage::Pending(pending) => pending.fault,
+        stage => panic!("the job is {stage:?}"),
+    }
+}
+
 #[test]
-fn a_node_limit_counts_only_if_the_job_breaks_it_and_has_waited() {
-    let listing = recorded("22.05", "squeue").replace("PartitionTimeLimit", "PartitionNodeLimit");
-    let stage = |limit, now| {
-        let partition = site_with("22.05", ("MinNodes=0", limit)).1;
-        let view = View { partition: &partition, user: "0", reservation: None, now };
-        by_name(view.jobs(&listing, MARK).unwrap())["too-long"].stage.clone()
+fn a_node_limit_counts_only_if_the_job_breaks_it() {
+    let fault = |limit| {
+        fault_with(&site_with("22.05", ("MinNodes=0", limit)).1, &[("PartitionTimeLimit", "PartitionNodeLimit")])
     };
-    assert!(stage("MinNodes=0", Time::MAX).is_pending() && stage("MinNodes=2", 0).is_pending());
-    assert_eq!(stage("MinNodes=2", Time::MAX), Stage::Unrunnable);
+    assert_eq!([fault("MinNodes=0"), fault("MinNodes=2")], [None, Some(Cause::Unknown)]);
+}
+
+#[test]
+fn a_users_limit_is_a_fault_only_of_a_job_that_breaks_it_alone() {
+    let partition = partition("22.05");
+    let fault = |reason, others| fault_with(&partition, &[("PartitionTimeLimit", reason), ("RUNNING", others)]);
+    assert_eq!(fault("QOSMaxCpuPerUserLimit", "RUNNING"), None);
+    assert_eq!(fault("QOSMaxCpuPerUserLimit", "COMPLETED"), Some(Cause::Unknown));
+    assert_eq!(fault("QOSMaxJobsPerUserLimit", "COMPLETED"), None);
+    assert_eq!(fault("QOSMinCpuNotSatisfied", "RUNNING"), Some(Cause::Job));
+}
+
+#[test]
+fn a_job_that_a_sibling_runs_has_not_ended_and_takes_no_room() {
+    let revoked = changed_job("gpu", &partition("22.05"), &[("RUNNING", "REVOKED")]);
+    assert!(matches!(revoked.stage, Stage::Running { .. }) && revoked.resources.is_empty(), "{revoked:?}");
+}
+
+#[test]
+fn whole_nodes_are_noticed_in_the_words_of_each_version() {
+    let is_exclusive = |words| site_with("24.11", ("OverSubscribe=NO", words)).1.is_exclusive;
+    let settings = ["OverSubscribe=EXCLUSIVE", "OverSubscribe=NO Exclusive=NODE", "OverSubscribe=NO Exclusive=NO"];
+    assert_eq!(settings.map(is_exclusive), [true, true, false]);
 }
 
 #[test]
 fn a_strange_listing_is_not_an_empty_queue() {
     let (whole, partition) = (recorded("24.11", "squeue"), partition("24.11"));
-    let view = View { partition: &partition, user: "0", reservation: None, now: 0 };
+    let view = View { partition: &partition, user: "0", reservation: None };
     for listing in ["JOBID PARTITION NAME\n", &whole[..whole.len() - 20], &whole.replacen(MARK, "", 1)] {
         assert!(view.jobs(listing, MARK).is_err(), "{listing}");
     }
@@ -109,7 +146,7 @@ fn a_partition_is_read_with_its_nodes_and_reservations() {
         let partition = partition(version);
         let rooms = [partition.total(), partition.allocated(), partition.out_of_service()];
         assert_eq!(rooms, [resources(16, 32_768, 4), resources(6, 1936, 2), resources(8, 16_384, 2)]);
-        assert_eq!((partition.cores(), partition.max_time, partition.closed()), (8, Some(3600), None));
+        assert_eq!((partition.cores(), partition.max_time(), partition.closed()), (8, Some(3600), None));
         let listing = recorded(version, "reservation");
         let reserved: Vec<_> =
             partition.reservations(&listing).map(|own| (own.resources, own.end - own.start)).collect();
@@ -118,6 +155,8 @@ fn a_partition_is_read_with_its_nodes_and_reservations() {
         for change in [("State=UP", "State=DRAIN"), ("State=MIXED", "State=MIXED+NOT_RESPONDING")] {
             assert!(site_with(version, change).1.closed().is_some(), "{change:?}");
         }
+        assert_eq!(site_with(version, ("State=MIXED", "State=MIXED+NOT_RESPONDING+POWERING_UP")).1.closed(), None);
+        assert_eq!(partition.largest_node(), resources(8, 16_384, 2));
     }
 }
 
@@ -125,16 +164,24 @@ fn a_partition_is_read_with_its_nodes_and_reservations() {
 fn sbatch(change: (&str, &str), given: &str, script: &str, memory: u64, gpus: u64) -> String {
     let (config, partition) = site_with("24.11", change);
     let options = SbatchOptions::new(None, None, given, script).unwrap();
-    Sbatch { options: &options, config: &config, partition: &partition, reservations: &[], cpus_per_processor: 2 }
-        .describe(&Submission {
-            name: "name".into(),
-            resources: resources(3, memory, gpus),
-            start: 0,
-            duration: 3600,
-            time_limit: 4020,
-            variables: Vec::new(),
-            program: Program::Script("/job.sh".into()),
-        })
+    Sbatch {
+        options: &options,
+        config: &config,
+        partition: &partition,
+        reservations: &[],
+        wall_limits: Vec::new(),
+        cpus_per_processor: 2,
+    }
+    .describe(&Submission {
+        name: "name-0123456789ab".into(),
+        cluster: "a/%b".into(),
+        resources: resources(3, memory, gpus),
+        start: 0,
+        duration: 3600,
+        time_limit: 4020,
+        variables: Vec::new(),
+        program: Program::Script("/job.sh".into()),
+    })
 }
 
 #[test]
@@ -159,4 +206,26 @@ fn gpus_and_padding_follow_the_site() {
     assert!(sbatch(("", ""), "", "", 0, 2).ends_with(&format!("--gpus=2{tail}")));
     assert!(sbatch(("cons_tres", "cons_res"), "", "", 0, 2).ends_with(&format!("--gres=gpu:2 --nodes=1{tail}")));
     assert!(sbatch(("MaxTime=01:00:00", "MaxTime=UNLIMITED"), "", "", 0, 0).contains("--time=67 /job.sh"));
+}
+
+#[test]
+fn a_job_has_its_own_output_and_its_nodes_limits_unless_the_operator_says_otherwise() {
+    let command = |given, script| sbatch(("", ""), given, script, 0, 0);
+    for default in ["'--output=slurm-a__b-%j-6789ab.out'", "'--propagate=AS,CORE,CPU,DATA,FSIZE,NPROC,RSS,STACK'"] {
+        assert!(command("", "").contains(default), "{}", command("", ""));
+    }
+    assert!(!command("", "#SBATCH -o own.out").contains("--output"));
+    assert_eq!(command("--output=own.out --propagate=ALL", "").matches("slurm-a").count(), 0);
+    assert!(!command("--propagate=ALL", "").contains("STACK"));
+    let site_withholds = ("PropagateResourceLimitsExcept = (null)", "PropagateResourceLimitsExcept = MEMLOCK,CORE");
+    assert!(sbatch(site_withholds, "", "", 0, 0).contains("--propagate=AS,CPU,DATA,"));
+}
+
+#[test]
+fn a_job_that_may_use_one_thread_of_a_core_asks_for_one() {
+    let spellings = [("--hint=nomultithread", ""), ("--threads-per-core=1", ""), ("", "#SBATCH --hint nomultithread")];
+    for (given, script) in spellings {
+        assert!(sbatch(("", ""), given, script, 0, 0).contains("--cpus-per-task=1 --ntasks=3"), "{given}{script}");
+    }
+    assert!(sbatch(("", ""), "--hint=multithread", "#SBATCH --hint=nomultithread", 0, 0).contains("--cpus-per-task=2"));
 }

@@ -2,6 +2,9 @@
 
 use super::Slurm;
 
+/// The seconds of a `MinJobAge` that outlasts a restart of the dispatcher.
+const SAFE_JOB_AGE: u64 = 60;
+
 impl Slurm {
     /// `processors` are the cluster's, as the service has them.
     pub(super) fn warnings(&self, processors: u64) -> Vec<String> {
@@ -39,6 +42,14 @@ impl Slurm {
                 "with PrivateData=reservations, maintenance is not planned around; make the dispatcher's user a Slurm \
                  operator, or reserve it in the service"
                     .into(),
+            ),
+            (
+                config.min_job_age.is_some_and(|seconds| seconds < SAFE_JOB_AGE),
+                format!(
+                    "with MinJobAge={}, Slurm soon forgets a job that has ended, and without accounting the job is \
+                     lost if no round falls in that time; give no longer --interval, or have MinJobAge raised",
+                    config.min_job_age.unwrap_or(0)
+                ),
             ),
             (
                 options.has(&["--cpus-per-task", "-c"]),

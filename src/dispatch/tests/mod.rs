@@ -15,7 +15,7 @@ use crate::name::Name;
 use crate::scheduling::Time;
 
 const NOW: Time = 10_000;
-const PENDING: Stage = Stage::Pending(Pending { reason: None, expected_start: None, fault: None, is_too_long: false });
+const PENDING: Stage = Stage::Pending(Pending { reason: None, expected_start: None, fault: None });
 const RUNNING: Stage = Stage::Running { start: NOW - 50 };
 
 #[derive(Default)]
@@ -42,10 +42,6 @@ impl BatchSystem for Notebook {
     }
 
     fn release(&self, _: &[&str]) -> Result {
-        Ok(())
-    }
-
-    fn shorten(&self, _: &[(&str, Time)]) -> Result {
         Ok(())
     }
 

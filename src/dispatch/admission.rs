@@ -1,0 +1,227 @@
+//! Which jobs belong in the cluster's own queue.
+//!
+//! On a cluster that is the service's alone, those that are due: the calendar then decides the order, and keeps its
+//! promises. Where the cluster decides the order anyway, or jobs end faster than rounds follow each other, the next
+//! few go in ahead of their time.
+
+use std::collections::HashMap;
+
+use super::Claim;
+use super::names::Names;
+use super::resources::Resources;
+use super::submission::Policy;
+use super::system::{End, LocalJob, Pending, Reservation, Snapshot, Stage};
+use crate::client::Job;
+use crate::formats::Moment;
+use crate::scheduling::calendar::MIRROR_PREFIX;
+use crate::scheduling::{END_OF_TIME, Time};
+
+/// Spares the controller.
+const MAX_PENDING: usize = 400;
+/// So many jobs that are not due wait in a queue that others wait in too. The cluster orders them, so they are few.
+const MAX_EARLY: usize = 64;
+const MAX_EARLY_PER_OWNER: usize = 16;
+/// A due job that is pending for more seconds than this waits for something that the calendar does not know of.
+const STUCK_AFTER: Time = 10;
+/// For a job of up to so many seconds, the one or two between its end and the next one's start are worth saving.
+const SHORT_RUN: Time = 20;
+/// A short job's end counts for as long as the job ran, and so many seconds more.
+const END_COUNTS_FOR: Time = 2;
+
+/// What a round knows of the cluster.
+pub(super) struct Situation<'a> {
+    pub names: &'a Names,
+    pub policy: &'a Policy,
+    pub snapshot: &'a Snapshot,
+    pub claims: &'a [Claim<'a>],
+    /// All that the service has for the cluster.
+    pub reservations: &'a [Reservation],
+    pub capacity: Resources,
+    /// The seconds before its booked start from which a job is due.
+    pub ahead: Time,
+    pub now: Time,
+}
+
+#[derive(Clone)]
+pub(super) struct Admission<'a> {
+    situation: &'a Situation<'a>,
+    /// Whether the cluster's own queue decides the order.
+    is_shared: bool,
+    /// The processors of each short job that has just ended.
+    short_ends: Vec<u64>,
+    pending: usize,
+    /// How many of the pending jobs are not due.
+    early_by_owner: HashMap<Option<String>, usize>,
+    /// The limits that the calendar has and the cluster knows nothing of: from when each holds, and what it leaves.
+    limits: Vec<(Time, Resources)>,
+    /// The pending jobs that are not due, and would break one of those limits if they started now.
+    pub in_the_way: Vec<Claim<'a>>,
+}
+
+impl<'a> Admission<'a> {
+    pub fn new(situation: &'a Situation<'a>) -> Self {
+        let mut admission = Self {
+            situation,
+            is_shared: situation.is_shared(),
+            short_ends: situation.short_ends(),
+            pending: 0,
+            early_by_owner: HashMap::new(),
+            limits: situation.beside_reservations().into_iter().chain([(0, situation.unenforced_capacity())]).collect(),
+            in_the_way: Vec::new(),
+        };
+        let mut early = Vec::new();
+        for &claim in situation.claims {
+            match claim.local.stage {
+                Stage::Running { .. } => admission.take_room(claim.job, planned_end(claim.job)),
+                Stage::Held | Stage::Pending(_) if situation.is_due(claim.job) => admission.add(claim.job),
+                Stage::Held | Stage::Pending(_) => early.push(claim),
+                _ => {}
+            }
+        }
+        early.sort_by_key(|claim| claim.job.starts_at);
+        for claim in early {
+            if claim.job.batch.is_none() && !admission.keeps_limits(claim.job) {
+                admission.in_the_way.push(claim);
+            } else {
+                admission.add(claim.job);
+            }
+        }
+        admission
+    }
+
+    /// The waiting jobs that are planned to start by this time may be admitted. `None` if none may.
+    pub fn horizon(&self) -> Option<Time> {
+        if self.situation.snapshot.closed.is_some() || self.pending >= MAX_PENDING {
+            return None;
+        }
+        let takes_early_jobs = self.early() < self.most_early(MAX_EARLY);
+        Some(if takes_early_jobs { END_OF_TIME - 1 } else { self.situation.now + self.situation.ahead })
+    }
+
+    /// Those of the waiting jobs, which come in planned order, that go into the queue now.
+    pub fn admit(mut self, waiting: Vec<Job>, mut has_begun: impl FnMut(&str) -> bool) -> Vec<Job> {
+        let mut admitted = Vec::new();
+        for job in waiting {
+            if self.pending >= MAX_PENDING {
+                break;
+            }
+            let is_admitted = self.situation.is_due(&job)
+                || (self.takes_early(&job) && job.batch.as_deref().is_none_or(&mut has_begun));
+            if is_admitted {
+                self.add(&job);
+                admitted.push(job);
+            } else if !self.is_shared {
+                // A job that passed this one could take the room that it was promised.
+                self.short_ends.clear();
+            }
+        }
+        admitted
+    }
+
+    fn takes_early(&self, job: &Job) -> bool {
+        let of_owner = self.early_by_owner.get(&job.owner).copied().unwrap_or(0);
+        let is_within_limits =
+            self.early() < self.most_early(MAX_EARLY) && of_owner < self.most_early(MAX_EARLY_PER_OWNER);
+        let follows_a_short_job =
+            || job.batch.is_none() && self.short_ends.iter().any(|&processors| u64::from(job.processors) <= processors);
+        is_within_limits
+            && (self.is_shared || follows_a_short_job())
+            && is_by(job.not_before, self.situation.now)
+            && self.keeps_limits(job)
+    }
+
+    fn early(&self) -> usize {
+        self.early_by_owner.values().sum()
+    }
+
+    fn most_early(&self, where_shared: usize) -> usize {
+        self.short_ends.len() + if self.is_shared { where_shared } else { 0 }
+    }
+
+    fn add(&mut self, job: &Job) {
+        self.pending += 1;
+        if self.situation.is_due(job) {
+            return self.take_room(job, planned_end(job));
+        }
+        *self.early_by_owner.entry(job.owner.clone()).or_default() += 1;
+        self.take_room(job, self.situation.latest_end(job));
+    }
+
+    fn keeps_limits(&self, job: &Job) -> bool {
+        let end = self.situation.latest_end(job);
+        let needs = self.situation.needs(job);
+        self.limits.iter().all(|&(start, room)| end <= start || needs.fits(room))
+    }
+
+    fn take_room(&mut self, job: &Job, until: Time) {
+        for (_, room) in self.limits.iter_mut().filter(|(start, _)| *start < until) {
+            *room = room.minus(Resources::of(job));
+        }
+    }
+}
+
+impl Situation<'_> {
+    pub fn is_due(&self, job: &Job) -> bool {
+        is_by(job.not_before, self.now) && is_by(job.starts_at, self.now + self.ahead)
+    }
+
+    /// Others who only run count too: one who submits later would otherwise get ahead of the jobs that wait outside.
+    fn is_shared(&self) -> bool {
+        let is_in_the_way = |local: &LocalJob| !self.names.owns(local) && !local.resources.is_empty();
+        let is_stuck = |Claim { job, local }: &Claim| {
+            matches!(local.stage, Stage::Pending(Pending { reason: Some(_), .. }))
+                && is_by(job.starts_at, self.now)
+                && local.submitted + STUCK_AFTER < self.now
+        };
+        self.snapshot.has_hidden_jobs
+            || self.snapshot.jobs.iter().any(is_in_the_way)
+            || self.claims.iter().any(is_stuck)
+    }
+
+    fn short_ends(&self) -> Vec<u64> {
+        let is_short_and_recent = |local: &&LocalJob| {
+            let Stage::Ended(End { start: Some(start), time, .. }) = local.stage else { return false };
+            let run_time = time.saturating_sub(start);
+            run_time <= SHORT_RUN && self.now <= time + run_time + END_COUNTS_FOR
+        };
+        let own = self.snapshot.jobs.iter().filter(|local| self.names.owns(local));
+        own.filter(is_short_and_recent).map(|local| local.processors).collect()
+    }
+
+    /// The cluster's size in the service, in those resources of which the cluster itself would give out more.
+    fn unenforced_capacity(&self) -> Resources {
+        self.capacity
+            .zip(self.snapshot.capacity, |planned, enforced| if planned < enforced { planned } else { u64::MAX })
+    }
+
+    /// For each of the operator's reservations, its start and what jobs may use beside it.
+    fn beside_reservations(&self) -> Vec<(Time, Resources)> {
+        let is_operators = |booked: &&Reservation| !booked.name.starts_with(MIRROR_PREFIX) && booked.end > self.now;
+        let operators: Vec<_> = self.reservations.iter().filter(is_operators).collect();
+        let beside = |reservation: &&Reservation| {
+            let start = reservation.start.max(self.now);
+            let in_force = operators.iter().filter(|other| (other.start..other.end).contains(&start));
+            (start, self.capacity.minus(in_force.map(|other| other.resources).sum()))
+        };
+        operators.iter().map(beside).collect()
+    }
+
+    /// A single job is taken back before it could end any later. A batch's job cannot be.
+    fn latest_end(&self, job: &Job) -> Time {
+        let if_started_now = self.now + self.policy.time_limit(job);
+        if job.batch.is_some() { if_started_now.max(planned_end(job)) } else { if_started_now }
+    }
+
+    /// Without the memory of a cluster that does not count it.
+    fn needs(&self, job: &Job) -> Resources {
+        Resources::of(job).at_most(self.capacity)
+    }
+}
+
+fn is_by(time: Option<Moment>, limit: Time) -> bool {
+    time.is_none_or(|time| time.0 <= limit)
+}
+
+fn planned_end(job: &Job) -> Time {
+    job.ends_at.map_or(Time::MAX, |end| end.0)
+}
