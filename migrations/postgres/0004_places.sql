@@ -11,6 +11,7 @@ ALTER TABLE clusters ADD COLUMN preference BIGINT NOT NULL DEFAULT 0;
 
 ALTER TABLE calendar_jobs ADD COLUMN outcome_reported_for BIGINT;
 ALTER TABLE calendar_jobs ADD COLUMN expected_start BIGINT;
+ALTER TABLE calendar_jobs ADD COLUMN returned_at TEXT;
 ALTER TABLE calendar_jobs ADD COLUMN backoffs TEXT;
 
 ALTER TABLE bookings ADD COLUMN other_slots BYTEA NOT NULL DEFAULT '';

@@ -17,7 +17,9 @@ ALTER TABLE clusters ADD COLUMN preference INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE calendar_jobs ADD COLUMN outcome_reported_for INTEGER;
 -- A queued job's start, as its cluster estimates it.
 ALTER TABLE calendar_jobs ADD COLUMN expected_start INTEGER;
--- A line for each cluster that has returned the job for a while: the time from which it takes it again, a space, its name.
+-- A line for each cluster that has returned the job: when it last did, a space, and its name.
+ALTER TABLE calendar_jobs ADD COLUMN returned_at TEXT;
+-- The same for each cluster that does not take the job for now, with the time from which it does.
 ALTER TABLE calendar_jobs ADD COLUMN backoffs TEXT;
 
 -- An entry of `data` has a job's slot as planned. `other_slots` has those that differ from it, each as, little-endian:

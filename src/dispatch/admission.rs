@@ -10,7 +10,7 @@ use super::Claim;
 use super::names::Names;
 use super::resources::Resources;
 use super::submission::Policy;
-use super::system::{End, LocalJob, Pending, Reservation, Snapshot, Stage};
+use super::system::{End, LocalJob, Reservation, Snapshot, Stage};
 use crate::client::Job;
 use crate::formats::Moment;
 use crate::scheduling::calendar::MIRROR_PREFIX;
@@ -18,10 +18,12 @@ use crate::scheduling::{END_OF_TIME, Time};
 
 /// Spares the controller.
 const MAX_PENDING: usize = 400;
+/// So many of the first waiting jobs are considered in a round.
+const MAX_CANDIDATES: usize = 2000;
 /// So many jobs that are not due wait in a queue that others wait in too. The cluster orders them, so they are few.
 const MAX_EARLY: usize = 64;
 const MAX_EARLY_PER_OWNER: usize = 16;
-/// A due job that is pending for more seconds than this waits for something that the calendar does not know of.
+/// A due job that is pending for more seconds than this is stuck.
 const STUCK_AFTER: Time = 10;
 /// For a job of up to so many seconds, the one or two between its end and the next one's start are worth saving.
 const SHORT_RUN: Time = 20;
@@ -37,6 +39,8 @@ pub(super) struct Situation<'a> {
     /// All that the service has for the cluster.
     pub reservations: &'a [Reservation],
     pub capacity: Resources,
+    /// Whether a due job has been pending for so long that it waits for something that the calendar does not know of.
+    pub has_stuck_job: bool,
     /// The seconds before its booked start from which a job is due.
     pub ahead: Time,
     pub now: Time,
@@ -89,13 +93,20 @@ impl<'a> Admission<'a> {
         admission
     }
 
-    /// The waiting jobs that are planned to start by this time may be admitted. `None` if none may.
-    pub fn horizon(&self) -> Option<Time> {
+    /// So many of the first waiting jobs may be admitted, if they are planned to start by this time. `None` if none may.
+    pub fn candidates(&self) -> Option<(usize, Time)> {
         if self.situation.snapshot.closed.is_some() || self.pending >= MAX_PENDING {
             return None;
         }
-        let takes_early_jobs = self.early() < self.most_early(MAX_EARLY);
-        Some(if takes_early_jobs { END_OF_TIME - 1 } else { self.situation.now + self.situation.ahead })
+        if self.early() >= self.most_early(MAX_EARLY) {
+            return Some((MAX_CANDIDATES, self.situation.now + self.situation.ahead));
+        }
+        // After short jobs, none is passed over.
+        Some((if self.is_shared { MAX_CANDIDATES } else { MAX_PENDING }, END_OF_TIME - 1))
+    }
+
+    pub fn is_due(&self, job: &Job) -> bool {
+        self.situation.is_due(job)
     }
 
     /// Those of the waiting jobs, which come in planned order, that go into the queue now.
@@ -161,21 +172,14 @@ impl<'a> Admission<'a> {
 }
 
 impl Situation<'_> {
-    pub fn is_due(&self, job: &Job) -> bool {
+    fn is_due(&self, job: &Job) -> bool {
         is_by(job.not_before, self.now) && is_by(job.starts_at, self.now + self.ahead)
     }
 
     /// Others who only run count too: one who submits later would otherwise get ahead of the jobs that wait outside.
     fn is_shared(&self) -> bool {
-        let is_in_the_way = |local: &LocalJob| !self.names.owns(local) && !local.resources.is_empty();
-        let is_stuck = |Claim { job, local }: &Claim| {
-            matches!(local.stage, Stage::Pending(Pending { reason: Some(_), .. }))
-                && is_by(job.starts_at, self.now)
-                && local.submitted + STUCK_AFTER < self.now
-        };
-        self.snapshot.has_hidden_jobs
-            || self.snapshot.jobs.iter().any(is_in_the_way)
-            || self.claims.iter().any(is_stuck)
+        let is_anothers = |local: &LocalJob| !self.names.owns(local) && !local.resources.is_empty();
+        self.has_stuck_job || self.snapshot.has_hidden_jobs || self.snapshot.jobs.iter().any(is_anothers)
     }
 
     fn short_ends(&self) -> Vec<u64> {
@@ -215,6 +219,20 @@ impl Situation<'_> {
     /// Without the memory of a cluster that does not count it.
     fn needs(&self, job: &Job) -> Resources {
         Resources::of(job).at_most(self.capacity)
+    }
+}
+
+/// Since when each attempt has been pending although its booked start has come.
+#[derive(Default)]
+pub(super) struct Overdue(HashMap<String, Time>);
+
+impl Overdue {
+    /// Returns whether any of the attempts is stuck.
+    pub fn update(&mut self, claims: &[Claim], now: Time) -> bool {
+        let overdue = claims.iter().filter(|claim| claim.local.stage.is_pending() && is_by(claim.job.starts_at, now));
+        let since = |name: &String| self.0.get(name).copied().unwrap_or(now);
+        self.0 = overdue.map(|claim| (claim.local.name.clone(), since(&claim.local.name))).collect();
+        self.0.values().any(|&since| since + STUCK_AFTER < now)
     }
 }
 

@@ -1,6 +1,6 @@
 //! Doubt about a job that the cluster does not take: it is tried again, and refused only if the fault lasts.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
@@ -56,6 +56,8 @@ pub(super) struct Faults {
     patience: Time,
     /// By the stem of the job's names.
     records: HashMap<String, Record>,
+    /// The jobs whose own submission seemed to show a fault of the cluster, since it last took one.
+    suspects: HashSet<String>,
     failed_rounds: u32,
     /// No job is submitted before this time.
     pub resume_at: Time,
@@ -69,7 +71,13 @@ struct Record {
 
 impl Faults {
     pub fn new(patience: Duration) -> Self {
-        Self { patience: patience.as_secs(), records: HashMap::new(), failed_rounds: 0, resume_at: 0 }
+        Self {
+            patience: patience.as_secs(),
+            records: HashMap::new(),
+            suspects: HashSet::new(),
+            failed_rounds: 0,
+            resume_at: 0,
+        }
     }
 
     /// Notes that a job has a fault now.
@@ -110,8 +118,14 @@ impl Faults {
         self.records.retain(|_, record| now <= record.retry_at + longest_gap);
     }
 
-    /// After a round in which the cluster failed and took no job. The pause doubles each time.
-    pub fn slow_down(&mut self, why: &str, now: Time) {
+    /// The fault may be such a job's own after all, so it has to let the others try first.
+    pub fn is_suspect(&self, stem: &str) -> bool {
+        self.suspects.contains(stem)
+    }
+
+    /// After a round in which the cluster failed with this job, and took no other. The pause doubles each time.
+    pub fn slow_down(&mut self, stem: &str, why: &str, now: Time) {
+        self.suspects.insert(stem.into());
         let pause = Time::saturating_pow(2, self.failed_rounds).min(MAX_SLOWDOWN);
         tracing::warn!("{why}; trying again in {pause} s");
         self.failed_rounds += 1;
@@ -121,6 +135,7 @@ impl Faults {
     /// After a round in which the cluster took a job.
     pub fn speed_up(&mut self) {
         self.failed_rounds = 0;
+        self.suspects.clear();
     }
 }
 
@@ -171,11 +186,13 @@ mod tests {
     fn failed_rounds_slow_submissions_down_until_one_succeeds() {
         let mut faults = Faults::new(Duration::ZERO);
         let fail = |faults: &mut Faults| {
-            faults.slow_down("full", 0);
+            faults.slow_down("job", "full", 0);
             faults.resume_at
         };
         assert_eq!([(); 6].map(|()| fail(&mut faults)), [1, 2, 4, 8, 16, 16]);
+        assert!(faults.is_suspect("job"));
         faults.speed_up();
+        assert!(!faults.is_suspect("job"));
         assert_eq!(fail(&mut faults), 1);
     }
 }

@@ -40,13 +40,14 @@ pub(super) struct Attempt {
 }
 
 impl Handover<'_> {
-    /// Submits jobs in order, until the `deadline`.
+    /// Submits jobs in order, until the `deadline`. Those behind a fault of the cluster share it without being tried.
     pub fn attempt_all(&self, jobs: Vec<Job>, deadline: Instant) -> Result<Vec<Attempt>> {
         let mut attempts: Vec<Attempt> = Vec::new();
         for job in jobs {
-            let last_fault = attempts.last().and_then(Attempt::fault);
-            if let Some(fault) = last_fault.filter(|fault| fault.cause == Cause::Cluster).cloned() {
-                attempts.push(Attempt { name: self.names.new_attempt(&job), job, answer: Err(fault) });
+            if let Some(last) = attempts.last()
+                && last.cause() == Some(Cause::Cluster)
+            {
+                attempts.push(Attempt { name: self.names.new_attempt(&job), job, answer: last.answer.clone() });
             } else if attempts.is_empty() || Instant::now() < deadline {
                 attempts.push(self.attempt(job));
                 self.heartbeat.renew()?;
@@ -66,7 +67,7 @@ impl Handover<'_> {
             return Attempt { job, name: local.name.clone(), answer: Ok(Some(local.number.clone())) };
         }
         let padded = self.submit(job, |submission| submission);
-        if padded.fault().is_none_or(|fault| fault.cause != Cause::Job) {
+        if padded.cause() != Some(Cause::Job) {
             return padded;
         }
         self.submit(padded.job, |submission| Submission { time_limit: submission.duration, ..submission })
@@ -93,8 +94,8 @@ impl Handover<'_> {
 
     /// Returns or refuses the jobs that the cluster has not taken. They are claimed first, as another dispatcher's
     /// attempt may be running. Says whether any has left its room to the next.
-    pub fn give_back(&self, attempts: &[Attempt], faults: &mut Faults) -> Result<bool> {
-        let pairs = attempts.iter().filter_map(|attempt| self.claim_and_return(attempt, faults));
+    pub fn give_back<'b>(&self, attempts: impl Iterator<Item = &'b Attempt>, faults: &mut Faults) -> Result<bool> {
+        let pairs = attempts.filter_map(|attempt| self.claim_and_return(attempt, faults));
         let (plain, of_batches): (Vec<_>, Vec<_>) = pairs.partition(|[claim, _]| claim.batch.is_none());
         // Only the claimant's return counts, so both go in one request, and no crash can come between them.
         let returned = send(self.api, plain.as_flattened())?;
@@ -173,8 +174,9 @@ impl Handover<'_> {
 }
 
 impl Attempt {
-    pub fn fault(&self) -> Option<&Fault> {
-        self.answer.as_ref().err()
+    /// Set if the attempt has failed.
+    pub fn cause(&self) -> Option<Cause> {
+        self.answer.as_ref().err().map(|fault| fault.cause)
     }
 
     fn claim(&self) -> Report {

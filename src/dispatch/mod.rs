@@ -16,20 +16,20 @@ mod reports;
 mod resources;
 mod slurm;
 mod submission;
+mod submitting;
 mod system;
 mod take_back;
 #[cfg(test)]
 mod tests;
 
-use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use admission::{Admission, Situation};
+use admission::{Admission, Overdue, Situation};
 pub(crate) use api::Api;
 use api::News;
 use error::{Error, Result};
-use faults::{Cause, Faults};
-use handover::{Attempt, Handover};
+use faults::Faults;
+use handover::Handover;
 use heartbeat::Heartbeat;
 use mirror::Mirror;
 use names::Names;
@@ -39,16 +39,13 @@ use reports::Report;
 use resources::Resources;
 pub(crate) use slurm::{SbatchOptions, Slurm, describe_partition};
 pub(crate) use submission::Policy;
+use submitting::{Submitted, submit_next};
 use system::{BatchSystem, Installation, LocalJob, Snapshot};
 use take_back::TakeBack;
 
 use crate::client::{Job, State};
 use crate::formats::Moment;
 
-/// So many of the first waiting jobs are considered in a round.
-const MAX_CANDIDATES: usize = 2000;
-/// A round submits for so long, so that a backlog does not hold up reports.
-const SUBMISSION_TIME: Duration = Duration::from_secs(2);
 /// The cluster's nodes and reservations are read again after this long, unless the interval is fixed.
 const MAX_AGE_OF_NODES: Duration = Duration::from_secs(9);
 
@@ -83,13 +80,18 @@ pub(crate) struct Dispatcher<S> {
 struct Memory {
     recovery: Recovery,
     faults: Faults,
+    overdue: Overdue,
 }
 
 impl<S: BatchSystem> Dispatcher<S> {
     pub fn new(api: Api, system: S, policy: Policy, timing: Timing) -> Self {
         Self {
             heartbeat: Heartbeat::new(api.clone(), timing.interval.unwrap_or(DEFAULT_INTERVAL)),
-            memory: Memory { recovery: Recovery::default(), faults: Faults::new(policy.patience) },
+            memory: Memory {
+                recovery: Recovery::default(),
+                faults: Faults::new(policy.patience),
+                overdue: Overdue::default(),
+            },
             api,
             system,
             policy,
@@ -183,6 +185,7 @@ impl<S: BatchSystem> Dispatcher<S> {
         }
         reports::send(api, &updates)?;
         self.unreported.clear();
+        memory.recovery.note_returns(&updates, &claims);
         warn_of(cancel(system, &claims));
 
         let situation = Situation {
@@ -192,22 +195,23 @@ impl<S: BatchSystem> Dispatcher<S> {
             claims: &claims,
             reservations: &reservations,
             capacity: *capacity,
+            has_stuck_job: memory.overdue.update(&claims, now),
             ahead: self.timing.ahead.as_secs(),
             now,
         };
         let admission = Admission::new(&situation);
         memory.faults.forget_old(now);
-        let take_back = TakeBack { situation: &situation, movable: &news.movable, in_the_way: &admission.in_the_way };
-        warn_of(take_back.run(&mut memory.faults, api, system));
+        let take_back = TakeBack { claims: &claims, movable: &news.movable, in_the_way: &admission.in_the_way, now };
+        let has_taken_back = take_back.run(&mut memory.faults, system);
 
         let own = Vec::from_iter(own.values());
         let handover = Handover { api, heartbeat, system, policy, names, own: &own, now };
-        let (attempts, has_backlog) = submit_next(&handover, &admission, &mut memory.faults)?;
+        let Submitted { attempts, has_backlog } = submit_next(&handover, &admission, &mut memory.faults)?;
         let losers = handover.claim(&attempts, &mut memory.recovery.last_claim)?;
         warn_of(handover.settle(&attempts, losers, &claimed));
 
         let mut quiet_for = pace::quiet_for(&own, &claims, now);
-        if !attempts.is_empty() || now < memory.faults.resume_at {
+        if has_taken_back || !attempts.is_empty() || now < memory.faults.resume_at {
             quiet_for = quiet_for.min(memory.faults.resume_at.saturating_sub(now));
         }
         Ok(Outlook { cursor: news.cursor, quiet_for, look_took, has_submitted: !attempts.is_empty(), has_backlog })
@@ -239,44 +243,4 @@ fn warn_of(outcome: Result) {
 fn cancel(system: &dyn BatchSystem, claims: &[Claim]) -> Result {
     let doomed = claims.iter().filter(|claim| claim.job.cancelling && !claim.local.stage.has_ended());
     system.cancel(&doomed.map(|claim| claim.local.name.as_str()).collect::<Vec<_>>())
-}
-
-/// Submits the waiting jobs that belong in the queue, and gives back those that fail. Returns the attempts, and whether
-/// the time ran out.
-fn submit_next(handover: &Handover, admission: &Admission, faults: &mut Faults) -> Result<(Vec<Attempt>, bool)> {
-    let Handover { api, names, now, .. } = *handover;
-    let Some(horizon) = admission.horizon() else { return Ok((Vec::new(), false)) };
-    if now < faults.resume_at {
-        return Ok((Vec::new(), false));
-    }
-    let mut starts_of_batches = HashMap::new();
-    let mut has_begun = |batch: &str| {
-        let start = starts_of_batches.entry(batch.to_string()).or_insert_with(|| api.start_of_batch(batch));
-        start.as_ref().is_ok_and(|&start| start <= now)
-    };
-    let mut deadline = None;
-    loop {
-        let mut waiting = api.due(horizon, MAX_CANDIDATES)?;
-        waiting.retain(|job| !faults.is_backing_off(&names.stem_for(job), now));
-        let admitted = admission.clone().admit(waiting, &mut has_begun);
-        let count = admitted.len();
-        let deadline = *deadline.get_or_insert_with(|| Instant::now() + SUBMISSION_TIME);
-        let attempts = handover.attempt_all(admitted, deadline)?;
-        let has_made_room = handover.give_back(&attempts, faults)?;
-
-        if attempts.iter().any(|attempt| attempt.answer.is_ok()) {
-            faults.speed_up();
-            let has_backlog = attempts.len() < count;
-            return Ok((attempts, has_backlog));
-        }
-        let mut failures = attempts.iter().filter_map(Attempt::fault);
-        if let Some(failure) = failures.find(|fault| matches!(fault.cause, Cause::Cluster | Cause::Unknown)) {
-            faults.slow_down(&failure.reason, Moment::now().0);
-            return Ok((attempts, false));
-        }
-        // Otherwise a long queue of faulty jobs would keep those behind it waiting for a round with each clusterful.
-        if !has_made_room || Instant::now() >= deadline {
-            return Ok((attempts, has_made_room));
-        }
-    }
 }

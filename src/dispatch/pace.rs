@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use super::Claim;
 use super::api::Api;
 use super::error::{Error, Result};
+use super::submission::run_time;
 use super::system::{End, LocalJob, Pending, Stage};
 use crate::scheduling::Time;
 
@@ -76,8 +77,7 @@ impl Pace {
             self.next_turn = self.round_began;
             return sleep_until(self.round_began + interval);
         }
-        let pause = Duration::from_secs(outlook.quiet_for).min(DEFAULT_INTERVAL).min(self.longest_pause);
-        let deadline = self.next_turn.max(self.round_began + pause);
+        let deadline = self.next_turn.max(self.round_began + self.pause_while_quiet(outlook.quiet_for));
         // News may bring one round forward, so that a job that follows another does not wait for the next turn. But the
         // claims of a round that has submitted are news too.
         sleep_until(if outlook.has_submitted { self.next_turn } else { self.next_turn - spacing });
@@ -85,6 +85,10 @@ impl Pace {
         if seconds == 0 || api.wait_for_news(&outlook.cursor, seconds).is_err() {
             sleep_until(deadline);
         }
+    }
+
+    fn pause_while_quiet(&self, seconds: Time) -> Duration {
+        Duration::from_secs(seconds).min(DEFAULT_INTERVAL).min(self.longest_pause)
     }
 
     fn pause_after_failure(&mut self, error: &Error) -> Duration {
@@ -109,11 +113,13 @@ pub(super) fn quiet_for(own: &[&LocalJob], claims: &[Claim], now: Time) -> Time 
         Stage::Ended(End { time, .. }) => time,
         _ => local.submitted,
     });
-    let expected_changes = claims.iter().filter_map(|Claim { job, local }| match local.stage {
-        Stage::Running { start } => Some(start + job.duration),
+    let expected_changes = claims.iter().flat_map(|Claim { job, local }| match local.stage {
+        // The booked end moves on as soon as the job runs over, which most do by a second or two.
+        Stage::Running { start } => vec![start + run_time(job), start + job.duration],
         // An estimate that has passed reads as the present for as long as the job is pending.
-        Stage::Pending(Pending { expected_start, .. }) => expected_start.filter(|&start| start > now + 1),
-        _ => None,
+        Stage::Pending(Pending { expected_start: Some(start), .. }) if start > now + 1 => vec![start],
+        Stage::TakenBack { certain_at } => vec![certain_at],
+        _ => Vec::new(),
     });
     let quiet_after = |time: Time| if time > now { time - now } else { (now - time) / AGE_DIVISOR };
     last_changes.chain(expected_changes).map(quiet_after).min().unwrap_or(Time::MAX)
@@ -148,5 +154,6 @@ mod tests {
         let mut pace = Pace::new(None);
         pace.catch_ends_within(Duration::from_secs(10));
         assert_eq!(pauses(&mut pace), [2, 4, 5, 5]);
+        assert_eq!(pace.pause_while_quiet(3600), Duration::from_secs(5));
     }
 }

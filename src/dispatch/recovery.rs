@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
+use super::Claim;
 use super::api::Api;
 use super::error::Result;
 use super::handover::was_released;
@@ -74,6 +75,15 @@ impl Recovery {
         self.has_compared = true;
         self.last_claim = adopted.last().cloned().or(self.last_claim.take());
         Ok(adopted)
+    }
+
+    /// A job that the dispatcher has returned waits again without any restore, so the newest other claim takes its role.
+    pub fn note_returns(&mut self, reports: &[Report], claims: &[Claim]) {
+        let is_returned = |job: &Job| reports.iter().any(|report| report.returns(job));
+        if self.last_claim.as_ref().is_some_and(is_returned) {
+            let kept = claims.iter().filter(|claim| !is_returned(claim.job));
+            self.last_claim = kept.max_by_key(|claim| claim.local.submitted).map(|claim| claim.job.clone());
+        }
     }
 
     /// Adds from the accounts the claimed jobs that the cluster no longer lists. Returns whether those that are still

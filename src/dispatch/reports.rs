@@ -14,6 +14,8 @@ use crate::scheduling::Time;
 const MAX_OUTPUT_BYTES: usize = 4096;
 /// A cluster's estimates slide with its clock, so one is reported again only if it has moved by more seconds than this.
 const ESTIMATE_TOLERANCE: Time = 30;
+/// A job that was taken back keeps off the cluster for so many seconds, or the service would give it the same room again.
+const ABSENCE: Time = 60;
 
 #[derive(Debug, Default, PartialEq, Serialize)]
 pub(super) struct Report {
@@ -40,6 +42,10 @@ impl Report {
         Self { batch: job.batch.clone(), id: job.id.clone(), cluster: job.cluster.clone(), state, ..Self::default() }
     }
 
+    pub fn returns(&self, job: &Job) -> bool {
+        self.state == "returned" && job.batch.is_none() && self.id == job.id
+    }
+
     pub fn claim(job: &Job, claimant: &str, number: Option<&str>) -> Self {
         let external_id = number.map(|number| one_line(number, MAX_BYTES));
         Self { claimant: Some(claimant.into()), external_id, ..Self::of(job, "queued") }
@@ -48,6 +54,7 @@ impl Report {
     /// For a job that has certainly not started. A batch's job cannot be returned, and ends.
     pub fn refusal(job: &Job, claimant: &str, why: &str, now: Time) -> Self {
         let report = match job.batch {
+            Some(_) if job.cancelling => Self::end(job, now, now, Outcome::Cancelled),
             Some(_) => Self::end(job, now, now, Outcome::Refused),
             None => Self { claimant: Some(claimant.into()), refused: Some(true), ..Self::of(job, "returned") },
         };
@@ -56,8 +63,7 @@ impl Report {
 
     /// For a single job that has certainly not started. It keeps off this cluster for `seconds`.
     pub fn retry_after(seconds: Time, job: &Job, claimant: &str, why: &str) -> Self {
-        let retry_after = (seconds > 0).then_some(seconds);
-        Self { claimant: Some(claimant.into()), retry_after, ..Self::of(job, "returned") }.because(why)
+        Self { claimant: Some(claimant.into()), retry_after: Some(seconds), ..Self::of(job, "returned") }.because(why)
     }
 
     /// What has changed for a claimed job, if anything. `local` must have been seen after `job` was read.
@@ -85,10 +91,10 @@ impl Report {
                 Some(report.about(local).because(&format!("{reason} (job {number})")))
             }
             Stage::Refused(ref why) => Some(Self::refusal(job, &local.name, &format!("{why} (job {number})"), now)),
-            // The dispatcher that took the job back was stopped before it could say why.
-            Stage::TakenBack | Stage::Withdrawn => Some(match job.batch {
-                Some(_) => Self::refusal(job, &local.name, &format!("job {number} could not start"), now),
-                None => Self::retry_after(0, job, &local.name, "taken back"),
+            Stage::TakenBack { certain_at } if now < certain_at => None,
+            Stage::TakenBack { .. } | Stage::Withdrawn => Some(match job.batch {
+                Some(_) => Self::refusal(job, &local.name, &format!("job {number} was put off for years"), now),
+                None => Self::retry_after(ABSENCE, job, &local.name, &format!("taken back (job {number})")),
             }),
             Stage::Pending(ref pending) => Self::still_pending(job, local, pending),
             Stage::Held => None,

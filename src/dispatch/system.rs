@@ -28,8 +28,8 @@ pub(crate) trait BatchSystem {
     /// Lets held jobs start, in the order of their submission.
     fn release(&self, names: &[&str]) -> Result;
 
-    /// Makes those of the jobs that have not started [`Stage::TakenBack`], and returns their names.
-    fn take_back(&self, names: &[&str]) -> Result<Vec<String>>;
+    /// Makes those of the jobs that have not started [`Stage::TakenBack`].
+    fn take_back(&self, names: &[&str]) -> Result;
 
     /// Cancels those of the jobs that have not started.
     fn withdraw(&self, names: &[&str]) -> Result;
@@ -86,7 +86,10 @@ pub(crate) enum Stage {
     Held,
     Pending(Pending),
     /// Still in the queue, but it can never start, whatever another dispatcher does.
-    TakenBack,
+    TakenBack {
+        /// From this time on, not even a crash of the cluster undoes that.
+        certain_at: Time,
+    },
     /// Cancelled after it was taken back.
     Withdrawn,
     /// Ended without having started, as it asked for more than the cluster allows.

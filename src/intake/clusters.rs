@@ -15,8 +15,8 @@ pub(crate) fn distinct_clusters(requests: &[ClusterRequest], existing: &[Cluster
     for request in requests {
         match known.get(&*request.name) {
             Some(earlier) if stated_over(earlier.clone(), request) == *earlier => {}
-            Some(earlier) if added.contains(earlier) => return Err(Rejection::ClusterTwice(earlier.clone())),
-            Some(earlier) => return Err(Rejection::ClusterExists(earlier.clone())),
+            Some(earlier) if added.contains(earlier) => return Err(Rejection::ClusterTwice(earlier.clone().into())),
+            Some(earlier) => return Err(Rejection::ClusterExists(earlier.clone().into())),
             None => {
                 let cluster = stated_over(Cluster::new(&*request.name, request.processors.0), request);
                 known.insert(&request.name, cluster.clone());
@@ -37,7 +37,7 @@ pub(crate) fn keep_uncounted(file: &mut ClusterFile, existing: &[Cluster]) {
         let mut warn = |is_left_out: bool, what: &str| {
             if is_left_out {
                 file.notes
-                    .warn(format!("A cluster that exists without {what} was left so; change it to give it them."));
+                    .warn(format!("A cluster that exists without {what} was left so; change the cluster to add that."));
             }
         };
         if cluster.memory.is_none() && cluster.gpus == 0 {
@@ -52,9 +52,12 @@ pub(crate) fn keep_uncounted(file: &mut ClusterFile, existing: &[Cluster]) {
             request.node_memory = None;
             request.node_gpus = None;
         }
-        if cluster.features.is_empty() && cluster.preference == 0 {
-            warn(!stated.features.is_empty() || stated.preference != 0, "features and a preference");
+        if cluster.features.is_empty() {
+            warn(!stated.features.is_empty(), "features");
             request.features = None;
+        }
+        if cluster.preference == 0 {
+            warn(stated.preference != 0, "a preference");
             request.preference = None;
         }
     }

@@ -1,15 +1,15 @@
 //! Why a cluster, a job or a file is not taken. The messages are for users.
 
 use crate::formats::input::{InvalidRows, ReadError};
-use crate::name::Name;
+use crate::name::{Name, quote};
 use crate::scheduling::{Cluster, MAX_ATTACHED_BYTES, MAX_JOBS, Refusal, Shape};
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub(crate) enum Rejection {
     #[error("cluster {:?} exists with {}; change that cluster, or use another name", .0.name, describe(.0))]
-    ClusterExists(Cluster),
+    ClusterExists(Box<Cluster>),
     #[error("the file names cluster {:?} twice, first with {}; keep one of the two", .0.name, describe(.0))]
-    ClusterTwice(Cluster),
+    ClusterTwice(Box<Cluster>),
     #[error(
         "id {id:?} belongs to another job ({} processors, {} s) or has other clusters or metadata; use a new id",
         shape.processors, shape.duration
@@ -40,6 +40,9 @@ fn describe(cluster: &Cluster) -> String {
         (cluster.speed != plain.speed).then(|| format!("speed {}", cluster.speed)),
         cluster.max_duration.map(|seconds| format!("max_duration {seconds}")),
         cluster.drained.then(|| "a drain".into()),
+        cluster.nodes.count.map(|count| format!("{count} nodes")),
+        cluster.nodes.processors.map(|processors| format!("node_processors {processors}")),
+        (!cluster.features.is_empty()).then(|| format!("features {}", quote(&cluster.features.join(" ")))),
     ];
     traits.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }

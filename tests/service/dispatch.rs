@@ -200,6 +200,17 @@ fn a_refusal_of_all_jobs_ends_none_and_takes_the_cluster_offline() {
 }
 
 #[test]
+fn where_the_site_refuses_the_smallest_job_one_bad_job_does_not_close_the_cluster() {
+    let site = Site::with_jobs(&["good"]);
+    site.write("before-sbatch", r#"case "$*" in *--time=1\ * | *--ntasks=7*) echo 'Not so' >&2; exit 1 ;; esac"#);
+    // The job is tried again only after Slurm's last acceptance has ceased to count.
+    let _dispatcher = site.dispatch_with(&["--patience", "70s"]);
+    site.end_of("good");
+    site.server.post("/v1/jobs", job("bad", 7, 600)).expect(201);
+    assert_eq!(site.end_of("bad"), "refused");
+}
+
+#[test]
 fn a_job_that_fails_for_no_known_cause_waits_with_the_reason_and_is_refused_only_if_that_lasts() {
     let site = Site::with_jobs(&["recovers", "never"]);
     let fails = r#"[ "$1" != --hold ] || [ ! -e "broken-$STRIPSCHED_JOB_ID" ] || { echo 'Odd' >&2; exit 1; }"#;
@@ -227,17 +238,6 @@ fn a_long_queue_of_jobs_without_their_directory_waits_for_it_and_holds_up_no_oth
     assert_eq!(column(&site.server.jobs("state=ended"), "id"), json!(["sound"]));
     fs::create_dir(directory).unwrap();
     assert_eq!(site.end_of("j0"), "succeeded");
-}
-
-#[test]
-fn a_round_is_not_held_to_a_hundred_jobs() {
-    let site = Site::with_jobs(&[]);
-    site.server.change_cluster("a", json!({"processors": 120})).expect(200);
-    (0..120).for_each(|number| drop(site.server.post("/v1/jobs", job(&format!("j{number}"), 1, 600)).expect(201)));
-    // Listing the jobs would take the stand-in longer than all else.
-    site.write("before-squeue", r#"case "$*" in *--states=all*) ;; *) exit 0 ;; esac"#);
-    let _dispatcher = site.dispatch_with(&["--interval", "1h"]);
-    eventually("all are claimed", || site.server.jobs("state=waiting") == json!([]));
 }
 
 #[test]

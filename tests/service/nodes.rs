@@ -54,5 +54,6 @@ fn a_file_with_nodes_repeats_a_cluster_that_was_added_without_them() {
     let file = "name,processors,nodes,node_processors,features\na,8,2,4,batch\n";
     let report = server.send("POST", "/v1/import/clusters", file).expect(200);
     assert_eq!((&report["duplicates"], report["warnings"].as_array().unwrap().len()), (&json!(1), 2), "{report}");
-    assert_eq!(server.get("/v1/clusters/a").expect(200)["nodes"], Value::Null);
+    assert_eq!(server.change_cluster("a", json!({"preference": 1})).expect(200)["nodes"], Value::Null);
+    server.send("POST", "/v1/import/clusters", file).expect(200);
 }

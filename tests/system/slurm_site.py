@@ -81,7 +81,9 @@ class Site:
 
     def occupy(self, *options: str) -> str:
         """Submits a job that is not the dispatcher's and goes on until it is cancelled. Returns its number."""
-        return self.run("sbatch", "--parsable", "--time=30", "--output=/dev/null", *options, "--wrap=sleep 1800").strip()
+        return self.run(
+            "sbatch", "--parsable", "--time=30", "--output=/dev/null", *options, "--wrap=sleep 1800"
+        ).strip()
 
     def jobs(self, fields: str) -> list[str]:
         return self.run("squeue", "--noheader", "--all", "--states=all", f"--format={fields}").splitlines()

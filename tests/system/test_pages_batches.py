@@ -15,7 +15,7 @@ def open_batch(client, jobs):
 def test_a_cluster_is_edited_drained_and_deleted(browser):
     with serving("--policy", "balanced") as client:
         browser.driver.get(client.url)
-        browser.submit("Add cluster", name="a", processors=8, speed=1.5, limit="36h")
+        browser.submit("Add cluster", name="a", processors=8, speed=1.5, limit="36h", nodeProcessors=4, nodeGpus=0)
         browser.sees("1d 12h")
         assert browser.texts("[name=policy] option")[0] == "balanced (default)"
         browser.submit("Add cluster", name="a", processors=16)
@@ -23,9 +23,12 @@ def test_a_cluster_is_edited_drained_and_deleted(browser):
 
         browser.press("Edit a")
         browser.keep_picture("edit")
-        browser.confirm("Save", processors=16)
+        browser.confirm("Save", processors=16, nodes=4, nodeMemory="8G", features="ib, a100", preference=-1)
+        browser.sees("a100, ib")
+        browser.keep_picture("nodes")
         edited = {"name": "a", "processors": 16, "drained": False, "speed": 1.5, "max_duration": 129_600}
-        edited |= {"memory": None, "gpus": 0, "online": True}
+        edited |= {"memory": None, "gpus": 0, "online": True, "offline_reason": None, "preference": -1}
+        edited |= {"nodes": 4, "node_processors": 4, "node_memory": 8192, "node_gpus": 0, "features": ["a100", "ib"]}
         assert client.call("GET", "/v1/clusters/a") == edited
         browser.press("Edit a")
         browser.confirm("Save", speed="", limit="")

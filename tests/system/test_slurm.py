@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.system.harness import BINARY, ROOT, eventually, serving
-from tests.system.slurm_grid import grid_on, seconds, token
+from tests.system.slurm_grid import grid_on, seconds, site_and_grid, token
 from tests.system.slurm_site import slurm_site
 
 
@@ -190,6 +190,14 @@ def test_a_rounds_jobs_are_released_without_fetching_all_jobs_for_each(grid):
     grid.dispatch("west", "--ahead", "1h", STRIPSCHED_INTERVAL="1h")
     eventually("all have run", lambda: grid.ids_run() == ids)
     assert fetches() - before == 2
+
+
+def test_a_long_interval_does_not_hold_up_many_due_jobs(tmp_path):
+    with site_and_grid(tmp_path, 250) as (_, grid):
+        for number in range(250):
+            grid.submit(f"j{number}", duration=600)
+        grid.dispatch("east", "--interval", "1h")
+        eventually("all have run", lambda: len(list(tmp_path.glob("*.run"))) == 250)
 
 
 def test_https_needs_a_trusted_certificate(grid):

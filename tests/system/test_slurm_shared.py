@@ -51,7 +51,7 @@ def test_one_owners_flood_leaves_a_place_in_the_queue_for_another(tmp_path):
         assert queued == {"colleagues", *(f"flood{number}" for number in range(16))}
 
 
-def test_a_pending_job_leaves_the_queue_for_a_reservation_and_joins_it_again(grid):
+def test_a_pending_job_leaves_the_queue_for_a_reservation(grid):
     east = grid.sites["east"]
     other = east.occupy("--ntasks=4")
     grid.dispatch("east")
@@ -64,8 +64,7 @@ def test_a_pending_job_leaves_the_queue_for_a_reservation_and_joins_it_again(gri
     east.run("scancel", other)
     eventually("the queue is empty", east.is_empty)
     assert grid.ids_run() == []
-    grid.client.call("DELETE", "/v1/clusters/east/reservations/repair")
-    assert grid.outcomes("ours") == ["succeeded"]
+    assert grid.jobs()["ours"]["reason"].startswith("waiting to try east again")
 
 
 def test_a_job_that_no_node_has_room_for_moves_on_and_never_back(tmp_path):
@@ -88,6 +87,29 @@ def test_a_job_that_no_node_has_room_for_moves_on_and_never_back(tmp_path):
             assert [row.split()[0] for row in site.jobs("%T %j") if "stripsched" in row] == [state]
 
 
+def test_a_controller_that_crashes_once_a_job_has_left_does_not_start_it(tmp_path):
+    with (
+        slurm_site("east", 4) as east,
+        slurm_site("west", 4) as west,
+        grid_on({"east": east, "west": west}, tmp_path) as grid,
+    ):
+        other = east.occupy("--ntasks=4")
+        grid.client.call("POST", "/v1/clusters/west/heartbeat", {"valid_for": 0})
+        dispatcher = grid.dispatch("east")
+        grid.submit("ours", processors=4)
+        grid.wait_for_reason("ours", "pending")
+        grid.dispatch("west")
+        eventually("it has left", lambda: grid.jobs()["ours"]["cluster"] == "west")
+        for process in (east.controller, dispatcher):
+            process.kill()
+            process.wait()
+        east.start_controller()
+        later = east.run("sbatch", "--parsable", "--ntasks=4", "--wrap=true").strip()
+        east.run("scancel", other)
+        eventually("a later job has run", lambda: f"{later} COMPLETED" in east.jobs("%i %T"))
+        assert (grid.outcomes("ours"), grid.ids_run()) == (["succeeded"], ["ours"])
+
+
 def test_two_clusters_jobs_with_the_same_number_keep_their_output_apart(tmp_path):
     with (
         slurm_site("east", 1) as east,
@@ -106,7 +128,7 @@ def test_each_job_runs_once_through_kills_while_jobs_are_taken_back(tmp_path):
     """All jobs go to east, whose nodes are free only by count until one is emptied near the end."""
     with (
         slurm_site("east", 8, layout=Layout(nodes=2)) as east,
-        slurm_site("west", 8) as west,
+        slurm_site("west", 24) as west,
         grid_on({"east": east, "west": west}, tmp_path) as grid,
     ):
         grid.client.call("PATCH", "/v1/clusters/east", {"processors": 200, "preference": 1})
@@ -139,4 +161,4 @@ def test_each_job_runs_once_through_kills_while_jobs_are_taken_back(tmp_path):
         assert grid.ids_run() == ids
         moved = [run["SLURM_CLUSTER_NAME"] for run in grid.runs()].count("west")
         print(f"{moved} jobs were taken back")
-        assert moved >= 8
+        assert moved >= 12

@@ -172,7 +172,9 @@ def test_a_job_that_only_one_of_two_partitions_takes_waits_for_that(tmp_path):
 
 
 def test_a_node_that_is_powering_up_is_in_service(tmp_path):
-    programs = "SuspendProgram=/bin/true\nResumeProgram=/bin/true\nSuspendTime=3600\nSuspendTimeout=1\nResumeTimeout=600"
+    programs = (
+        "SuspendProgram=/bin/true\nResumeProgram=/bin/true\nSuspendTime=3600\nSuspendTimeout=1\nResumeTimeout=600"
+    )
     with site_and_grid(tmp_path, settings=programs) as (site, grid):
         for change, state in [("power_down", "POWERED_DOWN"), ("power_up", "POWERING_UP")]:
             site.run("scontrol", "update", "nodename=node1", f"state={change}")
@@ -205,7 +207,7 @@ def test_a_job_gets_neither_the_allocation_nor_the_low_limits_of_its_dispatcher(
         assert (files != "333", locked != "7", size) == (True, True, str(1 << 20))
 
 
-def test_with_a_short_min_job_age_no_end_is_missed(tmp_path):
+def test_a_short_min_job_age_gets_a_warning(tmp_path):
     with site_and_grid(tmp_path, settings="MinJobAge=2") as (_, grid):
         grid.dispatch("east")
         grid.submit("failing")

@@ -9,7 +9,7 @@ use std::time::Duration;
 use crate::dispatch::error::{Error, Result};
 
 /// Slurm's own timeouts are shorter. This is for a command that hangs.
-const TIMEOUT: Duration = Duration::from_secs(120);
+pub(super) const TIMEOUT: Duration = Duration::from_secs(120);
 /// `sbatch` says this when the controller takes no more jobs, and then goes on trying for two minutes.
 const RETRYING: [&str; 2] = ["sleeping and retrying", "temporarily disabled, retrying"];
 /// The beginnings of the variables that no command gets. The first kind holds the token, which `sbatch` would pass to
@@ -69,12 +69,16 @@ pub(super) fn is_installed(program: &str) -> bool {
 
 /// What it prints, with times in seconds since 1970.
 pub(super) fn ask(program: &str, arguments: &[&str]) -> Result<String> {
-    run(command(program, arguments).env("SLURM_TIME_FORMAT", "%s"), "")
+    ask_within(TIMEOUT, program, arguments)
+}
+
+pub(super) fn ask_within(timeout: Duration, program: &str, arguments: &[&str]) -> Result<String> {
+    run(command(program, arguments).env("SLURM_TIME_FORMAT", "%s"), "", timeout)
         .map_err(|error| Error::Unavailable(error.to_string()))
 }
 
 /// What it prints. It is `Refused` if it exits with a failure.
-pub(super) fn run(command: &mut Command, input: &str) -> Result<String> {
+pub(super) fn run(command: &mut Command, input: &str, timeout: Duration) -> Result<String> {
     let program = command.get_program().display().to_string();
     let broken = |error: io::Error| Error::Unavailable(format!("cannot run {program}: {error}"));
     let mut child =
@@ -89,13 +93,13 @@ pub(super) fn run(command: &mut Command, input: &str) -> Result<String> {
         child.kill().and_then(|()| child.wait()).ok();
         Error::Unavailable(format!("{program} {why}"))
     };
-    let complaint = complaint.recv_timeout(TIMEOUT).map_err(|_| give_up("hung, and was killed"))?;
+    let complaint = complaint.recv_timeout(timeout).map_err(|_| give_up("hung, and was killed"))?;
     let complaint = complaint.unwrap_or_default().replace(&format!("{program}: error: "), "");
     let complaint = complaint.lines().collect::<Vec<_>>().join("; ");
     if is_retrying(&complaint) {
         return Err(give_up(&format!("failed: {complaint}")));
     }
-    let output = output.recv_timeout(TIMEOUT).map_err(|_| give_up("hung, and was killed"))?;
+    let output = output.recv_timeout(timeout).map_err(|_| give_up("hung, and was killed"))?;
 
     let status = child.wait().map_err(broken)?;
     match status.code() {

@@ -3,6 +3,7 @@
 mod accounting;
 mod command;
 mod config;
+mod diagnosis;
 mod fields;
 mod hostlist;
 mod limits;
@@ -16,16 +17,17 @@ mod tests;
 mod wall_limits;
 mod warnings;
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::collections::{BTreeSet, HashSet};
 use std::time::{Duration, Instant};
 
 use command::{ask, is_installed};
 use config::Config;
+use diagnosis::Evidence;
 pub(crate) use options::SbatchOptions;
 use partition::Partition;
 use queue::View;
-use sbatch::{SMALLEST_JOB, Sbatch};
+use sbatch::Sbatch;
 use wall_limits::{Submitter, WallLimits};
 
 use super::error::{Error, Result};
@@ -36,10 +38,6 @@ use crate::scheduling::Time;
 
 /// So that a list of numbers fits one argument.
 const JOBS_PER_COMMAND: usize = 1000;
-/// A site may refuse the smallest job and still take others, so real jobs are tried again after this long.
-const REFUSAL_MEMORY: Duration = Duration::from_secs(600);
-/// A job that Slurm has taken so recently shows that it takes jobs, and spares it the smallest one.
-const ACCEPTANCE_MEMORY: Duration = Duration::from_secs(5);
 
 pub(crate) struct Slurm {
     options: SbatchOptions,
@@ -57,15 +55,7 @@ pub(crate) struct Slurm {
     hidden: Resources,
     /// When the partition, the reservations and the hidden jobs were read.
     nodes_read: Option<Instant>,
-    last_accepted: Cell<Option<Instant>>,
-    refuses_all: RefCell<Option<Refusal>>,
-}
-
-/// Slurm has refused a job, and then even the smallest of its kind.
-struct Refusal {
-    since: Instant,
-    kind: Program,
-    reason: String,
+    evidence: RefCell<Evidence>,
 }
 
 /// A partition as the service should know it.
@@ -115,8 +105,7 @@ impl Slurm {
             cpus_per_processor: 1,
             hidden: Resources::default(),
             nodes_read: None,
-            last_accepted: Cell::new(None),
-            refuses_all: RefCell::new(None),
+            evidence: RefCell::default(),
         }
     }
 
@@ -156,66 +145,23 @@ impl Slurm {
             self.hidden = self.partition.allocated().at_most(before).minus(running.map(|job| job.resources).sum());
         }
         self.read_reservations()?;
-        if let Some(Refusal { since, kind, .. }) = self.refuses_all.get_mut() {
-            let is_old = since.elapsed() > REFUSAL_MEMORY;
-            let kind = kind.clone();
-            if is_old || self.takes_smallest_job(&kind)? {
-                self.refuses_all.take();
-            }
-        }
+        self.check_refusal_of_all();
         self.nodes_read = Some(began);
         Ok(jobs)
     }
 
-    /// The named jobs that have not ended, in the order of their submission. Their numbers are looked up at the last
-    /// moment. Slurm's commands can take names too, but then fetch all jobs once for each.
-    fn find(&self, names: &[&str], is_wanted: fn(&Stage) -> bool) -> Result<Vec<LocalJob>> {
+    /// Calls `act` with the numbers of the named jobs, which are looked up at the last moment. Slurm's commands can
+    /// take names too, but then fetch all jobs once for each.
+    fn by_number(&self, names: &[&str], is_wanted: fn(&Stage) -> bool, act: fn(&str) -> Result<String>) -> Result {
         if names.is_empty() {
-            return Ok(Vec::new());
+            return Ok(());
         }
         let names: HashSet<_> = names.iter().copied().collect();
         let mut jobs = self.read_queue(&format!("--user={}", self.user))?;
         jobs.retain(|job| job.is_own_users && names.contains(job.name.as_str()) && is_wanted(&job.stage));
         jobs.sort_by_key(|job| (job.submitted, job.number.parse::<u32>().ok()));
-        Ok(jobs)
-    }
-
-    /// Calls `act` with the numbers of the named jobs.
-    fn by_number(&self, names: &[&str], is_wanted: fn(&Stage) -> bool, act: fn(&str) -> Result<String>) -> Result {
-        let jobs = self.find(names, is_wanted)?;
         let numbers: Vec<_> = jobs.iter().map(|job| job.number.as_str()).collect();
         numbers.chunks(JOBS_PER_COMMAND).try_for_each(|numbers| act(&numbers.join(",")).map(drop))
-    }
-
-    fn closed(&self) -> Option<String> {
-        let refusal = self.refuses_all.borrow();
-        let refusal =
-            refusal.as_ref().map(|refusal| format!("Slurm refuses even the smallest job: {}", refusal.reason));
-        refusal.or_else(|| self.partition.closed())
-    }
-
-    /// Finds out whose fault it is that `sbatch` has failed, which its words seldom tell.
-    fn cause_of_failure(&self, submission: &Submission, reason: &str) -> Result<Cause> {
-        // The smallest job can be below a limit too.
-        if limits::is_of_the_job(reason) {
-            return Ok(Cause::Job);
-        }
-        let takes_jobs = self.last_accepted.get().is_some_and(|time| time.elapsed() < ACCEPTANCE_MEMORY);
-        if !takes_jobs && !self.takes_smallest_job(&submission.program)? {
-            let refusal = Refusal { since: Instant::now(), kind: submission.program.clone(), reason: reason.into() };
-            self.refuses_all.replace(Some(refusal));
-            return Ok(Cause::Cluster);
-        }
-        Ok(if self.sbatch().passes_test(submission)? { Cause::Unknown } else { Cause::Job })
-    }
-
-    fn takes_smallest_job(&self, kind: &Program) -> Result<bool> {
-        let is_taken = self.sbatch().takes_smallest_job(kind)?;
-        if is_taken {
-            self.last_accepted.set(Some(Instant::now()));
-            self.withdraw(&[SMALLEST_JOB])?;
-        }
-        Ok(is_taken)
     }
 
     fn refresh_wall_limits(&self, program: &Program) {
@@ -275,7 +221,7 @@ impl BatchSystem for Slurm {
             resources.processors = resources.processors.div_ceil(self.cpus_per_processor);
         }
         Ok(Snapshot {
-            closed: self.closed(),
+            closed: self.refusal_of_all().or_else(|| self.partition.closed()),
             jobs,
             reservations,
             unavailable,
@@ -292,7 +238,7 @@ impl BatchSystem for Slurm {
         self.refresh_wall_limits(&submission.program);
         match self.sbatch().submit_held(submission) {
             Ok(number) => {
-                self.last_accepted.set(Some(Instant::now()));
+                self.note_accepted(submission);
                 Ok(number)
             }
             Err(Error::Unavailable(why)) => Err(Cause::Cluster.because(why)),
@@ -306,13 +252,9 @@ impl BatchSystem for Slurm {
         self.by_number(names, |stage| *stage == Stage::Held, |numbers| ask("scontrol", &["release", numbers]))
     }
 
-    fn take_back(&self, names: &[&str]) -> Result<Vec<String>> {
-        let postpone = |numbers: &str| ask("scontrol", &["update", &format!("JobId={numbers}"), queue::TAKE_BACK]);
-        // The command fails if any of the jobs has just started, so only the queue tells what it has done.
-        if let Err(error) = self.by_number(names, Stage::is_pending, postpone) {
-            tracing::warn!("{error}");
-        }
-        Ok(self.find(names, |stage| *stage == Stage::TakenBack)?.into_iter().map(|job| job.name).collect())
+    fn take_back(&self, names: &[&str]) -> Result {
+        let put_off = |numbers: &str| ask("scontrol", &["update", &format!("JobId={numbers}"), queue::TAKE_BACK]);
+        self.by_number(names, Stage::is_pending, put_off)
     }
 
     fn withdraw(&self, names: &[&str]) -> Result {

@@ -4,7 +4,6 @@ use super::fields::{count, gpus, mebibytes, time_limit, tres};
 use super::limits;
 use super::partition::Partition;
 use super::states::end;
-use crate::client::Outcome;
 use crate::dispatch::error::{Error, Result};
 use crate::dispatch::faults::Cause;
 use crate::dispatch::resources::Resources;
@@ -46,8 +45,9 @@ const IN_LINE: [&str; 3] = ["Resources", "Priority", "None"];
 /// A job is taken back by letting it begin only in ten years. Slurm does that only to a job that is still pending, and
 /// unlike a hold, no release undoes it.
 pub(super) const TAKE_BACK: &str = "StartTime=now+3650days";
-/// No other job waits for so many seconds before it is eligible.
-const TAKEN_BACK_DELAY: Time = 3000 * 86_400;
+const TEN_YEARS: Time = 3650 * 86_400;
+/// The controller has saved a change after so many seconds. If it crashes sooner, it comes back without it.
+const SAVED_AFTER: Time = 6;
 
 /// Names and paths can hold anything, line breaks too, so fields end in a `mark` that no user can foresee.
 pub(super) fn format(mark: &str) -> String {
@@ -98,12 +98,14 @@ impl View<'_> {
 
     fn stage(&self, row: &Row, submitted: Time, is_user_idle: bool) -> Stage {
         let reason = row.text("Reason");
-        let is_taken_back = row.time("EligibleTime") > Some(submitted + TAKEN_BACK_DELAY);
+        let eligible = row.time("EligibleTime").unwrap_or(submitted);
+        let is_taken_back = eligible > submitted + TEN_YEARS / 2;
         if let Some(end) = row.end(submitted) {
             if end.start.is_none() && is_taken_back {
                 return Stage::Withdrawn;
             }
-            if end.start.is_none() && end.outcome != Outcome::Cancelled && limits::is_of_the_job(reason) {
+            // Whether the user has other jobs by now says nothing of why this one was cancelled.
+            if end.start.is_none() && self.pending(row, true).fault.is_some() {
                 return Stage::Refused(reason.into());
             }
             return Stage::Ended(end);
@@ -112,7 +114,7 @@ impl View<'_> {
             return Stage::Running { start: row.time("StartTime").unwrap_or(submitted) };
         }
         if is_taken_back {
-            return Stage::TakenBack;
+            return Stage::TakenBack { certain_at: eligible.saturating_sub(TEN_YEARS) + SAVED_AFTER };
         }
         // A held job's reason can be any text. Slurm also holds a job that no nodes could ever run.
         if row.text("PriorityLong") == "0" && !matches!(reason, "JobHeldAdmin" | "BadConstraints") {
@@ -127,7 +129,8 @@ impl View<'_> {
         let has_choice = row.text("Partition").contains(',');
         let time_limits = self.partition.max_time().zip(time_limit(row.text("TimeLimit")));
         let is_too_long_for_all = time_limits.is_some_and(|(most, limit)| limit > most);
-        let is_certain = !has_choice || (reason == "PartitionTimeLimit" && is_too_long_for_all);
+        let is_certain =
+            !has_choice || row.text("State") == "FAILED" || (reason == "PartitionTimeLimit" && is_too_long_for_all);
 
         // Slurm gives a job that breaks a node limit one reason or another by turns.
         let node_limits = self.partition.node_limits.as_ref().zip(row.nodes());

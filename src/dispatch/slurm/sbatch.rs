@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use super::command::{command, run, written};
+use super::command::{TIMEOUT, command, run, written};
 use super::config::Config;
 use super::options::{MEMORY_OPTIONS, SbatchOptions, is_option};
 use super::partition::Partition;
@@ -30,8 +30,6 @@ const PASSING: [&str; 12] = [
 
 /// A job is taken to start within this many seconds of its booking.
 const START_DELAY: Time = 120;
-/// The name of the job with which the dispatcher finds out whether Slurm takes any.
-pub(super) const SMALLEST_JOB: &str = "stripsched-test";
 /// A daemon has low limits for these, with which MPI fails. So jobs get their nodes' own.
 const LIMITS_OF_NODES: [&str; 2] = ["MEMLOCK", "NOFILE"];
 const MAX_CLUSTER_LETTERS_IN_OUTPUT: usize = 32;
@@ -52,41 +50,9 @@ impl Sbatch<'_> {
         self.run("--hold", submission).map(|answer| job_number(&answer))
     }
 
-    /// Whether Slurm finds nothing wrong with the request. It creates no job, so it passes even if the disk is full.
-    pub fn passes_test(&self, submission: &Submission) -> Result<bool> {
-        self.is_taken("--test-only", submission)
-    }
-
-    /// Submits the smallest job of this kind, on hold. If Slurm does not take even that, the fault lies with the account,
-    /// the script or the site.
-    pub fn takes_smallest_job(&self, kind: &Program) -> Result<bool> {
-        let program = match kind {
-            Program::Script(_) => kind.clone(),
-            Program::Command { .. } => Program::Command { arguments: vec!["true".into()], directory: ".".into() },
-        };
-        let mut smallest = Submission {
-            name: SMALLEST_JOB.into(),
-            cluster: String::new(),
-            resources: Resources { processors: 1, memory: 0, gpus: 0 },
-            start: 0,
-            duration: 60,
-            time_limit: 60,
-            variables: Vec::new(),
-            program,
-        };
-        if self.is_taken("--hold", &smallest)? {
-            return Ok(true);
-        }
-        // A partition with GPUs may take only jobs that use one.
-        smallest.resources.gpus = 1;
-        Ok(self.partition.total().gpus > 0 && self.is_taken("--hold", &smallest)?)
-    }
-
-    fn is_taken(&self, safeguard: &str, submission: &Submission) -> Result<bool> {
-        match self.run(safeguard, submission) {
-            Err(Error::Refused(_)) => Ok(false),
-            answer => answer.map(|_| true),
-        }
+    /// Asks whether Slurm finds anything wrong with the request, and creates no job.
+    pub fn test_only(&self, submission: &Submission) -> Result {
+        self.run("--test-only", submission).map(drop)
     }
 
     pub fn describe(&self, submission: &Submission) -> String {
@@ -96,7 +62,7 @@ impl Sbatch<'_> {
 
     fn run(&self, safeguard: &str, submission: &Submission) -> Result<String> {
         let (mut sbatch, script) = self.command(safeguard, submission);
-        run(&mut sbatch, &script).map_err(|error| match error {
+        run(&mut sbatch, &script, TIMEOUT).map_err(|error| match error {
             Error::Refused(why) if PASSING.iter().any(|phrase| why.contains(phrase)) => Error::Unavailable(why),
             other => other,
         })

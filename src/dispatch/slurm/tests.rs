@@ -70,10 +70,11 @@ fn jobs_take_room_while_they_run_or_are_in_line() {
         assert!(matches!(jobs["array"].stage, Stage::Pending(Pending { expected_start: None, fault: None, .. })));
         let too_long = &jobs["too-long"].stage;
         assert!(matches!(too_long, Stage::Pending(Pending { fault: Some(Cause::Job), .. })));
-        let stages =
-            ["held", "taken-back", "taken-back-and-cancelled", "too-large"].map(|name| jobs[name].stage.clone());
+        let stages = ["held", "taken-back-and-cancelled", "too-large"].map(|name| jobs[name].stage.clone());
         let refused = Stage::Refused("BadConstraints".into());
-        assert_eq!(stages, [Stage::Held, Stage::TakenBack, Stage::Withdrawn, refused]);
+        assert_eq!(stages, [Stage::Held, Stage::Withdrawn, refused]);
+        let LocalJob { stage: Stage::TakenBack { certain_at }, submitted, .. } = jobs["taken-back"] else { panic!() };
+        assert!((6..=8).contains(&(certain_at - submitted)));
     }
 }
 

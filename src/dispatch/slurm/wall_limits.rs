@@ -2,19 +2,22 @@
 
 use std::time::{Duration, Instant};
 
-use super::command::ask;
+use super::command::ask_within;
 use super::fields::time_limit;
 use crate::dispatch::error::Result;
 use crate::scheduling::Time;
 
 /// The limits are read again for a job that is submitted later than this.
 const MAX_AGE: Duration = Duration::from_secs(10);
+/// Jobs do not need the accounts to be submitted, so they wait only briefly for them, and seldom.
+const TIMEOUT: Duration = Duration::from_secs(5);
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(300);
 
 #[derive(Default)]
 pub(super) struct WallLimits {
     /// In seconds. One that does not apply to a job only cuts its padding, so Slurm's rules of precedence are left aside.
     pub limits: Vec<Time>,
-    read: Option<Instant>,
+    next_read: Option<Instant>,
 }
 
 /// Who submits, and with which QOS.
@@ -29,19 +32,22 @@ pub(super) struct Submitter<'a> {
 impl WallLimits {
     /// While the accounts are away, the controller goes on with the limits that it knows, and so does this.
     pub fn refresh(&mut self, submitter: &Submitter) {
-        if self.read.is_some_and(|time| time.elapsed() < MAX_AGE) {
+        if self.next_read.is_some_and(|time| Instant::now() < time) {
             return;
         }
         match read(submitter) {
-            Ok(limits) => self.limits = limits,
-            Err(error) => tracing::warn!("{error}"),
+            Ok(limits) => *self = Self { limits, next_read: Some(Instant::now() + MAX_AGE) },
+            Err(error) => {
+                tracing::warn!("{error}");
+                self.next_read = Some(Instant::now() + PAUSE_AFTER_FAILURE);
+            }
         }
-        self.read = Some(Instant::now());
     }
 }
 
 fn read(submitter: &Submitter) -> Result<Vec<Time>> {
-    let show = |what: &[&str]| ask("sacctmgr", &[&["--noheader", "--parsable2", "show"], what].concat());
+    let show =
+        |what: &[&str]| ask_within(TIMEOUT, "sacctmgr", &[&["--noheader", "--parsable2", "show"], what].concat());
     let user = format!("users={}", submitter.user);
     let cluster = format!("clusters={}", submitter.cluster);
     let associations = show(&["associations", &user, &cluster, "format=MaxWall,DefaultQOS,QOS"])?;

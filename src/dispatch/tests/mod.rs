@@ -6,7 +6,7 @@ use std::cell::RefCell;
 
 use serde_json::json;
 
-use super::faults::Fault;
+use super::faults::{Cause, Fault};
 use super::mirror::{Change, changes};
 use super::system::{End, Pending, Reservation, Stage, Submission};
 use super::*;
@@ -16,6 +16,7 @@ use crate::scheduling::Time;
 
 const NOW: Time = 10_000;
 const PENDING: Stage = Stage::Pending(Pending { reason: None, expected_start: None, fault: None });
+const TAKEN_BACK: Stage = Stage::TakenBack { certain_at: NOW };
 const RUNNING: Stage = Stage::Running { start: NOW - 50 };
 
 #[derive(Default)]
@@ -45,8 +46,8 @@ impl BatchSystem for Notebook {
         Ok(())
     }
 
-    fn take_back(&self, _: &[&str]) -> Result<Vec<String>> {
-        Ok(Vec::new())
+    fn take_back(&self, _: &[&str]) -> Result {
+        Ok(())
     }
 
     fn withdraw(&self, _: &[&str]) -> Result {
@@ -138,7 +139,7 @@ fn an_attempt_is_adopted_if_it_was_released_or_is_held_and_safe_from_withdrawal(
 
     let (old, withdrawn) = (LocalJob { submitted: NOW - 3000, ..held }, attempt_at(&due, ended(None)));
     let with_the_same_id = attempt_at(&Job { submitted_at: Some(Moment(1)), ..due.clone() }, RUNNING);
-    let taken_back = attempt_at(&due, Stage::TakenBack);
+    let taken_back = attempt_at(&due, TAKEN_BACK);
     let (name, submitted) =
         decide(&[&old, &withdrawn, &taken_back, &with_the_same_id], |handover| handover.attempt(due.clone()).name);
     assert_eq!(submitted, [name]);
@@ -170,14 +171,14 @@ fn only_a_plain_job_that_has_certainly_not_started_is_returned() {
         Report::update(job, Some(&attempt_at(job, stage)), NOW).map(|report| (report.state, report.outcome))
     };
     let (queued, running, refused) = (job("x", State::Queued), job("x", State::Running), Stage::Refused("wide".into()));
-    assert_eq!(report(&queued, PENDING), None);
-    for certain in [Stage::TakenBack, Stage::Withdrawn] {
+    assert_eq!([report(&queued, PENDING), report(&queued, Stage::TakenBack { certain_at: NOW + 1 })], [None; 2]);
+    for certain in [TAKEN_BACK, Stage::Withdrawn] {
         assert_eq!(report(&queued, certain), Some(("returned", None)));
     }
     assert_eq!(report(&queued, refused.clone()), Some(("returned", None)));
     let of_a_batch = Job { batch: Some("b".into()), ..queued.clone() };
     assert_eq!(report(&of_a_batch, refused.clone()), Some(("ended", Some(Outcome::Refused))));
-    for stage in [refused, Stage::Held, Stage::TakenBack, PENDING] {
+    for stage in [refused, Stage::Held, TAKEN_BACK, PENDING] {
         assert_eq!(report(&running, stage), Some(("ended", Some(Outcome::Lost))));
     }
     assert_eq!([report(&queued, RUNNING), report(&running, RUNNING)], [Some(("running", None)), None]);

@@ -12,6 +12,7 @@ struct Scene {
     reservations: Vec<Reservation>,
     /// What the batch system has, if that is more.
     real_capacity: Resources,
+    has_stuck_job: bool,
 }
 
 impl Scene {
@@ -41,6 +42,7 @@ impl Scene {
             claims: &claims,
             reservations: &self.reservations,
             capacity: Resources { memory: 1000, ..processors(8) },
+            has_stuck_job: self.has_stuck_job,
             ahead: 0,
             now,
         })
@@ -52,19 +54,18 @@ impl Scene {
         admitted.into_iter().map(|job| job.id).collect()
     }
 
-    /// Each job's id, for how long it keeps off the cluster, and whether it is refused.
-    fn takes_back(&self, movable: &[&str], faults: &mut Faults, now: Time) -> Vec<(String, Option<Time>, bool)> {
-        let movable: HashSet<_> = movable.iter().map(ToString::to_string).collect();
+    /// How many attempts the decision names.
+    fn takes_out(&self, now: Time, decision: impl FnOnce(&TakeBack) -> usize) -> usize {
+        let movable = HashSet::from(["movable".into()]);
         self.decide(now, |situation| {
             let admission = Admission::new(situation);
-            let leaving = TakeBack { situation, movable: &movable, in_the_way: &admission.in_the_way }.leaving(faults);
-            leaving.into_iter().map(|(_, report)| (report.id, report.retry_after, report.refused.is_some())).collect()
+            decision(&TakeBack { claims: situation.claims, movable: &movable, in_the_way: &admission.in_the_way, now })
         })
     }
-}
 
-fn no_faults() -> Faults {
-    Faults::new(policy().patience)
+    fn takes_back(&self, now: Time) -> bool {
+        self.takes_out(now, |take_back| take_back.leaving().len()) == 1
+    }
 }
 
 /// Two processors for 100 seconds, planned for much later.
@@ -84,15 +85,21 @@ fn pending_for(reason: &str) -> Pending {
 #[test]
 fn jobs_go_in_before_they_are_due_only_where_the_cluster_decides_the_order() {
     let waiting = || [job("due", State::Waiting), early("early", State::Waiting)];
-    let alone_with =
-        |age| Scene::default().with(job("x", State::Queued), Stage::Pending(pending_for("Resources")), age);
     assert_eq!(Scene::default().admits(waiting()), ["due"]);
-    assert_eq!(alone_with(3).admits(waiting()), ["due"]);
 
     let beside_a_running_job = Scene { others: vec![foreign("9", 8, RUNNING)], ..Scene::default() };
-    for scene in [Scene::beside_others(), beside_a_running_job, alone_with(11)] {
+    for scene in [Scene::beside_others(), beside_a_running_job, Scene { has_stuck_job: true, ..Scene::default() }] {
         assert_eq!(scene.admits(waiting()), ["due", "early"]);
     }
+}
+
+#[test]
+fn a_job_is_stuck_once_it_has_been_due_and_pending_for_a_while_however_early_it_went_in() {
+    let scene = Scene::default().with(early("x", State::Queued), PENDING, 300);
+    let mut overdue = Overdue::default();
+    let mut is_stuck =
+        |seconds| scene.decide(NOW + seconds, |situation| overdue.update(situation.claims, situation.now));
+    assert_eq!([0, 4999, 5000, 5010, 5011].map(&mut is_stuck), [false, false, false, false, true]);
 }
 
 #[test]
@@ -152,42 +159,40 @@ fn early_jobs_stay_within_a_size_that_only_the_service_knows() {
 #[test]
 fn a_pending_job_is_taken_back_before_it_could_run_into_a_reservation() {
     let scene = Scene::beside_others().reserving(8, NOW + 200).with(early("x", State::Queued), PENDING, 0);
-    assert_eq!(scene.takes_back(&[], &mut no_faults(), NOW + 90), []);
-    assert_eq!(scene.takes_back(&[], &mut no_faults(), NOW + 91), [("x".into(), None, false)]);
+    assert_eq!([scene.takes_back(NOW + 90), scene.takes_back(NOW + 91)], [false, true]);
 }
 
 #[test]
-fn a_job_moves_once_its_cluster_has_passed_it_over_and_stays_away_the_longer_it_has_waited() {
-    let moves = |job: Job, stage, age| Scene::default().with(job, stage, age).takes_back(&["x"], &mut no_faults(), NOW);
-    let queued = || job("x", State::Queued);
+fn a_job_moves_once_its_cluster_has_passed_it_over() {
+    let moves = |job: Job, stage, age| Scene::default().with(job, stage, age).takes_back(NOW);
+    let queued = || job("movable", State::Queued);
     let passed_over = || Stage::Pending(pending_for("Resources"));
-    assert_eq!(moves(queued(), passed_over(), 5), [("x".into(), Some(600), false)]);
-    let since_long = Job { submitted_at: Some(Moment(NOW - 8000)), ..queued() };
-    assert_eq!(moves(since_long, passed_over(), 5), [("x".into(), Some(4000), false)]);
+    assert!(moves(queued(), passed_over(), 5));
 
-    assert_eq!(moves(queued(), passed_over(), 4), []);
-    assert_eq!(moves(queued(), PENDING, 50), []);
-    assert_eq!(moves(queued(), RUNNING, 50), []);
-    assert_eq!(moves(job("x", State::Running), passed_over(), 50), []);
-    assert_eq!(moves(Job { batch: Some("b".into()), ..queued() }, passed_over(), 50), []);
+    assert!(!moves(job("without-room-elsewhere", State::Queued), passed_over(), 50));
+    assert!(!moves(queued(), passed_over(), 4));
+    assert!(!moves(queued(), PENDING, 50));
+    assert!(!moves(queued(), RUNNING, 50));
+    assert!(!moves(job("movable", State::Running), passed_over(), 50));
+    assert!(!moves(Job { batch: Some("b".into()), ..queued() }, passed_over(), 50));
 }
 
 #[test]
 fn a_job_over_a_limit_is_refused_only_if_it_stays_so() {
-    let scene = |fault| {
-        Scene::default().with(job("x", State::Queued), Stage::Pending(Pending { fault, ..pending_for("Limit") }), 0)
+    let mut faults = Faults::new(policy().patience);
+    let refused = |(fault, seconds)| {
+        let pending = Stage::Pending(Pending { fault, ..pending_for("Limit") });
+        let scene = Scene::default().with(job("x", State::Queued), pending, 0);
+        scene.takes_out(NOW + seconds, |take_back| take_back.refused(&mut faults).len())
     };
-    let mut faults = no_faults();
-    for (fault, seconds) in [(Some(Cause::Job), 0), (None, 30), (Some(Cause::Job), 60), (Some(Cause::Job), 119)] {
-        assert_eq!(scene(fault).takes_back(&[], &mut faults, NOW + seconds), []);
-    }
-    assert_eq!(scene(Some(Cause::Job)).takes_back(&[], &mut faults, NOW + 120), [("x".into(), None, true)]);
+    let over = Some(Cause::Job);
+    assert_eq!([(over, 0), (None, 30), (over, 60), (over, 119), (over, 120)].map(refused), [0, 0, 0, 0, 1]);
 }
 
 #[test]
 fn the_next_round_is_the_sooner_the_likelier_an_end_is() {
     let quiet_for = |stage, duration| {
-        let job = Job { duration, ..job("x", State::Running) };
+        let job = Job { duration, starts_at: None, ..job("x", State::Running) };
         let local = attempt_at(&job, stage);
         pace::quiet_for(&[&local], &[Claim { job: &job, local: &local }], NOW)
     };

@@ -8,6 +8,9 @@ use crate::scheduling::resources::Resources;
 
 /// Each queued job is offered to each cluster, so only the oldest are.
 const MAX_JOBS_OFFERED: usize = 1000;
+/// A job is not moved to a cluster that has returned it for half as long as it had waited by then, and at least for so
+/// many seconds. Room that is free by count may be of no use to a job, which must not go to and fro.
+const MIN_ABSENCE: Time = 600;
 
 impl Calendar {
     /// The claimed jobs that the cluster has to stop.
@@ -51,10 +54,16 @@ impl Calendar {
 }
 
 fn could_start(job: &Job, on_cluster: &mut ClusterBookings, taken: Resources, now: Time) -> bool {
-    if !on_cluster.takes(job) {
+    if !on_cluster.takes(job) || has_lately_left(job, &on_cluster.cluster.name, now) {
         return false;
     }
     let limit = on_cluster.limit_beside(job.spec.needs) - taken;
     let run_time = on_cluster.cluster.speed.run_time(job.spec.duration);
     on_cluster.room.planned.is_free(limit, now..now + run_time)
+}
+
+fn has_lately_left(job: &Job, cluster: &str, now: Time) -> bool {
+    let Some(&left_at) = job.returns.as_ref().and_then(|returns| returns.times.get(cluster)) else { return false };
+    let had_waited = left_at.saturating_sub(job.spec.not_before);
+    now < left_at + (had_waited / 2).max(MIN_ABSENCE)
 }

@@ -111,6 +111,8 @@ pub(crate) struct Returns {
     pub claimants: Vec<Name>,
     /// The clusters that have returned the job for good.
     pub refused_by: Option<ClusterList>,
+    /// When each cluster has last returned the job.
+    pub times: BTreeMap<Name, Time>,
     /// The clusters that have returned the job for a while, each with the time from which it takes the job again.
     pub backoffs: BTreeMap<Name, Time>,
 }

@@ -57,13 +57,17 @@ pub(in crate::store) fn outcome(row: &Row) -> Result<Option<Outcome>, StoreError
     row.get::<Option<&str>>("outcome")?.map(|_| row.choice("outcome", &Outcome::ALL, Outcome::name)).transpose()
 }
 
-fn backoffs(row: &Row) -> Result<BTreeMap<Name, Time>, StoreError> {
-    let backoff = |line: &str| {
-        let (until, cluster) = line.split_once(' ')?;
-        Some((Name::trusted(cluster), until.parse().ok()?))
+fn times_by_cluster(row: &Row, column: &str) -> Result<BTreeMap<Name, Time>, StoreError> {
+    let entry = |line: &str| {
+        let (time, cluster) = line.split_once(' ')?;
+        Some((Name::trusted(cluster), time.parse().ok()?))
     };
-    let lines = row.get::<Option<&str>>("backoffs")?.unwrap_or_default().lines();
-    lines.map(|line| backoff(line).ok_or_else(|| damaged("backoffs"))).collect()
+    let lines = row.get::<Option<&str>>(column)?.unwrap_or_default().lines();
+    lines.map(|line| entry(line).ok_or_else(|| damaged(column))).collect()
+}
+
+fn as_lines(times: &BTreeMap<Name, Time>) -> Option<String> {
+    (!times.is_empty()).then(|| times.iter().map(|(cluster, time)| format!("{time} {cluster}\n")).collect())
 }
 
 fn details(row: &Row) -> Result<(JobKey, Details), StoreError> {
@@ -81,7 +85,8 @@ fn details(row: &Row) -> Result<(JobKey, Details), StoreError> {
         returns: Returns {
             claimants: former_claimants.lines().map(Name::trusted).collect(),
             refused_by: list(row, "refused_by")?,
-            backoffs: backoffs(row)?,
+            times: times_by_cluster(row, "returned_at")?,
+            backoffs: times_by_cluster(row, "backoffs")?,
         },
         notes: Notes {
             external_id: row.get("external_id")?,
@@ -93,10 +98,9 @@ fn details(row: &Row) -> Result<(JobKey, Details), StoreError> {
     Ok((row.get("slot")?, details))
 }
 
-fn values(&(key, job): &(JobKey, &Job)) -> [Value; 16] {
+fn values(&(key, job): &(JobKey, &Job)) -> [Value; 17] {
     let details = Details::of(job);
     let former_claimants = Some(details.returns.claimants.join("\n")).filter(|lines| !lines.is_empty());
-    let backoffs: String = job.backoffs().map(|(cluster, until)| format!("{until} {cluster}\n")).collect();
     [
         key.into(),
         job.state().name().into(),
@@ -113,7 +117,8 @@ fn values(&(key, job): &(JobKey, &Job)) -> [Value; 16] {
         details.returns.refused_by.as_ref().map(ClusterList::as_lines).into(),
         details.outcome_reported_for.into(),
         details.notes.expected_start.into(),
-        Some(backoffs).filter(|lines| !lines.is_empty()).into(),
+        as_lines(&details.returns.times).into(),
+        as_lines(&details.returns.backoffs).into(),
     ]
 }
 
@@ -121,7 +126,7 @@ impl Session {
     pub(super) async fn details(&mut self, keys: &[JobKey]) -> Result<HashMap<JobKey, Details>, StoreError> {
         let sql = Sql::new("SELECT slot, state, clusters, claimant, cancel_requested, has_start, outcome, exit_code,")
             .then("outcome_reported_for, former_claimants, refused_by, backoffs, external_id, output, reason,")
-            .then("expected_start FROM calendar_jobs WHERE slot IN (");
+            .then("expected_start, returned_at FROM calendar_jobs WHERE slot IN (");
         Ok(self.among(sql, keys, details).await?.into_iter().collect())
     }
 }
@@ -134,7 +139,7 @@ impl Transaction<'_> {
                 cancel_requested = new.column5, has_start = new.column6, claimant = new.column7, \
                 exit_code = new.column8, external_id = new.column9, output = new.column10, reason = new.column11, \
                 former_claimants = new.column12, refused_by = new.column13, outcome_reported_for = new.column14, \
-                expected_start = new.column15, backoffs = new.column16 FROM (",
+                expected_start = new.column15, returned_at = new.column16, backoffs = new.column17 FROM (",
             ") AS new WHERE slot = new.column1",
         );
         self.insert(update, jobs, values).await

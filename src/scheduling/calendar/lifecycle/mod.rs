@@ -135,6 +135,7 @@ fn returned(job: &Job, report: &Report, how: Return, at: Time, clusters: &Cluste
     returns.claimants.drain(..forgotten);
     let notes = Notes { reason: report.notes.reason.clone(), ..Notes::default() };
     let mut waiting = Job { phase: Phase::Waiting, notes: notes.boxed(), ..job.clone() };
+    returns.times.insert(attempt.cluster.clone(), at);
     if let Return::RetryAfter(seconds @ 1..) = how {
         returns.backoffs.insert(attempt.cluster.clone(), at + Time::from(seconds));
     }

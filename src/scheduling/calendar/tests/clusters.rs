@@ -83,12 +83,15 @@ fn only_as_many_queued_jobs_are_movable_as_the_other_clusters_could_start() {
 }
 
 #[test]
-fn a_job_is_not_movable_to_the_cluster_that_it_has_just_left() {
-    let mut site = Site::new([Cluster::new("a", 4), Cluster::new("b", 8)]);
-    let job = site.submit(0, 4, 100);
-    site.give_back(0, job, 600);
-    site.tell(1, job, by("second", Report::of(State::Queued)));
-    assert_eq!((site.cluster(job), site.calendar.clone().movable_from("b", 599)), (Some("b"), Vec::new()));
-    site.apply(600, Change::Tick);
-    assert_eq!(site.calendar.movable_from("b", 600), [JobKey(job)]);
+fn a_job_is_not_movable_to_a_cluster_that_it_has_left_for_half_as_long_as_it_had_waited() {
+    for (left_at, movable_at) in [(10, 610), (8000, 12_000)] {
+        let mut site = Site::new([Cluster::new("a", 4), Cluster::new("b", 8)]);
+        let job = site.submit(0, 4, 100);
+        site.give_back(left_at, job, 60);
+        site.tell(left_at, job, by("second", Report::of(State::Queued)));
+        assert_eq!(site.cluster(job), Some("b"));
+        site.apply(movable_at - 1, Change::Tick);
+        assert_eq!(site.calendar.movable_from("b", movable_at - 1), []);
+        assert_eq!(site.calendar.movable_from("b", movable_at), [JobKey(job)]);
+    }
 }
