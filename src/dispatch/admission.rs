@@ -7,6 +7,7 @@
 use std::collections::HashMap;
 
 use super::Claim;
+use super::first_seen::FirstSeen;
 use super::names::Names;
 use super::resources::Resources;
 use super::submission::Policy;
@@ -222,18 +223,10 @@ impl Situation<'_> {
     }
 }
 
-/// Since when each attempt has been pending although its booked start has come.
-#[derive(Default)]
-pub(super) struct Overdue(HashMap<String, Time>);
-
-impl Overdue {
-    /// Returns whether any of the attempts is stuck.
-    pub fn update(&mut self, claims: &[Claim], now: Time) -> bool {
-        let overdue = claims.iter().filter(|claim| claim.local.stage.is_pending() && is_by(claim.job.starts_at, now));
-        let since = |name: &String| self.0.get(name).copied().unwrap_or(now);
-        self.0 = overdue.map(|claim| (claim.local.name.clone(), since(&claim.local.name))).collect();
-        self.0.values().any(|&since| since + STUCK_AFTER < now)
-    }
+/// `overdue` follows the attempts that are pending although their booked start has come.
+pub(super) fn has_stuck_job(claims: &[Claim], overdue: &mut FirstSeen, now: Time) -> bool {
+    let is_overdue = |claim: &&Claim| claim.local.stage.is_pending() && is_by(claim.job.starts_at, now);
+    overdue.update(claims.iter().filter(is_overdue), now).into_iter().any(|since| since + STUCK_AFTER < now)
 }
 
 fn is_by(time: Option<Moment>, limit: Time) -> bool {

@@ -6,6 +6,7 @@ mod admission;
 mod api;
 mod error;
 mod faults;
+mod first_seen;
 mod handover;
 mod heartbeat;
 mod mirror;
@@ -24,11 +25,12 @@ mod tests;
 
 use std::time::{Duration, Instant};
 
-use admission::{Admission, Overdue, Situation};
+use admission::{Admission, Situation};
 pub(crate) use api::Api;
 use api::News;
 use error::{Error, Result};
 use faults::Faults;
+use first_seen::FirstSeen;
 use handover::Handover;
 use heartbeat::Heartbeat;
 use mirror::Mirror;
@@ -80,7 +82,8 @@ pub(crate) struct Dispatcher<S> {
 struct Memory {
     recovery: Recovery,
     faults: Faults,
-    overdue: Overdue,
+    overdue: FirstSeen,
+    cancelling: FirstSeen,
 }
 
 impl<S: BatchSystem> Dispatcher<S> {
@@ -90,7 +93,8 @@ impl<S: BatchSystem> Dispatcher<S> {
             memory: Memory {
                 recovery: Recovery::default(),
                 faults: Faults::new(policy.patience),
-                overdue: Overdue::default(),
+                overdue: FirstSeen::default(),
+                cancelling: FirstSeen::default(),
             },
             api,
             system,
@@ -163,30 +167,25 @@ impl<S: BatchSystem> Dispatcher<S> {
 
         // Others' work comes first, so that no job moves into room that they have taken.
         let reservations = api.reservations()?;
-        Mirror { names, snapshot: &snapshot, claimed: &claimed, capacity: *capacity, now }.update(
-            &reservations,
-            api,
-            heartbeat,
-        )?;
+        let mirror = Mirror { names, snapshot: &snapshot, claimed: &claimed, capacity: *capacity, now };
+        mirror.update(&reservations, api, heartbeat)?;
         match &snapshot.closed {
             Some(why) => heartbeat.offline(why)?,
             None => heartbeat.online()?,
         }
 
-        let mut claims = Vec::new();
-        let mut updates = Vec::new();
-        for job in &claimed {
-            let Some(claimant) = names.claimant_of(job) else { continue };
-            let local = own.get(claimant);
-            claims.extend(local.map(|local| Claim { job, local }));
-            if local.is_some() || missing_are_lost {
-                updates.extend(Report::update(job, local, now));
-            }
+        let (claims, missing) = find_attempts(names, &claimed, &own);
+        let mut updates: Vec<_> = claims.iter().filter_map(|it| Report::update(it.job, Some(it.local), now)).collect();
+        if missing_are_lost {
+            updates.extend(missing.into_iter().filter_map(|job| Report::update(job, None, now)));
         }
         reports::send(api, &updates)?;
         self.unreported.clear();
         memory.recovery.note_returns(&updates, &claims);
-        warn_of(cancel(system, &claims));
+
+        let doomed = claims.iter().filter(|claim| claim.job.cancelling && !claim.local.stage.has_ended());
+        warn_of(system.cancel(&doomed.clone().map(|claim| claim.local.name.as_str()).collect::<Vec<_>>()));
+        let cancelled = memory.cancelling.update(doomed, now);
 
         let situation = Situation {
             names,
@@ -195,7 +194,7 @@ impl<S: BatchSystem> Dispatcher<S> {
             claims: &claims,
             reservations: &reservations,
             capacity: *capacity,
-            has_stuck_job: memory.overdue.update(&claims, now),
+            has_stuck_job: admission::has_stuck_job(&claims, &mut memory.overdue, now),
             ahead: self.timing.ahead.as_secs(),
             now,
         };
@@ -210,7 +209,7 @@ impl<S: BatchSystem> Dispatcher<S> {
         let losers = handover.claim(&attempts, &mut memory.recovery.last_claim)?;
         warn_of(handover.settle(&attempts, losers, &claimed));
 
-        let mut quiet_for = pace::quiet_for(&own, &claims, now);
+        let mut quiet_for = pace::quiet_for(&own, &claims, cancelled, now);
         if has_taken_back || !attempts.is_empty() || now < memory.faults.resume_at {
             quiet_for = quiet_for.min(memory.faults.resume_at.saturating_sub(now));
         }
@@ -240,7 +239,16 @@ fn warn_of(outcome: Result) {
     }
 }
 
-fn cancel(system: &dyn BatchSystem, claims: &[Claim]) -> Result {
-    let doomed = claims.iter().filter(|claim| claim.job.cancelling && !claim.local.stage.has_ended());
-    system.cancel(&doomed.map(|claim| claim.local.name.as_str()).collect::<Vec<_>>())
+/// The dispatcher's claims, and the jobs whose attempts the cluster does not have.
+fn find_attempts<'a>(names: &Names, claimed: &'a [Job], own: &'a OwnJobs) -> (Vec<Claim<'a>>, Vec<&'a Job>) {
+    let mut claims = Vec::new();
+    let mut missing = Vec::new();
+    for job in claimed {
+        let Some(claimant) = names.claimant_of(job) else { continue };
+        match own.get(claimant) {
+            Some(local) => claims.push(Claim { job, local }),
+            None => missing.push(job),
+        }
+    }
+    (claims, missing)
 }

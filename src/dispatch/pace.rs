@@ -105,8 +105,8 @@ fn sleep_until(time: Instant) {
     sleep(time.saturating_duration_since(Instant::now()));
 }
 
-/// The seconds for which none of the dispatcher's own jobs is likely to start or end.
-pub(super) fn quiet_for(own: &[&LocalJob], claims: &[Claim], now: Time) -> Time {
+/// The seconds for which none of the dispatcher's own jobs is likely to start or end. Some were `cancelled` at these times.
+pub(super) fn quiet_for(own: &[&LocalJob], claims: &[Claim], cancelled: Vec<Time>, now: Time) -> Time {
     // Jobs that were submitted together often end together, so one's end makes others' likely.
     let last_changes = own.iter().map(|local| match local.stage {
         Stage::Running { start } => start,
@@ -122,7 +122,7 @@ pub(super) fn quiet_for(own: &[&LocalJob], claims: &[Claim], now: Time) -> Time 
         _ => Vec::new(),
     });
     let quiet_after = |time: Time| if time > now { time - now } else { (now - time) / AGE_DIVISOR };
-    last_changes.chain(expected_changes).map(quiet_after).min().unwrap_or(Time::MAX)
+    last_changes.chain(cancelled).chain(expected_changes).map(quiet_after).min().unwrap_or(Time::MAX)
 }
 
 #[cfg(test)]

@@ -96,9 +96,10 @@ fn jobs_go_in_before_they_are_due_only_where_the_cluster_decides_the_order() {
 #[test]
 fn a_job_is_stuck_once_it_has_been_due_and_pending_for_a_while_however_early_it_went_in() {
     let scene = Scene::default().with(early("x", State::Queued), PENDING, 300);
-    let mut overdue = Overdue::default();
-    let mut is_stuck =
-        |seconds| scene.decide(NOW + seconds, |situation| overdue.update(situation.claims, situation.now));
+    let mut overdue = FirstSeen::default();
+    let mut is_stuck = |seconds| {
+        scene.decide(NOW + seconds, |situation| admission::has_stuck_job(situation.claims, &mut overdue, situation.now))
+    };
     assert_eq!([0, 4999, 5000, 5010, 5011].map(&mut is_stuck), [false, false, false, false, true]);
 }
 
@@ -194,10 +195,11 @@ fn the_next_round_is_the_sooner_the_likelier_an_end_is() {
     let quiet_for = |stage, duration| {
         let job = Job { duration, starts_at: None, ..job("x", State::Running) };
         let local = attempt_at(&job, stage);
-        pace::quiet_for(&[&local], &[Claim { job: &job, local: &local }], NOW)
+        pace::quiet_for(&[&local], &[Claim { job: &job, local: &local }], Vec::new(), NOW)
     };
     let running_for = |seconds| Stage::Running { start: NOW - seconds };
     assert_eq!([2, 50, 900].map(|seconds| quiet_for(running_for(seconds), 3600)), [0, 5, 90]);
     assert_eq!([3597, 3605].map(|seconds| quiet_for(running_for(seconds), 3600)), [3, 0]);
     assert_eq!(quiet_for(ended(Some(0)), 3600), 0);
+    assert_eq!([pace::quiet_for(&[], &[], vec![NOW], NOW), pace::quiet_for(&[], &[], Vec::new(), NOW)], [0, Time::MAX]);
 }

@@ -35,23 +35,28 @@ function clusterTable(clusters, actionsFor) {
     count(cluster.processors),
     cluster.memory === null ? "" : memory(cluster.memory),
     cluster.gpus > 0 ? count(cluster.gpus) : "",
-    largestNode(cluster),
     `${cluster.speed}×`,
     cluster.max_duration === null ? "none" : duration(cluster.max_duration),
     actionsFor(cluster),
   ]);
-  return table(["Name", "#Processors", "~#Memory", "~#GPUs", "~#Largest node", "~#Speed", "~#Time limit", "#"], rows);
+  return table(["Name", "#Processors", "~#Memory", "~#GPUs", "~#Speed", "~#Time limit", "#"], rows);
 }
 
 /** @param {Cluster} cluster @returns {string} */
 function largestNode({ node_processors: processors, node_memory: mebibytes, node_gpus: gpus }) {
-  const parts = [processors && count(processors), mebibytes && memory(mebibytes), gpus && `${count(gpus)} GPU`];
-  return parts.filter(Boolean).join(", ");
+  const parts = [
+    processors && `${count(processors)} processors`,
+    mebibytes && memory(mebibytes),
+    gpus && `${count(gpus)} GPUs`,
+  ].filter(Boolean);
+  return parts.length > 0 ? `Largest node: ${parts.join(", ")}` : "";
 }
 
 /** @param {Cluster} cluster @returns {import("./dom.js").Child[]} */
-function badges({ online, drained, offline_reason: reason, features }) {
-  const notes = [reason, features.join(", ")].map((text) => (text ? el("div", { class: "faint" }, text) : ""));
+function badges(cluster) {
+  const { online, drained, offline_reason: reason, features } = cluster;
+  const texts = [reason, largestNode(cluster), features.join(", ")];
+  const notes = texts.map((text) => (text ? el("span", { class: "metadata" }, text) : ""));
   return [badge(online ? "online" : "offline"), " ", drained ? badge("drained") : "", ...notes];
 }
 

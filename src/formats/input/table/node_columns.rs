@@ -2,7 +2,7 @@
 
 use super::{Notation, Product, cell, counts, is_blank};
 use crate::formats::input::{Field, Form, Header, Notes};
-use crate::formats::{ClusterRequest, Features, Gpus, Preference, Processors};
+use crate::formats::{ClusterRequest, Features, Gpus, Memory, Preference, Processors};
 
 const UNCLEAR: &str = "A value for nodes, features or preference was unclear, and was left out";
 
@@ -39,7 +39,8 @@ impl NodeColumn {
     /// Sets the cluster's field, and gives any warning.
     pub fn apply(&self, cells: &[&str], notation: &Notation, cluster: &mut ClusterRequest) -> Option<&'static str> {
         let text = cell(cells, self.index);
-        if is_blank(text) {
+        // Tools write -1 for what they do not know, but here it is a preference like any other.
+        if is_blank(text) && !(self.name == "preference" && text == "-1") {
             return None;
         }
         self.read(text, notation, cluster).err().and(Some(UNCLEAR))
@@ -50,7 +51,7 @@ impl NodeColumn {
         match self.name {
             "nodes" => cluster.nodes = Some(Processors::from_number(count()?)?),
             "node_processors" => cluster.node_processors = Some(Processors::from_number(count()?)?),
-            "node_memory" => cluster.node_memory = Some(text.parse()?),
+            "node_memory" => cluster.node_memory = Some(count().map_or_else(|_| text.parse(), Memory::from_mebibytes)?),
             "node_gpus" => cluster.node_gpus = Some(Gpus::from_number(count()?)?),
             "features" => cluster.features = Some(Features::parse(text)?),
             _ => cluster.preference = Some(Preference::from_number(count()?)?),

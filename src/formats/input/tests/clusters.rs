@@ -102,6 +102,7 @@ fn the_largest_node_stands_beside_the_totals() {
     assert_eq!(read(unlike_nodes), ([6144, 2, 16, 4096, 2].map(Some), String::new()));
     let like_nodes = "name,total_cores,Nodes,Node Processors,Node Memory\na,32,2,16,4G\n";
     assert_eq!(read(like_nodes), ([Some(8192), Some(2), Some(16), Some(4096), None], String::new()));
+    assert_eq!(read("name;processors;node_gpus;node_memory\na;32;0;262 144\n").0[3], Some(262_144));
     let only_factors = "name,total_cores,nodes,node_memory\na,32,2,4G\n";
     assert_eq!(read(only_factors).0, [Some(8192), None, None, None, None]);
     let (amounts, warning) = read("name,processors,node_processors\na,24,many\n");
@@ -111,12 +112,12 @@ fn the_largest_node_stands_beside_the_totals() {
 #[test]
 fn features_and_a_preference_are_carried() {
     let files = [
-        "name,processors,features,preference\na,8,\"ib, a100\",-2\n",
-        "name;processors;Features;Preference\na;8;a100 ib ib;-2\n",
-        r#"{"clusters": [{"name": "a", "processors": 8, "features": ["ib", "a100"], "preference": -2, "online": true}]}"#,
+        "name,processors,features,preference\na,8,\"ib, a100\",-1\n",
+        "name;processors;Features;Preference\na;8;a100 ib ib;-1\n",
+        r#"{"clusters": [{"name": "a", "processors": 8, "features": ["ib", "a100"], "preference": -1, "online": true}]}"#,
     ];
     for file in files {
         let cluster = read_clusters(Cursor::new(file)).unwrap().clusters.remove(0);
-        assert_eq!((cluster.features.unwrap().0.join("+"), cluster.preference.unwrap().0), ("a100+ib".into(), -2));
+        assert_eq!((cluster.features.unwrap().0.join("+"), cluster.preference.unwrap().0), ("a100+ib".into(), -1));
     }
 }

@@ -203,7 +203,12 @@ impl Step<'_> {
     /// A batch's job may lose its place in the order, but then gets the first free room.
     fn check_displaced(&self, job: &Planned, disruption: &Disruption, latest_start: Time, all_done: Time) {
         let key = job.key;
-        assert!(latest_start > job.slot.start, "{key:?} was displaced by nothing");
+        // "An unreported overrun moves others … at once on a cluster where single jobs wait", also a job that the same
+        // change has just reassigned there.
+        let new_cluster = job.new.cluster().unwrap();
+        let has_met_overrun =
+            *new_cluster != job.slot.cluster && self.had_grace(self.after.cluster(new_cluster).unwrap());
+        assert!(latest_start > job.slot.start || has_met_overrun, "{key:?} was displaced by nothing");
         let meets_fixed =
             disruption.fixed.iter().any(|it| !it.booking.is_single && it.booking.slot.start >= job.slot.start);
         assert!(!disruption.keep_order || meets_fixed || disruption.shares_numbers, "{key:?} has lost its place");

@@ -70,21 +70,26 @@ impl Step<'_> {
         if !is_diverted || self.had_grace(self.after.cluster(job.cluster().unwrap()).unwrap()) {
             return;
         }
-        for cluster in model::clusters(self.after).filter(|cluster| may_wait_on(cluster, job)) {
-            if self.had_grace(cluster) {
-                continue;
-            }
+        let first_slot = |cluster| {
             let lists = [&Holders::as_planned(self.after, cluster), &Holders::as_booked(self.after, cluster)];
             let run_time = cluster.speed.run_time(job.spec.duration);
             let start = first_fit(&lists, key, job, job.spec.not_before.max(self.now()), run_time);
-            let preference = self.after.cluster(job.cluster().unwrap()).unwrap().preference;
-            assert!(cluster.preference <= preference || job.block().start < start, "{key:?} prefers {}", cluster.name);
-            let is_preferred = preference > cluster.preference;
+            start..start + run_time
+        };
+        let preference = self.after.cluster(job.cluster().unwrap()).unwrap().preference;
+        let others = || model::clusters(self.after).filter(|cluster| may_wait_on(cluster, job));
+        let starts_as_soon_as = |cluster| self.had_grace(cluster) || job.block().start <= first_slot(cluster).start;
+        let has_won = others().any(|cluster| cluster.preference < preference && starts_as_soon_as(cluster));
+
+        for cluster in others().filter(|cluster| !self.had_grace(cluster)) {
+            let slot = first_slot(cluster);
             assert!(
-                job.block().end <= start + run_time || is_preferred,
-                "{key:?} would end sooner on {}",
+                cluster.preference <= preference || job.block().start < slot.start,
+                "{key:?} prefers {}",
                 cluster.name
             );
+            let has_lost = has_won && cluster.preference < preference;
+            assert!(job.block().end <= slot.end || has_lost, "{key:?} would end sooner on {}", cluster.name);
             tally.count("bounds on jobs that changed cluster", true);
         }
     }
