@@ -32,6 +32,9 @@ pub(crate) struct Job {
     pub promised_start: Option<Moment>,
     #[serde(default, deserialize_with = "moment")]
     pub starts_at: Option<Moment>,
+    /// By the service's clock, with which a due job's `starts_at` slides.
+    #[serde(default)]
+    pub due: bool,
     /// For a queued job, its cluster's own estimate.
     #[serde(default, deserialize_with = "moment")]
     pub expected_start: Option<Moment>,

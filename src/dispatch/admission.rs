@@ -45,6 +45,8 @@ pub(super) struct Situation<'a> {
     /// The seconds before its booked start from which a job is due.
     pub ahead: Time,
     pub now: Time,
+    /// The time by the service's clock, when the round began.
+    pub service_time: Time,
 }
 
 #[derive(Clone)]
@@ -100,7 +102,8 @@ impl<'a> Admission<'a> {
             return None;
         }
         if self.early() >= self.most_early(MAX_EARLY) {
-            return Some((MAX_CANDIDATES, self.situation.now + self.situation.ahead));
+            let Situation { now, service_time, ahead, .. } = *self.situation;
+            return Some((MAX_CANDIDATES, now.max(service_time) + ahead));
         }
         // After short jobs, none is passed over.
         Some((if self.is_shared { MAX_CANDIDATES } else { MAX_PENDING }, END_OF_TIME - 1))
@@ -174,7 +177,7 @@ impl<'a> Admission<'a> {
 
 impl Situation<'_> {
     fn is_due(&self, job: &Job) -> bool {
-        is_by(job.not_before, self.now) && is_by(job.starts_at, self.now + self.ahead)
+        job.due || (is_by(job.not_before, self.now) && is_by(job.starts_at, self.now + self.ahead))
     }
 
     /// Others who only run count too: one who submits later would otherwise get ahead of the jobs that wait outside.
@@ -225,7 +228,7 @@ impl Situation<'_> {
 
 /// `overdue` follows the attempts that are pending although their booked start has come.
 pub(super) fn has_stuck_job(claims: &[Claim], overdue: &mut FirstSeen, now: Time) -> bool {
-    let is_overdue = |claim: &&Claim| claim.local.stage.is_pending() && is_by(claim.job.starts_at, now);
+    let is_overdue = |claim: &&Claim| claim.local.stage.is_pending() && claim.job.due;
     overdue.update(claims.iter().filter(is_overdue), now).into_iter().any(|since| since + STUCK_AFTER < now)
 }
 

@@ -41,6 +41,8 @@ pub(super) struct News {
     pub cursor: String,
     /// The ids of the single jobs that are queued here, and that other clusters could start now.
     pub movable: HashSet<String>,
+    #[serde(deserialize_with = "Moment::as_answered")]
+    pub now: Moment,
 }
 
 #[derive(Deserialize)]

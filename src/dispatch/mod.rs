@@ -197,6 +197,7 @@ impl<S: BatchSystem> Dispatcher<S> {
             has_stuck_job: admission::has_stuck_job(&claims, &mut memory.overdue, now),
             ahead: self.timing.ahead.as_secs(),
             now,
+            service_time: news.now.0,
         };
         let admission = Admission::new(&situation);
         memory.faults.forget_old(now);

@@ -10,6 +10,7 @@ use utoipa_axum::routes;
 use super::allowance::Allowance;
 use super::extract::{Names, Query, Wait};
 use super::{Result, Routes, State};
+use crate::formats::Moment;
 use crate::name::Name;
 
 pub(super) fn routes() -> Routes {
@@ -34,6 +35,8 @@ struct ClusterNews {
     cursor: String,
     /// The single jobs that are queued on the cluster, and that other clusters could all start now.
     movable: Vec<Name>,
+    /// The service's time. As `due_by`, it lists the jobs to start whatever the cluster's clock says.
+    now: Moment,
 }
 
 /// Wait until a cluster has something to do
@@ -51,5 +54,5 @@ async fn get_news(
     let patience = query.wait.map_or(Duration::ZERO, |wait| wait.0);
     let _permits = allowance.long_poll_for(patience)?;
     let news = app.service.calendar.news(name, query.cursor.as_deref(), patience).await?;
-    Ok(Json(ClusterNews { cursor: news.cursor, movable: news.movable }))
+    Ok(Json(ClusterNews { cursor: news.cursor, movable: news.movable, now: Moment::now() }))
 }

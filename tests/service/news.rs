@@ -18,6 +18,25 @@ fn reason(server: &Server, id: &str) -> String {
 }
 
 #[test]
+fn the_service_says_by_its_own_clock_which_jobs_are_due() {
+    let server = Server::start(&[]);
+    server.add_clusters(&[("a", 8)]);
+    let is_due = |id: &str| server.get(&format!("/v1/jobs/{id}")).expect(200)["due"].as_bool().unwrap();
+    for id in ["first", "second"] {
+        server.post("/v1/jobs", job(id, 8, 600)).expect(201);
+    }
+    assert_eq!(["first", "second"].map(is_due), [true, false]);
+    let path = format!("/v1/jobs?cluster=a&due_by={}", news(&server)["now"].as_str().unwrap());
+    let due = server.get(&path).expect(200);
+    assert_eq!((&due["jobs"][0]["id"], &due["jobs"][1]), (&json!("first"), &Value::Null));
+
+    report(&server, "first", "queued", json!({}));
+    assert!(is_due("first"));
+    report(&server, "first", "running", json!({}));
+    assert!(!is_due("first"));
+}
+
+#[test]
 fn a_wait_for_news_ends_with_whatever_gives_the_cluster_something_to_do() {
     let server = Server::start(&[]);
     server.add_clusters(&[("a", 8)]);
@@ -58,7 +77,7 @@ fn heartbeats_mirrors_and_other_clusters_jobs_are_no_news() {
     server.reserve("a", "dispatch:job:1", during(0, 100)).expect(201);
     server.post("/v1/jobs", with(job("j", 1, 60), json!({"clusters": ["b"]}))).expect(201);
     let path = format!("/v1/clusters/a/news?wait=1s&cursor={}", before["cursor"].as_str().unwrap());
-    assert_eq!(server.get(&path).expect(200), before);
+    assert_eq!(server.get(&path).expect(200)["cursor"], before["cursor"]);
     server.get("/v1/clusters/none/news").expect(404);
 }
 

@@ -1,8 +1,9 @@
-"""Dispatchers, controllers and the service fail, on real Slurm. Needs root, slurm-wlm and munge."""
+"""Dispatchers, controllers and the service fail, on real Slurm. Needs root, slurm-wlm, munge and libfaketime."""
 
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -73,6 +74,17 @@ def test_waiting_jobs_leave_a_dispatcher_that_is_killed_for_good(grid):
     grid.dispatch("west")
     assert grid.outcomes("second") == ["succeeded"]
     assert sorted(run["SLURM_CLUSTER_NAME"] for run in grid.runs()) == ["east", "west"]
+
+
+@pytest.mark.parametrize("offset", ["-30", "-1h", "+30"])
+def test_a_dispatcher_whose_clock_is_wrong_starts_jobs_that_are_due(grid, offset):
+    [library] = Path("/usr/lib").glob("*/faketime/libfaketime.so.1")
+    ids = ["first", "second"]
+    for id in ids:
+        grid.submit(id, "east", processors=4, duration=600)
+    grid.dispatch("east", LD_PRELOAD=str(library), FAKETIME=offset, FAKETIME_DONT_FAKE_MONOTONIC="1")
+    assert grid.outcomes(*ids) == ["succeeded", "succeeded"]
+    assert grid.ids_run() == ids
 
 
 def test_a_cluster_is_online_only_while_it_can_start_jobs(grid):

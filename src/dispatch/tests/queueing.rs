@@ -45,6 +45,7 @@ impl Scene {
             has_stuck_job: self.has_stuck_job,
             ahead: 0,
             now,
+            service_time: now,
         })
     }
 
@@ -94,10 +95,17 @@ fn jobs_go_in_before_they_are_due_only_where_the_cluster_decides_the_order() {
 }
 
 #[test]
+fn a_job_is_due_when_the_service_says_so_though_its_start_has_slid_past_the_rounds_time() {
+    let slid = Job { due: true, starts_at: Some(Moment(NOW + 1)), ..job("slid", State::Waiting) };
+    assert_eq!(Scene::default().admits([slid]), ["slid"]);
+}
+
+#[test]
 fn a_job_is_stuck_once_it_has_been_due_and_pending_for_a_while_however_early_it_went_in() {
-    let scene = Scene::default().with(early("x", State::Queued), PENDING, 300);
+    let mut scene = Scene::default().with(early("x", State::Queued), PENDING, 300);
     let mut overdue = FirstSeen::default();
     let mut is_stuck = |seconds| {
+        scene.claimed[0].0.due = seconds >= 5000;
         scene.decide(NOW + seconds, |situation| admission::has_stuck_job(situation.claims, &mut overdue, situation.now))
     };
     assert_eq!([0, 4999, 5000, 5010, 5011].map(&mut is_stuck), [false, false, false, false, true]);

@@ -70,6 +70,8 @@ pub(crate) struct JobDocument {
     /// Until it runs, its latest start as now planned.
     #[schema(required)]
     pub starts_at: Option<Moment>,
+    /// Whether it has yet to start, and `starts_at` has come by the service's clock.
+    pub due: bool,
     /// For a queued job, its cluster's own estimate, if that was reported.
     #[schema(required)]
     pub expected_start: Option<Moment>,

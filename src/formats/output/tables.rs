@@ -42,7 +42,7 @@ const BOOKING_COLUMNS: [&str; 14] = [
     "gpus",
 ];
 
-const JOB_COLUMNS: [&str; 26] = [
+const JOB_COLUMNS: [&str; 27] = [
     "id",
     "batch",
     "owner",
@@ -69,6 +69,7 @@ const JOB_COLUMNS: [&str; 26] = [
     "directory",
     "metadata",
     "expected_start",
+    "due",
 ];
 
 const BATSIM_COLUMNS: [&str; 13] = [
@@ -181,6 +182,7 @@ impl JobTable {
             reported,
             asked,
             job.expected_start,
+            job.due,
         ))?)
     }
 

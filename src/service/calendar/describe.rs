@@ -16,8 +16,8 @@ pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> J
     let needs = job.spec.needs;
     let notes = job.notes.as_deref().cloned().unwrap_or_default();
     let times = job.slot.as_ref().map(|slot| slot.times_at(clock.time));
+    let now = clock.or_wall_clock(Moment::now().0).time;
     let reason = if job.state() == State::Waiting {
-        let now = clock.or_wall_clock(Moment::now().0).time;
         Some(wait_in_words(&calendar.reason_to_wait(job, now)))
     } else {
         notes.reason.map(|reason| reason.to_string())
@@ -37,6 +37,7 @@ pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> J
         submitted_at: Moment(submission.submitted_at),
         promised_start: job.promised_start.map(Moment),
         starts_at: times.as_ref().map(|times| Moment(times.start)),
+        due: !job.state().is_fixed() && job.slot.as_ref().is_some_and(|slot| slot.start <= now),
         expected_start: notes.expected_start.map(Moment),
         ends_at: times.map(|times| Moment(times.end)),
         reason,
