@@ -1,6 +1,7 @@
 """Single jobs over HTTP, on SQLite, on servers that it starts on loopback. Needs wrk.
 
 python -m benches.jobs backlog FOLDER  submissions, rounds, a delay and a restart with up to 250,000 jobs waiting
+python -m benches.jobs shares FOLDER   the same with 1,000 shares, and a forecast beside a writer
 python -m benches.jobs history FOLDER  submissions, rounds and lists, before and after a million ended jobs
 """
 
@@ -28,8 +29,9 @@ shapes = {SHAPES}
 function part() return math.random(0, 2^31 - 1) end
 function request()
   local id, shape = string.format("%08x-%08x-%08x-%09x", part(), part(), part(), part()), shapes[math.random(#shapes)]
-  local job = string.format('{"id": "%s", "processors": %d, "duration": %d, "at": "AT"}', id, shape[1], shape[2])
-  return wrk.format("POST", "/v1/jobs", nil, job)
+  local job = string.format('{"id": "%s", "processors": %d, "duration": %d, "at": "AT"', id, shape[1], shape[2])
+  local share = SHARES > 0 and string.format(', "share": "user-%d"', math.random(SHARES)) or ""
+  return wrk.format("POST", "/v1/jobs", nil, job .. share .. "}")
 end
 """
 UNLIMITED = ("--max-waiting-jobs", "1000000")
@@ -38,7 +40,8 @@ UNLIMITED = ("--max-waiting-jobs", "1000000")
 class Site:
     """A grid of 20 clusters whose time moves only when it is told to."""
 
-    def __init__(self, client: Client, folder: str) -> None:
+    def __init__(self, client: Client, folder: str, shares: int = 0) -> None:
+        self.shares = shares
         self.client, self.now, grid = client, 0, read_grid(Path(folder), "metacentrum-2013")
         shapes = random.Random(1).sample(read_trace(Path(folder), "RICC-2010-2", max(grid.values())), 5000)
         self.shapes = ", ".join(f"{{{processors}, {duration}}}" for processors, duration in shapes)
@@ -52,7 +55,8 @@ class Site:
         """From 64 clients. Returns how many jobs that makes."""
         script, fields = Path(SCRATCH.name, uuid4().hex), {"SHAPES": self.shapes, "AT": at(self.now)}
         fields["SEED"] = str(random.getrandbits(31))
-        script.write_text(re.sub(r"\b(SHAPES|AT|SEED)\b", lambda name: fields[name[0]], SUBMITTING))
+        fields["SHARES"] = str(self.shares)
+        script.write_text(re.sub(r"\b(SHAPES|SHARES|AT|SEED)\b", lambda name: fields[name[0]], SUBMITTING))
         command = ["wrk", "-t1", "-c64", "-d1s", "--timeout=30s", "--latency", "-s", str(script), self.client.url]
         return result(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))[0]
 
@@ -78,6 +82,17 @@ class Site:
                 pool.map(lambda name: self.report([name], "ended"), self.ids(f"due_by={at(self.now)}&limit={clients}"))
             )
 
+    def forecast_beside_a_writer(self) -> tuple[float, float]:
+        """The seconds for reading a job, which takes a new forecast, and for the slowest submission meanwhile."""
+        submit = partial(self.client.call, "POST", "/v1/jobs", {"processors": 1, "duration": 99, "at": at(self.now)})
+        last = self.ids(f"due_by={at(10**9)}&limit=10000")[-1]
+        writes = [seconds_for(submit)]
+        with ThreadPoolExecutor(1) as pool:
+            read = pool.submit(seconds_for, partial(self.client.call, "GET", f"/v1/jobs/{last}"))
+            while not read.done():
+                writes.append(seconds_for(submit))
+        return read.result(), max(writes)
+
     def let_due_jobs_be_late(self) -> None:
         self.now += 61
         self.report([], "ended")
@@ -95,21 +110,26 @@ class Site:
         return count
 
 
-def backlog(folder: str) -> None:
+def backlog(folder: str, shares: int = 0) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         options = (*UNLIMITED, "--database", f"{scratch}/jobs.db")
         with serving(*options) as client:
-            site = Site(client, folder)
+            site = Site(client, folder, shares)
             for count in (10_000, 100_000, 250_000):
                 while site.waiting() < count:
                     site.submit_for_a_second()
                 print(f"{site.waiting():,} waiting: a round {site.round_time()}", end="")
                 print(f", 64 ends at once {seconds_for(partial(site.end_at_once, 64)):.2f} s", end="")
                 print(f", a minute's delay {seconds_for(site.let_due_jobs_be_late):.2f} s", end="")
+                print(", a forecast {:.2f} s, a write meanwhile {:.3f} s".format(*site.forecast_beside_a_writer()), end="")
                 print(f", {site.submit_for_a_second():,.0f} jobs/s, peak {peak_mib(client)} MiB", flush=True)
             print(f"the widest cluster goes and comes back: {seconds_for(site.move_widest_clusters_jobs):.1f} s")
         with serving(*options) as client:
             print(f"the first request after a restart: {seconds_for(partial(client.call, 'GET', '/v1/jobs')):.2f} s")
+
+
+def shares(folder: str) -> None:
+    backlog(folder, shares=1000)
 
 
 def history(folder: str) -> None:
@@ -127,7 +147,7 @@ def history(folder: str) -> None:
 
 
 if __name__ == "__main__":
-    commands: dict[str, Callable[[str], None]] = {run.__name__: run for run in (backlog, history)}
+    commands: dict[str, Callable[[str], None]] = {run.__name__: run for run in (backlog, shares, history)}
     if len(sys.argv) != 3 or sys.argv[1] not in commands:
         sys.exit(__doc__)
     commands[sys.argv[1]](sys.argv[2])

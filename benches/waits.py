@@ -1,4 +1,5 @@
 """Single jobs' waits over those under EASY backfilling, by `stripsched simulate`. They are the same on any machine.
+With users as shares, they are over those under EASY in fair-share order.
 
 python -m benches.waits FOLDER
 """
@@ -17,7 +18,7 @@ from tests.system.harness import BINARY
 LATER_STRETCHES = 4
 SECONDS = {"d": 86_400, "h": 3600, "m": 60, "s": 1}
 
-Ratios = list[float]
+Ratios = dict[str, float]
 
 
 def usable_lines(path: Path, widest: int) -> list[str]:
@@ -29,11 +30,10 @@ def usable_lines(path: Path, widest: int) -> list[str]:
     return [" ".join(row) + "\n" for row in sorted(rows, key=lambda row: int(row[1]))]
 
 
-def figures(table: str, scheduler: str) -> list[float]:
-    """The mean wait, the bounded slowdown and the longest wait."""
+def figures(table: str, scheduler: str) -> dict[str, float]:
     line = next(line for line in table.splitlines() if line.startswith(scheduler))
-    _, mean, _, slowdown, _, longest = re.split(r"\s{2,}", line)
-    return [seconds(mean), float(slowdown), seconds(longest)]
+    _, mean, _, slowdown, _, longest, users = re.split(r"\s{2,}", line)
+    return {"mean": seconds(mean), "slowdown": float(slowdown), "longest": seconds(longest), "users": seconds(users)}
 
 
 def seconds(duration: str) -> int:
@@ -47,12 +47,17 @@ def over_easy(lines: list[str], grid: dict[str, int], load: str) -> Ratios | Non
         clusters.flush()
         options = ["--no-batches", "--clusters", clusters.name, *(["--load", str(int(load) / 100)] if load else [])]
         table = subprocess.check_output([BINARY, "simulate", *options, "-"], input="".join(lines), text=True)
-    ours, theirs = figures(table, "single jobs"), figures(table, "EASY")
-    return [max(a, 1) / max(b, 1) for a, b in zip(ours, theirs, strict=True)] if ours[2] or theirs[2] else None
+    ratios = {}
+    for kind, rows in (("", ("single jobs", "EASY")), ("shares' ", ("users as shares", "fair-share EASY"))):
+        ours, theirs = (figures(table, row) for row in rows)
+        ratios |= {kind + name: max(ours[name], 1) / max(theirs[name], 1) for name in ours}
+    if forecast := re.search(r"a factor of (\d+\.\d)", table):
+        ratios["forecast"] = float(forecast[1])
+    return ratios if figures(table, "single jobs")["longest"] or figures(table, "EASY")["longest"] else None
 
 
 def show(name: str, ratios: Ratios) -> None:
-    print(f"{name:60}", "mean {:.2f}, bounded slowdown {:.2f}, longest {:.2f}".format(*ratios), flush=True)
+    print(f"{name:55}", ", ".join(f"{figure} {ratio:.2f}" for figure, ratio in ratios.items()), flush=True)
 
 
 def main(folder: Path) -> None:
@@ -66,8 +71,9 @@ def main(folder: Path) -> None:
                 show(f"{row['trace']} from {skip} on {row['grid']}", ratios)
                 (later if index else suite).append(ratios)
     for name, stretches in (("the suite", suite), ("later stretches", later), ("all", suite + later)):
-        show(f"{name}: geometric mean of {len(stretches)}", [*map(geometric_mean, zip(*stretches, strict=True))])
-        show(f"{name}: worst", [*map(max, zip(*stretches, strict=True))])
+        columns = {figure: [it[figure] for it in stretches if figure in it] for figure in stretches[0]}
+        show(f"{name}: geometric mean of {len(stretches)}", {key: geometric_mean(it) for key, it in columns.items()})
+        show(f"{name}: worst", {key: max(it) for key, it in columns.items()})
 
 
 if __name__ == "__main__":

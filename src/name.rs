@@ -12,6 +12,9 @@ pub(crate) const MAX_BYTES: usize = 255;
 pub(crate) struct Name(CompactString);
 
 impl Name {
+    /// Stands for no name, as no user can give it.
+    pub const EMPTY: Self = Self(CompactString::const_new(""));
+
     pub fn new(text: &str) -> Result<Self, String> {
         if text.is_empty() || text.len() > MAX_BYTES {
             Err(format!("must be 1 to {MAX_BYTES} bytes long, not {}", text.len()))

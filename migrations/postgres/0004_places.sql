@@ -15,3 +15,17 @@ ALTER TABLE calendar_jobs ADD COLUMN returned_at TEXT;
 ALTER TABLE calendar_jobs ADD COLUMN backoffs TEXT;
 
 ALTER TABLE bookings ADD COLUMN other_slots BYTEA NOT NULL DEFAULT '';
+
+ALTER TABLE calendar_jobs ADD COLUMN share TEXT COLLATE "C";
+UPDATE calendar_jobs SET share = owner WHERE owner IS NOT NULL;
+CREATE INDEX calendar_jobs_by_share ON calendar_jobs (share, number) WHERE share IS NOT NULL;
+
+CREATE TABLE shares (
+    name       TEXT COLLATE "C" PRIMARY KEY,
+    weight     DOUBLE PRECISION NOT NULL,
+    time_taken DOUBLE PRECISION,
+    as_of      BIGINT NOT NULL,
+    processors DOUBLE PRECISION NOT NULL,
+    memory     DOUBLE PRECISION NOT NULL,
+    gpus       DOUBLE PRECISION NOT NULL
+);

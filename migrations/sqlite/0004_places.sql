@@ -30,3 +30,20 @@ ALTER TABLE calendar_jobs ADD COLUMN backoffs TEXT;
 -- The flags of an entry gain 4, which says that its row in `calendar_jobs` has no details to add,
 -- and 8, which says that the job has to fit on one node.
 ALTER TABLE bookings ADD COLUMN other_slots BLOB NOT NULL DEFAULT x'';
+
+-- What a single job counts against.
+ALTER TABLE calendar_jobs ADD COLUMN share TEXT;
+UPDATE calendar_jobs SET share = owner WHERE owner IS NOT NULL;
+CREATE INDEX calendar_jobs_by_share ON calendar_jobs (share, number) WHERE share IS NOT NULL;
+
+-- The shares that have a weight, and those whose jobs have most lately started or ended.
+CREATE TABLE shares (
+    name       TEXT PRIMARY KEY, -- empty for the jobs without a share
+    weight     REAL NOT NULL,
+    time_taken REAL,             -- the part of their run times that its last jobs have taken
+    -- At this time, its average use less what its running jobs held. The difference halves each day.
+    as_of      INTEGER NOT NULL,
+    processors REAL NOT NULL,
+    memory     REAL NOT NULL,
+    gpus       REAL NOT NULL
+) STRICT;

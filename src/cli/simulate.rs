@@ -34,7 +34,7 @@ pub(super) struct Arguments {
     /// How often live batches' ends are reported and their new jobs finalized
     #[arg(long, env = "STRIPSCHED_FINALIZE_EVERY", default_value = "1m", value_parser = time_span, value_name = "DURATION")]
     finalize_every: Duration,
-    /// Stretch or squeeze the submit times until the jobs ask for this share of the grid, such as 0.7
+    /// Stretch or squeeze the submit times until the jobs ask for this part of the grid, such as 0.7
     #[arg(long, env = "STRIPSCHED_LOAD", value_parser = load, value_name = "SHARE")]
     load: Option<f64>,
     /// Replay only the first jobs
@@ -79,10 +79,20 @@ pub(super) fn run(arguments: &Arguments) -> Result {
             schedulers.par_iter().with_max_len(1).map(|&scheduler| replay(&grid, &arrivals, scheduler, control));
         replays.collect::<std::result::Result<Vec<_>, _>>()
     });
-    let rows = schedulers.iter().zip(waits.context("cannot plan")?);
-    let rows = rows.map(|(scheduler, waits)| row(scheduler, &waits, arrivals.len()));
-    let header = ["policy", "mean wait", "95th percentile", "bounded slowdown", "utilization", "longest wait"];
-    print(&(summary(&grid, &log, &arrivals) + &table(header, rows)))
+    let waits = waits.context("cannot plan")?;
+    let rows = schedulers.iter().zip(&waits).map(|(scheduler, waits)| row(scheduler, waits, arrivals.len()));
+    let header = [
+        "policy",
+        "mean wait",
+        "95th percentile",
+        "bounded slowdown",
+        "utilization",
+        "longest wait",
+        "users' mean wait",
+    ];
+    let forecast = waits.iter().find_map(|waits| waits.forecast_error);
+    let forecast = forecast.map(|error| format!("\nThe expected start typically missed by a factor of {error:.1}.\n"));
+    print(&(summary(&grid, &log, &arrivals) + &table(header, rows) + &forecast.unwrap_or_default()))
 }
 
 /// A job without a request asks for what it takes, and one that outran its request is given what it took.
@@ -93,6 +103,7 @@ fn arrival(job: &LoggedJob) -> Arrival {
         shape: Shape { processors: job.processors, duration },
         actual: job.actual,
         logged_wait: job.waited,
+        user: job.user,
     }
 }
 
@@ -108,7 +119,10 @@ fn offered_load(grid: &Grid, arrivals: &[Arrival]) -> Option<f64> {
 fn schedulers(arguments: &Arguments, grid: &Grid, arrivals: &[Arrival]) -> Vec<Scheduler> {
     let as_logged = arrivals.iter().any(|arrival| arrival.logged_wait.is_some()).then_some(Scheduler::AsLogged);
     let batches = batchings(arguments, grid).into_iter().filter(|_| !arguments.no_batches).map(Scheduler::Batches);
-    batches.chain([Scheduler::SingleJobs, Scheduler::Easy]).chain(as_logged).collect()
+    let has_several_users = arrivals.iter().any(|arrival| arrival.user != arrivals[0].user);
+    let fair_share = has_several_users.then_some(Scheduler::FairShareEasy);
+    let singles = [Scheduler::SingleJobs, Scheduler::Shares, Scheduler::Easy];
+    batches.chain(singles).chain(fair_share).chain(as_logged).collect()
 }
 
 /// Each policy with its usual packer, and `earliest` once more with reassignment if there is anywhere to go.
@@ -135,12 +149,14 @@ fn summary(grid: &Grid, log: &[LoggedJob], arrivals: &[Arrival]) -> String {
     format!("jobs  {}{}\nload  {load}\n", arrivals.len(), remarks.collect::<String>())
 }
 
-fn row(scheduler: &Scheduler, waits: &Waits, all_jobs: usize) -> [String; 6] {
+fn row(scheduler: &Scheduler, waits: &Waits, all_jobs: usize) -> [String; 7] {
     let name = match scheduler {
         Scheduler::Batches(Batching { policy, reassign: true, .. }) => &format!("{} + reassign", policy.name()),
         Scheduler::Batches(Batching { policy, .. }) => policy.name(),
         Scheduler::SingleJobs => "single jobs",
+        Scheduler::Shares => "users as shares",
         Scheduler::Easy => "EASY backfilling",
+        Scheduler::FairShareEasy => "fair-share EASY",
         Scheduler::AsLogged => "as logged",
     };
     [
@@ -150,5 +166,6 @@ fn row(scheduler: &Scheduler, waits: &Waits, all_jobs: usize) -> [String; 6] {
         format!("{:.2}", waits.mean_bounded_slowdown),
         percent(waits.utilization),
         display(waits.longest),
+        display(waits.users_mean.round() as Time),
     ]
 }

@@ -11,6 +11,8 @@ pub(crate) struct Job {
     /// The live batch that the job belongs to, if it is not a single job.
     pub batch: Option<String>,
     pub owner: Option<String>,
+    #[serde(default)]
+    pub share: Option<String>,
     pub state: State,
     pub outcome: Option<Outcome>,
     /// Whether a cancellation waits for the job's cluster to act on it.
@@ -35,7 +37,7 @@ pub(crate) struct Job {
     /// By the service's clock, with which a due job's `starts_at` slides.
     #[serde(default)]
     pub due: bool,
-    /// For a queued job, its cluster's own estimate.
+    /// For a queued job in a list, only its cluster's own estimate.
     #[serde(default, deserialize_with = "moment")]
     pub expected_start: Option<Moment>,
     #[serde(default, deserialize_with = "moment")]

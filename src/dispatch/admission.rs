@@ -2,16 +2,15 @@
 //!
 //! On a cluster that is the service's alone, those that are due: the calendar then decides the order, and keeps its
 //! promises. Where the cluster decides the order anyway, or jobs end faster than rounds follow each other, the next
-//! few go in ahead of their time.
-
-use std::collections::HashMap;
+//! few go in ahead of their time, in the order that their shares give.
 
 use super::Claim;
 use super::first_seen::FirstSeen;
 use super::names::Names;
 use super::resources::Resources;
+use super::shares::PendingByShare;
 use super::submission::Policy;
-use super::system::{End, LocalJob, Reservation, Snapshot, Stage};
+use super::system::{End, LocalJob, Pending, Reservation, Snapshot, Stage};
 use crate::client::Job;
 use crate::formats::Moment;
 use crate::scheduling::calendar::MIRROR_PREFIX;
@@ -23,7 +22,7 @@ const MAX_PENDING: usize = 400;
 const MAX_CANDIDATES: usize = 2000;
 /// So many jobs that are not due wait in a queue that others wait in too. The cluster orders them, so they are few.
 const MAX_EARLY: usize = 64;
-const MAX_EARLY_PER_OWNER: usize = 16;
+const MAX_EARLY_PER_SHARE: usize = 16;
 /// A due job that is pending for more seconds than this is stuck.
 const STUCK_AFTER: Time = 10;
 /// For a job of up to so many seconds, the one or two between its end and the next one's start are worth saving.
@@ -56,12 +55,11 @@ pub(super) struct Admission<'a> {
     is_shared: bool,
     /// The processors of each short job that has just ended.
     short_ends: Vec<u64>,
-    pending: usize,
-    /// How many of the pending jobs are not due.
-    early_by_owner: HashMap<Option<String>, usize>,
+    pending: PendingByShare,
     /// The limits that the calendar has and the cluster knows nothing of: from when each holds, and what it leaves.
     limits: Vec<(Time, Resources)>,
-    /// The pending jobs that are not due, and would break one of those limits if they started now.
+    /// The pending jobs that are not due, and would break one of those limits if they started now, or keep another
+    /// share's job behind a flood.
     pub in_the_way: Vec<Claim<'a>>,
 }
 
@@ -71,8 +69,7 @@ impl<'a> Admission<'a> {
             situation,
             is_shared: situation.is_shared(),
             short_ends: situation.short_ends(),
-            pending: 0,
-            early_by_owner: HashMap::new(),
+            pending: PendingByShare::default(),
             limits: situation.beside_reservations().into_iter().chain([(0, situation.unenforced_capacity())]).collect(),
             in_the_way: Vec::new(),
         };
@@ -85,9 +82,10 @@ impl<'a> Admission<'a> {
                 _ => {}
             }
         }
-        early.sort_by_key(|claim| claim.job.starts_at);
+        early.sort_by_key(|claim| (claim.local.submitted, claim.job.starts_at));
         for claim in early {
-            if claim.job.batch.is_none() && !admission.keeps_limits(claim.job) {
+            let is_flood = admission.has_clusterful(claim.job) && situation.holds_up_another_share(claim);
+            if claim.job.batch.is_none() && (is_flood || !admission.keeps_limits(claim.job)) {
                 admission.in_the_way.push(claim);
             } else {
                 admission.add(claim.job);
@@ -98,10 +96,10 @@ impl<'a> Admission<'a> {
 
     /// So many of the first waiting jobs may be admitted, if they are planned to start by this time. `None` if none may.
     pub fn candidates(&self) -> Option<(usize, Time)> {
-        if self.situation.snapshot.closed.is_some() || self.pending >= MAX_PENDING {
+        if self.situation.snapshot.closed.is_some() || self.pending.jobs() >= MAX_PENDING {
             return None;
         }
-        if self.early() >= self.most_early(MAX_EARLY) {
+        if self.pending.early() >= self.most_early(MAX_EARLY) {
             let Situation { now, service_time, ahead, .. } = *self.situation;
             return Some((MAX_CANDIDATES, now.max(service_time) + ahead));
         }
@@ -109,44 +107,88 @@ impl<'a> Admission<'a> {
         Some((if self.is_shared { MAX_CANDIDATES } else { MAX_PENDING }, END_OF_TIME - 1))
     }
 
+    /// So many of each share's next jobs may be admitted. `None` if none may.
+    pub fn candidates_per_share(&self) -> Option<usize> {
+        let has_room = self.is_shared || self.pending.early() < self.short_ends.len();
+        has_room.then(|| self.most_early(MAX_EARLY_PER_SHARE).min(MAX_PENDING))
+    }
+
     pub fn is_due(&self, job: &Job) -> bool {
         self.situation.is_due(job)
     }
 
-    /// Those of the waiting jobs, which come in planned order, that go into the queue now.
-    pub fn admit(mut self, waiting: Vec<Job>, mut has_begun: impl FnMut(&str) -> bool) -> Vec<Job> {
+    /// The waiting jobs that go into the queue now. The `planned` ones come in planned order. The `next` ones are single
+    /// jobs that are not due, in the order that their shares give.
+    pub fn admit(mut self, planned: Vec<Job>, mut next: Vec<Job>, mut has_begun: impl FnMut(&str) -> bool) -> Vec<Job> {
         let mut admitted = Vec::new();
-        for job in waiting {
-            if self.pending >= MAX_PENDING {
-                break;
-            }
-            let is_admitted = self.situation.is_due(&job)
-                || (self.takes_early(&job) && job.batch.as_deref().is_none_or(&mut has_begun));
-            if is_admitted {
+        let mut left_out = Vec::new();
+        for job in planned {
+            let is_early_of_batch = |batch| self.is_shared && self.takes_early(&job) && has_begun(batch);
+            let is_wanted = self.is_due(&job) || job.batch.as_deref().is_some_and(is_early_of_batch);
+            if is_wanted && self.pending.jobs() < MAX_PENDING {
                 self.add(&job);
                 admitted.push(job);
+            } else {
+                left_out.push(job);
+            }
+        }
+        next.retain(|job| !admitted.iter().any(|due| is_same(due, job)));
+        admitted.extend(self.admit_early(next, left_out));
+        admitted
+    }
+
+    /// The `planned` jobs are those that still wait.
+    fn admit_early(mut self, next: Vec<Job>, mut planned: Vec<Job>) -> Vec<Job> {
+        let mut admitted = Vec::new();
+        // Once a share has all that it may have in the queue, those that come after it get in only a first job.
+        let mut is_closed = false;
+        for job in next {
+            let is_first_of_share = self.pending.of_share_of(&job).jobs == 0;
+            let may_go_early = if self.is_shared {
+                is_first_of_share || !is_closed
+            } else {
+                self.follows_a_short_job(&job) && !self.could_break_a_promise(&job, planned.first())
+            };
+            if may_go_early && self.takes_early(&job) && self.pending.jobs() < MAX_PENDING {
+                self.add(&job);
+                planned.retain(|other| !is_same(other, &job));
+                admitted.push(job);
             } else if !self.is_shared {
-                // A job that passed this one could take the room that it was promised.
-                self.short_ends.clear();
+                // Jobs that passed this one would take all room that appears.
+                break;
+            } else {
+                is_closed |= self.is_share_full(&job);
             }
         }
         admitted
     }
 
     fn takes_early(&self, job: &Job) -> bool {
-        let of_owner = self.early_by_owner.get(&job.owner).copied().unwrap_or(0);
-        let is_within_limits =
-            self.early() < self.most_early(MAX_EARLY) && of_owner < self.most_early(MAX_EARLY_PER_OWNER);
-        let follows_a_short_job =
-            || job.batch.is_none() && self.short_ends.iter().any(|&processors| u64::from(job.processors) <= processors);
-        is_within_limits
-            && (self.is_shared || follows_a_short_job())
+        let is_first_of_share = self.is_shared && self.pending.of_share_of(job).jobs == 0;
+        (is_first_of_share || self.pending.early() < self.most_early(MAX_EARLY))
+            && !self.is_share_full(job)
             && is_by(job.not_before, self.situation.now)
             && self.keeps_limits(job)
     }
 
-    fn early(&self) -> usize {
-        self.early_by_owner.values().sum()
+    /// Beside other shares' jobs, a share has no more in the queue than the cluster can run at once.
+    fn is_share_full(&self, job: &Job) -> bool {
+        self.pending.of_share_of(job).early >= self.most_early(MAX_EARLY_PER_SHARE)
+            || (self.pending.has_other_share_than(job) && self.has_clusterful(job))
+    }
+
+    fn has_clusterful(&self, job: &Job) -> bool {
+        self.pending.of_share_of(job).fills(self.situation.capacity, self.situation.needs(job))
+    }
+
+    fn follows_a_short_job(&self, job: &Job) -> bool {
+        self.short_ends.iter().any(|&processors| u64::from(job.processors) <= processors)
+    }
+
+    /// Whether a job could still be running when the `first` in planned order is to start.
+    fn could_break_a_promise(&self, job: &Job, first: Option<&Job>) -> bool {
+        let latest_end = self.situation.latest_end(job) + SHORT_RUN;
+        first.is_some_and(|first| first.starts_at < job.starts_at && is_by(first.starts_at, latest_end))
     }
 
     fn most_early(&self, where_shared: usize) -> usize {
@@ -154,12 +196,9 @@ impl<'a> Admission<'a> {
     }
 
     fn add(&mut self, job: &Job) {
-        self.pending += 1;
-        if self.situation.is_due(job) {
-            return self.take_room(job, planned_end(job));
-        }
-        *self.early_by_owner.entry(job.owner.clone()).or_default() += 1;
-        self.take_room(job, self.situation.latest_end(job));
+        let is_due = self.is_due(job);
+        self.pending.add(job, self.situation.needs(job), !is_due);
+        self.take_room(job, if is_due { planned_end(job) } else { self.situation.latest_end(job) });
     }
 
     fn keeps_limits(&self, job: &Job) -> bool {
@@ -184,6 +223,14 @@ impl Situation<'_> {
     fn is_shared(&self) -> bool {
         let is_anothers = |local: &LocalJob| !self.names.owns(local) && !local.resources.is_empty();
         self.has_stuck_job || self.snapshot.has_hidden_jobs || self.snapshot.jobs.iter().any(is_anothers)
+    }
+
+    /// Whether the cluster has passed over a job of another share that came after this one.
+    fn holds_up_another_share(&self, claim: Claim) -> bool {
+        self.claims.iter().any(|other| {
+            let is_passed_over = matches!(other.local.stage, Stage::Pending(Pending { reason: Some(_), .. }));
+            is_passed_over && other.job.share != claim.job.share && other.local.submitted >= claim.local.submitted
+        })
     }
 
     fn short_ends(&self) -> Vec<u64> {
@@ -230,6 +277,10 @@ impl Situation<'_> {
 pub(super) fn has_stuck_job(claims: &[Claim], overdue: &mut FirstSeen, now: Time) -> bool {
     let is_overdue = |claim: &&Claim| claim.local.stage.is_pending() && claim.job.due;
     overdue.update(claims.iter().filter(is_overdue), now).into_iter().any(|since| since + STUCK_AFTER < now)
+}
+
+fn is_same(job: &Job, other: &Job) -> bool {
+    (&job.id, &job.batch) == (&other.id, &other.batch)
 }
 
 fn is_by(time: Option<Moment>, limit: Time) -> bool {

@@ -16,8 +16,9 @@ use crate::formats::Moment;
 use crate::name::{MAX_BYTES, Name};
 use crate::scheduling::Time;
 
-/// The service's limit.
+/// The service's limits.
 const ITEMS_PER_PAGE: usize = 10_000;
+const MAX_NEXT_JOBS: usize = 1000;
 /// So many fit the service's limit for a body, even with the longest texts and every character escaped. The number is
 /// even, so that a claim and its return stay together.
 const REPORTS_PER_REQUEST: usize = 80;
@@ -129,6 +130,12 @@ impl Api {
     /// The first waiting jobs that start no later than `until`.
     pub(super) fn due(&self, until: Time, most: usize) -> Result<Vec<Job>> {
         self.list(&format!("jobs?due_by={}", Moment(until)), most, |_| true)
+    }
+
+    /// The single jobs that are not due, in the order that their shares give.
+    pub(super) fn next(&self, per_share: usize) -> Result<Vec<Job>> {
+        let path = format!("{}/next?limit={MAX_NEXT_JOBS}&per_share={per_share}", self.cluster_path());
+        Ok(self.client.get::<Page<Job>>(&path)?.items)
     }
 
     /// The job as it is now, if the service still has it.

@@ -15,6 +15,7 @@ mod pace;
 mod recovery;
 mod reports;
 mod resources;
+mod shares;
 mod slurm;
 mod submission;
 mod submitting;

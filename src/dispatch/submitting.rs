@@ -58,15 +58,21 @@ fn admitted_jobs(
     faults: &Faults,
 ) -> Result<Vec<Job>> {
     let Some((count, horizon)) = admission.candidates() else { return Ok(Vec::new()) };
-    let mut waiting = api.due(horizon, count)?;
-    waiting.retain(|job| !faults.is_backing_off(&names.stem_for(job), now));
+    let mut planned = api.due(horizon, count)?;
+    let mut next = match admission.candidates_per_share() {
+        Some(per_share) => api.next(per_share)?,
+        None => Vec::new(),
+    };
+    for jobs in [&mut planned, &mut next] {
+        jobs.retain(|job| !faults.is_backing_off(&names.stem_for(job), now));
+    }
 
     let mut starts_of_batches = HashMap::new();
     let has_begun = |batch: &str| {
         let start = starts_of_batches.entry(batch.to_string()).or_insert_with(|| api.start_of_batch(batch));
         start.as_ref().is_ok_and(|&start| start <= now)
     };
-    let mut admitted = admission.clone().admit(waiting, has_begun);
+    let mut admitted = admission.clone().admit(planned, next, has_begun);
     admitted.sort_by_cached_key(|job| faults.is_suspect(&names.stem_for(job)));
     Ok(admitted)
 }

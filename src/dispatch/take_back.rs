@@ -19,7 +19,7 @@ pub(super) struct TakeBack<'a> {
     pub claims: &'a [Claim<'a>],
     /// The ids of the single jobs that other clusters could start now.
     pub movable: &'a HashSet<String>,
-    /// The jobs that would take room that is not theirs if they started now.
+    /// The jobs that would take room or a turn that is not theirs if they started now.
     pub in_the_way: &'a [Claim<'a>],
     pub now: Time,
 }

@@ -32,6 +32,9 @@ pub(crate) struct SingleJobRequest {
     #[schema(min_items = 1)]
     pub clusters: Option<Vec<Name>>,
     pub not_before: Option<Moment>,
+    /// What it counts against, so that middleware can act for its own users. It gives no rights. A `user` token's job
+    /// has its owner's.
+    pub share: Option<Name>,
     /// A program and its arguments, for the dispatcher. With `directory`, at most 16 KiB.
     #[schema(value_type = Option<Vec<String>>, min_items = 1)]
     pub command: Option<Command>,
@@ -56,6 +59,10 @@ impl SingleJobRequest {
         let list_bytes: usize = self.clusters.iter().flatten().map(|name| name.len() + 1).sum();
         let flaws = [
             (matches!(self.id.as_deref(), Some("." | "..")), ("id", "must not be . or .., which no URL can name")),
+            (
+                matches!(self.share.as_deref(), Some("." | "..")),
+                ("share", "must not be . or .., which no URL can name"),
+            ),
             (
                 self.clusters.as_ref().is_some_and(Vec::is_empty),
                 ("clusters", "is empty; name at least one, or leave it out"),

@@ -63,6 +63,11 @@ impl Caller {
         other.map_or(Ok(()), |own| Err(forbidden(format!("this token is for cluster {own:?} alone"))))
     }
 
+    pub fn check_share(&self, share: Option<&Name>) -> Result<()> {
+        let other = self.owner().filter(|owner| share.is_some_and(|share| share != owner));
+        other.map_or(Ok(()), |own| Err(forbidden(format!("this token's jobs have the share {own:?}; leave share out"))))
+    }
+
     pub fn check_at(&self, at: Option<Moment>) -> Result<()> {
         self.check_unlimited("at", at.is_some())
     }

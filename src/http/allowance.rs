@@ -36,11 +36,11 @@ impl LongPollLimits {
     }
 }
 
-/// The share of the request's token. Without tokens, all clients have one share.
+/// That of the request's token. Without tokens, all clients have one.
 #[derive(Clone)]
-pub(super) struct Allowance(Arc<Share>);
+pub(super) struct Allowance(Arc<Quotas>);
 
-struct Share {
+struct Quotas {
     /// The token's own limit, if there are tokens, and then the service's.
     long_polls: Vec<Gate>,
     /// Pages have no budget in common, so that no number of other tokens can keep a dispatcher from its list of jobs.
@@ -58,7 +58,7 @@ impl Allowance {
             let pages = Budget::new(Limit::PageBytesOfToken.reached(PAGE_BYTES_PER_TOKEN), MAX_WAITING_PAGES);
             let downloads =
                 Budget::new(Limit::DownloadBytesOfToken.reached(DOWNLOAD_BYTES_PER_TOKEN), MAX_WAITING_DOWNLOADS);
-            Self(Arc::new(Share { long_polls, pages: [pages], downloads: [downloads, all_downloads.clone()] }))
+            Self(Arc::new(Quotas { long_polls, pages: [pages], downloads: [downloads, all_downloads.clone()] }))
         };
         let Access::Tokens(tokens) = access else {
             return vec![allowance(vec![all_long_polls])];

@@ -19,7 +19,7 @@ use super::{ApiError, Result, Routes, State, stream};
 use crate::formats::Moment;
 use crate::formats::output::{BookingDocument, OutputFormat, View, write_bookings};
 use crate::scheduling::calendar;
-use crate::service::{BookingFilter, BookingPosition};
+use crate::service::{BookingFilter, BookingPosition, ChartTimes};
 
 pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(list_bookings))
@@ -69,6 +69,9 @@ struct CalendarQuery {
     /// For `svg`: the time zone of its axis, as a name like `Europe/Prague` or an offset like `+05:30`.
     #[param(default = "UTC")]
     zone: Option<String>,
+    /// For `svg`: whether single jobs are drawn as they are expected to run, or as they are promised.
+    #[param(inline)]
+    times: Option<ChartTimes>,
 }
 
 impl CalendarQuery {
@@ -126,7 +129,10 @@ async fn list_bookings(
         }
         _ if paging.cursor.is_some() => Err(ApiError::invalid("cursor", "only JSON is paged; leave it out")),
         CalendarFormat::Csv => Ok(labelled(table(&app, &allowance, filter, version).await?, OutputFormat::Csv)),
-        CalendarFormat::Svg => Ok(labelled(chart(&app, &allowance, filter, view).await?, OutputFormat::Svg)),
+        CalendarFormat::Svg => {
+            let times = query.times.unwrap_or_default();
+            Ok(labelled(chart(&app, &allowance, filter, times, view).await?, OutputFormat::Svg))
+        }
     }
 }
 
@@ -142,9 +148,15 @@ async fn table(app: &State, allowance: &Allowance, filter: BookingFilter, versio
 }
 
 /// A chart's text is no larger than a page, however many bookings it shows.
-async fn chart(app: &State, allowance: &Allowance, filter: BookingFilter, view: View) -> Result<Response> {
+async fn chart(
+    app: &State,
+    allowance: &Allowance,
+    filter: BookingFilter,
+    times: ChartTimes,
+    view: View,
+) -> Result<Response> {
     let charge = allowance.room_for_page().await?;
-    let (chart, permit) = app.service.calendar.chart(filter, view).await?;
+    let (chart, permit) = app.service.calendar.chart(filter, times, view).await?;
     let draw = move |out: &mut dyn Write| {
         let _permit = permit;
         out.write_all(chart.draw().as_bytes())

@@ -53,6 +53,7 @@ async fn submit_single_job(
     JsonBody(mut request): JsonBody<SingleJobRequest>,
 ) -> Result<Response> {
     caller.check_at(request.at)?;
+    caller.check_share(request.share.as_ref())?;
     request.id = request.id.or(key);
     if let Some((field, cause)) = request.flaw() {
         return Err(ApiError::invalid(field, cause));
@@ -135,9 +136,10 @@ struct ListQuery {
     outcome: Option<Outcome>,
     cluster: Option<String>,
     owner: Option<String>,
+    share: Option<String>,
     /// Keep this live batch's jobs.
     batch: Option<String>,
-    /// List the waiting jobs that start by then, by start. It does not go with `outcome` or `owner`.
+    /// List the waiting jobs that start by then, by start. It does not go with `outcome`, `owner` or `share`.
     #[param(inline)]
     due_by: Option<Moment>,
     /// Overrides the `Accept` header.
@@ -170,8 +172,10 @@ async fn list_calendar_jobs(
     Query(list): Query<ListQuery>,
     headers: HeaderMap,
 ) -> Result<Response> {
-    let is_narrowed_otherwise =
-        list.outcome.is_some() || list.owner.is_some() || list.state.is_some_and(|state| state != JobState::Waiting);
+    let is_narrowed_otherwise = list.outcome.is_some()
+        || list.owner.is_some()
+        || list.share.is_some()
+        || list.state.is_some_and(|state| state != JobState::Waiting);
     if list.due_by.is_some() && is_narrowed_otherwise {
         return Err(ApiError::invalid("due_by", "lists waiting jobs, and is narrowed only by cluster and batch"));
     }
@@ -180,6 +184,7 @@ async fn list_calendar_jobs(
         outcome: list.outcome,
         cluster: name_in_query("cluster", list.cluster)?,
         owner: name_in_query("owner", list.owner)?,
+        share: name_in_query("share", list.share)?,
         batch: name_in_query("batch", list.batch)?,
         due_by: list.due_by.map(|time| time.0),
     };

@@ -15,6 +15,7 @@ mod extract;
 mod import;
 mod jobs;
 mod news;
+mod next_jobs;
 mod observe;
 mod openapi;
 mod pages;
@@ -23,6 +24,7 @@ mod reports;
 mod reservations;
 mod schedule;
 mod server;
+mod shares;
 mod statuses;
 mod stream;
 mod system;
@@ -65,6 +67,8 @@ fn api() -> Routes {
         import::routes(),
         schedule::routes(),
         calendar_jobs::routes(),
+        next_jobs::routes(),
+        shares::routes(),
         events::routes(),
         calendar::routes(),
         reports::routes(),

@@ -38,6 +38,15 @@ impl Resource {
     }
 }
 
+/// An amount of each [`Resource`] that need not be whole.
+pub(crate) type Amounts = [f64; Resource::ALL.len()];
+
+/// The largest part that `amounts` are of a `whole`, among the resources that it has.
+pub(crate) fn dominant_part(amounts: Amounts, whole: Amounts) -> f64 {
+    let counted = amounts.into_iter().zip(whole).filter(|&(_, whole)| whole > 0.0);
+    counted.map(|(amount, whole)| amount / whole).fold(0.0, f64::max)
+}
+
 /// An amount of each [`Resource`]. They sort by processors first; [`Self::fits`] compares every amount.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Resources([i64; Resource::ALL.len()]);
@@ -71,6 +80,10 @@ impl Resources {
 
     pub fn gpus(self) -> u32 {
         self[Resource::Gpus] as u32
+    }
+
+    pub fn amounts(self) -> Amounts {
+        self.0.map(|amount| amount as f64)
     }
 
     pub fn fits(self, room: Self) -> bool {

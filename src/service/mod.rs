@@ -16,7 +16,7 @@ use batches::BatchService;
 pub(crate) use batches::{BatchRef, BatchRequest, FinalizeOptions, JobPreview, JobView};
 use calendar::CalendarService;
 pub(crate) use calendar::{
-    BookingFilter, BookingPosition, Cancellation, JobPosition, JobQuery, JobRef, JobReport, MAX_REPORTS,
+    BookingFilter, BookingPosition, Cancellation, ChartTimes, JobPosition, JobQuery, JobRef, JobReport, MAX_REPORTS,
     RejectedReport, Reports, ReservationRequest, Reserved,
 };
 pub(crate) use clusters::ClusterChange;

@@ -38,6 +38,8 @@ pub(crate) struct CalendarChanges {
     pub job_details: BTreeSet<i64>,
     pub reservations: BTreeSet<i64>,
     pub clusters: BTreeSet<String>,
+    #[serde(default)]
+    pub shares: BTreeSet<String>,
     pub deleted_batches: BTreeSet<BatchKey>,
 }
 
@@ -77,6 +79,7 @@ impl Session {
             all.job_details.extend(changes.job_details);
             all.reservations.extend(changes.reservations);
             all.clusters.extend(changes.clusters);
+            all.shares.extend(changes.shares);
             all.deleted_batches.extend(changes.deleted_batches);
         }
         Ok(Some(all))

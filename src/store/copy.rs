@@ -7,7 +7,7 @@ use super::{Database, OpenError, Session, Store, StoreError, Transaction};
 
 /// Each table with its primary key, whose columns come first in the table. PostgreSQL derives `job_ids`, and only
 /// it fills `calendar_commits`.
-const TABLES: [(&str, &str); 12] = [
+const TABLES: [(&str, &str); 13] = [
     ("counters", "name"),
     ("clusters", "name"),
     ("batches", "batch"),
@@ -20,6 +20,7 @@ const TABLES: [(&str, &str); 12] = [
     ("calendar_jobs", "number"),
     ("owners", "owner"),
     ("events", "number"),
+    ("shares", "name"),
 ];
 const ROWS_PER_PAGE: usize = 512;
 

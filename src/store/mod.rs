@@ -21,6 +21,7 @@ mod placements;
 mod postgres;
 mod reservations;
 mod session;
+mod shares;
 mod sql;
 mod sqlite;
 

@@ -47,5 +47,6 @@ pub(crate) const ASSETS: &[Asset] = &[
     asset!("picture.js", SCRIPT),
     asset!("reservations.js", SCRIPT),
     asset!("schedule.js", SCRIPT),
+    asset!("shares.js", SCRIPT),
     asset!("timeline.js", SCRIPT),
 ];

@@ -34,6 +34,7 @@ mod replicas;
 mod reports;
 mod restarts;
 mod schedules;
+mod shares;
 mod shell;
 mod simulate;
 mod single_jobs;

@@ -58,7 +58,7 @@ fn variable_of(command: &str, option: &str) -> Option<String> {
     match (command, option) {
         (_, "--server" | "--token" | "--token-file" | "--retry-for") => Some(format!("STRIPSCHED_{name}")),
         // Left set by mistake, a variable for these would name other jobs, or change what a script reads.
-        ("submit", "--id" | "--directory" | "--wait") | ("status" | "cancel" | "wait", _) => None,
+        ("submit", "--id" | "--directory" | "--wait") | ("status" | "cancel" | "wait" | "shares", _) => None,
         ("submit", _) => Some(format!("STRIPSCHED_SUBMIT_{name}")),
         _ => Some(format!("STRIPSCHED_{name}")),
     }
@@ -81,6 +81,7 @@ fn the_manual_has_every_option_and_each_has_its_variable() {
         "status",
         "cancel",
         "wait",
+        "shares",
     ] {
         let help = String::from_utf8(program(&[command, "-h"]).output().unwrap().stdout).unwrap();
         let mut options: Vec<(&str, String)> = Vec::new();

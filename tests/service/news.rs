@@ -102,5 +102,5 @@ fn a_return_for_a_while_an_estimate_and_a_heartbeats_reason_outlast_a_restart() 
     server.post("/v1/clusters/a%20b/heartbeat", json!({"valid_for": 600})).expect(200);
     assert_eq!(column(&server.jobs(""), "cluster"), json!(["a b", "a b", null]));
     report(&server, "queued", "running", json!({}));
-    assert_eq!(column(&server.jobs(""), "expected_start"), json!([null, null, null]));
+    assert_eq!(column(&server.jobs("state=running"), "expected_start"), json!([null]));
 }

@@ -78,7 +78,7 @@ fn submit_sends_its_options_its_command_and_the_directory() {
     let submit = |line: &str, variables: &[(&str, &str)]| {
         let (code, id, errors) =
             run(command(&server.address, line).current_dir(&real).env("PATH", "/bin").envs(variables.iter().copied()));
-        assert!(code == 0 && errors.contains("waiting on east, promised to start by 20"), "{errors}");
+        assert!(code == 0 && errors.contains("on east, expected to start at 20") && errors.contains(", at the latest 20"), "{errors}");
         assert_eq!(id, format!("{}\n", read_job(&server, &id)["id"].as_str().unwrap()));
         read_job(&server, &id)
     };
@@ -115,11 +115,11 @@ fn status_shows_the_jobs_that_have_not_ended_and_why_they_wait() {
     let table = output(&server, "status");
     assert_eq!(ids_in(&table), ["train", "align", "later"]);
     let align = read_job(&server, "align");
-    let (start, reason) =
-        (align["starts_at"].as_str().unwrap().trim_end_matches('Z'), align["reason"].as_str().unwrap());
+    let [start, latest, reason] =
+        ["expected_start", "starts_at", "reason"].map(|field| align[field].as_str().unwrap().trim_end_matches('Z'));
     let rows: Vec<_> = table.lines().collect();
     assert_eq!(rows[0], "ID     PROGRAM   OWNER  STATE    CLUSTER  CPUS  DURATION  START                DETAILS");
-    assert_eq!(rows[2], format!("align  align.sh  -      waiting  east     1     1h30m     {start}  {reason}"));
+    assert_eq!(rows[2], format!("align  align.sh  -      waiting  east     1     1h30m     {start}  at the latest {latest}; {reason}"));
 
     let ended = output(&server, "status --state ended");
     assert!(ids_in(&ended) == ["done"] && ended.contains(" failed ") && ended.contains("exit code 3; output in /out"));
@@ -127,6 +127,21 @@ fn status_shows_the_jobs_that_have_not_ended_and_why_they_wait() {
     assert!(ids_in(&output(&server, "status -u nobody")).is_empty());
     let json: Value = serde_json::from_str(&output(&server, "status --json align")).unwrap();
     assert!(includes(&json, &json!({"jobs": [align]})), "{json}");
+}
+
+#[test]
+fn shares_are_named_listed_by_their_use_and_narrow_the_status() {
+    let server = one_cluster_with_a_gpu(&[]);
+    for (id, share) in [("train", "zoe"), ("plot", "ada\u{202e}"), ("more", "zoe")] {
+        output(&server, &format!("submit --id {id} --share {share} --gpus 1 true"));
+    }
+    let a_day_ago = jiff::Timestamp::now() - std::time::Duration::from_secs(86_400);
+    report(&server, json!({"id": "train", "state": "running", "started_at": a_day_ago.to_string()}));
+    let table = output(&server, "shares");
+    let rows: Vec<_> = table.lines().map(|row| row.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
+    let header = "SHARE WEIGHT WAITING QUEUED RUNNING CURRENT_USE RECENT_USE";
+    assert_eq!(rows, [header, "zoe 1 1 0 1 100.0% 50.0%", "ada\\u{202e} 1 1 0 0 0.0% 0.0%"]);
+    assert_eq!(ids_in(&output(&server, "status --share zoe")), ["train", "more"]);
 }
 
 #[test]

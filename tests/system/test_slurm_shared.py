@@ -38,17 +38,26 @@ def test_a_job_joins_the_queue_at_once_says_why_it_waits_and_is_not_passed(grid)
     assert (grid.outcomes("ours"), grid.jobs()["not-yet"]["state"]) == (["succeeded"], "waiting")
 
 
-def test_one_owners_flood_leaves_a_place_in_the_queue_for_another(tmp_path):
+def test_a_flood_that_is_pending_makes_way_for_a_colleague_but_for_its_first_clusterful(tmp_path):
     with site_and_grid(tmp_path) as (site, grid):
-        site.occupy("--ntasks=8")
+        other = site.occupy("--ntasks=8")
         grid.dispatch("east")
         eventually("it is mirrored", grid.reservations)
-        for number in range(100):
-            grid.submit(f"flood{number}", duration="1h")
-        grid.submit("colleagues", duration="1h", role="user/eve")
-        jobs = grid.wait_for("queued", "colleagues")
-        queued = {id for id, job in jobs.items() if job["state"] == "queued"}
-        assert queued == {"colleagues", *(f"flood{number}" for number in range(16))}
+
+        def queued():
+            return {id for id, job in grid.jobs().items() if job["state"] == "queued"}
+
+        flood = [f"flood{number}" for number in range(100)]
+        for id in flood:
+            grid.submit(id, processors=4, duration="1h")
+        eventually("sixteen are queued", lambda: queued() == set(flood[:16]))
+        grid.submit("colleagues", processors=4, duration="1h", role="user/eve")
+        eventually("two are left before the colleague's", lambda: queued() == {*flood[:2], "colleagues"})
+
+        with grid.keeping("colleagues", *flood[2:]):
+            site.run("scancel", other)
+            grid.wait_for("running", "colleagues")
+            assert len(set(grid.ids_run()) - {"colleagues"}) <= 3
 
 
 def test_a_pending_job_leaves_the_queue_for_a_reservation(grid):

@@ -2,6 +2,7 @@
 
 mod cancel;
 mod service;
+mod shares;
 mod status;
 mod submit;
 mod terminal;
@@ -24,6 +25,8 @@ pub(super) enum Command {
     Cancel(NamedJobs),
     /// Wait until jobs have ended, and exit as the first of them that did not succeed
     Wait(NamedJobs),
+    /// Show each share's jobs and use, the heaviest first
+    Shares(shares::Arguments),
 }
 
 #[derive(clap::Args)]
@@ -64,6 +67,7 @@ pub(super) fn run(command: Command) -> ExitCode {
         Command::Status(arguments) => status::run(&arguments),
         Command::Cancel(arguments) => cancel::run(&arguments),
         Command::Wait(arguments) => wait::run(&arguments),
+        Command::Shares(arguments) => shares::run(&arguments),
     };
     let Err(failure) = result else { return ExitCode::SUCCESS };
     failure.messages.iter().for_each(|message| terminal::tell(message));

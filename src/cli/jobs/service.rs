@@ -15,6 +15,7 @@ use crate::formats::duration;
 use crate::name::Name;
 
 pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(20);
+const BRIEF_TIMEOUT: Duration = Duration::from_secs(3);
 /// A service that has never answered may just as well be a wrong address.
 const RETRY_BEFORE_FIRST_ANSWER: Duration = Duration::from_secs(60);
 const RETRY_AFTER_FIRST_ANSWER: Duration = Duration::from_secs(3600);
@@ -70,6 +71,11 @@ impl Service {
                 }
             }
         }
+    }
+
+    /// For an answer that the command can do without.
+    pub fn try_briefly<T>(&self, request: impl Fn(&Client) -> client::Result<T>) -> Option<T> {
+        request(&self.client.with_timeout(BRIEF_TIMEOUT)).ok()
     }
 
     /// The jobs that `request` gives for these paths, in order. A job that is unknown or another's does not stop the

@@ -20,7 +20,7 @@ const PROGRAM_WIDTH: usize = 20;
 #[derive(clap::Args)]
 pub(in crate::cli) struct Arguments {
     /// The jobs to show [default: all that have not ended]
-    #[arg(value_parser = Name::new, value_name = "ID", conflicts_with_all = ["state", "owner", "cluster"])]
+    #[arg(value_parser = Name::new, value_name = "ID", conflicts_with_all = ["state", "owner", "share", "cluster"])]
     ids: Vec<Name>,
     /// List the jobs in these states, with commas between
     #[arg(short = 't', long, alias = "states", value_delimiter = ',', value_parser = STATES, default_value = "waiting,queued,running")]
@@ -28,6 +28,9 @@ pub(in crate::cli) struct Arguments {
     /// List only this owner's jobs
     #[arg(short = 'u', long, visible_alias = "user", value_parser = Name::new, value_name = "NAME")]
     owner: Option<Name>,
+    /// List only this share's jobs
+    #[arg(long, value_parser = Name::new, value_name = "NAME")]
+    share: Option<Name>,
     /// List only this cluster's jobs
     #[arg(short = 'M', long, value_parser = Name::new, value_name = "NAME")]
     cluster: Option<Name>,
@@ -66,7 +69,12 @@ pub(super) fn run(arguments: &Arguments) -> Result {
 
 /// The last state first, and within a state the oldest job first.
 fn list(service: &Service, arguments: &Arguments) -> Result<Vec<Job>> {
-    let filters = [("owner", &arguments.owner), ("cluster", &arguments.cluster), ("batch", &arguments.batch)];
+    let filters = [
+        ("owner", &arguments.owner),
+        ("share", &arguments.share),
+        ("cluster", &arguments.cluster),
+        ("batch", &arguments.batch),
+    ];
     let filters: String =
         filters.iter().filter_map(|(name, value)| Some(format!("&{name}={}", escaped(value.as_ref()?)))).collect();
     let mut jobs = Vec::new();
@@ -87,8 +95,11 @@ fn list(service: &Service, arguments: &Arguments) -> Result<Vec<Job>> {
 fn row(job: &Job) -> [String; 9] {
     let program = job.command.iter().flatten().next().and_then(|path| path.rsplit('/').next());
     let batch = job.batch.as_ref().map(|name| format!("in batch {name}"));
+    let has_started = matches!(job.state, State::Running | State::Ended);
+    let start = if has_started { job.starts_at } else { job.expected_start };
     // Once a job is in its cluster's queue, that decides its start.
-    let start = if job.state == State::Queued { job.expected_start } else { job.starts_at };
+    let latest = job.starts_at.filter(|&latest| job.state == State::Waiting && Some(latest) != start);
+    let latest = latest.map(|time| format!("at the latest {}", local_time(time)));
     [
         job.id.clone(),
         program.unwrap_or_default().chars().take(PROGRAM_WIDTH).collect(),
@@ -98,6 +109,6 @@ fn row(job: &Job) -> [String; 9] {
         job.processors.to_string(),
         duration::display(job.duration).replace(' ', ""),
         start.map(local_time).unwrap_or_default(),
-        batch.into_iter().chain(details(job)).collect::<Vec<_>>().join("; "),
+        latest.into_iter().chain(batch).chain(details(job)).collect::<Vec<_>>().join("; "),
     ]
 }

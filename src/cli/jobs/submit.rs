@@ -8,11 +8,11 @@ use std::{env, fs, iter};
 use clap::ValueHint;
 use serde_json::json;
 
-use super::service::ServiceOptions;
+use super::service::{Service, ServiceOptions, job_path};
 use super::terminal::{summary, tell};
 use super::{Failure, Result, wait};
 use crate::cli::{Context, print};
-use crate::client::Job;
+use crate::client::{Job, State};
 use crate::formats::{Memory, duration};
 use crate::name::Name;
 
@@ -47,6 +47,9 @@ pub(in crate::cli) struct Arguments {
     /// Where the command runs [default: the current directory]
     #[arg(short = 'D', long, visible_alias = "chdir", value_hint = ValueHint::DirPath, value_name = "PATH")]
     directory: Option<PathBuf>,
+    /// The share that it counts against, if the token is no user's
+    #[arg(long, env = "STRIPSCHED_SUBMIT_SHARE", value_parser = Name::new, value_name = "NAME")]
+    share: Option<Name>,
     /// The job's id; the same submission with the same id is booked once [default: a random one]
     #[arg(long, value_parser = Name::new)]
     id: Option<Name>,
@@ -58,7 +61,7 @@ pub(in crate::cli) struct Arguments {
 }
 
 pub(super) fn run(arguments: Arguments) -> Result {
-    let Arguments { mut command, processors, duration, memory, gpus, cluster, directory, id, .. } = arguments;
+    let Arguments { mut command, processors, duration, memory, gpus, cluster, directory, share, id, .. } = arguments;
     let service = arguments.service.connect()?;
     let directory = match directory {
         Some(path) if path.is_absolute() => path,
@@ -70,17 +73,30 @@ pub(super) fn run(arguments: Arguments) -> Result {
     let directory = directory.to_str().ok_or_else(|| format!("the directory {directory:?} is not UTF-8"))?;
     // The id is made here, so that a request whose answer was lost can be sent again.
     let id = id.unwrap_or_else(random_id);
-    let request = json!({
+    let mut request = json!({
         "id": id, "processors": processors, "duration": duration, "memory": memory.map(|memory| memory.0),
         "gpus": gpus, "clusters": cluster, "command": command, "directory": directory,
     });
+    // A service of an earlier release refuses the field, even as null.
+    if let Some(share) = share {
+        request["share"] = json!(share);
+    }
     let job: Job = service.call(|client| client.post("jobs", &request)).map_err(|error| {
         let advice = error.may_pass.then(|| format!("; the job may have been booked, so repeat it with --id {id}"));
         Failure { messages: vec![format!("{error}{}", advice.unwrap_or_default())], ..error.into() }
     })?;
+    let job = with_expected_start(&service, job);
     tell(&summary(&job));
     print(&format!("{id}\n"))?;
     if arguments.wait { wait::until_ended(&service, vec![job]) } else { Ok(()) }
+}
+
+/// The job is booked whatever becomes of this request.
+fn with_expected_start(service: &Service, job: Job) -> Job {
+    if job.state != State::Waiting || job.cluster.is_none() || job.expected_start.is_some() {
+        return job;
+    }
+    service.try_briefly(|client| client.get(&job_path(&job.id, None))).unwrap_or(job)
 }
 
 /// By the name that the shell has for it. `/home/ada` can be a link to another mount point on each cluster.

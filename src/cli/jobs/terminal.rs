@@ -76,7 +76,15 @@ pub(super) fn details(job: &Job) -> Vec<String> {
 /// Like `job a: failed on east; exit code 3`.
 pub(super) fn summary(job: &Job) -> String {
     let cluster = job.cluster.as_ref().map(|name| format!(" on {name}")).unwrap_or_default();
-    let promise = job.promised_start.filter(|_| job.state == State::Waiting);
-    let promise = promise.map(|time| format!(", promised to start by {}", local_time(time))).unwrap_or_default();
-    [vec![format!("job {}: {}{cluster}{promise}", job.id, state(job))], details(job)].concat().join("; ")
+    [vec![format!("job {}: {}{cluster}{}", job.id, state(job), outlook(job))], details(job)].concat().join("; ")
+}
+
+fn outlook(job: &Job) -> String {
+    let Some(latest) = job.starts_at.filter(|_| job.state == State::Waiting) else { return String::new() };
+    match job.expected_start {
+        Some(expected) => {
+            format!(", expected to start at {}, at the latest {}", local_time(expected), local_time(latest))
+        }
+        None => format!(", to start at the latest {}", local_time(latest)),
+    }
 }

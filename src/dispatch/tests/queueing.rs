@@ -49,9 +49,14 @@ impl Scene {
         })
     }
 
+    /// The jobs come in the order that their shares give.
     fn admits(&self, waiting: impl IntoIterator<Item = Job>) -> Vec<String> {
-        let waiting = waiting.into_iter().collect();
-        let admitted = self.decide(NOW, |situation| Admission::new(situation).admit(waiting, |batch| batch == "begun"));
+        let next: Vec<_> = waiting.into_iter().collect();
+        let mut planned = next.clone();
+        planned.sort_by_key(|job| job.starts_at);
+        let next = next.into_iter().filter(|job| job.batch.is_none()).collect();
+        let admitted =
+            self.decide(NOW, |situation| Admission::new(situation).admit(planned, next, |batch| batch == "begun"));
         admitted.into_iter().map(|job| job.id).collect()
     }
 
@@ -74,9 +79,9 @@ fn early(id: &str, state: State) -> Job {
     Job { starts_at: Some(Moment(NOW + 5000)), ends_at: Some(Moment(NOW + 5100)), ..job(id, state) }
 }
 
-fn many(owner: &str, count: usize) -> impl Iterator<Item = Job> {
+fn many(share: &str, count: usize) -> impl Iterator<Item = Job> {
     (0..count)
-        .map(move |number| Job { owner: Some(owner.into()), ..early(&format!("{owner}{number}"), State::Waiting) })
+        .map(move |number| Job { share: Some(share.into()), ..early(&format!("{share}{number}"), State::Waiting) })
 }
 
 fn pending_for(reason: &str) -> Pending {
@@ -112,14 +117,47 @@ fn a_job_is_stuck_once_it_has_been_due_and_pending_for_a_while_however_early_it_
 }
 
 #[test]
-fn few_jobs_go_in_early_and_fewer_of_each_owner() {
+fn few_jobs_go_in_early_and_fewer_of_each_share() {
     let admitted = Scene::beside_others().admits(many("ada", 100).chain(many("bob", 1)));
     assert_eq!((admitted.len(), admitted.last().unwrap().as_str()), (17, "bob0"));
-    let crowd = ["a", "b", "c", "d", "e"].into_iter().flat_map(|owner| many(owner, 20));
-    assert_eq!(Scene::beside_others().admits(crowd).len(), 64);
-
     let with_ten = many("ada", 10).fold(Scene::beside_others(), |scene, job| scene.with(job, PENDING, 0));
     assert_eq!(with_ten.admits(many("ada", 100)).len(), 6);
+
+    // Sixteen shares fill the queue, and each further one still gets a job in.
+    let shares: Vec<_> = ('a'..='t').map(String::from).collect();
+    assert_eq!(Scene::beside_others().admits(shares.iter().flat_map(|share| many(share, 4))).len(), 64 + 4);
+}
+
+#[test]
+fn beside_another_share_each_has_a_clusterful_in_the_queue_and_the_one_that_is_first_decides_when_to_stop() {
+    let [ada, bob] = ["ada", "bob"].map(|share| Vec::from_iter(many(share, 9)));
+    let in_turns = ada.iter().zip(&bob).flat_map(|(one, other)| [one.clone(), other.clone()]);
+    assert_eq!(Scene::beside_others().admits(in_turns).len(), 4 + 4);
+    let two_to_one = ada.chunks(2).zip(&bob).flat_map(|(two, one)| [two, std::slice::from_ref(one)].concat());
+    assert_eq!(Scene::beside_others().admits(two_to_one), ["ada0", "ada1", "bob0", "ada2", "ada3", "bob1"]);
+}
+
+#[test]
+fn a_flood_makes_way_for_another_share_but_for_its_first_clusterful() {
+    let passed_over = || Stage::Pending(pending_for("Priority"));
+    let taken_back = |stage: Stage, age| {
+        let flood = many("ada", 16).map(|job| Job { state: State::Queued, ..job });
+        let scene = flood.fold(Scene::beside_others(), |scene, job| scene.with(job, passed_over(), 30));
+        let colleagues = Job { share: Some("bob".into()), ..early("bob", State::Queued) };
+        scene.with(colleagues, stage, age).takes_out(NOW, |take_back| take_back.leaving().len())
+    };
+    assert_eq!(taken_back(passed_over(), 1), 12);
+    assert_eq!([taken_back(passed_over(), 31), taken_back(PENDING, 1), taken_back(RUNNING, 1)], [0; 3]);
+}
+
+#[test]
+fn after_a_short_job_another_shares_goes_first_unless_it_could_break_a_promise() {
+    let admitted = |promised_in: Time| {
+        let flood = many("ada", 3).map(|job| Job { starts_at: Some(Moment(NOW + promised_in)), ..job });
+        Scene::default().with(job("x", State::Running), ended(Some(NOW - 2)), 99).admits(many("bob", 1).chain(flood))
+    };
+    assert_eq!(admitted(1000), ["bob0"]);
+    assert!(admitted(100).is_empty());
 }
 
 #[test]

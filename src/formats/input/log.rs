@@ -1,5 +1,6 @@
 //! A workload log with its submit times, for replaying it.
 
+use std::collections::HashMap;
 use std::io::{Read, Seek, SeekFrom};
 
 use super::swf;
@@ -14,6 +15,8 @@ pub(crate) struct LoggedJob {
     pub processors: u32,
     pub requested: Option<u32>,
     pub actual: u32,
+    /// The users are numbered from 0, as they first appear. All unknown ones count as one.
+    pub user: u32,
 }
 
 /// The jobs that ran in an SWF or GWF log, in file order.
@@ -33,6 +36,7 @@ pub(crate) fn read_log(mut source: impl Read + Seek) -> Result<Vec<LoggedJob>> {
     }
     let mut file = JobFile::new(InputFormat::Swf, &text, Notes::default());
     let mut times = Vec::new();
+    let mut users = HashMap::<String, u32>::new();
     swf::read(text.lines, Runtime::Actual, &mut file, |line, fields| {
         let submitted = fields.number(swf::SUBMIT_TIME)?;
         if submitted < 0.0 {
@@ -40,7 +44,9 @@ pub(crate) fn read_log(mut source: impl Read + Seek) -> Result<Vec<LoggedJob>> {
         }
         let waited = fields.number(swf::WAIT_TIME).ok().filter(|&wait| wait >= 0.0).map(|wait| wait as u32);
         let requested = duration::from_seconds(fields.number(swf::REQUESTED_TIME)?).ok();
-        times.push((line, submitted as u64, waited, requested));
+        let new_user = users.len() as u32;
+        let user = *users.entry(fields.user().into()).or_insert(new_user);
+        times.push((line, submitted as u64, waited, requested, user));
         Ok(())
     })?;
     file.invalid.refuse_if_any()?;
@@ -48,9 +54,9 @@ pub(crate) fn read_log(mut source: impl Read + Seek) -> Result<Vec<LoggedJob>> {
     // The jobs and the times are both in the order of their lines. Parts of jobs are only among the times.
     let mut times = times.into_iter();
     let jobs = file.jobs.iter().filter_map(|entry| {
-        let (_, submitted, waited, requested) = times.find(|&(line, ..)| line == entry.line)?;
+        let (_, submitted, waited, requested, user) = times.find(|&(line, ..)| line == entry.line)?;
         let (processors, actual) = (entry.job.processors.0, entry.job.duration.0);
-        Some(LoggedJob { submitted, waited, processors, requested, actual })
+        Some(LoggedJob { submitted, waited, processors, requested, actual, user })
     });
     Ok(jobs.collect())
 }

@@ -16,8 +16,9 @@ const RUN_TIME: usize = 4;
 const ALLOCATED_PROCESSORS: usize = 5;
 const REQUESTED_PROCESSORS: usize = 8;
 pub(super) const REQUESTED_TIME: usize = 9;
-/// The last field that is read, and the last that both formats share.
+/// The last field that a job needs.
 const STATUS: usize = 11;
+const USER: usize = 12;
 
 pub(super) fn is_swf(head: &str) -> bool {
     let is_job = |line: &str| line.split_whitespace().take(STATUS).filter_map(number).count() == STATUS;
@@ -94,6 +95,11 @@ impl<'a> Fields<'a> {
     pub fn number(&self, field: usize) -> Result<f64, String> {
         let text = self.texts[field - 1];
         number(text).ok_or_else(|| format!("field {field}: {} is not a number", quote(text)))
+    }
+
+    /// A number in SWF, and any word in GWF. It is empty if the line ends before it.
+    pub fn user(&self) -> &str {
+        self.texts[USER - 1]
     }
 
     fn entry(&self, least_fields: usize, runtime: Runtime) -> Result<Entry, String> {

@@ -46,6 +46,9 @@ pub(crate) struct JobDocument {
     /// The user whose token submitted it.
     #[schema(required)]
     pub owner: Option<Name>,
+    /// What it counts against: its owner, or the share that was named for it.
+    #[schema(required)]
+    pub share: Option<Name>,
     pub state: JobState,
     /// Null until it has ended.
     #[schema(required)]
@@ -72,7 +75,8 @@ pub(crate) struct JobDocument {
     pub starts_at: Option<Moment>,
     /// Whether it has yet to start, and `starts_at` has come by the service's clock.
     pub due: bool,
-    /// For a queued job, its cluster's own estimate, if that was reported.
+    /// The best guess for a job that is booked and has not started. For a waiting one it is never after `starts_at`. For
+    /// a queued one it is its cluster's own estimate, if that was reported. Only a read of one job always has it.
     #[schema(required)]
     pub expected_start: Option<Moment>,
     #[schema(required)]

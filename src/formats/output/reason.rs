@@ -13,6 +13,7 @@ pub(crate) fn wait_in_words(wait: &Wait) -> String {
             let booked = if booked < capacity { format!("{booked} of the") } else { "all".into() };
             format!("waiting for {needed}: {booked} {capacity} of {cluster} are booked")
         }
+        Wait::OtherShares(wait) => wait_in_words(wait).replacen("waiting", "waiting for other shares' turn, and", 1),
         Wait::ClosedCluster { cluster, closure, has_others } => {
             let cause =
                 if let Closure::Offline(Some(reason)) = closure { format!(" ({reason})") } else { String::new() };

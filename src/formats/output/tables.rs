@@ -42,7 +42,7 @@ const BOOKING_COLUMNS: [&str; 14] = [
     "gpus",
 ];
 
-const JOB_COLUMNS: [&str; 27] = [
+const JOB_COLUMNS: [&str; 28] = [
     "id",
     "batch",
     "owner",
@@ -70,6 +70,7 @@ const JOB_COLUMNS: [&str; 27] = [
     "metadata",
     "expected_start",
     "due",
+    "share",
 ];
 
 const BATSIM_COLUMNS: [&str; 13] = [
@@ -183,6 +184,7 @@ impl JobTable {
             asked,
             job.expected_start,
             job.due,
+            job.share.as_deref().map(as_text),
         ))?)
     }
 

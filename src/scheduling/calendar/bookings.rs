@@ -11,6 +11,7 @@ use super::job::{Job, JobKey};
 use super::place::{Cause, Place};
 use super::reservation::{Reservation, ReservationKey};
 use super::room::Counted;
+use super::shares::{Share, ShareUse, Shares};
 use super::slot::Slot;
 use super::state::State;
 use super::timeline::Timeline;
@@ -22,6 +23,7 @@ use crate::scheduling::resources::Resources;
 pub(super) struct Bookings {
     pub clusters: Clusters,
     pub candidates: Candidates,
+    pub shares: Shares,
     jobs: BTreeMap<JobKey, Job>,
     reservations: BTreeMap<ReservationKey, Reservation>,
     /// The waiting single jobs that have no slot.
@@ -40,11 +42,13 @@ pub(crate) struct Originals {
     pub reservations: BTreeMap<ReservationKey, Option<Reservation>>,
     /// The clusters that were added, altered or deleted.
     pub clusters: BTreeSet<Name>,
+    /// The shares that were added, altered or forgotten.
+    pub shares: BTreeSet<Name>,
 }
 
 impl Originals {
     pub fn is_empty(&self) -> bool {
-        self.jobs.is_empty() && self.reservations.is_empty() && self.clusters.is_empty()
+        self.jobs.is_empty() && self.reservations.is_empty() && self.clusters.is_empty() && self.shares.is_empty()
     }
 
     /// Adds those of later changes.
@@ -60,6 +64,7 @@ impl Originals {
             self.reservations.entry(key).or_insert(reservation);
         }
         self.clusters.extend(later.clusters);
+        self.shares.extend(later.shares);
     }
 }
 
@@ -115,6 +120,10 @@ impl Bookings {
     /// How many single jobs are waiting.
     pub fn waiting_count(&self) -> usize {
         self.waiting_count
+    }
+
+    pub fn use_of(&self, share: &str, now: Time) -> ShareUse {
+        self.shares.use_of(share, Resources::default(), self.clusters.size(), now)
     }
 
     /// The jobs with a backoff that is over by `now`.
@@ -228,6 +237,19 @@ impl Bookings {
         self.originals.reservations.entry(key).or_insert(former);
     }
 
+    /// Adds or changes a share. Another may be forgotten for it.
+    pub fn set_share(&mut self, name: &Name, share: Share) {
+        if self.shares.get(name) == share {
+            return;
+        }
+        self.shares.load(name, Some(share));
+        self.originals.shares.insert(name.clone());
+        if let Some(oldest) = self.shares.surplus() {
+            self.shares.load(&oldest, None);
+            self.originals.shares.insert(oldest);
+        }
+    }
+
     /// The same as [`Self::set_job`] for what is no change: a job that is read from storage, or forgotten.
     pub fn load_job(&mut self, key: JobKey, job: Option<Job>) -> Option<Job> {
         let former = self.jobs.remove(&key);
@@ -265,6 +287,15 @@ impl Bookings {
         self.candidates.set_time(now, &self.jobs);
     }
 
+    /// Lets `search` see the clusters without the room that a job holds.
+    pub fn without_room_of<T>(&mut self, key: JobKey, search: impl FnOnce(&mut Self) -> T) -> T {
+        let job = self.job(key).clone();
+        self.replace_uses(Some(&job), None);
+        let found = search(self);
+        self.replace_uses(None, Some(&job));
+        found
+    }
+
     fn replace_uses(&mut self, former: Option<&Job>, job: Option<&Job>) {
         let old = former.map(uses).unwrap_or_default();
         let new = job.map(uses).unwrap_or_default();
@@ -280,6 +311,7 @@ impl Bookings {
     }
 
     fn index(&mut self, key: JobKey, job: &Job, is_member: bool) {
+        self.shares.index(job, is_member);
         if job.is_single() && job.state() == State::Waiting {
             self.waiting_count = if is_member { self.waiting_count + 1 } else { self.waiting_count - 1 };
             set_membership(&mut self.without_slot, key, is_member && job.slot.is_none());

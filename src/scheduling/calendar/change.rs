@@ -25,6 +25,8 @@ pub(crate) enum Change {
     /// Adds or replaces clusters.
     Clusters(Vec<Cluster>),
     RemoveCluster(Name),
+    /// Gives a share a weight.
+    Weight(Name, f64),
     /// Only time has passed.
     Tick,
 }

@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use super::backlogs::Backlogs;
 use super::booking::BookingKey;
+use super::grid_size::GridSize;
 use super::job::{Job, JobKey};
 use super::order::Turn;
 use super::room::Room;
@@ -11,31 +13,40 @@ use super::state::State;
 use crate::name::Name;
 use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Time;
-use crate::scheduling::resources::Resources;
+use crate::scheduling::resources::{Amounts, Resources};
 
 /// By name. A deleted cluster is kept for the history that names it.
 #[derive(Clone, Default)]
-pub(super) struct Clusters(BTreeMap<Name, ClusterBookings>);
+pub(super) struct Clusters {
+    by_name: BTreeMap<Name, ClusterBookings>,
+    size: GridSize,
+}
 
 impl Clusters {
     pub fn get(&self, name: &str) -> Option<&Cluster> {
-        self.0.get(name)?.existing()
+        self.by_name.get(name)?.existing()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Cluster> {
-        self.0.values().filter_map(ClusterBookings::existing)
+        self.by_name.values().filter_map(ClusterBookings::existing)
     }
 
     /// Takes a cluster as it is now, or `None` if it is deleted.
     pub fn set(&mut self, name: &Name, cluster: Option<Cluster>) {
+        self.size = self.size.replacing(self.get(name), cluster.as_ref());
         let bookings = self.on_mut(name);
         bookings.is_deleted = cluster.is_none();
         bookings.cluster = cluster.unwrap_or_else(|| Cluster::new(&**name, 0));
     }
 
+    /// What all have together.
+    pub fn size(&self) -> Amounts {
+        self.size.amounts()
+    }
+
     /// `None` for a name that neither a cluster nor a booking has had.
     pub fn find(&self, name: &str) -> Option<&ClusterBookings> {
-        self.0.get(name)
+        self.by_name.get(name)
     }
 
     /// Whether this single job may wait on the cluster with this name, which may be long gone.
@@ -45,20 +56,20 @@ impl Clusters {
 
     /// For a name that a cluster or a slot has.
     pub fn on(&self, name: &str) -> &ClusterBookings {
-        &self.0[name]
+        &self.by_name[name]
     }
 
     pub fn on_mut(&mut self, name: &Name) -> &mut ClusterBookings {
-        self.0.entry(name.clone()).or_insert_with(|| ClusterBookings::of_unknown_cluster(name))
+        self.by_name.entry(name.clone()).or_insert_with(|| ClusterBookings::of_unknown_cluster(name))
     }
 
     /// The deleted ones too.
     pub fn all(&self) -> impl Iterator<Item = (&Name, &ClusterBookings)> {
-        self.0.iter()
+        self.by_name.iter()
     }
 
     pub fn all_mut(&mut self) -> impl Iterator<Item = (&Name, &mut ClusterBookings)> {
-        self.0.iter_mut()
+        self.by_name.iter_mut()
     }
 }
 
@@ -77,6 +88,7 @@ pub(super) struct ClusterBookings {
     /// The same as (start minus run time, job, start). From that first time on, a job that started would run into its own
     /// slot, and so needs free room only until then: a two-hour job that is planned for 15:00, from 13:00.
     pub by_reach: BTreeSet<(Time, JobKey, Time)>,
+    pub backlogs: Backlogs,
     /// The jobs of both kinds that the cluster has claimed and not started.
     pub queued: BTreeSet<JobKey>,
     /// The running jobs of both kinds, by end.
@@ -132,6 +144,7 @@ impl ClusterBookings {
             due: BTreeSet::new(),
             not_due: BTreeSet::new(),
             by_reach: BTreeSet::new(),
+            backlogs: Backlogs::default(),
             queued: BTreeSet::new(),
             running: BTreeSet::new(),
             numbered: BTreeSet::new(),
@@ -151,6 +164,14 @@ impl ClusterBookings {
     /// Whether this single job may wait on the cluster.
     pub fn takes(&self, job: &Job) -> bool {
         self.is_open() && job.suits(&self.cluster) && job.backoff_from(&self.cluster.name).is_none()
+    }
+
+    /// Whether this single job may be booked on the cluster. One that is claimed has only its own.
+    pub fn may_book(&self, job: &Job) -> bool {
+        match job.attempt() {
+            Some(attempt) => *attempt.cluster == self.cluster.name,
+            None => self.takes(job),
+        }
     }
 
     /// The most that others may use beside a job with these needs.
@@ -191,6 +212,7 @@ impl ClusterBookings {
             let reach = slot.start.saturating_sub(slot.length());
             set_membership(&mut self.not_due, (slot.start, turn), is_member);
             set_membership(&mut self.by_reach, (reach, key, slot.start), is_member);
+            self.backlogs.index(turn, &job.spec, is_member);
         }
     }
 }

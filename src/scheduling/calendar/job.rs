@@ -49,6 +49,8 @@ pub(crate) struct JobSpec {
     pub not_before: Time,
     /// The only clusters that the job may use.
     pub clusters: Option<ClusterList>,
+    /// What a single job counts against.
+    pub share: Option<Name>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -153,7 +155,13 @@ impl Returns {
 
 impl JobSpec {
     pub fn single(needs: Resources, duration: u32, not_before: Time) -> Self {
-        Self { kind: Kind::Single, needs, is_on_one_node: false, duration, not_before, clusters: None }
+        Self { kind: Kind::Single, needs, is_on_one_node: false, duration, not_before, clusters: None, share: None }
+    }
+
+    /// In the order of backfilling, the jobs without a share count as one more.
+    pub(super) fn share_name(&self) -> &Name {
+        static NO_SHARE: Name = Name::EMPTY;
+        self.share.as_ref().unwrap_or(&NO_SHARE)
     }
 
     /// With the duration as submitted.
@@ -268,6 +276,14 @@ impl Job {
     pub fn suits(&self, cluster: &Cluster) -> bool {
         let is_large_enough = self.spec.needs.fits(cluster.largest_job(self.spec.is_on_one_node));
         is_large_enough && cluster.takes(self.spec.shape()) && self.may_use(&cluster.name)
+    }
+
+    /// A job keeps the run time of its slot, as a claimed one does when its cluster's speed changes.
+    pub(super) fn run_time_on(&self, cluster: &Cluster) -> Time {
+        match &self.slot {
+            Some(slot) if *slot.cluster == cluster.name => slot.length(),
+            _ => cluster.speed.run_time(self.spec.duration),
+        }
     }
 
     pub(super) fn may_use(&self, cluster: &str) -> bool {

@@ -3,7 +3,7 @@
 use super::change::Change;
 use super::job::{Job, JobKey};
 use super::reservation::{Reservation, ReservationKey};
-use super::{At, Calendar, lifecycle, live};
+use super::{At, Calendar, Share, lifecycle, live};
 use crate::name::Name;
 use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Time;
@@ -17,6 +17,11 @@ impl Calendar {
     /// Takes a cluster as it is stored, or `None` if it is deleted.
     pub fn load_cluster(&mut self, name: &Name, cluster: Option<Cluster>) {
         self.bookings.clusters.set(name, cluster);
+    }
+
+    /// Takes a share as it is stored, or `None` if it is forgotten.
+    pub fn load_share(&mut self, name: &Name, share: Option<Share>) {
+        self.bookings.shares.load(name, share);
     }
 
     /// Takes a job as it is stored, or `None` to forget it.

@@ -7,8 +7,12 @@
 //! | `record` | writes down what the change says. `lifecycle` makes each transition of a job |
 //! | `plan` | gives single jobs their slots, in the `order` of their places |
 //! | `live` | does the same for batches' jobs, which also hold processor numbers |
+//! | `shares` | knows what each share uses, on which the `order` of backfilling depends |
 //! | `bookings` | holds and indexes it all, and notes what has to be stored |
+//!
+//! A `forecast` plays a copy forward.
 
+mod backlogs;
 mod booking;
 mod bookings;
 mod candidates;
@@ -16,20 +20,26 @@ mod change;
 mod claimed;
 mod clock;
 mod clusters;
+mod fair_queue;
+mod forecast;
 mod grid_changes;
+mod grid_size;
 mod job;
 mod lifecycle;
 mod live;
 mod loading;
+mod next_jobs;
 mod order;
 mod overrun;
 mod place;
 mod plan;
+mod playback;
 mod reasons;
 mod record;
 mod report;
 mod reservation;
 mod room;
+mod shares;
 mod slot;
 mod state;
 #[cfg(test)]
@@ -45,12 +55,15 @@ pub(crate) use bookings::Originals;
 pub(crate) use change::{Applied, Change, Transition};
 pub(crate) use clock::At;
 use clusters::News;
+pub(crate) use forecast::{Forecast, Snapshot};
 pub(crate) use job::{Attempt, End, Job, JobKey, JobResult, JobSpec, Kind, Notes, Phase, Returns, Run};
 pub(crate) use live::Replanning;
 pub(crate) use place::{Cause, Place};
+pub(crate) use playback::Playback;
 pub(crate) use reasons::{Closure, Unrunnable, Wait};
 pub(crate) use report::{Report, ReportError, Return};
 pub(crate) use reservation::{MIRROR_PREFIX, Reservation, ReservationKey};
+pub(crate) use shares::{Share, ShareUse, Usage};
 pub(crate) use slot::Slot;
 pub(crate) use state::{Outcome, State};
 
@@ -130,9 +143,12 @@ impl Calendar {
 
         live::holding_room_of_grace(bookings, now, |bookings| {
             plan::backfill(bookings, now);
-            plan::book_jobs_without_slot(bookings, !changed_clusters.is_empty(), now);
+            let has_freed_room = plan::book_jobs_without_slot(bookings, !changed_clusters.is_empty(), now);
+            if has_freed_room {
+                plan::backfill(bookings, now);
+            }
         });
-        // Booking has only taken free room, so there is nothing in its news to act on.
+        // Any other booking has only taken free room, so there is nothing in its news to act on.
         bookings.candidates.has_new_jobs = false;
         bookings.clusters.all_mut().for_each(|(_, on_cluster)| on_cluster.news = News::default());
     }
@@ -184,6 +200,29 @@ impl Calendar {
         self.bookings.reservations_on(cluster).map(|(_, reservation)| reservation)
     }
 
+    /// What is stored of a share.
+    pub fn share(&self, name: &str) -> Option<Share> {
+        self.bookings.shares.stored().get(name).copied()
+    }
+
+    pub fn use_of(&self, share: &str, now: Time) -> ShareUse {
+        self.bookings.use_of(share, now)
+    }
+
+    /// The first names after this one, of the shares that have jobs, a weight, or use that is remembered.
+    pub fn shares_after(&self, after: &str, limit: usize) -> Vec<Name> {
+        self.bookings.shares.names_after(after, limit)
+    }
+
+    /// The next time at which a job may be backfilled without any change: at a `not_before`, or as a reservation ends.
+    pub fn next_tick(&self) -> Option<Time> {
+        if self.bookings.candidates.is_empty() {
+            return None;
+        }
+        let ends = self.bookings.reservations().values().map(|reservation| reservation.slot.end);
+        ends.filter(|&end| end > self.clock.time).chain(self.bookings.candidates.next_not_before()).min()
+    }
+
     /// How many single jobs are waiting.
     pub fn waiting_count(&self) -> usize {
         self.bookings.waiting_count()
@@ -214,8 +253,8 @@ impl Calendar {
     }
 
     /// What a waiting job waits for at `now`.
-    pub fn reason_to_wait(&mut self, job: &Job, now: Time) -> Wait {
-        reasons::to_wait(&mut self.bookings.clusters, job, now)
+    pub fn reason_to_wait(&mut self, key: JobKey, job: &Job, now: Time) -> Wait {
+        reasons::to_wait(&mut self.bookings, key, job, now)
     }
 
     /// What a batch on `grid` that starts at `zero` has to be planned around, in its own time, but for its `own` jobs.

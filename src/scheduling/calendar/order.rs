@@ -2,7 +2,11 @@
 
 use super::job::{JobKey, JobSpec};
 use super::place::Place;
+use super::shares::ShareUse;
 use crate::scheduling::model::Time;
+
+/// Is added to a share's parts of the grid, so that among shares that use next to nothing the shortest job goes first.
+const LEAST_USE: f64 = 0.02;
 
 /// The one order of a cluster's queue: the plan gives each job the first room that the jobs before it leave. Due jobs
 /// come first, as they may start at any moment. The others follow in the order of their promises.
@@ -22,7 +26,7 @@ impl Turn {
     }
 }
 
-/// Who gets room that no job's turn needs: the shortest job, then the narrowest, then the oldest.
+/// Who gets room that no job's turn needs, within a share: the shortest job, then the narrowest, then the oldest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct BackfillRank {
     pub duration: u32,
@@ -36,5 +40,29 @@ impl BackfillRank {
 
     pub fn of(key: JobKey, spec: &JobSpec) -> Self {
         Self { duration: spec.duration, processors: spec.needs.processors(), key }
+    }
+}
+
+/// The same among shares. The least goes first. A share that uses twice as much needs jobs 16 times as short to keep up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Priority {
+    /// The bits of a positive number, which sort as it does.
+    score: u64,
+    pub rank: BackfillRank,
+}
+
+impl Priority {
+    pub fn of(rank: BackfillRank, share: &ShareUse) -> Self {
+        Self::with_use(rank, share.current / share.weight, share.recent / share.weight)
+    }
+
+    /// No share gives the job a better one.
+    pub fn best_possible(rank: BackfillRank) -> Self {
+        Self::with_use(rank, 0.0, 0.0)
+    }
+
+    fn with_use(rank: BackfillRank, current: f64, recent: f64) -> Self {
+        let score = (LEAST_USE + current) * (LEAST_USE + recent) * f64::from(rank.duration).sqrt().sqrt();
+        Self { score: score.to_bits(), rank }
     }
 }

@@ -1,12 +1,18 @@
 //! Why a job waits, or could never run.
 
+use super::bookings::Bookings;
 use super::clusters::Clusters;
-use super::job::Job;
+use super::job::{Job, JobKey};
+use super::order::{BackfillRank, Priority};
+use super::slot::Slot;
 use crate::name::Name;
 use crate::scheduling::cluster_list::ClusterList;
 use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::Resource;
+
+/// A list describes thousands of jobs, so each is compared with only so many shares.
+const SHARES_COMPARED: usize = 16;
 
 /// Why no cluster could ever hold a job.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -46,6 +52,8 @@ pub(crate) enum Wait {
         booked: i64,
         capacity: i64,
     },
+    /// For shares that have used less to have their turn, and for this.
+    OtherShares(Box<Wait>),
     /// For the first cluster that could run it, or for one of the others if there are any.
     ClosedCluster {
         cluster: Name,
@@ -103,12 +111,20 @@ fn why_none_suits(clusters: &Clusters, job: &Job) -> Unrunnable {
     Unrunnable::TooLong { duration: job.spec.duration, longest }
 }
 
-pub(super) fn to_wait(clusters: &mut Clusters, job: &Job, now: Time) -> Wait {
-    let Some(slot) = &job.slot else { return without_slot(clusters, job) };
-    let cluster = slot.cluster.clone();
+pub(super) fn to_wait(bookings: &mut Bookings, key: JobKey, job: &Job, now: Time) -> Wait {
+    let Some(slot) = &job.slot else { return without_slot(&bookings.clusters, job) };
     if slot.start <= now {
-        return Wait::Due(cluster);
+        return Wait::Due(slot.cluster.clone());
     }
+    let wait = for_room(&mut bookings.clusters, job, slot, now);
+    if job.spec.not_before <= now && is_behind_other_shares(bookings, key, job, &slot.cluster, now) {
+        return Wait::OtherShares(Box::new(wait));
+    }
+    wait
+}
+
+fn for_room(clusters: &mut Clusters, job: &Job, slot: &Slot, now: Time) -> Wait {
+    let cluster = slot.cluster.clone();
     let from = job.spec.not_before.max(now);
     if slot.start <= from {
         return Wait::NotBefore;
@@ -116,10 +132,21 @@ pub(super) fn to_wait(clusters: &mut Clusters, job: &Job, now: Time) -> Wait {
     let on_cluster = clusters.on_mut(&cluster);
     let used = on_cluster.room.planned.peak(from..slot.start.min(from + slot.length()));
     let Some(resource) = used.beyond(on_cluster.limit_beside(job.spec.needs)).next() else {
-        return Wait::BookedStart(cluster);
+        return if from > now { Wait::NotBefore } else { Wait::BookedStart(cluster) };
     };
     let capacity = on_cluster.cluster.capacity()[resource];
     Wait::Resource { cluster, resource, needed: job.spec.needs[resource], booked: used[resource], capacity }
+}
+
+/// Whether a share that has used less has a job that comes first, and could run on this `cluster`.
+fn is_behind_other_shares(bookings: &Bookings, key: JobKey, job: &Job, cluster: &str, now: Time) -> bool {
+    let Some(own_share) = &job.spec.share else { return false };
+    let own_use = bookings.use_of(own_share, now);
+    let own = Priority::of(BackfillRank::of(key, &job.spec), &own_use);
+    bookings.candidates.first_of_each_share().take(SHARES_COMPARED).any(|(share, rank)| {
+        let other = Priority::of(rank, &bookings.use_of(share, now));
+        other < own && other < Priority::of(rank, &own_use) && bookings.clusters.takes(cluster, bookings.job(rank.key))
+    })
 }
 
 fn without_slot(clusters: &Clusters, job: &Job) -> Wait {

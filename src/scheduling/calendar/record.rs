@@ -8,11 +8,13 @@ use super::job::{Job, JobKey};
 use super::live::Replanning;
 use super::report::{Report, ReportError};
 use super::reservation::{Reservation, ReservationKey};
+use super::shares::Share;
 use super::slot::MINUTE;
 use super::state::{Outcome, State};
 use super::{grid_changes, lifecycle};
 use crate::name::Name;
 use crate::scheduling::model::Time;
+use crate::scheduling::speed::Speed;
 
 #[derive(Default)]
 pub(super) struct Recorded {
@@ -72,6 +74,9 @@ impl Recorder<'_> {
                 grid_changes::delete_cluster(self.bookings, &name);
                 self.recorded.changed_clusters.insert(name);
             }
+            Change::Weight(name, weight) => {
+                self.bookings.set_share(&name, Share { weight, ..self.bookings.shares.get(&name) });
+            }
             Change::Tick => {}
         }
     }
@@ -109,8 +114,18 @@ impl Recorder<'_> {
             job = lifecycle::keeping_order(job);
         }
         let is_news = known.state() != job.state() || known.held_slot() != job.held_slot();
+        self.charge_share(key, &job);
         self.update(key, job);
         Ok(is_news)
+    }
+
+    fn charge_share(&mut self, key: JobKey, job: &Job) {
+        let Some(cluster) = job.cluster().filter(|_| job.is_single()) else { return };
+        let speed = self.bookings.clusters.get(cluster).map_or(Speed::NORMAL, |cluster| cluster.speed);
+        let name = job.spec.share_name();
+        let share = self.bookings.shares.get(name);
+        let charged = share.charged(self.bookings.job(key), job, speed.run_time(job.spec.duration), self.now);
+        self.bookings.set_share(name, charged);
     }
 
     fn update(&mut self, key: JobKey, job: Job) {

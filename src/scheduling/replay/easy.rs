@@ -2,6 +2,7 @@
 //!
 //! Jobs wait in one queue, in order of arrival. The first that cannot start gets a reservation on the cluster where it
 //! can start first. Any other starts as soon as it fits without delaying that one, on the narrowest such cluster.
+//! In fair-share order, the queue begins with the users who have used least.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
@@ -9,8 +10,28 @@ use std::collections::{BTreeSet, BinaryHeap};
 use super::{Arrival, Ran};
 use crate::scheduling::{Cancelled, Cluster, Control, Grid, Shape, Time};
 
+/// Slurm's default for fair shares, in seconds.
+const HALF_LIFE: f64 = 7.0 * 86_400.0;
+
 /// A running job's requested end, its place among the starts, and its processors.
 type Running = (Time, usize, u32);
+
+/// The processors that a user holds, and has held on average.
+#[derive(Clone, Copy, Default)]
+struct User {
+    processors: u64,
+    usage: f64,
+    as_of: Time,
+}
+
+impl User {
+    fn at(&mut self, now: Time) -> &mut Self {
+        let left = (-((now - self.as_of) as f64) / HALF_LIFE).exp2();
+        self.usage = self.usage * left + self.processors as f64 * (1.0 - left);
+        self.as_of = now;
+        self
+    }
+}
 
 struct Machine<'a> {
     cluster: &'a Cluster,
@@ -65,25 +86,37 @@ fn reserve(machines: &[Machine], shape: Shape, now: Time) -> Option<Reservation>
     offers.min()
 }
 
-pub(super) fn replay(grid: &Grid, arrivals: &[Arrival], control: &Control) -> Result<Vec<Ran>, Cancelled> {
+pub(super) fn replay(
+    grid: &Grid,
+    arrivals: &[Arrival],
+    is_fair_share: bool,
+    control: &Control,
+) -> Result<Vec<Ran>, Cancelled> {
     let usable = grid.clusters().iter().filter(|cluster| !cluster.drained);
     let mut machines: Vec<_> =
         usable.map(|cluster| Machine { cluster, idle: cluster.processors, running: BTreeSet::new() }).collect();
     let mut real_ends = BinaryHeap::<Reverse<(Time, usize, Running)>>::new();
-    let (mut to_come, mut queue, mut ran) = (arrivals.iter().peekable(), Vec::new(), Vec::new());
+    let mut users = vec![User::default(); arrivals.iter().map(|job| job.user as usize + 1).max().unwrap_or(0)];
+    let mut to_come = arrivals.iter().peekable();
+    let mut queue = Vec::<&Arrival>::new();
+    let mut ran = Vec::<Ran>::new();
     loop {
         let next_end = real_ends.peek().map(|&Reverse((end, ..))| end);
         let Some(now) = next_end.into_iter().chain(to_come.peek().map(|job| job.time)).min() else { return Ok(ran) };
         control.check()?;
-        while let Some(&Reverse((end, index, job @ (.., processors)))) = real_ends.peek()
+        while let Some(&Reverse((end, index, job @ (_, nth, processors)))) = real_ends.peek()
             && end == now
         {
             real_ends.pop();
             machines[index].running.remove(&job);
             machines[index].idle += processors;
+            users[ran[nth].user as usize].at(now).processors -= u64::from(processors);
             control.advance(1);
         }
         queue.extend(std::iter::from_fn(|| to_come.next_if(|job| job.time <= now)));
+        if is_fair_share {
+            queue.sort_by_cached_key(|job| (users[job.user as usize].at(now).usage.to_bits(), job.time));
+        }
 
         let mut reservation = None;
         queue.retain(|job: &&Arrival| {
@@ -94,6 +127,7 @@ pub(super) fn replay(grid: &Grid, arrivals: &[Arrival], control: &Control) -> Re
             let speed = machines[index].cluster.speed;
             let running = (now + speed.run_time(job.shape.duration), ran.len(), job.shape.processors);
             machines[index].idle -= job.shape.processors;
+            users[job.user as usize].at(now).processors += u64::from(job.shape.processors);
             machines[index].running.insert(running);
             real_ends.push(Reverse((now + speed.run_time(job.actual), index, running)));
             ran.push(job.ran(now, speed.run_time(job.actual)));

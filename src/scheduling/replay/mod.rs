@@ -10,6 +10,8 @@ pub(crate) use batches::Batching;
 #[cfg(test)]
 pub(super) use batches::plan_batch;
 
+use std::collections::BTreeMap;
+
 use super::control::Control;
 use super::grid::Grid;
 use super::model::{Area, Shape, Time, mean};
@@ -17,6 +19,8 @@ use super::solve::SolveError;
 
 /// Run times under this count as this in a slowdown, as is usual, so that instant jobs do not swamp the mean.
 const SLOWDOWN_BOUND: Time = 10;
+/// Is added to a wait and to its forecast, so that an error of seconds is no large factor.
+const NEAR: Time = 300;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Arrival {
@@ -27,18 +31,24 @@ pub(crate) struct Arrival {
     pub actual: u32,
     /// How long it waited at the site that kept the log.
     pub logged_wait: Option<u32>,
+    /// A log's users are numbered from 0. Jobs without one have the same number.
+    pub user: u32,
 }
 
 impl Arrival {
     fn ran(&self, start: Time, run_time: Time) -> Ran {
-        Ran { submitted: self.time, wait: start - self.time, run_time, processors: self.shape.processors }
+        let Self { time, user, shape, .. } = *self;
+        Ran { submitted: time, user, wait: start - time, expected_wait: None, run_time, processors: shape.processors }
     }
 }
 
 /// How a job fared.
 struct Ran {
     submitted: Time,
+    user: u32,
     wait: Time,
+    /// As forecast at its submission, if it was.
+    expected_wait: Option<Time>,
     run_time: Time,
     processors: u32,
 }
@@ -47,7 +57,10 @@ struct Ran {
 pub(crate) enum Scheduler {
     Batches(Batching),
     SingleJobs,
+    /// Single jobs, with each user as a share.
+    Shares,
     Easy,
+    FairShareEasy,
     /// The one that kept the log. Jobs without a logged wait are left out.
     AsLogged,
 }
@@ -60,8 +73,12 @@ pub(crate) struct Waits {
     pub percentile_95: Time,
     pub longest: Time,
     pub mean_bounded_slowdown: f64,
-    /// The busy share of the grid from the first arrival to the last end.
+    /// The busy part of the grid from the first arrival to the last end.
     pub utilization: f64,
+    /// The mean of each user's mean wait.
+    pub users_mean: f64,
+    /// The typical factor by which a forecast has missed. `None` if none was made for a job that waited.
+    pub forecast_error: Option<f64>,
 }
 
 /// `arrivals` are by time, and some undrained cluster takes each. `control` counts the jobs that are done with.
@@ -74,8 +91,10 @@ pub(crate) fn replay(
     let as_logged = |job: &Arrival| Some(job.ran(job.time + Time::from(job.logged_wait?), job.actual.into()));
     let ran = match scheduler {
         Scheduler::Batches(batching) => batches::replay(grid, arrivals, batching, control)?,
-        Scheduler::SingleJobs => singles::replay(grid, arrivals, control)?,
-        Scheduler::Easy => easy::replay(grid, arrivals, control)?,
+        Scheduler::SingleJobs => singles::replay(grid, arrivals, false, control)?,
+        Scheduler::Shares => singles::replay(grid, arrivals, true, control)?,
+        Scheduler::Easy => easy::replay(grid, arrivals, false, control)?,
+        Scheduler::FairShareEasy => easy::replay(grid, arrivals, true, control)?,
         Scheduler::AsLogged => control.counting(arrivals).filter_map(as_logged).collect(),
     };
     Ok(waits(grid, &ran))
@@ -96,5 +115,24 @@ fn waits(grid: &Grid, ran: &[Ran]) -> Waits {
         longest: waits.last().copied().unwrap_or(0),
         mean_bounded_slowdown: ran.iter().map(slowdown).sum::<f64>() / ran.len().max(1) as f64,
         utilization: busy as f64 / (processors * Area::from(span)).max(1) as f64,
+        users_mean: users_mean(ran),
+        forecast_error: forecast_error(ran),
     }
+}
+
+fn users_mean(ran: &[Ran]) -> f64 {
+    let mut by_user = BTreeMap::<u32, (u128, usize)>::new();
+    for job in ran {
+        let (waited, jobs) = by_user.entry(job.user).or_default();
+        *waited += u128::from(job.wait);
+        *jobs += 1;
+    }
+    by_user.values().map(|&(waited, jobs)| mean(waited, jobs)).sum::<f64>() / by_user.len().max(1) as f64
+}
+
+/// The geometric mean of the factors, each taken as the larger over the smaller.
+fn forecast_error(ran: &[Ran]) -> Option<f64> {
+    let error = |job: &Ran| Some(((job.expected_wait? + NEAR) as f64 / (job.wait + NEAR) as f64).ln().abs());
+    let errors: Vec<_> = ran.iter().filter(|job| job.wait > 0).filter_map(error).collect();
+    (!errors.is_empty()).then(|| (errors.iter().sum::<f64>() / errors.len() as f64).exp())
 }

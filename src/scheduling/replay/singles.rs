@@ -1,75 +1,60 @@
 //! A log as single jobs on the calendar. Each starts the moment that it is due, and its end is reported at once.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
 
 use super::{Arrival, Ran};
-use crate::scheduling::calendar::{At, Calendar, Change, Job, JobKey, JobSpec, Replanning, Report, State};
+use crate::name::Name;
+use crate::scheduling::calendar::{Calendar, Change, Forecast, Job, JobKey, JobSpec, Playback, Snapshot};
 use crate::scheduling::{Cancelled, Control, Grid, Resources, Time};
 
-/// A job's key is its place in the log.
-#[derive(Default)]
-struct Site {
-    calendar: Calendar,
-    /// The waiting jobs, by planned start.
-    starts: BTreeSet<(Time, JobKey)>,
-    /// The running jobs, by real end.
-    ends: BTreeSet<(Time, JobKey)>,
-}
+/// A forecast costs as much as the queue is long, so only so many are made.
+const MAX_FORECASTS: usize = 250;
 
-impl Site {
-    fn apply(&mut self, change: Change, now: Time) {
-        let start_of = |job: &Job| match job.state() {
-            State::Waiting => job.slot.as_ref().map(|slot| slot.start),
-            _ => None,
-        };
-        for (key, before) in self.calendar.apply(change, At::given(now)).originals.jobs {
-            if let Some(start) = before.as_ref().and_then(start_of) {
-                self.starts.remove(&(start, key));
-            }
-            self.starts.extend(self.calendar.job(key).and_then(start_of).map(|start| (start, key)));
-        }
-    }
-
-    fn report(&mut self, jobs: &[JobKey], state: State, now: Time) {
-        if !jobs.is_empty() {
-            let reports = jobs.iter().map(|&key| (key, Report::of(state))).collect();
-            self.apply(Change::Reports(reports, Replanning::default()), now);
-        }
-    }
-}
-
-fn take_until(jobs: &mut BTreeSet<(Time, JobKey)>, now: Time) -> Vec<JobKey> {
-    std::iter::from_fn(|| (jobs.first()?.0 <= now).then(|| jobs.pop_first())?.map(|(_, key)| key)).collect()
-}
-
-/// A job is left out if it cannot be booked before the calendar ends.
-pub(super) fn replay(grid: &Grid, arrivals: &[Arrival], control: &Control) -> Result<Vec<Ran>, Cancelled> {
-    let (mut site, mut ran) = (Site::default(), Vec::with_capacity(arrivals.len()));
+/// A job's key is its place in the log. One is left out if it cannot be booked before the calendar ends.
+pub(super) fn replay(
+    grid: &Grid,
+    arrivals: &[Arrival],
+    with_shares: bool,
+    control: &Control,
+) -> Result<Vec<Ran>, Cancelled> {
+    let mut playback = Playback::new(Calendar::default(), BTreeSet::new());
+    playback.apply(Change::Clusters(grid.clusters().to_vec()), 0);
     let mut to_come = (0..).map(JobKey).zip(arrivals).peekable();
-    site.apply(Change::Clusters(grid.clusters().to_vec()), 0);
+    let forecast_every = arrivals.len().div_ceil(MAX_FORECASTS) as i64;
+    let mut expected_waits = HashMap::new();
+    let mut ran = Vec::with_capacity(arrivals.len());
     loop {
-        let next_report = site.starts.first().into_iter().chain(site.ends.first()).map(|&(time, _)| time);
-        let Some(now) = next_report.chain(to_come.peek().map(|(_, job)| job.time)).min() else { return Ok(ran) };
+        let next_arrival = to_come.peek().map(|(_, arrival)| arrival.time);
+        let Some(now) = playback.next_event().into_iter().chain(next_arrival).min() else { return Ok(ran) };
         control.check()?;
+        control.advance(playback.advance_to(now) as u64);
 
-        let ended = take_until(&mut site.ends, now);
-        site.report(&ended, State::Ended, now);
-        ended.iter().for_each(|&key| site.calendar.load_job(key, None));
-        control.advance(ended.len() as u64);
-
-        while let Some((key, Arrival { shape, .. })) = to_come.next_if(|(_, job)| job.time <= now) {
-            let job = Job::new(JobSpec::single(Resources::of_processors(shape.processors), shape.duration, now));
-            site.apply(Change::Submit(vec![(key, job)]), now);
+        while let Some((key, arrival)) = to_come.next_if(|(_, arrival)| arrival.time <= now) {
+            playback.apply(Change::Submit(vec![(key, job_of(arrival, with_shares))]), now);
+            if with_shares && key.0 % forecast_every == 0 {
+                expected_waits.extend(expected_wait(playback.calendar(), key, now).map(|wait| (key, wait)));
+            }
         }
 
-        let due = take_until(&mut site.starts, now);
-        site.report(&due, State::Running, now);
-        for key in due {
-            let cluster = site.calendar.job(key).and_then(Job::cluster).and_then(|name| site.calendar.cluster(name));
-            let arrival = &arrivals[key.0 as usize];
-            let run_time = cluster.expect("a running job has a cluster").speed.run_time(arrival.actual);
-            site.ends.insert((now + run_time, key));
-            ran.push(arrival.ran(now, run_time));
+        let arrival_of = |key: JobKey| &arrivals[key.0 as usize];
+        for (key, slot) in playback.start_jobs(now, |key, speed| speed.run_time(arrival_of(key).actual)) {
+            let expected_wait = expected_waits.remove(&key);
+            ran.push(Ran { expected_wait, ..arrival_of(key).ran(slot.start, slot.length()) });
         }
     }
+}
+
+fn job_of(arrival: &Arrival, with_share: bool) -> Job {
+    let spec =
+        JobSpec::single(Resources::of_processors(arrival.shape.processors), arrival.shape.duration, arrival.time);
+    let share = with_share.then(|| Name::trusted(arrival.user.to_string()));
+    Job::new(JobSpec { share, ..spec })
+}
+
+/// `None` for a job that is due.
+fn expected_wait(calendar: &Calendar, key: JobKey, now: Time) -> Option<Time> {
+    let job = calendar.job(key).filter(|job| job.block().start > now)?;
+    let mut snapshot = Snapshot::new(calendar, now);
+    while snapshot.copy_piece(calendar) {}
+    Some(Forecast::of(snapshot).start_of(key, job, now)? - now)
 }

@@ -8,6 +8,7 @@ fn waits_on(clusters: &[Cluster], scheduler: Scheduler, jobs: &[(Time, u32, u32,
         shape: Shape { processors, duration },
         actual,
         logged_wait: None,
+        user: 0,
     };
     let arrivals: Vec<_> = jobs.iter().map(arrival).collect();
     replay(&Grid::new(clusters.to_vec()), &arrivals, scheduler, &Control::default()).unwrap()
@@ -19,8 +20,16 @@ fn a_batchs_job_starts_at_the_report_after_an_early_end_and_a_single_one_at_that
     let batching =
         Batching { policy: Policy::Earliest, options: Options::new(Packer::Arrival), reassign: false, interval: 10 };
     // The second is booked for 1000, and moves up to 100.
-    let expected =
-        Waits { jobs: 2, mean: 42.5, percentile_95: 85, longest: 85, mean_bounded_slowdown: 1.425, utilization: 0.975 };
+    let expected = Waits {
+        jobs: 2,
+        mean: 42.5,
+        percentile_95: 85,
+        longest: 85,
+        mean_bounded_slowdown: 1.425,
+        utilization: 0.975,
+        users_mean: 42.5,
+        forecast_error: None,
+    };
     assert_eq!(waits_on(&grid, Scheduler::Batches(batching), &jobs), expected);
     assert_eq!(waits_on(&grid, Scheduler::SingleJobs, &jobs).longest, 80);
 }
@@ -43,4 +52,25 @@ fn speeds_limits_and_drains_count() {
     for scheduler in [Scheduler::SingleJobs, Scheduler::Easy] {
         assert_eq!(waits_on(&grid, scheduler, &[(0, 4, 100, 60), (0, 4, 100, 60)]).longest, 30, "{scheduler:?}");
     }
+}
+
+#[test]
+fn in_fair_share_order_and_with_shares_a_new_user_passes_one_who_has_just_run() {
+    let arrival = |(time, user, duration)| Arrival {
+        time,
+        shape: Shape { processors: 4, duration },
+        actual: duration,
+        logged_wait: None,
+        user,
+    };
+    let arrivals = [(0, 0, 10_000), (1, 0, 9000), (2, 1, 9500)].map(arrival);
+    let grid = Grid::new(vec![Cluster::new("a", 4)]);
+    let waits = |scheduler| replay(&grid, &arrivals, scheduler, &Control::default()).unwrap();
+    let [in_order, fair] = [(9999.0 / 2.0 + 18_998.0) / 2.0, (19_499.0 / 2.0 + 9998.0) / 2.0];
+    assert_eq!([Scheduler::Easy, Scheduler::SingleJobs].map(|it| waits(it).users_mean), [in_order; 2]);
+    assert_eq!([Scheduler::FairShareEasy, Scheduler::Shares].map(|it| waits(it).users_mean), [fair; 2]);
+
+    // The second job's forecast could not know of the third.
+    let error = waits(Scheduler::Shares).forecast_error.unwrap();
+    assert!((error - f64::sqrt(19_799.0 / 10_299.0)).abs() < 1e-9, "{error}");
 }

@@ -62,7 +62,7 @@ impl FromStr for BookingPosition {
 
 impl BookingFilter {
     /// A booking that took no time counts as at its start.
-    fn admits(&self, position: BookingPosition, Booking { state, slot, .. }: &Booking) -> bool {
+    pub(super) fn admits(&self, position: BookingPosition, Booking { state, slot, .. }: &Booking) -> bool {
         self.after.is_none_or(|after| position > after)
             && self.from.is_none_or(|from| slot.end > from || slot.start == from)
             && self.to.is_none_or(|to| slot.start < to)

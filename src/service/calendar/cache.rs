@@ -134,6 +134,9 @@ impl CalendarCache {
         for cluster in session.clusters_after("", i64::MAX as usize).await? {
             self.calendar.load_cluster(&Name::trusted(&cluster.name), Some(cluster));
         }
+        for (name, share) in session.shares().await? {
+            self.calendar.load_share(&name, Some(share));
+        }
         let chunks = session.find_chunks(ChunkFilter::AwaitsReport, true).await?;
         let chunks: Vec<_> = chunks.into_iter().map(|(_, key)| key).collect();
         self.load_chunks(session, &chunks, &BTreeSet::new(), Time::MAX).await
@@ -144,6 +147,11 @@ impl CalendarCache {
         names.iter().for_each(|name| self.calendar.load_cluster(name, None));
         for cluster in session.clusters_named(&names).await? {
             self.calendar.load_cluster(&Name::trusted(&cluster.name), Some(cluster));
+        }
+        let names: Vec<_> = changes.shares.iter().map(Name::trusted).collect();
+        names.iter().for_each(|name| self.calendar.load_share(name, None));
+        for (name, share) in session.shares_named(&Vec::from_iter(&names)).await? {
+            self.calendar.load_share(&name, Some(share));
         }
         let numbers = Vec::from_iter(changes.reservations);
         numbers.iter().for_each(|&number| self.calendar.load_reservation(ReservationKey(number), None));

@@ -9,23 +9,28 @@ use crate::scheduling::calendar::{Booking, Calendar, Job, JobKey, Reservation, S
 use crate::service::Result;
 use crate::store::{JobRow, Session};
 
-/// The calendar says how far a due job has slid, and what a waiting one waits for.
+/// The calendar says how far a due job has slid, and what a waiting one waits for. The expected start is left
+/// out if it takes a forecast.
 pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> JobDocument {
-    let JobRow { name, submission, .. } = row;
+    let JobRow { key, name, submission, .. } = row;
     let clock = calendar.clock();
     let needs = job.spec.needs;
     let notes = job.notes.as_deref().cloned().unwrap_or_default();
     let times = job.slot.as_ref().map(|slot| slot.times_at(clock.time));
     let now = clock.or_wall_clock(Moment::now().0).time;
     let reason = if job.state() == State::Waiting {
-        Some(wait_in_words(&calendar.reason_to_wait(job, now)))
+        Some(wait_in_words(&calendar.reason_to_wait(key, job, now)))
     } else {
         notes.reason.map(|reason| reason.to_string())
     };
+    let is_due = !job.state().is_fixed() && job.slot.as_ref().is_some_and(|slot| slot.start <= now);
+    let starts_at = times.as_ref().map(|times| Moment(times.start));
+    let starts_as_planned = job.state() == State::Waiting && (is_due || !job.is_single());
     JobDocument {
         id: name.id,
         batch: name.batch,
         owner: name.owner,
+        share: submission.share,
         state: job.state().into(),
         outcome: job.outcome(),
         cancelling: job.is_cancel_requested() && job.state() != State::Ended,
@@ -36,9 +41,9 @@ pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> J
         cluster: job.cluster().cloned(),
         submitted_at: Moment(submission.submitted_at),
         promised_start: job.promised_start.map(Moment),
-        starts_at: times.as_ref().map(|times| Moment(times.start)),
-        due: !job.state().is_fixed() && job.slot.as_ref().is_some_and(|slot| slot.start <= now),
-        expected_start: notes.expected_start.map(Moment),
+        starts_at,
+        due: is_due,
+        expected_start: if starts_as_planned { starts_at } else { notes.expected_start.map(Moment) },
         ends_at: times.map(|times| Moment(times.end)),
         reason,
         exit_code: job.result().and_then(|result| result.exit_code),

@@ -1,4 +1,4 @@
-//! Heartbeats, and the one thing that the service does by its own clock: it notices when one has run out.
+//! Heartbeats, and noticing by the wall clock when one has run out.
 
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};

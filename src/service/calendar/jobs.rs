@@ -1,6 +1,7 @@
 //! Reading the calendar's jobs.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::bookings::{BookingFilter, BookingPosition, jobs_among, select};
@@ -8,10 +9,11 @@ use super::describe::describe_job;
 use super::draft::rows_named;
 use super::waiters::Topic;
 use super::{CalendarService, JobRef};
-use crate::formats::output::{JobDocument, JobState};
+use crate::formats::Moment;
+use crate::formats::output::JobDocument;
 use crate::name::Name;
 use crate::scheduling::Time;
-use crate::scheduling::calendar::{BookingKey, Calendar, Job, JobKey, Outcome, State};
+use crate::scheduling::calendar::{BookingKey, Calendar, Forecast, Job, JobKey, Outcome, State};
 use crate::service::batches::find_batch;
 use crate::service::limits::MAX_PAGE_BYTES;
 use crate::service::{Error, Found, Result};
@@ -26,6 +28,7 @@ pub(crate) struct JobQuery {
     pub outcome: Option<Outcome>,
     pub cluster: Option<Name>,
     pub owner: Option<Name>,
+    pub share: Option<Name>,
     pub batch: Option<Name>,
     /// Only the waiting jobs that start by then, and by start. It goes only with `cluster` and `batch`.
     pub due_by: Option<Time>,
@@ -36,47 +39,119 @@ pub(crate) type JobPosition = BookingPosition;
 
 type Stored = (JobPosition, JobRow, Job);
 
+/// Which jobs are worth a forecast.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Forecasting {
+    None,
+    /// The waiting ones. A recent forecast will do, even if it lacks some.
+    Waiting,
+    /// All that are booked and have not started.
+    All,
+}
+
 impl CalendarService {
     /// The job as soon as it has ended, or as it is when the `patience` is over.
-    pub async fn job(&self, job: JobRef, patience: Duration) -> Result<JobDocument> {
+    pub async fn job(self: &Arc<Self>, job: JobRef, patience: Duration) -> Result<JobDocument> {
         let topic = Topic::EndOf(job.id.clone());
-        let has_ended = |job: &JobDocument| job.state == JobState::Ended;
-        self.waiters.wait_for(topic, patience, || self.job_now(&job), has_ended).await
+        let has_ended = |stored: &Vec<Stored>| stored.iter().all(|(.., job)| job.state() == State::Ended);
+        let stored = self.waiters.wait_for(topic, patience, || self.stored_job(&job), has_ended).await?;
+        let described = self.describe(stored, Forecasting::All).await?.pop();
+        described.map(|(_, job)| job).ok_or(Error::NotOnCalendar(job))
     }
 
-    async fn job_now(&self, job: &JobRef) -> Result<JobDocument> {
+    /// Empty if there is no such job.
+    async fn stored_job(&self, job: &JobRef) -> Result<Vec<Stored>> {
         let mut session = self.context.store.snapshot().await?;
         let rows = rows_named(&mut session, job.batch.as_ref(), &[&job.id]).await?;
-        let stored = with_jobs(&mut session, rows).await?;
-        drop(session);
-        self.describe(stored).await?.pop().map(|(_, job)| job).ok_or_else(|| Error::NotOnCalendar(job.clone()))
+        with_jobs(&mut session, rows).await
     }
 
     /// The first `limit` jobs `after` one, as of one moment.
     pub async fn jobs(
-        &self,
+        self: &Arc<Self>,
         query: JobQuery,
         after: Option<JobPosition>,
         limit: usize,
     ) -> Result<Found<(JobPosition, JobDocument)>> {
         let mut session = self.context.store.snapshot().await?;
-        let Found { items, is_cut } = match query.due_by {
-            Some(_) => due_jobs(&mut session, query, after, limit).await?,
-            None => newest_jobs(&mut session, query, after, limit).await?,
+        // Clusters ask for their due jobs all the time.
+        let (Found { items, is_cut }, forecasting) = match query.due_by {
+            Some(_) => (due_jobs(&mut session, query, after, limit).await?, Forecasting::None),
+            None => (newest_jobs(&mut session, query, after, limit).await?, Forecasting::Waiting),
         };
         drop(session);
-        Ok(Found { items: self.describe(items).await?, is_cut })
+        Ok(Found { items: self.describe(items, forecasting).await?, is_cut })
     }
 
-    async fn describe(&self, jobs: Vec<Stored>) -> Result<Vec<(JobPosition, JobDocument)>> {
+    /// In the same order, and no more than a page holds.
+    pub(super) async fn waiting_jobs_among(
+        self: &Arc<Self>,
+        keys: &[JobKey],
+        forecasting: Forecasting,
+    ) -> Result<Vec<JobDocument>> {
+        let mut session = self.context.store.snapshot().await?;
+        let mut stored = Vec::new();
+        for piece in keys.chunks(ROWS_PER_READ) {
+            if stored.iter().map(bytes_of).sum::<usize>() >= MAX_PAGE_BYTES {
+                break;
+            }
+            let mut rows: HashMap<_, _> =
+                session.job_rows(piece).await?.into_iter().map(|row| (row.key, row)).collect();
+            stored.extend(with_jobs(&mut session, piece.iter().filter_map(|key| rows.remove(key)).collect()).await?);
+        }
+        drop(session);
+        stored.retain(|(.., job)| job.state() == State::Waiting);
+        Ok(self.describe(stored, forecasting).await?.into_iter().map(|(_, job)| job).collect())
+    }
+
+    async fn describe(
+        self: &Arc<Self>,
+        jobs: Vec<Stored>,
+        forecasting: Forecasting,
+    ) -> Result<Vec<(JobPosition, JobDocument)>> {
         let needs_calendar = jobs.iter().any(|(.., job)| !job.state().is_fixed());
         let describe = move |calendar: &mut Calendar| {
-            jobs.into_iter().map(|(position, row, job)| (position, describe_job(row, &job, calendar))).collect()
+            let describe_one =
+                |(position, row, job): Stored| (position, row.key, describe_job(row, &job, calendar), job);
+            let described: Vec<_> = jobs.into_iter().map(describe_one).collect();
+            (described, calendar.clock().or_wall_clock(Moment::now().0).time)
         };
-        if needs_calendar {
-            self.inspect(Time::MAX, |cache| describe(&mut cache.calendar)).await
+        let (mut described, now) = if needs_calendar {
+            self.inspect(Time::MAX, |cache| describe(&mut cache.calendar)).await?
         } else {
-            Ok(describe(&mut Calendar::default()))
+            describe(&mut Calendar::default())
+        };
+
+        let mut last_forecast = None;
+        for (_, key, document, job) in &mut described {
+            if document.expected_start.is_some() || !forecasting.covers(job) {
+                continue;
+            }
+            if document.due || !job.is_single() {
+                document.expected_start = document.starts_at;
+                continue;
+            }
+            let will_do = |it: &Forecast| forecasting == Forecasting::Waiting || it.start_of(*key, job, now).is_some();
+            let forecast = match &last_forecast {
+                Some(forecast) => forecast,
+                None => last_forecast.insert(self.forecast(will_do).await?),
+            };
+            document.expected_start = forecast.start_of(*key, job, now).map(Moment);
+            // The job has started or lost its cluster since it was read.
+            if forecasting == Forecasting::All {
+                document.expected_start = document.expected_start.or(document.starts_at);
+            }
+        }
+        Ok(described.into_iter().map(|(position, _, document, _)| (position, document)).collect())
+    }
+}
+
+impl Forecasting {
+    fn covers(self, job: &Job) -> bool {
+        match self {
+            Self::None => false,
+            Self::Waiting => job.slot.is_some() && job.state() == State::Waiting,
+            Self::All => job.slot.is_some() && !job.state().is_fixed(),
         }
     }
 }
@@ -87,12 +162,12 @@ async fn newest_jobs(
     after: Option<JobPosition>,
     limit: usize,
 ) -> Result<Found<Stored>> {
-    let JobQuery { state, outcome, cluster, owner, batch, .. } = query;
+    let JobQuery { state, outcome, cluster, owner, share, batch, .. } = query;
     let batch = match batch {
         Some(id) => Some(find_batch(session, &id.into()).await?.key),
         None => None,
     };
-    let filter = JobFilter { batch, state, outcome, owner, cluster };
+    let filter = JobFilter { batch, state, outcome, owner, share, cluster };
     let mut before = (i64::MAX, JobKey::MAX);
     if let Some(BookingPosition(number, key)) = after {
         before = (number as i64, key.job().unwrap_or(JobKey::MIN));

@@ -12,15 +12,19 @@ mod chart;
 mod describe;
 mod draft;
 mod events;
+mod forecast;
 mod heartbeats;
 mod jobs;
 mod news;
+mod next_jobs;
 mod queue;
 mod reports;
 mod reservations;
 mod retention;
 mod saving;
+mod shares;
 mod submit;
+mod ticks;
 mod waiters;
 
 use std::sync::Arc;
@@ -28,8 +32,10 @@ use std::sync::Arc;
 pub(crate) use bookings::{BookingFilter, BookingPosition};
 use cache::CalendarCache;
 pub(crate) use cancel::Cancellation;
+pub(crate) use chart::ChartTimes;
 pub(super) use describe::describe_bookings;
 pub(super) use draft::Draft;
+use forecast::LastForecast;
 use heartbeats::Availability;
 pub(crate) use jobs::{JobPosition, JobQuery};
 use queue::Queue;
@@ -55,6 +61,7 @@ pub(crate) struct CalendarService {
     queue: Queue,
     waiters: Waiters,
     availability: Availability,
+    last_forecast: LastForecast,
 }
 
 /// A job as a request names it.
@@ -84,12 +91,14 @@ impl CalendarService {
             queue: Queue::default(),
             waiters: Waiters::default(),
             availability: Availability::default(),
+            last_forecast: LastForecast::default(),
         })
     }
 
-    /// Watches heartbeats and events until the service shuts down.
+    /// Watches the clock and the events until the service shuts down.
     pub(super) fn start(self: &Arc<Self>) {
         self.context.tasks.spawn(self.clone().watch_heartbeats());
+        self.context.tasks.spawn(self.clone().watch_clock());
         self.context.tasks.spawn(self.clone().wake_waiters());
     }
 

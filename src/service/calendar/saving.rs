@@ -44,6 +44,7 @@ impl Draft {
             CalendarChanges { deleted_batches: self.deleted_batches.clone(), ..CalendarChanges::default() };
         self.write_clusters(transaction, &mut changes).await?;
         self.write_reservations(transaction, &mut changes).await?;
+        self.write_shares(transaction, &mut changes).await?;
         self.write_jobs(transaction, &mut changes).await?;
         self.write_owners(transaction).await?;
         self.write_events(transaction).await?;
@@ -79,6 +80,20 @@ impl Draft {
         }
         transaction.save_reservations(&kept).await?;
         Ok(transaction.delete_reservations(&deleted).await?)
+    }
+
+    async fn write_shares(&self, transaction: &mut Transaction<'_>, changes: &mut CalendarChanges) -> Result<()> {
+        let mut kept = Vec::new();
+        let mut forgotten = Vec::new();
+        for name in &self.originals.shares {
+            changes.shares.insert(name.to_string());
+            match self.calendar().share(name) {
+                Some(share) => kept.push((name, share)),
+                None => forgotten.push(name),
+            }
+        }
+        transaction.save_shares(&kept).await?;
+        Ok(transaction.delete_shares(&forgotten).await?)
     }
 
     async fn write_jobs(&self, transaction: &mut Transaction<'_>, changes: &mut CalendarChanges) -> Result<()> {

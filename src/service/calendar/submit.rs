@@ -29,16 +29,25 @@ impl Draft {
         let needs = request.needs();
         let duration = request.duration.0;
         let not_before = request.not_before.map(|time| time.0);
-        let SingleJobRequest { id, clusters, directory, command, metadata, .. } = request;
+        let SingleJobRequest { id, share, clusters, directory, command, metadata, .. } = request;
+        let share = share.or(owner.clone());
         let clusters = clusters.map(|mut names| {
             names.sort_unstable();
             names.dedup();
             names.iter().map(|name| &**name).collect()
         });
-        let submission = Submission { submitted_at: at.time, not_before, clusters, directory, command, metadata };
+        let submission = Submission {
+            submitted_at: at.time,
+            share: share.clone(),
+            not_before,
+            clusters,
+            directory,
+            command,
+            metadata,
+        };
         let spec = JobSpec::single(needs, duration, at.time.max(not_before.unwrap_or(0)));
         let is_on_one_node = submission.command.is_some();
-        let job = Job::new(JobSpec { clusters: submission.clusters.clone(), is_on_one_node, ..spec });
+        let job = Job::new(JobSpec { clusters: submission.clusters.clone(), is_on_one_node, share, ..spec });
 
         let number = self.counters.last_job + 1;
         // With enough chance in it never to meet a user's id.

@@ -1,4 +1,4 @@
-//! The half of a job that is kept in its row: what reports and cancellations have said, and its lists of clusters.
+//! The half of a job that is kept in its row: what reports and cancellations have said, its lists of clusters, and its share.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -15,6 +15,7 @@ pub(super) struct Details {
     pub later_state: Option<State>,
     /// A single job's. Those of a batch's job are stored with its batch.
     pub clusters: Option<ClusterList>,
+    pub share: Option<Name>,
     pub claimant: Option<Name>,
     pub is_cancel_requested: bool,
     pub has_reported_start: bool,
@@ -45,7 +46,7 @@ impl Details {
     /// What the job's row has when it is inserted.
     pub fn of_new_job(job: &Job) -> Self {
         let clusters = if job.is_single() { job.spec.clusters.clone() } else { None };
-        Self { clusters, ..Self::default() }
+        Self { clusters, share: job.spec.share.clone(), ..Self::default() }
     }
 }
 
@@ -76,6 +77,7 @@ fn details(row: &Row) -> Result<(JobKey, Details), StoreError> {
     let details = Details {
         later_state: Some(state).filter(|&state| state != State::Waiting),
         clusters: list(row, "clusters")?,
+        share: row.get("share")?,
         claimant: row.get("claimant")?,
         is_cancel_requested: row.flag("cancel_requested")?,
         has_reported_start: row.flag("has_start")?,
@@ -126,7 +128,7 @@ impl Session {
     pub(super) async fn details(&mut self, keys: &[JobKey]) -> Result<HashMap<JobKey, Details>, StoreError> {
         let sql = Sql::new("SELECT slot, state, clusters, claimant, cancel_requested, has_start, outcome, exit_code,")
             .then("outcome_reported_for, former_claimants, refused_by, backoffs, external_id, output, reason,")
-            .then("expected_start, returned_at FROM calendar_jobs WHERE slot IN (");
+            .then("expected_start, returned_at, share FROM calendar_jobs WHERE slot IN (");
         Ok(self.among(sql, keys, details).await?.into_iter().collect())
     }
 }

@@ -9,7 +9,7 @@ use crate::scheduling::calendar::{
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Entry {
     pub(super) state: State,
-    /// Without its list of clusters.
+    /// Without its list of clusters and its share.
     pub(super) spec: JobSpec,
     pub(super) promised_start: Option<Time>,
     pub(super) slot: Option<Slot>,
@@ -26,7 +26,7 @@ impl Entry {
         let run = job.run();
         Self {
             state: job.state(),
-            spec: JobSpec { clusters: None, ..job.spec },
+            spec: JobSpec { clusters: None, share: None, ..job.spec },
             promised_start: job.promised_start,
             slot: job.slot.clone(),
             place: job.place.clone(),
@@ -64,7 +64,7 @@ impl Entry {
     pub(super) fn joined_with(self, details: Details) -> Job {
         Job {
             phase: self.phase(&details),
-            spec: JobSpec { clusters: details.clusters, ..self.spec },
+            spec: JobSpec { clusters: details.clusters, share: details.share, ..self.spec },
             promised_start: self.promised_start,
             place: self.place,
             returns: details.returns.boxed(),

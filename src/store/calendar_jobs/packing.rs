@@ -156,7 +156,7 @@ fn entry(mut fields: Fields, kind: Kind, zero: Time, clusters: &[Name]) -> Optio
 
     let needs = Resources::of_processors(processors);
     let is_on_one_node = flags & ON_ONE_NODE != 0;
-    let mut spec = JobSpec { kind, needs, is_on_one_node, duration, not_before: zero, clusters: None };
+    let mut spec = JobSpec { kind, needs, is_on_one_node, duration, not_before: zero, clusters: None, share: None };
     let mut slack = 0;
     if kind == Kind::Single {
         let memory = fields.u64()?;

@@ -26,6 +26,7 @@ pub(crate) struct JobName {
 pub(crate) struct Submission {
     /// For a batch's job, when the batch was opened.
     pub submitted_at: Time,
+    pub share: Option<Name>,
     pub not_before: Option<Time>,
     pub clusters: Option<ClusterList>,
     pub directory: Option<String>,
@@ -62,11 +63,12 @@ pub(crate) struct JobFilter {
     pub state: Option<State>,
     pub outcome: Option<Outcome>,
     pub owner: Option<Name>,
+    pub share: Option<Name>,
     pub cluster: Option<Name>,
 }
 
 /// A deleted batch's rows stay for a while, but it has no id. `+ 0` keeps the query off the index by batch.
-const SELECT: &str = "SELECT number, slot, batches.id AS batch_id, job.id, owner, not_before, clusters, \
+const SELECT: &str = "SELECT number, slot, batches.id AS batch_id, job.id, owner, share, not_before, clusters, \
     directory, command, coalesce(submitted_at, created_at) AS submitted_at, \
     coalesce(metadata, (SELECT metadata FROM jobs WHERE slot = job.slot)) AS metadata \
     FROM calendar_jobs AS job LEFT JOIN batches ON batches.batch = job.batch \
@@ -80,6 +82,7 @@ fn job_row(row: &Row) -> Result<JobRow, StoreError> {
         name: JobName { batch: row.get("batch_id")?, id: row.get("id")?, owner: row.get("owner")? },
         submission: Submission {
             submitted_at: row.number("submitted_at")?,
+            share: row.get("share")?,
             not_before: row.optional_number("not_before")?,
             clusters: list(row, "clusters")?,
             directory: row.get("directory")?,
@@ -137,6 +140,7 @@ impl Session {
         let conditions = [
             ("job.state", open_state.map(State::name)),
             ("owner", filter.owner.as_deref()),
+            ("share", filter.share.as_deref()),
             ("outcome", filter.outcome.map(Outcome::name)),
             ("cluster", filter.cluster.as_deref()),
             ("job.state", ended_state.map(State::name)),
@@ -172,8 +176,8 @@ impl Transaction<'_> {
         cluster: impl Fn(JobKey) -> Option<&'a Name> + Copy,
     ) -> Result<(), StoreError> {
         let head = "INSERT INTO calendar_jobs (number, slot, batch, id, owner, state, cluster, \
-            submitted_at, not_before, clusters, directory, command, metadata)";
-        let values = move |NewJobRow { number, key, name, submission }: &NewJobRow| -> [Value; 13] {
+            submitted_at, not_before, clusters, directory, command, metadata, share)";
+        let values = move |NewJobRow { number, key, name, submission }: &NewJobRow| -> [Value; 14] {
             let submission = submission.as_deref();
             [
                 (*number).into(),
@@ -189,6 +193,7 @@ impl Transaction<'_> {
                 submission.and_then(|it| it.directory.as_deref()).into(),
                 submission.and_then(|it| it.command.as_ref()).map(Command::to_json).into(),
                 submission.and_then(|it| it.metadata.as_ref()).map(Metadata::as_str).into(),
+                submission.and_then(|it| it.share.as_deref()).into(),
             ]
         };
         self.insert((head, ""), rows, values).await

@@ -11,17 +11,19 @@
  *   created_at: string, packer?: string, reassign?: boolean, makespan: number, lower_bound: number, ratio: number,
  *   progress?: {stage: string, done: number}, attempts?: number, failure?: string, clusters: ClusterLoad[]}} Batch
  * @typedef {{id: string, batch?: string, cluster: string, processors: number, starts_at: string, ends_at: string,
- *   state: string, memory?: number, gpus?: number}} Booking
+ *   state: string, memory?: number, gpus?: number, expected_start?: string | null}} Booking
  * @typedef {{id: string, batch: string | null, owner: string | null, state: string, outcome: string | null,
  *   cancelling: boolean, processors: number, duration: number, memory: number | null, gpus: number,
  *   cluster: string | null, submitted_at: string, promised_start: string | null, starts_at: string | null,
- *   expected_start: string | null,
+ *   expected_start: string | null, share: string | null,
  *   ends_at: string | null, reason: string | null, exit_code: number | null, external_id: string | null,
  *   output: string | null, not_before: string | null, clusters: string[] | null, command: string[] | null,
  *   directory: string | null, metadata: object | null}} CalendarJob A single job, or one of a finalized live batch.
  * @typedef {{id: string, batch: string, cluster: string, processors: number, duration: number, start: number,
  *   end: number, first_processor: number, cancelled?: boolean, moved_from?: string, estimated_start?: string,
  *   booking?: Booking, metadata?: object}} Job
+ * @typedef {{name: string, weight: number, waiting: number, queued: number, running: number, current_use: number,
+ *   recent_use: number}} Share
  * @typedef {{policy: string, packer: string, reassign: boolean, makespan: number, ratio: number, mean_end: number,
  *   guarantee: number | null}} Alternative
  * @typedef {{batch: string, imported: number, duplicates: number, skipped: Record<string, number>,

@@ -8,6 +8,7 @@ import { card, el, field, form, messageOf } from "./dom.js";
 import { jobPage } from "./job.js";
 import { jobsPage } from "./jobs.js";
 import { overviewPage } from "./overview.js";
+import { sharesPage } from "./shares.js";
 
 /** @typedef {import("./dom.js").Page} Page */
 
@@ -50,6 +51,7 @@ async function load() {
   const defaults = await call("GET", url(["defaults"]));
   if (section === "batches" && id) return batchPage(id, defaults, navigate);
   if (section === "jobs") return id ? jobPage(id) : jobsPage();
+  if (section === "shares") return sharesPage();
   const isCalendar = section ? section === "calendar" : await usesCalendar(defaults);
   return isCalendar ? calendarPage(defaults) : overviewPage(defaults);
 }

@@ -3,9 +3,9 @@
 import { link } from "./address.js";
 import { ApiError, call, fetchChart, url } from "./api.js";
 import { SURROUNDINGS, chart } from "./chart.js";
-import { card, columns, el, table } from "./dom.js";
+import { card, columns, el, field, table } from "./dom.js";
 import { duration, moment, now, size } from "./format.js";
-import { jobLink } from "./job-summary.js";
+import { jobLink, startTimes } from "./job-summary.js";
 import { listing, readPage } from "./listing.js";
 import { reservationsCard } from "./reservations.js";
 
@@ -23,7 +23,16 @@ const MAX_NAMESAKES = 1000;
 
 /** @param {import("./api.js").Defaults} defaults @returns {Promise<import("./dom.js").Page>} */
 export async function calendarPage(defaults) {
-  const gantt = chart({ path: ["calendar"], end: END_OF_TIME, home: "Now", draw, find });
+  const promises = field("As promised", "promised", { type: "checkbox" });
+  const showsPromises = () => promises.querySelector(":checked") !== null;
+  const gantt = chart({
+    path: ["calendar"],
+    end: END_OF_TIME,
+    home: "Now",
+    controls: [promises],
+    draw: (view, width) => draw(view, width, showsPromises() ? "promised" : "expected"),
+    find: (id) => find(id, showsPromises()),
+  });
   const waiting = listing(readNextToStart, waitingTable, "No job is booked to start.");
   const reservations = reservationsCard(refresh);
 
@@ -46,39 +55,46 @@ function mode({ live, policy, finalize_every: period }) {
   return `Batches' jobs are placed by ${policy}, and booked ${period ? `every ${duration(period)}` : "at finalize"}.`;
 }
 
-/** @param {View} view @param {number} width @returns {Promise<string>} */
-function draw({ from, to, cluster, batch, highlight }, width) {
+/** @param {View} view @param {number} width @param {string} times @returns {Promise<string>} */
+function draw({ from, to, cluster, batch, highlight }, width, times) {
   const [start, end] = [from, to].map((time) => (time === undefined ? undefined : new Date(1000 * time).toISOString()));
-  return fetchChart("GET", ["calendar"], { from: start, to: end, cluster, batch, highlight, width });
+  return fetchChart("GET", ["calendar"], { from: start, to: end, cluster, batch, highlight, width, times });
 }
 
 /**
  * The view that shows a job or a reservation, unless it has no cluster.
- * @param {Booking | import("./api.js").CalendarJob} booking @returns {View | undefined}
+ * @param {Booking | import("./api.js").CalendarJob} booking @param {boolean} [asPromised] @returns {View | undefined}
  */
-export function viewAround({ id, cluster, starts_at: startsAt, ends_at: endsAt }) {
+export function viewAround(booking, asPromised = false) {
+  const { id, batch, cluster, starts_at: startsAt, ends_at: endsAt, expected_start: expected } = booking;
   if (!cluster || !startsAt || !endsAt) return undefined;
-  const [start, end] = [startsAt, endsAt].map((time) => Date.parse(time) / 1000);
-  const around = Math.max(SURROUNDINGS * (end - start), MIN_SURROUNDINGS);
-  return { from: Math.max(start - around, 0), to: end + around, cluster, highlight: id };
+  const isForecast = !asPromised && !batch && expected;
+  const start = Date.parse(isForecast ? expected : startsAt) / 1000;
+  const length = (Date.parse(endsAt) - Date.parse(startsAt)) / 1000;
+  const around = Math.max(SURROUNDINGS * length, MIN_SURROUNDINGS);
+  // The forecast can have a job on another cluster than its promise.
+  const lane = isForecast && expected !== startsAt ? undefined : cluster;
+  return { from: Math.max(start - around, 0), to: start + length + around, cluster: lane, highlight: id };
 }
 
 /**
  * A single job and jobs of several batches can have one id. One that has not ended matters most.
- * @param {string} id @returns {Promise<{view?: View, message: string}>}
+ * @param {string} id @param {boolean} asPromised @returns {Promise<{view?: View, message: string}>}
  */
-async function find(id) {
+async function find(id, asPromised) {
   const read = (/** @type {string=} */ from) => readPage(["calendar"], "bookings", { id, from, limit: MAX_NAMESAKES });
   const [single, coming, all] = await Promise.all([readSingleJob(id), read(now()), read(undefined)]);
   const isSingleOpen = single && single.state !== "ended";
   /** @type {Booking | undefined} */
   const booking = isSingleOpen ? single : coming.items[0] || single || all.items[all.items.length - 1];
   if (!booking) return { message: `Nothing with the id ${id} is booked.` };
-  const view = viewAround(booking);
+  const view = viewAround(booking, asPromised);
   const name = booking.batch ? `${id} of ${booking.batch}` : id;
   const place = view ? `on ${booking.cluster}, ${moment(booking.starts_at)} to ${moment(booking.ends_at)}` : "";
+  const { expected_start: expected } = booking;
+  const forecast = expected && expected !== booking.starts_at ? ` It is expected to start ${moment(expected)}.` : "";
   const others = all.items.length + (single ? 1 : 0) > 1 ? " Others have this id too." : "";
-  return { view, message: `${name}: ${booking.state} ${place || "without a cluster"}.${others}` };
+  return { view, message: `${name}: ${booking.state} ${place || "without a cluster"}.${forecast}${others}` };
 }
 
 /** @param {string} id @returns {Promise<any>} Undefined if there is none. */
@@ -94,11 +110,12 @@ function readSingleJob(id) {
  */
 async function readNextToStart() {
   const [jobs, bookings] = await Promise.all([
-    readPage(["jobs"], "jobs", { due_by: new Date(1000 * END_OF_TIME).toISOString(), limit: PAGE_SIZE }),
+    readPage(["forecast"], "jobs", { limit: PAGE_SIZE }),
     readPage(["calendar"], "bookings", { state: "waiting", from: now(), limit: PAGE_SIZE }),
   ]);
-  const both = [...jobs.items.filter((job) => !job.batch), ...bookings.items];
-  both.sort((a, b) => Date.parse(a.starts_at) - Date.parse(b.starts_at));
+  const both = [...jobs.items, ...bookings.items];
+  const start = (/** @type {Booking} */ booking) => Date.parse(booking.expected_start || booking.starts_at);
+  both.sort((a, b) => start(a) - start(b));
   return { items: both.slice(0, PAGE_SIZE), next: null };
 }
 
@@ -109,7 +126,7 @@ function waitingTable(bookings) {
     booking.batch ? el("a", { href: link(["batches", booking.batch]) }, booking.batch) : "",
     booking.cluster,
     size({ ...booking, duration: (Date.parse(booking.ends_at) - Date.parse(booking.starts_at)) / 1000 }),
-    moment(booking.starts_at),
+    startTimes(booking),
   ]);
   return table(["Job", "~Batch", "Cluster", "~#Size", "#Starts"], rows);
 }

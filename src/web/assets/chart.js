@@ -10,6 +10,7 @@ import { parseChart, selection, tooltip } from "./picture.js";
  * @property {string[]} path Of its page.
  * @property {number} end No view reaches past this.
  * @property {string} home The label of the button that drops the view.
+ * @property {HTMLElement[]} [controls] Inputs that change what `draw` gives.
  * @property {(view: View, width: number) => Promise<string>} draw
  * @property {(id: string) => Promise<{view?: View, message: string}>} find
  */
@@ -96,9 +97,11 @@ export function chart(subject) {
     return found.message;
   });
   const buttons = commands.map(([text, description, , action]) => button(text, action, description));
+  const { controls = [] } = subject;
+  controls.forEach((control) => control.addEventListener("change", () => show(view)));
   const overlays = [tooltip(picture), selection(picture, (change) => go({ ...view, ...change }))];
   const hint = el("p", { class: "note" }, scope, HINT, el("span", { class: "extra" }, ` ${KEYS}`));
-  const [toolbar, footer] = [[search, tools(...buttons)], [hint, status]].map((parts) =>
+  const [toolbar, footer] = [[search, tools(...controls, ...buttons)], [hint, status]].map((parts) =>
     el("div", { class: "toolbar" }, ...parts),
   );
   return { element: el("div", {}, toolbar, picture, ...overlays, footer), refresh };

@@ -52,9 +52,9 @@ export function table(headings, rows) {
   return el("div", { class: "scroll" }, whole);
 }
 
-/** @param {number} share @param {number} [paleShare] Drawn behind it. @returns {HTMLElement} */
-export function bar(share, paleShare = 0) {
-  const parts = [paleShare, share].map((part) => el("div", { style: `width: ${100 * (part || 0)}%` }));
+/** @param {number} part @param {number} [palePart] Drawn behind it. @returns {HTMLElement} */
+export function bar(part, palePart = 0) {
+  const parts = [palePart, part].map((width) => el("div", { style: `width: ${100 * (width || 0)}%` }));
   return el("div", { class: "bar", "aria-hidden": "true" }, ...parts);
 }
 

@@ -4,6 +4,7 @@ import { link } from "./address.js";
 import { send, url } from "./api.js";
 import { confirmRemoval } from "./dialog.js";
 import { badge, el } from "./dom.js";
+import { moment } from "./format.js";
 
 /** @typedef {import("./api.js").CalendarJob} CalendarJob */
 
@@ -24,6 +25,17 @@ export function jobLink(job) {
 export function statusBadge({ state, outcome, cancelling }) {
   if (cancelling) return badge("cancelling");
   return badge(outcome && outcome !== "unknown" ? outcome : state);
+}
+
+/**
+ * The expected start, and below it the latest. Once a job is in its cluster's queue, that decides its start.
+ * @param {{state: string, starts_at: string | null, expected_start?: string | null}} job @returns {HTMLElement}
+ */
+export function startTimes({ state, starts_at: planned, expected_start: expected }) {
+  const time = state === "queued" ? expected : expected || planned;
+  const hasLatest = state === "waiting" && planned && planned !== time;
+  const latest = hasLatest ? el("span", { class: "metadata" }, `at the latest ${moment(planned)}`) : "";
+  return el("span", {}, time ? moment(time) : "", latest);
 }
 
 /** @param {CalendarJob} job @returns {boolean} */

@@ -61,7 +61,8 @@ function statusFacts(job) {
     ["Exit code", exitCode !== null && String(exitCode)],
     ["Run time", state === "ended" && start && end && start !== end && lasting(start, end)],
     ["Cluster", job.cluster || "none"],
-    ["Promised start", job.promised_start && exactMoment(job.promised_start)],
+    ["Expected start", job.expected_start && exactMoment(job.expected_start)],
+    ["Promised start", job.promised_start && `${exactMoment(job.promised_start)} at the latest`],
     ["Id on the cluster", job.external_id],
     ["Output", job.output && el("code", {}, job.output)],
   ]);
@@ -71,6 +72,7 @@ function statusFacts(job) {
 function requestFacts(job) {
   return factList([
     ["Owner", job.owner],
+    ["Share", job.share],
     ["Processors", count(job.processors)],
     ["Duration", duration(job.duration)],
     ["Memory", job.memory !== null && memory(job.memory)],

@@ -4,8 +4,8 @@ import { currentQuery, link } from "./address.js";
 import { call, url } from "./api.js";
 import { clusterNames } from "./clusters.js";
 import { button, card, el, field, form, table } from "./dom.js";
-import { moment, size, words } from "./format.js";
-import { canCancel, confirmCancel, jobAddress, jobLink, statusBadge } from "./job-summary.js";
+import { size, words } from "./format.js";
+import { canCancel, confirmCancel, jobAddress, jobLink, startTimes, statusBadge } from "./job-summary.js";
 import { listing, readPage } from "./listing.js";
 
 /**
@@ -14,7 +14,7 @@ import { listing, readPage } from "./listing.js";
  */
 
 const PAGE_SIZE = 20;
-const FILTERS = ["state", "outcome", "cluster", "owner", "batch"];
+const FILTERS = ["state", "outcome", "cluster", "owner", "share", "batch"];
 const STATES = ["waiting", "queued", "running", "ended"];
 const OUTCOMES = ["succeeded", "failed", "timed_out", "cancelled", "refused", "lost", "unknown"];
 
@@ -39,23 +39,14 @@ function jobTable(jobs, filter, refresh) {
   const rows = jobs.map((job) => [
     el("span", {}, jobLink(job), job.reason ? el("span", { class: "metadata" }, job.reason) : ""),
     statusBadge(job),
-    narrowTo("owner", job.owner),
+    narrowTo(job.owner ? "owner" : "share", job.owner || job.share),
     narrowTo("batch", job.batch),
     narrowTo("cluster", job.cluster),
     size(job),
-    start(job),
+    startTimes(job),
     canCancel(job) ? button("Cancel", () => confirmCancel(job, refresh), `Cancel ${job.id}`) : "",
   ]);
-  return table(["Job", "State", "~Owner", "~Batch", "Cluster", "~#Size", "~#Start", "#"], rows);
-}
-
-/**
- * Once a job is in its cluster's queue, that decides its start.
- * @param {CalendarJob} job @returns {import("./dom.js").Child}
- */
-function start(job) {
-  const time = job.state === "queued" ? job.expected_start : job.starts_at;
-  return time ? moment(time) : "";
+  return table(["Job", "State", "~Owner or share", "~Batch", "Cluster", "~#Size", "~#Start", "#"], rows);
 }
 
 /**
@@ -76,6 +67,7 @@ function filterForm(filter, clusters) {
     anyOf("Outcome", "outcome", OUTCOMES, filter.outcome, words),
     anyOf("Cluster", "cluster", clusters, filter.cluster),
     field("Owner", "owner", { type: "search", class: "short", placeholder: "any", value: filter.owner }),
+    field("Share", "share", { type: "search", class: "short", placeholder: "any", value: filter.share }),
     field("Batch", "batch", { type: "search", class: "short", placeholder: "any", value: filter.batch }),
   ];
   return form("Filter", fields, async (values) => {

@@ -59,8 +59,9 @@ function pastSteps(job, events) {
 /** @param {CalendarJob} job @returns {Step[]} */
 function plannedSteps({ state, cancelling, cluster, starts_at: start, ends_at: end, expected_start: estimate }) {
   if (state === "ended" || cancelling || !cluster) return [];
-  if (state === "queued") return estimate ? [[estimate, `Expected by ${cluster} to start`]] : [];
+  if (state === "running") return [[end, "Planned to end"]];
+  if (state === "queued") return estimate ? [[estimate, `Expected to start on ${cluster}`]] : [];
   /** @type {Step[]} */
   const steps = [[start, `Planned to start on ${cluster}, at the latest`], [end, "Planned to end"]];
-  return state === "running" ? steps.slice(1) : steps;
+  return estimate && estimate !== start ? [[estimate, "Expected to start"], ...steps] : steps;
 }

@@ -9,7 +9,7 @@ mod server;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-pub use client::Client;
+pub use client::{Answer, Client};
 pub use database::{Database, postgres_config, run_on_postgres};
 pub use live::{at, during, job, news, one_cluster, seconds, two_in_a_row, with};
 pub use load::{Load, assert_stored_once};

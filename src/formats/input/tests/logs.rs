@@ -36,11 +36,15 @@ fn a_log_gives_the_submit_and_run_times_of_the_jobs_that_ran() {
             processors,
             requested,
             actual,
+            user: 0,
         },
     );
     for log in [gzip(swf.as_bytes()), gwf.into()] {
         assert_eq!(read_log(Cursor::new(log)).unwrap(), expected);
     }
+    let of_user = |user| format!("1 0 0 10 4 -1 -1 4 60 -1 1 {user}\n");
+    let gwf = format!("# JobID\n{}", ["U7", "-1", "U7", "ada", "-1"].map(of_user).concat());
+    assert!(read_log(Cursor::new(gwf)).unwrap().iter().map(|job| job.user).eq([0, 1, 0, 2, 1]));
     let refusal = |log: &str| read_log(Cursor::new(log)).unwrap_err().to_string();
     assert!(refusal("cpus,runtime\n1,1\n").starts_with("the file is not a log"));
     assert_eq!(refusal(&swf.replace("120", "-1")), "line 5: the job ran, but its submit time is unknown");

@@ -55,6 +55,8 @@ pub(crate) struct CalendarChart {
     pub labels: HashMap<BookingKey, BookingLabel>,
     /// The waiting jobs that have no slot, and so no bar.
     pub jobs_without_cluster: usize,
+    /// Whether single jobs have their expected times.
+    pub is_forecast: bool,
 }
 
 impl CalendarChart {
@@ -76,7 +78,15 @@ impl CalendarChart {
         });
         let mut clusters: Vec<_> = clusters.collect();
         clusters.sort_by_key(|ClusterBars { cluster, .. }| (cluster.processors == 0, cluster.processors));
-        Self { clusters, now: period.now, times, view, labels: HashMap::new(), jobs_without_cluster: 0 }
+        Self {
+            clusters,
+            now: period.now,
+            times,
+            view,
+            labels: HashMap::new(),
+            jobs_without_cluster: 0,
+            is_forecast: false,
+        }
     }
 
     /// The jobs that have a bar of their own. The others are part of a shade, or out of view.
@@ -102,9 +112,10 @@ impl CalendarChart {
             1 => Some("1 more job waits for a cluster".into()),
             count => Some(format!("{count} more jobs wait for a cluster")),
         };
+        let forecast = self.is_forecast.then(|| "expected times".into());
         Chart {
             title: days,
-            remarks: [clock.name()].into_iter().chain(without_cluster).collect(),
+            remarks: [clock.name()].into_iter().chain(forecast).chain(without_cluster).collect(),
             times: self.times.clone(),
             scale: Scale::Wall(clock),
             lanes: self.clusters.iter().map(|bars| self.lane(bars)).collect(),
@@ -187,11 +198,12 @@ impl Bar for BookingBar<'_> {
             (gpus > 0).then(|| format!("{gpus} GPU{}", if gpus == 1 { "" } else { "s" })),
         ];
         let promise = booking.promised_start.filter(|&promised| promised != block.start);
+        let at_the_latest = if booking.is_single { " at the latest" } else { "" };
         let lines = [
             Some(join(status, ", ")),
             Some(join(size, ", ")),
             Some(clock.period(block.start, block.end)),
-            promise.map(|promised| format!("promised for {}", clock.day_and_time(promised))),
+            promise.map(|promised| format!("promised for {}{at_the_latest}", clock.day_and_time(promised))),
             label.and_then(|label| label.reason.as_ref()).map(Name::to_string),
         ];
         join(lines, "\n")

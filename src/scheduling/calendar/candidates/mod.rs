@@ -1,10 +1,12 @@
 //! The single jobs that backfilling could make due, indexed so that a search for one cluster's room passes over those
 //! that may not run there, may not run yet, or need more than is free.
 
+mod by_share;
 mod group;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use by_share::ByShare;
 use group::Group;
 
 use super::job::{Job, JobKey, Phase, lists_allow};
@@ -59,7 +61,9 @@ fn next_fitting(group: &Group, class: Class, after: BackfillRank, offer: &impl O
 
 #[derive(Clone, Default)]
 pub(super) struct Candidates {
-    groups: BTreeMap<Scope, BTreeMap<Class, Group>>,
+    groups: BTreeMap<Scope, BTreeMap<Class, ByShare>>,
+    /// The jobs of the groups once more, for each share. Those without one are left out.
+    ranks: BTreeMap<Name, BTreeSet<BackfillRank>>,
     /// The candidates whose `not_before` is after `now`. They are in no group yet.
     not_yet: BTreeSet<(Time, JobKey)>,
     now: Time,
@@ -127,13 +131,26 @@ impl Candidates {
         }
     }
 
-    /// The groups whose jobs may run on a cluster, each with the first job that fits the offer, if it has any.
+    pub fn is_empty(&self) -> bool {
+        self.groups.is_empty() && self.not_yet.is_empty()
+    }
+
+    pub fn next_not_before(&self) -> Option<Time> {
+        self.not_yet.first().map(|&(not_before, _)| not_before)
+    }
+
+    /// Wherever it may run, and whether it fits or not.
+    pub fn first_of_each_share(&self) -> impl Iterator<Item = (&Name, BackfillRank)> {
+        self.ranks.iter().filter_map(|(share, ranks)| Some((share, *ranks.first()?)))
+    }
+
+    /// The groups whose jobs may run on a cluster and fit the offer, each with every share's first such job.
     pub fn first_of_each_group(
         &self,
         cluster: &Name,
         is_open: bool,
         offer: &impl Offer,
-    ) -> Vec<(BackfillRank, GroupKey)> {
+    ) -> Vec<(GroupKey, Vec<(&Name, BackfillRank)>)> {
         let mut scopes = Vec::from_iter(self.groups.get_key_value(&Scope::ClaimedBy(cluster.clone())));
         if is_open {
             scopes.extend(self.groups.get_key_value(&Scope::Cluster(cluster.clone())));
@@ -142,25 +159,28 @@ impl Candidates {
         let mut found = Vec::new();
         for (scope, groups) in scopes {
             for (&class, group) in groups {
-                if let Some(rank) = next_fitting(group, class, BackfillRank::FIRST, offer) {
-                    found.push((rank, GroupKey(scope.clone(), class)));
+                let first = |group| next_fitting(group, class, BackfillRank::FIRST, offer);
+                if first(&group.all).is_some() {
+                    let firsts = group.shares.iter().filter_map(|(share, group)| Some((share, first(group)?)));
+                    found.push((GroupKey(scope.clone(), class), firsts.collect()));
                 }
             }
         }
         found
     }
 
-    /// The first job of a group, after the rank `after`, that fits the offer.
+    /// A share's first job in a group, after the rank `after`, that fits the offer.
     pub fn next_in_group(
         &self,
         GroupKey(scope, class): &GroupKey,
+        share: &str,
         after: BackfillRank,
         offer: &impl Offer,
     ) -> Option<BackfillRank> {
-        next_fitting(self.groups.get(scope)?.get(class)?, *class, after, offer)
+        next_fitting(self.groups.get(scope)?.get(class)?.shares.get(share)?, *class, after, offer)
     }
 
-    fn scopes_with_lists_allowing(&self, cluster: &str) -> Vec<(&Scope, &BTreeMap<Class, Group>)> {
+    fn scopes_with_lists_allowing(&self, cluster: &str) -> Vec<(&Scope, &BTreeMap<Class, ByShare>)> {
         let mut found = Vec::new();
         for (scope, groups) in &self.groups {
             let Scope::Lists { clusters, excluded } = scope else { break };
@@ -176,9 +196,12 @@ impl Candidates {
             self.not_yet.insert((job.spec.not_before, key));
             return;
         }
+        let rank = BackfillRank::of(key, &job.spec);
         for scope in self.scopes_for_new(job) {
-            let group = self.groups.entry(scope).or_default().entry(Class::of(job)).or_default();
-            group.insert(BackfillRank::of(key, &job.spec), job.spec.needs);
+            self.groups.entry(scope).or_default().entry(Class::of(job)).or_default().insert(rank, &job.spec);
+        }
+        if let Some(share) = &job.spec.share {
+            self.ranks.entry(share.clone()).or_default().insert(rank);
         }
         self.has_new_jobs = true;
     }
@@ -195,7 +218,16 @@ impl Candidates {
     }
 
     fn remove(&mut self, key: JobKey, job: &Job) {
-        if self.not_yet.remove(&(job.spec.not_before, key)) || self.remove_from(&shared_scope(job), key, job) {
+        if self.not_yet.remove(&(job.spec.not_before, key)) {
+            return;
+        }
+        if let Some(ranks) = self.ranks.get_mut(job.spec.share_name()) {
+            ranks.remove(&BackfillRank::of(key, &job.spec));
+            if ranks.is_empty() {
+                self.ranks.remove(job.spec.share_name());
+            }
+        }
+        if self.remove_from(&shared_scope(job), key, job) {
             return;
         }
         for scope in scopes_by_cluster(job) {
@@ -208,8 +240,8 @@ impl Candidates {
         let class = Class::of(job);
         let Some(groups) = self.groups.get_mut(scope) else { return false };
         let Some(group) = groups.get_mut(&class) else { return false };
-        let was_there = group.remove(BackfillRank::of(key, &job.spec));
-        if group.is_empty() {
+        let was_there = group.remove(BackfillRank::of(key, &job.spec), &job.spec);
+        if group.all.is_empty() {
             groups.remove(&class);
         }
         if groups.is_empty() {

@@ -1,18 +1,19 @@
 //! Backfilling: a single job that fits now, without taking another's slot, is due now.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap};
+use std::collections::BTreeMap;
 
+use super::passing::fair_slot_now;
 use super::queue::plan_queues;
 use crate::name::Name;
 use crate::scheduling::calendar::bookings::Bookings;
 use crate::scheduling::calendar::candidates::Offer;
 use crate::scheduling::calendar::clusters::ClusterBookings;
+use crate::scheduling::calendar::fair_queue::FairQueue;
 use crate::scheduling::calendar::job::JobKey;
-use crate::scheduling::calendar::order::BackfillRank;
+use crate::scheduling::calendar::order::{BackfillRank, Priority};
 use crate::scheduling::calendar::place::{Cause, Place};
 use crate::scheduling::calendar::slot::Slot;
-use crate::scheduling::calendar::state::State;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::Resources;
 use crate::scheduling::speed::Speed;
@@ -36,28 +37,34 @@ pub(in crate::scheduling::calendar) fn backfill(bookings: &mut Bookings, now: Ti
     }
 }
 
-/// Offers the room of these clusters to the jobs in the order of their ranks.
+/// Offers the room of these clusters to the jobs in the order of their priorities.
 fn round(bookings: &mut Bookings, mut headroom: BTreeMap<Name, Headroom>, now: Time) {
     // Each job comes with the search that found it, which then goes on behind it.
-    let mut next = BinaryHeap::new();
+    let mut next = FairQueue::new();
     let mut searches = Vec::new();
     for (name, headroom) in &headroom {
         let on_cluster = bookings.clusters.on(name);
-        next.extend(able_to_slide(bookings, on_cluster, headroom).map(|rank| Reverse((rank, None))));
-        for (rank, group) in bookings.candidates.first_of_each_group(name, on_cluster.is_open(), headroom) {
-            next.push(Reverse((rank, Some(searches.len()))));
+        for rank in able_to_slide(bookings, on_cluster, headroom) {
+            next.push(bookings.job(rank.key).spec.share_name(), (rank, None));
+        }
+        for (group, firsts) in bookings.candidates.first_of_each_group(name, on_cluster.is_open(), headroom) {
+            firsts.into_iter().for_each(|(share, rank)| next.push(share, (rank, Some(searches.len()))));
             searches.push((name.clone(), group));
         }
     }
-    while let Some(Reverse((rank, search))) = next.pop() {
-        if let Some(cluster) = make_due_if_it_fits(bookings, rank.key, now)
-            && let Some(headroom) = headroom.get_mut(&cluster)
-        {
-            *headroom = Headroom::of(bookings.clusters.on_mut(&cluster), now);
+    next.line_up_all(|share, &(rank, _)| Priority::of(rank, &bookings.use_of(share, now)));
+    while let Some((share, (rank, search))) = next.pop() {
+        for cluster in make_due_if_it_fits(bookings, rank.key, now) {
+            if let Some(headroom) = headroom.get_mut(&cluster) {
+                *headroom = Headroom::of(bookings.clusters.on_mut(&cluster), now);
+            }
         }
-        let Some((cluster, group)) = search.map(|index| &searches[index]) else { continue };
-        let found = bookings.candidates.next_in_group(group, rank, &headroom[cluster]);
-        next.extend(found.map(|rank| Reverse((rank, search))));
+        if let Some((cluster, group)) = search.map(|index| &searches[index])
+            && let Some(found) = bookings.candidates.next_in_group(group, &share, rank, &headroom[cluster])
+        {
+            next.push(&share, (found, search));
+        }
+        next.line_up(share, |share, &(rank, _)| Priority::of(rank, &bookings.use_of(share, now)));
     }
 }
 
@@ -78,13 +85,16 @@ fn able_to_slide(
     })
 }
 
-/// Returns the cluster on which the job is now due.
-fn make_due_if_it_fits(bookings: &mut Bookings, key: JobKey, now: Time) -> Option<Name> {
-    let place = bookings.job(key).place.clone().filter(|place| !place.is_due())?;
-    let slot = slot_now(bookings, key, now)?;
-    let cluster = slot.cluster.clone();
-    make_due(bookings, key, place, slot);
-    Some(cluster)
+/// Returns the clusters where room was taken.
+fn make_due_if_it_fits(bookings: &mut Bookings, key: JobKey, now: Time) -> Vec<Name> {
+    let mut taken = Vec::new();
+    if let Some(place) = bookings.job(key).place.clone().filter(|place| !place.is_due())
+        && let Some(slot) = fair_slot_now(bookings, key, now, &mut taken)
+    {
+        taken.push(slot.cluster.clone());
+        make_due(bookings, key, place, slot);
+    }
+    taken
 }
 
 /// Gives a job a slot that starts now. It only borrows that room if a late job is booked for it.
@@ -104,11 +114,10 @@ pub(super) fn slot_now(bookings: &mut Bookings, key: JobKey, now: Time) -> Optio
     }
     let slots = clusters.all_mut().filter_map(|(name, on_cluster)| {
         let own = job.slot.as_ref().filter(|slot| slot.cluster == *name);
-        let may_go_there = || job.state() == State::Waiting && on_cluster.takes(job);
-        if own.is_none() && !may_go_there() {
+        if own.is_none() && !on_cluster.may_book(job) {
             return None;
         }
-        let run_time = own.map_or_else(|| on_cluster.cluster.speed.run_time(job.spec.duration), Slot::length);
+        let run_time = job.run_time_on(&on_cluster.cluster);
         // From its old start on, the job's own slot is room enough.
         let needed_until = own.map_or(Time::MAX, |own| own.start).min(now + run_time);
         let limit = on_cluster.limit_beside(job.spec.needs);

@@ -120,6 +120,12 @@ pub(in crate::scheduling::calendar) fn take_back_the_future(bookings: &mut Booki
             waiting.push((key, place_at_earlier_time(job, place, now)));
         }
     }
+    // Use that is dated in the future would not fade.
+    let dated_later = bookings.shares.stored().iter().filter(|(_, share)| share.usage.as_of > now);
+    for (name, mut share) in dated_later.map(|(name, &share)| (name.clone(), share)).collect::<Vec<_>>() {
+        share.usage.as_of = now;
+        bookings.set_share(&name, share);
+    }
     for (key, slot) in running {
         bookings.set_slot(key, slot);
     }

@@ -3,28 +3,31 @@
 //! A job that has to wait is booked later than it could be. That leaves gaps, into which shorter jobs are backfilled,
 //! and most jobs then start long before their promise. docs/performance.md has the measurements.
 
-use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::backfill::{make_due, slot_now};
+use super::loose;
+use super::passing::fair_slot_now;
 use super::search::Search;
 use crate::name::Name;
 use crate::scheduling::calendar::bookings::Bookings;
-use crate::scheduling::calendar::job::JobKey;
+use crate::scheduling::calendar::clusters::ClusterBookings;
+use crate::scheduling::calendar::job::{JobKey, JobSpec};
 use crate::scheduling::calendar::place::{Cause, Place};
 use crate::scheduling::calendar::slot::Slot;
-use crate::scheduling::model::{LATEST_END, Time};
+use crate::scheduling::model::Time;
 
 /// The margin is the geometric mean of this and the job's duration. Anything from 6 to 24 hours does about as well.
 const MARGIN_SCALE: Time = 12 * 3600;
 
 /// Jobs whose cluster does not take them come first, in the order of their promises, and then new ones in the order of
-/// submission. Those that had nowhere to go before try again only if the grid has changed.
+/// submission. Those that had nowhere to go before try again only if the grid has changed. Returns whether a job
+/// that had a slot has moved.
 pub(in crate::scheduling::calendar) fn book_jobs_without_slot(
     bookings: &mut Bookings,
     has_grid_changed: bool,
     now: Time,
-) {
+) -> bool {
     let without_slot = bookings.without_slot();
     let mut keys: Vec<JobKey> = if has_grid_changed {
         without_slot.iter().copied().collect()
@@ -33,7 +36,7 @@ pub(in crate::scheduling::calendar) fn book_jobs_without_slot(
     };
     keys.sort_by_cached_key(|&key| bookings.job(key).place.as_ref().map_or(Time::MAX, |place| place.booked.start));
 
-    let mut booker = Booker { bookings, search: Search::default(), now };
+    let mut booker = Booker { bookings, search: Search::default(), now, moved_to: Vec::new() };
     for key in keys {
         booker.search.count_job();
         match booker.bookings.job(key).place.clone() {
@@ -41,12 +44,15 @@ pub(in crate::scheduling::calendar) fn book_jobs_without_slot(
             None => booker.book(key),
         }
     }
+    !booker.moved_to.is_empty()
 }
 
 struct Booker<'a> {
     bookings: &'a mut Bookings,
     search: Search,
     now: Time,
+    /// The clusters to which jobs have moved that would otherwise have been passed.
+    moved_to: Vec<Name>,
 }
 
 impl Booker<'_> {
@@ -54,14 +60,23 @@ impl Booker<'_> {
         if let Some(slot) = slot_now(self.bookings, key, self.now) {
             return make_due(self.bookings, key, place, slot);
         }
-        if let Some(slot) = self.first_slot(key, self.earliest_start(key)) {
+        // A loose promise stays loose, and leaves time for the jobs of its block to keep theirs.
+        let now = self.now;
+        let booked_start = place.booked.start.max(now);
+        let well_before = booked_start - (booked_start - now) / 4;
+        let earliest = |spec: &JobSpec, on_cluster: &ClusterBookings| {
+            let after_backlog = loose::after_backlog(spec, on_cluster, now).min(well_before);
+            after_backlog.max(loose::after_not_before(spec, now).min(booked_start))
+        };
+        let from = self.earliest_start(key);
+        if let Some(slot) = self.search.first_slot(self.bookings, key, from..Time::MAX, earliest) {
             self.bookings.set_place(key, place.with(Cause::Diverted, slot.clone()), Some(slot));
         }
     }
 
     /// A job that fits now is due now, but is promised that only if no late job is booked for the room.
     fn book(&mut self, key: JobKey) {
-        let Some(due) = slot_now(self.bookings, key, self.now) else {
+        let Some(due) = fair_slot_now(self.bookings, key, self.now, &mut self.moved_to) else {
             if let Some(slot) = self.later_slot(key) {
                 self.bookings.set_place(key, Place::new(slot.clone()), Some(slot));
             }
@@ -80,52 +95,28 @@ impl Booker<'_> {
         self.bookings.job(key).spec.not_before.max(self.now)
     }
 
-    /// The margin is left out if the job waits only for its `not_before`, or would then start after its own promise.
+    /// The margin is left out if the job waits only for its `not_before`. A job gets the earliest slot if it would
+    /// otherwise start after its own promise, or have none at all.
     fn later_slot(&mut self, key: JobKey) -> Option<Slot> {
         let from = self.earliest_start(key);
-        let earliest = self.first_slot(key, from)?;
-        if earliest.start == from {
-            return Some(earliest);
-        }
+        let earliest = self.search.first_slot(self.bookings, key, from..Time::MAX, |_, _| from)?;
         let job = self.bookings.job(key);
-        let latest_start = job.promised_start.unwrap_or(Time::MAX);
-        let margin = (MARGIN_SCALE * Time::from(job.spec.duration)).isqrt();
-        let with_margin = self.first_slot(key, earliest.start + margin);
-        Some(with_margin.filter(|slot| slot.start <= latest_start).unwrap_or(earliest))
+        let too_late = job.promised_start.map_or(Time::MAX, |promised| promised + 1);
+        let mut later = loose::after_not_before(&job.spec, self.now).max(from);
+        if earliest.start > from {
+            later = later.max(earliest.start + (MARGIN_SCALE * Time::from(job.spec.duration)).isqrt());
+        } else if loose::may_be_exact(&job.spec, &self.bookings.shares, self.now)
+            && let Some(exact) = self.loose_slot(key, from..from + 1)
+        {
+            return Some(exact);
+        }
+        Some(self.loose_slot(key, later..too_late).unwrap_or(earliest))
     }
 
-    /// The slot from `from` on that ends first, unless a preferred cluster can start the job as soon.
-    fn first_slot(&mut self, key: JobKey, from: Time) -> Option<Slot> {
-        let mut slot = self.slot_ending_first(key, from..Time::MAX, i64::MIN)?;
-        loop {
-            let preference = self.bookings.clusters.on(&slot.cluster).cluster.preference;
-            match self.slot_ending_first(key, from..slot.start + 1, preference.into()) {
-                Some(preferred) => slot = preferred,
-                None => return Some(slot),
-            }
-        }
-    }
-
-    /// Among the clusters whose preference is `above` this. Of equals, the slot on the widest cluster.
-    fn slot_ending_first(&mut self, key: JobKey, starts: Range<Time>, above: i64) -> Option<Slot> {
-        let (job, clusters) = self.bookings.job_and_clusters(key);
-        let needs = job.spec.needs;
-        let mut best: Option<(Time, Reverse<u32>, &Name, Time)> = None;
-        for (index, (name, on_cluster)) in clusters.all_mut().enumerate() {
-            if i64::from(on_cluster.cluster.preference) <= above || !on_cluster.takes(job) {
-                continue;
-            }
-            let run_time = on_cluster.cluster.speed.run_time(job.spec.duration);
-            let limit = on_cluster.limit_beside(needs);
-            let latest_end = best.map_or(LATEST_END, |(end, ..)| end);
-            let starts = starts.start..starts.end.min(latest_end.saturating_sub(run_time) + 1);
-            let first_fit = |starts| on_cluster.room.first_fit(limit, run_time, starts);
-            if let Some(start) = self.search.first_fit(index, needs, run_time, starts, first_fit) {
-                let found = (start + run_time, Reverse(on_cluster.cluster.processors), name, start);
-                best = Some(best.map_or(found, |best| best.min(found)));
-            }
-        }
-        let (end, _, name, start) = best?;
-        Some(Slot::new(name.clone(), start..end))
+    /// The first slot with one of these `starts` that the backlog of the job's share allows.
+    fn loose_slot(&mut self, key: JobKey, starts: Range<Time>) -> Option<Slot> {
+        let now = self.now;
+        let earliest = |spec: &JobSpec, on_cluster: &ClusterBookings| loose::after_backlog(spec, on_cluster, now);
+        self.search.first_slot(self.bookings, key, starts, earliest)
     }
 }

@@ -3,10 +3,16 @@
 //! Each search crosses all that is planned before it, so exact searches for a long queue take quadratic time. After the
 //! first jobs, one that cannot have the start it wants therefore skips what a job of about its size has crossed in vain.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 
-use crate::scheduling::model::Time;
+use crate::name::Name;
+use crate::scheduling::calendar::bookings::Bookings;
+use crate::scheduling::calendar::clusters::ClusterBookings;
+use crate::scheduling::calendar::job::{JobKey, JobSpec};
+use crate::scheduling::calendar::slot::Slot;
+use crate::scheduling::model::{LATEST_END, Time};
 use crate::scheduling::resources::{Resources, SizeClass};
 
 const JOBS_WITH_EXACT_SEARCH: usize = 1000;
@@ -22,6 +28,56 @@ pub(super) struct Search {
 impl Search {
     pub fn count_job(&mut self) {
         self.jobs += 1;
+    }
+
+    /// The slot that ends first, unless a preferred cluster can start the job as soon. It has one of these `starts`, and
+    /// none before the time that `earliest` gives for its cluster.
+    pub fn first_slot(
+        &mut self,
+        bookings: &mut Bookings,
+        key: JobKey,
+        starts: Range<Time>,
+        earliest: impl Fn(&JobSpec, &ClusterBookings) -> Time + Copy,
+    ) -> Option<Slot> {
+        let mut slot = self.slot_ending_first(bookings, key, starts.clone(), earliest, i64::MIN)?;
+        loop {
+            let preference = bookings.clusters.on(&slot.cluster).cluster.preference;
+            match self.slot_ending_first(bookings, key, starts.start..slot.start + 1, earliest, preference.into()) {
+                Some(preferred) => slot = preferred,
+                None => return Some(slot),
+            }
+        }
+    }
+
+    /// Among the clusters whose preference is `above` this. Of equals, the slot on the widest cluster.
+    fn slot_ending_first(
+        &mut self,
+        bookings: &mut Bookings,
+        key: JobKey,
+        starts: Range<Time>,
+        earliest: impl Fn(&JobSpec, &ClusterBookings) -> Time,
+        above: i64,
+    ) -> Option<Slot> {
+        let (job, clusters) = bookings.job_and_clusters(key);
+        let needs = job.spec.needs;
+        let mut best: Option<(Time, Reverse<u32>, &Name, Time)> = None;
+        for (index, (name, on_cluster)) in clusters.all_mut().enumerate() {
+            if i64::from(on_cluster.cluster.preference) <= above || !on_cluster.may_book(job) {
+                continue;
+            }
+            let run_time = job.run_time_on(&on_cluster.cluster);
+            let limit = on_cluster.limit_beside(needs);
+            let latest_end = best.map_or(LATEST_END, |(end, ..)| end);
+            let from = starts.start.max(earliest(&job.spec, on_cluster));
+            let starts = from..starts.end.min(latest_end.saturating_sub(run_time) + 1);
+            let first_fit = |starts| on_cluster.room.first_fit(limit, run_time, starts);
+            if let Some(start) = self.first_fit(index, needs, run_time, starts, first_fit) {
+                let found = (start + run_time, Reverse(on_cluster.cluster.processors), name, start);
+                best = Some(best.map_or(found, |best| best.min(found)));
+            }
+        }
+        let (end, _, name, start) = best?;
+        Some(Slot::new(name.clone(), start..end))
     }
 
     /// `timeline` tells the timelines of one search apart, and `first_fit` is exact on that one.

@@ -56,7 +56,7 @@ fn a_job_that_is_returned_for_a_while_leaves_its_room_and_comes_back_to_its_turn
     let [first, second, third] = [0; 3].map(|_| site.submit(0, 8, 100));
     site.give_back(0, first, 30);
     assert_eq!((site.cluster(first), site.block(second).start), (None, 0));
-    let wait = site.calendar.reason_to_wait(&site.job(first).clone(), 0);
+    let wait = site.calendar.reason_to_wait(JobKey(first), &site.job(first).clone(), 0);
     assert_eq!(wait, Wait::Backoff { cluster: name("a"), until: 30, reason: None });
 
     site.tell(1, second, running(1, None));

@@ -2,10 +2,12 @@
 
 mod batches;
 mod clusters;
+mod forecasts;
 mod long_queues;
 mod model;
 mod promises;
 mod reports;
+mod shares;
 mod simulation;
 mod singles;
 mod verify;
@@ -149,6 +151,17 @@ fn single(processors: u32, duration: u32, not_before: Time) -> Job {
     Job::new(JobSpec::single(Resources::of_processors(processors), duration, not_before))
 }
 
+fn of_share(share: &str, mut job: Job) -> Job {
+    job.spec.share = Some(name(share));
+    job
+}
+
+fn forecast_of(calendar: &Calendar, now: Time) -> Forecast {
+    let mut snapshot = Snapshot::new(calendar, now);
+    while snapshot.copy_piece(calendar) {}
+    Forecast::of(snapshot)
+}
+
 fn only_on(clusters: &[&str], mut job: Job) -> Job {
     job.spec.clusters = Some(clusters.iter().copied().collect::<ClusterList>());
     job
@@ -198,6 +211,7 @@ fn loaded_for(stored: &Calendar, change: &Change, at: Time) -> Calendar {
     let mut calendar = Calendar::default();
     calendar.load_clock(stored.clock());
     model::clusters(stored).for_each(|cluster| calendar.load_cluster(&name(&cluster.name), Some(cluster.clone())));
+    stored.bookings.shares.stored().iter().for_each(|(name, &share)| calendar.load_share(name, Some(share)));
     let named = named_by(change);
     let mut loaded_from = Time::MAX;
     loop {

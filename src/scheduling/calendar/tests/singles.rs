@@ -5,7 +5,7 @@ use crate::scheduling::Resource;
 
 impl Site {
     fn reason(&mut self, job: i64) -> Wait {
-        self.calendar.reason_to_wait(&self.job(job).clone(), self.calendar.clock().time)
+        self.calendar.reason_to_wait(JobKey(job), &self.job(job).clone(), self.calendar.clock().time)
     }
 }
 

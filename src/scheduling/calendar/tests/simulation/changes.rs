@@ -4,6 +4,7 @@ use super::*;
 use crate::scheduling::Nodes;
 
 const CLUSTER_NAMES: [&str; 4] = ["a", "b", "c", "d"];
+pub(super) const SHARES: [Option<&str>; 3] = [Some("ada"), Some("bob"), None];
 /// With so many jobs to come, no more are submitted.
 const MAX_BACKLOG: usize = 22;
 
@@ -18,7 +19,7 @@ impl Simulation<'_> {
     pub(super) fn make_a_change(&mut self) {
         let backlog = self.site.calendar.jobs_in(..).filter(|(_, job)| job.matters_after(self.now)).count();
         let (kind, change) = match self.rng.u8(..40) {
-            0..14 if backlog < MAX_BACKLOG && self.rng.u8(..4) < self.batch_share => ("batches", self.batch()),
+            0..14 if backlog < MAX_BACKLOG && self.rng.u8(..4) < self.batch_quarters => ("batches", self.batch()),
             0..14 if backlog < MAX_BACKLOG => ("submissions", self.single_jobs()),
             14 | 15 => ("cancellations", self.cancellation()),
             16 | 17 => ("reservations", self.reservation()),
@@ -29,12 +30,13 @@ impl Simulation<'_> {
             25 | 26 => ("ticks", Some(Change::Tick)),
             27 | 28 if !self.is_punctual => return self.check_any_order(),
             29 if !self.is_punctual => ("returns for a while", self.return_for_a_while()),
+            30 if self.has_shares => ("weights", Some(Change::Weight(name("ada"), self.pick([0.1, 1.0, 3.0])))),
             _ => ("lists of reports", Some(self.reports())),
         };
         self.tally.count(kind, change.is_some());
         let Some(change) = change else { return };
         // What a step of the clock does to batches cannot be taken back.
-        if !self.is_punctual && self.batch_share == 0 && self.one_in(20) {
+        if !self.is_punctual && self.batch_quarters == 0 && self.one_in(20) {
             self.tally.count("steps of the clock", true);
             let future = At { time: self.now + self.pick([30, 500, 100_000]), is_given: self.rng.bool() };
             self.apply(change, future);
@@ -93,11 +95,16 @@ impl Simulation<'_> {
     fn single_jobs(&mut self) -> Option<Change> {
         let mut jobs = Vec::new();
         for _ in 0..self.rng.u8(1..4) {
-            let (processors, duration) = self.shape();
+            let (processors, mut duration) = self.shape();
+            let share = if self.has_shares { self.pick(SHARES).map(name) } else { None };
+            // Hours of work make a share's promises loose.
+            if share.is_some() && self.one_in(12) {
+                duration *= 200;
+            }
             let not_before = self.now + if self.one_in(3) { self.rng.u64(..200) } else { 0 };
             let clusters = self.one_in(4).then(|| CLUSTER_NAMES.into_iter().filter(|_| self.rng.bool()).collect());
             let spec = JobSpec::single(self.needs(processors), duration, not_before);
-            let job = Job::new(JobSpec { clusters, is_on_one_node: self.one_in(3), ..spec });
+            let job = Job::new(JobSpec { clusters, is_on_one_node: self.one_in(3), share, ..spec });
             if self.site.calendar.admit(&job).is_ok() {
                 jobs.push((self.site.new_key(), job));
             }

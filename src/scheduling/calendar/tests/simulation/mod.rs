@@ -5,6 +5,7 @@ mod changes;
 mod places;
 mod reordering;
 mod rules;
+mod shares;
 
 use std::collections::BTreeMap;
 
@@ -96,7 +97,10 @@ struct Simulation<'a> {
     /// Whether every job starts when it is due and ends in time, and no cluster loses room.
     is_punctual: bool,
     /// Of 4 submissions, so many are batches.
-    batch_share: u8,
+    batch_quarters: u8,
+    /// Whether most single jobs have a share.
+    has_shares: bool,
+    account: shares::Account,
     tally: &'a mut Tally,
 }
 
@@ -113,6 +117,8 @@ impl Simulation<'_> {
         step.check_order_of_booking();
         step.check_repeat(self.tally);
         step.check_fresh_load(self.tally);
+        step.check_shares(&mut self.account, self.tally);
+        step.check_forecast(self.tally);
         step.check_replica(&mut self.replica);
         if self.is_punctual {
             step.check_that_no_promise_breaks(self.tally);
@@ -182,8 +188,18 @@ fn simulate(usual_seeds: Range<u64>, is_punctual: bool) -> Tally {
         let rng = Rng::with_seed(seed);
         let site = Site::new(changes::grid());
         let replica = site.calendar.clone();
-        let batch_share = [0, 1, 2, 4][seed as usize % 4];
-        let mut simulation = Simulation { rng, site, replica, now: 1000, is_punctual, batch_share, tally: &mut tally };
+        let batch_quarters = [0, 1, 2, 4][seed as usize % 4];
+        let mut simulation = Simulation {
+            rng,
+            site,
+            replica,
+            now: 1000,
+            is_punctual,
+            batch_quarters,
+            has_shares: seed / 4 % 2 == 1,
+            account: shares::Account::default(),
+            tally: &mut tally,
+        };
         let has_failed = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| simulation.run())).is_err();
         if has_failed {
             println!("seed {seed} has failed\n");
@@ -213,6 +229,10 @@ fn whatever_happens_the_rules_hold_and_every_delay_is_bounded() {
         ("changes of clusters", 100),
         ("deletions of clusters", 15),
         ("ticks", 100),
+        ("weights", 40),
+        ("jobs that were booked earlier", 10),
+        ("shares that have used something", 1500),
+        ("jobs that are expected before their slots", 10_000),
         ("bookings", 400),
         ("backfills", 150),
         ("starts", 300),

@@ -17,7 +17,7 @@ impl Step<'_> {
         for (key, old, new) in self.jobs() {
             let Some(new) = new.filter(|job| is_in_queue(job)) else { continue };
             match place_kept_from(old, new) {
-                Some(old_place) => self.check_booked_slot(key, old_place, new),
+                Some(old_place) => self.check_booked_slot(key, old_place, new, tally),
                 None => self.check_new_booking(key, new, tally),
             }
             if self.has_left_its_cluster(key) {
@@ -39,10 +39,15 @@ impl Step<'_> {
     }
 
     /// A job keeps its booked slot, unless it has traded that for an earlier one or was claimed elsewhere.
-    fn check_booked_slot(&self, key: JobKey, old: &Place, job: &Job) {
+    fn check_booked_slot(&self, key: JobKey, old: &Place, job: &Job, tally: &mut Tally) {
         let booked = &job.place.as_ref().unwrap_or_else(|| panic!("{key:?} has lost its place")).booked;
         if cluster_and_start(booked) == cluster_and_start(&old.booked) {
             return;
+        }
+        // "Before another job passes the first in this order, that one is booked as early as it can be."
+        if job.spec.share.is_some() && booked.start < old.booked.start && *booked != *old.current() {
+            tally.count("jobs that were booked earlier", true);
+            return self.check_new_booking(key, job, tally);
         }
         assert_eq!(cluster_and_start(booked), cluster_and_start(old.current()), "{key:?} is booked anew");
         let is_claimed = job.state() == State::Queued && booked.cluster != old.booked.cluster;
@@ -68,6 +73,12 @@ impl Step<'_> {
         tally.count("jobs that left a cluster", job.slot.is_some());
         let is_diverted = job.place.as_ref().and_then(Place::cause) == Some(Cause::Diverted);
         if !is_diverted || self.had_grace(self.after.cluster(job.cluster().unwrap()).unwrap()) {
+            return;
+        }
+        // "A loose promise stays loose."
+        let backlog = self.after.jobs_in(..).filter(|(_, it)| is_in_queue(it) && it.spec.share == job.spec.share);
+        let is_loose = job.spec.not_before > self.now() || backlog.map(|(_, it)| it.spec.duration).sum::<u32>() > 1800;
+        if job.spec.share.is_some() && is_loose {
             return;
         }
         let first_slot = |cluster| {

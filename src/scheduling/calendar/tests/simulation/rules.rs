@@ -33,7 +33,10 @@ impl Step<'_> {
             let booked =
                 if new.is_single() { new.place.as_ref().map(|place| &place.booked) } else { new.slot.as_ref() };
             let first_start = booked.map(|slot| slot.start);
-            assert_eq!(new.promised_start, old.and_then(|job| job.promised_start).or(first_start), "{key:?}");
+            let promise = old.and_then(|job| job.promised_start);
+            // "Before another job passes the first in this order, that one is booked as early as it can be."
+            let is_booked_earlier = promise.is_none() && new.spec.share.is_some() && first_start < new.promised_start;
+            assert!(new.promised_start == promise.or(first_start) || is_booked_earlier, "{key:?} has another promise");
             let Some(old) = old else { continue };
             assert_eq!(new.state(), self.state_due(key, old), "{key:?}");
             assert_eq!(new.spec, old.spec);
@@ -154,6 +157,7 @@ impl Step<'_> {
                     assert_eq!(Some(job), self.after.job(key), "a repeat has changed {key:?}");
                 }
                 assert_eq!(applied.transitions, []);
+                assert_eq!(again.bookings.shares.stored(), self.after.bookings.shares.stored());
                 tally.count("repeats", true);
             }
         }
@@ -164,15 +168,17 @@ impl Step<'_> {
         let mut by_itself = replica.clone();
         by_itself.apply(self.change.clone(), self.at);
 
-        let Originals { jobs, reservations, clusters } = &self.applied.originals;
+        let Originals { jobs, reservations, clusters, shares } = &self.applied.originals;
         clusters.iter().for_each(|name| replica.load_cluster(name, self.after.cluster(name).cloned()));
         reservations.keys().for_each(|&key| replica.load_reservation(key, self.after.reservation(key).cloned()));
         jobs.keys().for_each(|&key| replica.load_job(key, self.after.job(key).cloned()));
+        shares.iter().for_each(|name| replica.load_share(name, self.after.share(name)));
         replica.load_clock(self.after.clock());
 
         for calendar in [&by_itself, replica] {
             assert_eq!(calendar.bookings.jobs(), self.after.bookings.jobs());
             assert_eq!(calendar.bookings.reservations(), self.after.bookings.reservations());
+            assert_eq!(calendar.bookings.shares.stored(), self.after.bookings.shares.stored());
             assert!(model::clusters(calendar).eq(model::clusters(self.after)));
         }
     }

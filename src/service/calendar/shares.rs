@@ -1,0 +1,48 @@
+//! Reading shares, and giving them weights.
+
+use std::sync::Arc;
+
+use super::CalendarService;
+use super::cache::CalendarCache;
+use crate::formats::Moment;
+use crate::name::Name;
+use crate::scheduling::Time;
+use crate::scheduling::calendar::{Calendar, Change, ShareUse};
+use crate::service::Result;
+
+fn present_use(calendar: &Calendar, share: &str) -> ShareUse {
+    calendar.use_of(share, calendar.clock().or_wall_clock(Moment::now().0).time)
+}
+
+impl CalendarService {
+    /// The first `limit` by name, `after` this one.
+    pub async fn shares(&self, after: String, limit: usize) -> Result<Vec<(Name, ShareUse)>> {
+        let list = move |CalendarCache { calendar, .. }: &mut CalendarCache| {
+            let names = calendar.shares_after(&after, limit).into_iter();
+            names.map(|name| (name.clone(), present_use(calendar, &name))).collect()
+        };
+        self.inspect(Time::MAX, list).await
+    }
+
+    /// Every name is a share, if only an idle one.
+    pub async fn share(&self, name: Name) -> Result<ShareUse> {
+        self.inspect(Time::MAX, move |cache| present_use(&cache.calendar, &name)).await
+    }
+
+    pub async fn set_weight(self: &Arc<Self>, name: Name, weight: f64) -> Result<ShareUse> {
+        let lock = self.write_lock().await;
+        let service = self.clone();
+        let write = async move {
+            let prepare = async {
+                let draft = service.draft().await?;
+                let at = draft.present();
+                draft.with(Change::Weight(name.clone(), weight), at).await
+            };
+            let (transaction, draft) = service.begin(&lock, prepare).await?;
+            let share = present_use(draft.calendar(), &name);
+            service.commit(transaction, draft).await?;
+            Ok(share)
+        };
+        self.context.detach(write).await
+    }
+}
