@@ -12,12 +12,14 @@ fn roles_for(operation: &str) -> Option<&'static [&'static str]> {
         "health" | "readiness" | "openapi" => return None,
         "list_clusters" | "get_cluster" | "list_batches" | "get_batch" | "list_jobs" | "get_job" | "get_schedule"
         | "compare_policies" | "list_bookings" | "get_reservation" | "get_defaults" | "metrics"
-        | "list_calendar_jobs" | "get_calendar_job" | "list_events" | "get_news" | "list_next_jobs" | "get_forecast"
-        | "list_shares" | "get_share" => &ROLES,
+        | "list_calendar_jobs" | "get_calendar_job" | "list_events" | "get_news" | "list_next_jobs"
+        | "get_forecast" | "list_shares" | "get_share" => &ROLES,
         "submit_single_job" | "cancel_calendar_job" => &["submit", "user/ada", "admin"],
         "report_jobs" | "reserve" | "delete_reservation" | "send_heartbeat" => &["submit", "dispatch/name", "admin"],
         "open_batch" | "submit_job" | "import_jobs" | "cancel_job" | "finalize_batch" => &["submit", "admin"],
-        "add_cluster" | "change_cluster" | "delete_cluster" | "import_clusters" | "delete_batch" | "change_share" => &["admin"],
+        "add_cluster" | "change_cluster" | "delete_cluster" | "import_clusters" | "delete_batch" | "change_share" => {
+            &["admin"]
+        }
         new => panic!("decide which role {new} needs"),
     })
 }

@@ -78,7 +78,10 @@ fn submit_sends_its_options_its_command_and_the_directory() {
     let submit = |line: &str, variables: &[(&str, &str)]| {
         let (code, id, errors) =
             run(command(&server.address, line).current_dir(&real).env("PATH", "/bin").envs(variables.iter().copied()));
-        assert!(code == 0 && errors.contains("on east, expected to start at 20") && errors.contains(", at the latest 20"), "{errors}");
+        assert!(
+            code == 0 && errors.contains("on east, expected to start at 20") && errors.contains(", at the latest 20"),
+            "{errors}"
+        );
         assert_eq!(id, format!("{}\n", read_job(&server, &id)["id"].as_str().unwrap()));
         read_job(&server, &id)
     };
@@ -119,7 +122,10 @@ fn status_shows_the_jobs_that_have_not_ended_and_why_they_wait() {
         ["expected_start", "starts_at", "reason"].map(|field| align[field].as_str().unwrap().trim_end_matches('Z'));
     let rows: Vec<_> = table.lines().collect();
     assert_eq!(rows[0], "ID     PROGRAM   OWNER  STATE    CLUSTER  CPUS  DURATION  START                DETAILS");
-    assert_eq!(rows[2], format!("align  align.sh  -      waiting  east     1     1h30m     {start}  at the latest {latest}; {reason}"));
+    assert_eq!(
+        rows[2],
+        format!("align  align.sh  -      waiting  east     1     1h30m     {start}  at the latest {latest}; {reason}")
+    );
 
     let ended = output(&server, "status --state ended");
     assert!(ids_in(&ended) == ["done"] && ended.contains(" failed ") && ended.contains("exit code 3; output in /out"));

@@ -103,13 +103,13 @@ fn as_expected(
     named: Option<&[JobKey]>,
 ) -> Vec<ChartedBooking> {
     planned.retain(|ChartedBooking { key, booking }| {
-        let expected = key.job().and_then(|key| forecast.bookings().get(&key));
+        let expected = key.job().and_then(|key| forecast.booking(key));
         expected.is_none_or(|expected| expected.state != booking.state)
     });
     let kept: HashSet<_> = planned.iter().map(|charted| charted.key).collect();
-    for (&job, booking) in forecast.bookings() {
-        let key = BookingKey::Job(job);
-        let is_wanted = named.is_none_or(|named| named.contains(&job)) && !kept.contains(&key);
+    for (job, booking) in forecast.bookings() {
+        let key = BookingKey::Job(*job);
+        let is_wanted = named.is_none_or(|named| named.contains(job)) && !kept.contains(&key);
         if is_wanted && filter.admits(BookingPosition(booking.slot.start, key), booking) {
             planned.push(ChartedBooking { key, booking: booking.clone() });
         }

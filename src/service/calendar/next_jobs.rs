@@ -17,7 +17,7 @@ impl CalendarService {
     pub async fn expected_first(self: &Arc<Self>, limit: usize) -> Result<Vec<JobDocument>> {
         let forecast = self.forecast(|_| true).await?;
         let waiting = forecast.bookings().iter().filter(|(_, booking)| booking.state == State::Waiting);
-        let mut starts: Vec<_> = waiting.map(|(&key, booking)| (booking.slot.start, key)).collect();
+        let mut starts: Vec<_> = waiting.map(|(key, booking)| (booking.slot.start, *key)).collect();
         if limit < starts.len() {
             starts.select_nth_unstable(limit);
             starts.truncate(limit);

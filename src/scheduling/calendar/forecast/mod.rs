@@ -9,7 +9,8 @@ mod rough;
 mod run_times;
 mod snapshot;
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::ops::Range;
 
 use run_times::{expected_run, scaled, time_taken};
 pub(crate) use snapshot::Snapshot;
@@ -33,46 +34,53 @@ fn likeness(spec: &JobSpec) -> Likeness {
 }
 
 pub(crate) struct Forecast {
-    /// Each booked single job that has not ended, where and when it is expected to run.
-    bookings: HashMap<JobKey, Booking>,
+    /// Each booked single job that has not ended, where and when it is expected to run. By key.
+    bookings: Vec<(JobKey, Booking)>,
     /// The newest of each kind of job that has not started. It speaks for those that are newer than the forecast.
     newest: HashMap<Likeness, JobKey>,
 }
 
+fn expected(key: JobKey, job: &Job, times: Range<Time>) -> Option<(JobKey, Booking)> {
+    let booking = Booking::of_job(job)?;
+    Some((key, Booking { slot: Slot::new(booking.slot.cluster, times), ..booking }))
+}
+
+/// The jobs that are worth playing forward, given their rough `times`.
+fn first_jobs(mut waiting: Vec<(JobKey, Job)>, times: &[Range<Time>], now: Time) -> Vec<(JobKey, Job)> {
+    let count = JOBS_PLAYED + waiting.iter().filter(|(_, job)| job.block().start <= now).count();
+    if count >= waiting.len() {
+        return waiting;
+    }
+    let orders = waiting.iter().zip(times).map(|((key, job), times)| (times.start, job.block().start, *key));
+    let mut orders: Vec<_> = orders.collect();
+    let keys: HashSet<_> = orders.select_nth_unstable(count).0.iter().map(|&(.., key)| key).collect();
+    waiting.retain(|(key, _)| keys.contains(key));
+    waiting
+}
+
 impl Forecast {
     pub fn of(snapshot: Snapshot) -> Self {
-        let Snapshot { mut calendar, now, running, mut waiting, numbered, .. } = snapshot;
-        let newest = waiting.iter().map(|(key, job)| (likeness(&job.spec), *key)).collect();
-        let mut forecast = Self { bookings: HashMap::with_capacity(running.len() + waiting.len()), newest };
-
+        let Snapshot { mut calendar, now, running, waiting, numbered, .. } = snapshot;
         for (number, reservation) in (1..).zip(fixed::as_reservations(numbered)) {
             calendar.load_reservation(ReservationKey(number), Some(reservation));
         }
+        let mut bookings = Vec::with_capacity(running.len() + waiting.len());
         let mut ends = BTreeSet::new();
         for (key, job) in running {
-            let Some(slot) = expected_run(&calendar, &job, now) else { continue };
-            ends.insert((slot.end, key));
-            forecast.expect(key, &job, slot);
+            let Some(times) = expected_run(&calendar, &job, now) else { continue };
+            ends.insert((times.end, key));
+            bookings.extend(expected(key, &job, times));
             calendar.load_job(key, Some(job));
         }
 
-        let guesses = rough::guess(&calendar, &ends, &waiting, now);
-        let mut starts = Vec::with_capacity(guesses.len());
-        for (key, job, slot) in guesses {
-            starts.push((slot.start, job.block().start, key));
-            forecast.expect(key, job, slot);
-        }
-        let played = JOBS_PLAYED + waiting.iter().filter(|(_, job)| job.block().start <= now).count();
-        if played < starts.len() {
-            let first_left_out = *starts.select_nth_unstable(played).1;
-            waiting.retain(|(key, job)| (forecast.bookings[key].slot.start, job.block().start, *key) < first_left_out);
-        }
-        forecast.play(calendar, ends, waiting, now);
+        let times = rough::guess(&calendar, &ends, &waiting, now);
+        bookings
+            .extend(waiting.iter().zip(&times).filter_map(|((key, job), times)| expected(*key, job, times.clone())));
+        bookings.sort_by_key(|&(key, _)| key);
+        let newest = waiting.iter().map(|(key, job)| (likeness(&job.spec), *key)).collect();
+        let mut forecast = Self { bookings, newest };
+        forecast.play(calendar, ends, first_jobs(waiting, &times, now), now);
         forecast
-    }
-
-    fn expect(&mut self, key: JobKey, job: &Job, slot: Slot) {
-        self.bookings.extend(Booking::of_job(job).map(|booking| (key, Booking { slot, ..booking })));
     }
 
     fn play(&mut self, mut calendar: Calendar, ends: BTreeSet<(Time, JobKey)>, waiting: Vec<(JobKey, Job)>, now: Time) {
@@ -92,20 +100,30 @@ impl Forecast {
                 scaled(speed.run_time(duration), time_taken)
             });
             for (key, slot) in started {
-                self.bookings.entry(key).and_modify(|booking| booking.slot = slot);
+                if let Some(index) = self.index_of(key) {
+                    self.bookings[index].1.slot = slot;
+                }
             }
         }
     }
 
     /// The jobs as they stood when it was made, in their expected slots.
-    pub fn bookings(&self) -> &HashMap<JobKey, Booking> {
+    pub fn bookings(&self) -> &[(JobKey, Booking)] {
         &self.bookings
+    }
+
+    pub fn booking(&self, key: JobKey) -> Option<&Booking> {
+        Some(&self.bookings[self.index_of(key)?].1)
+    }
+
+    fn index_of(&self, key: JobKey) -> Option<usize> {
+        self.bookings.binary_search_by_key(&key, |&(key, _)| key).ok()
     }
 
     /// For a job that is booked and has not started, which may have changed since. It is never after the job's slot.
     /// `None` if the forecast has neither this job nor one like it.
     pub fn start_of(&self, key: JobKey, job: &Job, now: Time) -> Option<Time> {
-        let expected = self.bookings.get(&key).or_else(|| self.bookings.get(self.newest.get(&likeness(&job.spec))?))?;
+        let expected = self.booking(key).or_else(|| self.booking(*self.newest.get(&likeness(&job.spec))?))?;
         let latest = job.slot.as_ref()?.times_at(now).start;
         Some(expected.slot.start.max(now).max(job.spec.not_before).min(latest))
     }

@@ -1,59 +1,109 @@
 //! A rough start for every job: shares get equal parts by weight, and each cluster works off its jobs without a gap.
 
 use std::collections::{BTreeSet, HashMap};
+use std::ops::Range;
 
-use super::run_times::{scaled, time_taken};
+use super::run_times::scaled;
+use crate::name::Name;
 use crate::scheduling::calendar::order::BackfillRank;
-use crate::scheduling::calendar::{Calendar, Job, JobKey, Slot};
+use crate::scheduling::calendar::{Calendar, Job, JobKey, Share, Slot};
 use crate::scheduling::model::Time;
-use crate::scheduling::resources::dominant_part;
+use crate::scheduling::resources::{Amounts, dominant_part};
 
-/// The calendar has the running jobs, which have these `ends`.
-pub(super) fn guess<'a>(
+/// What the guess needs of a job. It sorts a long queue twice, which is far quicker with these than with whole jobs.
+struct Outline {
+    /// Places in the lists of jobs, shares and clusters.
+    job: usize,
+    share: usize,
+    cluster: usize,
+    rank: BackfillRank,
+    earliest: Time,
+    latest: Time,
+    run_time: Time,
+    /// The seconds of the whole grid that the job needs, over its share's weight.
+    weighted_work: f64,
+    /// The seconds of its whole cluster.
+    work: f64,
+}
+
+/// Numbers the names that it is asked for, and keeps a value for each.
+struct Numbered<'a, T> {
+    numbers: HashMap<&'a Name, usize>,
+    values: Vec<T>,
+}
+
+impl<'a, T: Copy> Numbered<'a, T> {
+    fn new() -> Self {
+        Self { numbers: HashMap::new(), values: Vec::new() }
+    }
+
+    fn get(&mut self, name: &'a Name, look_up: impl FnOnce() -> T) -> (usize, T) {
+        let number = *self.numbers.entry(name).or_insert_with(|| {
+            self.values.push(look_up());
+            self.values.len() - 1
+        });
+        (number, self.values[number])
+    }
+}
+
+/// The times of each of the `waiting` jobs on its booked cluster. The calendar has the running jobs, with these `ends`.
+pub(super) fn guess(
     calendar: &Calendar,
     ends: &BTreeSet<(Time, JobKey)>,
-    waiting: &'a [(JobKey, Job)],
+    waiting: &[(JobKey, Job)],
     now: Time,
-) -> Vec<(JobKey, &'a Job, Slot)> {
-    let part_of_cluster = |job: &Job, slot: &Slot| {
-        let capacity = calendar.bookings.clusters.on(&slot.cluster).cluster.capacity();
-        dominant_part(job.spec.needs.amounts(), capacity.amounts())
-    };
+) -> Vec<Range<Time>> {
+    let bookings = &calendar.bookings;
+    let capacity_of = |slot: &Slot| bookings.clusters.on(&slot.cluster).cluster.capacity().amounts();
+    let grid = bookings.clusters.size();
+    let mut shares = Numbered::<Share>::new();
+    let mut clusters = Numbered::<Amounts>::new();
+    let mut outlines = Vec::with_capacity(waiting.len());
+    for (index, (key, Job { spec, slot, .. })) in waiting.iter().enumerate() {
+        let Some(planned) = slot else { continue };
+        let (share, Share { weight, time_taken, .. }) =
+            shares.get(spec.share_name(), || bookings.shares.get(spec.share_name()));
+        let (cluster, capacity) = clusters.get(&planned.cluster, || capacity_of(planned));
+        let run_time = scaled(planned.length(), time_taken);
+        outlines.push(Outline {
+            job: index,
+            share,
+            cluster,
+            rank: BackfillRank::of(*key, spec),
+            earliest: spec.not_before.max(now),
+            latest: planned.start.max(now),
+            run_time,
+            weighted_work: dominant_part(spec.needs.amounts(), grid) * run_time as f64 / weight,
+            work: dominant_part(spec.needs.amounts(), capacity) * run_time as f64,
+        });
+    }
+
     // For each cluster, the seconds from now for which the jobs so far keep all of it busy.
-    let mut busy_for = HashMap::<&str, f64>::new();
+    let mut busy_for = vec![0.0; clusters.values.len()];
     for &(end, key) in ends {
-        let job = calendar.bookings.job(key);
-        let Some(held) = &job.slot else { continue };
-        *busy_for.entry(&held.cluster).or_default() += part_of_cluster(job, held) * (end - now) as f64;
+        let job = bookings.job(key);
+        let Some(&cluster) = job.cluster().and_then(|name| clusters.numbers.get(name)) else { continue };
+        busy_for[cluster] += dominant_part(job.spec.needs.amounts(), clusters.values[cluster]) * (end - now) as f64;
     }
-    let mut guesses = Vec::with_capacity(waiting.len());
-    for (key, job) in in_turn(calendar, waiting, now) {
-        let Some(planned) = &job.slot else { continue };
-        let run_time = scaled(planned.length(), time_taken(calendar, job));
-        let busy_for = busy_for.entry(&planned.cluster).or_default();
-        let start = (now + *busy_for as Time).max(job.spec.not_before).min(planned.start.max(now));
-        *busy_for = busy_for.max((start - now) as f64) + part_of_cluster(job, planned) * run_time as f64;
-        guesses.push((*key, job, Slot::new(planned.cluster.clone(), start..start + run_time)));
+    let mut times = vec![now..now; waiting.len()];
+    for outline in in_turn(&mut outlines, shares.values.len(), now) {
+        let busy_for = &mut busy_for[outline.cluster];
+        let start = (now + *busy_for as Time).max(outline.earliest).min(outline.latest);
+        *busy_for = busy_for.max((start - now) as f64) + outline.work;
+        times[outline.job] = start..start + outline.run_time;
     }
-    guesses
+    times
 }
 
 /// By the time at which each job would start if its share had the grid to itself.
-fn in_turn<'a>(calendar: &Calendar, waiting: &'a [(JobKey, Job)], now: Time) -> Vec<&'a (JobKey, Job)> {
-    let mut ranked = Vec::from_iter(waiting);
-    ranked.sort_by_cached_key(|(key, job)| (job.spec.not_before.max(now), BackfillRank::of(*key, &job.spec)));
-
-    let grid = calendar.bookings.clusters.size();
-    let mut work_so_far = HashMap::<&str, f64>::new();
-    let mut turns = Vec::with_capacity(ranked.len());
-    for keyed @ (_, job) in ranked {
-        let name = job.spec.share_name();
-        let share = calendar.bookings.shares.get(name);
-        let work = work_so_far.entry(name).or_default();
-        turns.push((job.spec.not_before.max(now + *work as Time), keyed));
-        let seconds = f64::from(job.spec.duration) * share.time_taken.unwrap_or(1.0);
-        *work += dominant_part(job.spec.needs.amounts(), grid) * seconds / share.weight;
+fn in_turn(outlines: &mut [Outline], shares: usize, now: Time) -> impl Iterator<Item = &Outline> {
+    outlines.sort_unstable_by_key(|outline| (outline.earliest, outline.rank));
+    let mut work_so_far = vec![0.0; shares];
+    let mut turns = Vec::with_capacity(outlines.len());
+    for (position, outline) in outlines.iter().enumerate() {
+        turns.push((outline.earliest.max(now.saturating_add(work_so_far[outline.share] as Time)), position));
+        work_so_far[outline.share] += outline.weighted_work;
     }
-    turns.sort_by_key(|&(time, _)| time);
-    turns.into_iter().map(|(_, keyed)| keyed).collect()
+    turns.sort_unstable();
+    turns.into_iter().map(|(_, position)| &outlines[position])
 }

@@ -3,6 +3,7 @@
 use std::ops::Bound::{self, Excluded, Unbounded};
 
 use crate::scheduling::calendar::{At, Calendar, Job, JobKey, Slot, State};
+use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::Resources;
 
@@ -27,19 +28,22 @@ impl Snapshot {
         let mut calendar = Calendar::default();
         calendar.load_clock(At::given(now));
         for (name, on_cluster) in source.bookings.clusters.all() {
-            let mut cluster = on_cluster.existing().cloned();
-            // An online cluster is taken to stay so.
-            if let Some(cluster) = cluster.as_mut().filter(|cluster| cluster.is_online()) {
-                cluster.heartbeat = None;
-            }
-            if let Some(heartbeat) = cluster.as_mut().and_then(|cluster| cluster.heartbeat.as_mut()) {
-                heartbeat.valid_until = 0;
-            }
-            calendar.load_cluster(name, cluster);
+            // A cluster is taken to stay online or offline, and no job goes to one that is drained.
+            let staying = |cluster: &Cluster| Cluster {
+                drained: cluster.drained || !cluster.is_online(),
+                heartbeat: None,
+                ..cluster.clone()
+            };
+            calendar.load_cluster(name, on_cluster.existing().map(staying));
+        }
+        for (name, &share) in source.bookings.shares.stored() {
+            calendar.load_share(name, Some(share));
         }
         let reservations = source.bookings.reservations().values().filter(|it| it.slot.end > now);
         let numbered = reservations.map(|it| (it.slot.clone(), it.needs)).collect();
-        Self { calendar, now, running: Vec::new(), waiting: Vec::new(), numbered, rest: Unbounded }
+        // Growing it would copy it again, while the calendar is locked.
+        let waiting = Vec::with_capacity(source.waiting_count() + JOBS_PER_PIECE);
+        Self { calendar, now, running: Vec::new(), waiting, numbered, rest: Unbounded }
     }
 
     /// Returns whether more is left.
@@ -47,12 +51,12 @@ impl Snapshot {
         let mut jobs = source.jobs_in((self.rest, Unbounded));
         for (key, job) in jobs.by_ref().take(JOBS_PER_PIECE) {
             self.rest = Excluded(key);
-            self.copy_job(source, key, job);
+            self.copy_job(key, job);
         }
         jobs.next().is_some()
     }
 
-    fn copy_job(&mut self, source: &Calendar, key: JobKey, job: &Job) {
+    fn copy_job(&mut self, key: JobKey, job: &Job) {
         let Some(slot) = job.held_slot() else { return };
         if !job.is_single() {
             self.numbered.extend((slot.end > self.now).then(|| (slot.clone(), job.spec.needs)));
@@ -61,10 +65,6 @@ impl Snapshot {
         // The cluster is newer than the snapshot.
         if self.calendar.cluster(&slot.cluster).is_none() {
             return;
-        }
-        let share = job.spec.share_name();
-        if self.calendar.share(share).is_none() {
-            self.calendar.load_share(share, source.share(share));
         }
         let jobs = if job.state() == State::Running { &mut self.running } else { &mut self.waiting };
         jobs.push((key, Job { notes: None, ..job.clone() }));

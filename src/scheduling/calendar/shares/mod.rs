@@ -4,8 +4,7 @@ mod holdings;
 mod share;
 mod usage;
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Bound::{Excluded, Unbounded};
+use std::collections::{BTreeSet, HashMap};
 
 pub(crate) use holdings::Holdings;
 pub(crate) use share::Share;
@@ -33,15 +32,15 @@ pub(crate) struct ShareUse {
 
 #[derive(Clone, Default)]
 pub(super) struct Shares {
-    stored: BTreeMap<Name, Share>,
+    stored: HashMap<Name, Share>,
     /// Those of the stored shares that have no weight, by the time of their last start or end.
     by_age: BTreeSet<(Time, Name)>,
     /// For each share that has jobs.
-    holdings: BTreeMap<Name, Holdings>,
+    holdings: HashMap<Name, Holdings>,
 }
 
 impl Shares {
-    pub fn stored(&self) -> &BTreeMap<Name, Share> {
+    pub fn stored(&self) -> &HashMap<Name, Share> {
         &self.stored
     }
 
@@ -55,10 +54,8 @@ impl Shares {
 
     /// The first names after this one, of the shares that are stored or have jobs.
     pub fn names_after(&self, after: &str, limit: usize) -> Vec<Name> {
-        let later = (Excluded(after), Unbounded);
-        let stored = self.stored.range::<str, _>(later).map(|(name, _)| name).take(limit);
-        let with_jobs = self.holdings.range::<str, _>(later).map(|(name, _)| name).take(limit);
-        let names: BTreeSet<_> = stored.chain(with_jobs).collect();
+        let names = self.stored.keys().chain(self.holdings.keys());
+        let names: BTreeSet<_> = names.filter(|&name| **name > *after).collect();
         names.into_iter().take(limit).cloned().collect()
     }
 

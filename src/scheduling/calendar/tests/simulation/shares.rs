@@ -69,7 +69,7 @@ impl Step<'_> {
         let forecast = forecast_of(self.after, now);
         for (key, job) in self.after.jobs_in(..).filter(|(_, job)| is_in_queue(job)) {
             let Some(planned) = &job.slot else { continue };
-            let start = forecast.bookings()[&key].slot.start;
+            let start = forecast.booking(key).unwrap().slot.start;
             assert!(start >= now.max(job.spec.not_before), "{key:?} is expected before it may start");
             assert!(forecast.start_of(key, job, now) <= Some(planned.times_at(now).start));
             tally.count("jobs that are expected before their slots", start < planned.start);
