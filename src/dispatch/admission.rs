@@ -18,6 +18,8 @@ use crate::scheduling::{END_OF_TIME, Time};
 
 /// Spares the controller.
 const MAX_PENDING: usize = 400;
+/// The same with the first job of each share that would otherwise have none in a queue that others wait in too.
+const MAX_PENDING_WITH_FIRST_JOBS: usize = 2 * MAX_PENDING;
 /// So many of the first waiting jobs are considered in a round.
 const MAX_CANDIDATES: usize = 2000;
 /// So many jobs that are not due wait in a queue that others wait in too. The cluster orders them, so they are few.
@@ -96,7 +98,8 @@ impl<'a> Admission<'a> {
 
     /// So many of the first waiting jobs may be admitted, if they are planned to start by this time. `None` if none may.
     pub fn candidates(&self) -> Option<(usize, Time)> {
-        if self.situation.snapshot.closed.is_some() || self.pending.jobs() >= MAX_PENDING {
+        let most = if self.is_shared { MAX_PENDING_WITH_FIRST_JOBS } else { MAX_PENDING };
+        if self.situation.snapshot.closed.is_some() || self.pending.jobs() >= most {
             return None;
         }
         if self.pending.early() >= self.most_early(MAX_EARLY) {
@@ -125,7 +128,7 @@ impl<'a> Admission<'a> {
         for job in planned {
             let is_early_of_batch = |batch| self.is_shared && self.takes_early(&job) && has_begun(batch);
             let is_wanted = self.is_due(&job) || job.batch.as_deref().is_some_and(is_early_of_batch);
-            if is_wanted && self.pending.jobs() < MAX_PENDING {
+            if is_wanted && self.has_place_for(&job) {
                 self.add(&job);
                 admitted.push(job);
             } else {
@@ -143,13 +146,12 @@ impl<'a> Admission<'a> {
         // Once a share has all that it may have in the queue, those that come after it get in only a first job.
         let mut is_closed = false;
         for job in next {
-            let is_first_of_share = self.pending.of_share_of(&job).jobs == 0;
             let may_go_early = if self.is_shared {
-                is_first_of_share || !is_closed
+                self.is_first_of_share(&job) || !is_closed
             } else {
                 self.follows_a_short_job(&job) && !self.could_break_a_promise(&job, planned.first())
             };
-            if may_go_early && self.takes_early(&job) && self.pending.jobs() < MAX_PENDING {
+            if may_go_early && self.takes_early(&job) && self.has_place_for(&job) {
                 self.add(&job);
                 planned.retain(|other| !is_same(other, &job));
                 admitted.push(job);
@@ -163,9 +165,16 @@ impl<'a> Admission<'a> {
         admitted
     }
 
+    fn is_first_of_share(&self, job: &Job) -> bool {
+        self.is_shared && self.pending.of_share_of(job).jobs == 0
+    }
+
+    fn has_place_for(&self, job: &Job) -> bool {
+        self.pending.jobs() < if self.is_first_of_share(job) { MAX_PENDING_WITH_FIRST_JOBS } else { MAX_PENDING }
+    }
+
     fn takes_early(&self, job: &Job) -> bool {
-        let is_first_of_share = self.is_shared && self.pending.of_share_of(job).jobs == 0;
-        (is_first_of_share || self.pending.early() < self.most_early(MAX_EARLY))
+        (self.is_first_of_share(job) || self.pending.early() < self.most_early(MAX_EARLY))
             && !self.is_share_full(job)
             && is_by(job.not_before, self.situation.now)
             && self.keeps_limits(job)

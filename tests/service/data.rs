@@ -84,6 +84,27 @@ fn a_waiting_job_of_0_3_0_on_postgres_keeps_its_slot() {
     assert_waiting_job_keeps_its_slot(released_on_postgres("0.3.0").0);
 }
 
+fn assert_owners_become_shares(database: Database) {
+    let server = Server::on(database, &[]);
+    let jobs = server.jobs("");
+    assert_eq!(column(&jobs, "share"), column(&jobs, "owner"));
+    let is_open = |job: &&Value| job["owner"] == "ada" && job["state"] != "ended";
+    let share = server.get("/v1/shares/ada").expect(200);
+    let counted: u64 = ["waiting", "queued", "running"].map(|state| share[state].as_u64().unwrap()).iter().sum();
+    assert!(counted > 0 && counted as usize == jobs.as_array().unwrap().iter().filter(is_open).count(), "{share}");
+}
+
+#[test]
+fn the_owners_of_0_3_0_become_shares() {
+    assert_owners_become_shares(released("0.3.0").0);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn the_owners_of_0_3_0_on_postgres_become_shares() {
+    assert_owners_become_shares(released_on_postgres("0.3.0").0);
+}
+
 #[test]
 fn a_database_of_each_release_opens_whole() {
     for (database, answers) in RELEASES.map(released) {
@@ -214,6 +235,7 @@ fn copy_takes_the_calendar() {
     );
     let copied = Server::on(target, &[]);
     assert_eq!(copied.bookings(""), bookings);
+    assert!(includes(&copied.get("/v1/shares/ada").expect(200), &json!({"weight": 2.5, "running": 1})));
     copied.reserve("a", "next", during(0, 10)).expect(201);
     assert_eq!(copied.report(9, json!([{"batch": "one", "id": "j", "state": "ended"}]))["rejected"], json!([]));
 }
@@ -224,6 +246,9 @@ fn with_a_calendar() -> Server {
     server.reserve("a", "repair", during(50, 60)).expect(201);
     server.book("one", 0, json!([{"id": "j", "processors": 4, "duration": 100, "metadata": {"a": 1}}]));
     server.report(0, json!([{"batch": "one", "id": "j", "state": "queued", "claimant": "me", "reason": "due"}]));
+    server.send("PATCH", "/v1/shares/ada", r#"{"weight": 2.5}"#).expect(200);
+    server.post_job(0, "single", 1, 10, json!({"share": "ada"})).expect(201);
+    server.tell(0, "single", "running", json!({}));
     assert_eq!(server.bookings("").as_array().unwrap().len(), 2);
     server
 }

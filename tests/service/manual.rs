@@ -44,6 +44,16 @@ fn the_walkthrough_for_middleware_gives_its_calendar() {
 }
 
 #[test]
+fn the_page_on_shares_has_the_colleague_start_first() {
+    let page = include_str!("../../docs/shares.md");
+    let server = Server::start(&[]);
+    let answers = answers(&server, &[block_with(page, "API="), block_with(page, "PATCH")].concat());
+    assert!(answers[4]["expected_start"].is_string());
+    assert_eq!(answers[6]["weight"], 2.0);
+    assert_eq!(column(&server.get("/v1/forecast").expect(200)["jobs"], "id"), json!(["sweep-1", "plot", "sweep-2"]));
+}
+
+#[test]
 fn the_page_on_jobs_follows_its_jobs_to_their_ends() {
     let (page, server) = (include_str!("../../docs/jobs.md"), Server::start(&[]));
     let script = [block_with(page, "API="), block_with(page, "$API/events")].concat();

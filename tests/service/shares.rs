@@ -128,10 +128,12 @@ fn the_expected_start_is_in_reads_lists_and_the_chart_and_follows_each_change() 
 
 #[test]
 fn a_job_with_a_loose_promise_is_due_at_its_not_before_without_any_request() {
-    let server = one_cluster(&[]);
-    let soon = Timestamp::now() + Duration::from_secs(3);
-    let large = with(job("large", 8, 100_000), json!({"share": "ada", "not_before": soon.to_string()}));
-    let posted = server.post("/v1/jobs", large).expect(201);
-    assert!(seconds(&posted["promised_start"]) > seconds(&posted["not_before"]) + DAY || posted["due"] == true);
-    eventually("it is due", || read(&server, "large")["due"] == true);
+    for at in [Value::Null, json!(Timestamp::now().to_string())] {
+        let server = one_cluster(&[]);
+        let soon = Timestamp::now() + Duration::from_secs(3);
+        let large = with(job("large", 8, 100_000), json!({"share": "ada", "not_before": soon.to_string(), "at": at}));
+        let posted = server.post("/v1/jobs", large).expect(201);
+        assert!(seconds(&posted["promised_start"]) > seconds(&posted["not_before"]) + DAY || posted["due"] == true);
+        eventually("it is due", || read(&server, "large")["due"] == true);
+    }
 }

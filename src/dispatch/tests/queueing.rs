@@ -123,6 +123,9 @@ fn few_jobs_go_in_early_and_fewer_of_each_share() {
     let with_ten = many("ada", 10).fold(Scene::beside_others(), |scene, job| scene.with(job, PENDING, 0));
     assert_eq!(with_ten.admits(many("ada", 100)).len(), 6);
 
+    let due = (0..500).map(|number| job(&number.to_string(), State::Waiting));
+    assert_eq!(Scene::beside_others().admits(due.chain(many("bob", 5))).len(), 400 + 1);
+
     // Sixteen shares fill the queue, and each further one still gets a job in.
     let shares: Vec<_> = ('a'..='t').map(String::from).collect();
     assert_eq!(Scene::beside_others().admits(shares.iter().flat_map(|share| many(share, 4))).len(), 64 + 4);

@@ -278,6 +278,11 @@ impl Job {
         is_large_enough && cluster.takes(self.spec.shape()) && self.may_use(&cluster.name)
     }
 
+    /// Whether the job is not due, and is booked for before its promise.
+    pub(super) fn is_booked_early(&self) -> bool {
+        self.place.as_ref().is_some_and(|place| !place.is_due() && Some(place.booked.start) < self.promised_start)
+    }
+
     /// A job keeps the run time of its slot, as a claimed one does when its cluster's speed changes.
     pub(super) fn run_time_on(&self, cluster: &Cluster) -> Time {
         match &self.slot {

@@ -11,8 +11,9 @@ use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::Resource;
 
-/// A list describes thousands of jobs, so each is compared with only so many shares.
+/// A list describes thousands of jobs, so each is compared with only some of the shares that could use its cluster.
 const SHARES_COMPARED: usize = 16;
+const SHARES_TRIED: usize = 128;
 
 /// Why no cluster could ever hold a job.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -143,9 +144,12 @@ fn is_behind_other_shares(bookings: &Bookings, key: JobKey, job: &Job, cluster: 
     let Some(own_share) = &job.spec.share else { return false };
     let own_use = bookings.use_of(own_share, now);
     let own = Priority::of(BackfillRank::of(key, &job.spec), &own_use);
-    bookings.candidates.first_of_each_share().take(SHARES_COMPARED).any(|(share, rank)| {
+    let shares = bookings.candidates.of_each_share().iter().take(SHARES_TRIED);
+    let firsts = shares.filter_map(|(share, ranks)| Some((share, *ranks.first()?)));
+    let rivals = firsts.filter(|(_, rank)| bookings.clusters.takes(cluster, bookings.job(rank.key)));
+    rivals.take(SHARES_COMPARED).any(|(share, rank)| {
         let other = Priority::of(rank, &bookings.use_of(share, now));
-        other < own && other < Priority::of(rank, &own_use) && bookings.clusters.takes(cluster, bookings.job(rank.key))
+        other < own && other < Priority::of(rank, &own_use)
     })
 }
 

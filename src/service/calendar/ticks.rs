@@ -13,10 +13,14 @@ use crate::scheduling::calendar::{Calendar, Change};
 use crate::service::Result;
 
 const INTERVAL: Duration = Duration::from_secs(1);
+/// In seconds.
+const JUST_NOW: Time = 60;
 
-/// The wall clock has no say in a replay.
+/// The wall clock has no say in a replay. But a client may also give its own present time, and a tick is then not long past.
 fn needs_tick(calendar: &Calendar) -> bool {
-    !calendar.clock().is_given && calendar.next_tick().is_some_and(|time| time <= Moment::now().0)
+    let now = Moment::now().0;
+    let since = if calendar.clock().is_given { now - JUST_NOW } else { 0 };
+    calendar.next_tick().is_some_and(|time| (since..=now).contains(&time))
 }
 
 impl CalendarService {

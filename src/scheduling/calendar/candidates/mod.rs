@@ -139,9 +139,9 @@ impl Candidates {
         self.not_yet.first().map(|&(not_before, _)| not_before)
     }
 
-    /// Wherever it may run, and whether it fits or not.
-    pub fn first_of_each_share(&self) -> impl Iterator<Item = (&Name, BackfillRank)> {
-        self.ranks.iter().filter_map(|(share, ranks)| Some((share, *ranks.first()?)))
+    /// Wherever they may run, and whether they fit or not.
+    pub fn of_each_share(&self) -> &BTreeMap<Name, BTreeSet<BackfillRank>> {
+        &self.ranks
     }
 
     /// The groups whose jobs may run on a cluster and fit the offer, each with every share's first such job.

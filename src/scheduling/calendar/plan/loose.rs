@@ -13,7 +13,7 @@ const HOUR: Time = 3600;
 /// The blocks of a backlog are so many times as far apart as they are long.
 const SPACING: Time = 8;
 /// So many jobs of a share may be booked for exactly their `not_before`.
-const MAX_BOOKED_EXACTLY: usize = 8;
+const MAX_BOOKED_EXACTLY: usize = 4;
 
 /// Whether a job may be booked for exactly the time from which it can start.
 pub(super) fn may_be_exact(spec: &JobSpec, shares: &Shares, now: Time) -> bool {
@@ -21,9 +21,9 @@ pub(super) fn may_be_exact(spec: &JobSpec, shares: &Shares, now: Time) -> bool {
     spec.not_before <= now || !spec.share.as_ref().is_some_and(has_too_many)
 }
 
-/// The time before which a job is not booked on a cluster, as its share has much waiting there.
-pub(super) fn after_backlog(spec: &JobSpec, on_cluster: &ClusterBookings, now: Time) -> Time {
-    let Some(share) = &spec.share else { return now };
+/// The seconds from now for which a job is not booked on a cluster, as its share has much waiting there.
+pub(super) fn gap(spec: &JobSpec, on_cluster: &ClusterBookings, now: Time) -> Time {
+    let Some(share) = &spec.share else { return 0 };
     let mut work = on_cluster.backlogs.work_of(share);
     // With `not_before`, a large job could otherwise keep an idle cluster from everyone.
     if spec.not_before > now {
@@ -33,7 +33,7 @@ pub(super) fn after_backlog(spec: &JobSpec, on_cluster: &ClusterBookings, now: T
     }
     let cluster = &on_cluster.cluster;
     let backlog = dominant_part(work, cluster.capacity().amounts()) / cluster.speed.get();
-    after_gap((backlog as Time).min(LATEST_END), now)
+    after_gap((backlog as Time).min(LATEST_END), now).min(LATEST_END.max(now)) - now
 }
 
 /// For a `backlog` of so many seconds of the whole cluster.

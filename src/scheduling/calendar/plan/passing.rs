@@ -11,25 +11,35 @@ use crate::scheduling::calendar::place::Place;
 use crate::scheduling::calendar::slot::Slot;
 use crate::scheduling::model::Time;
 
+/// For a share whose first jobs cannot run on a cluster, so many are tried.
+const JOBS_TRIED_PER_SHARE: usize = 16;
+
 /// A slot that starts now, and does not delay the first job. Adds the clusters where that has taken room to `taken`.
 pub(super) fn fair_slot_now(bookings: &mut Bookings, key: JobKey, now: Time, taken: &mut Vec<Name>) -> Option<Slot> {
     loop {
         let slot = slot_now(bookings, key, now)?;
-        match first_before(bookings, key, now).and_then(|first| book_earlier(bookings, first, now, slot.end)) {
+        match first_before(bookings, key, &slot.cluster, now)
+            .and_then(|first| book_earlier(bookings, first, now, slot.end))
+        {
             Some(cluster) => taken.push(cluster),
             None => return Some(slot),
         }
     }
 }
 
-/// The first in the order of the jobs with a share, if it comes before this job.
-fn first_before(bookings: &Bookings, key: JobKey, now: Time) -> Option<JobKey> {
+/// The first in the order of the jobs that have a share and could run on a cluster, if it comes before this job.
+fn first_before(bookings: &Bookings, key: JobKey, cluster: &str, now: Time) -> Option<JobKey> {
+    let on_cluster = bookings.clusters.on(cluster);
     let spec = &bookings.job(key).spec;
     let mut first = Priority::of(BackfillRank::of(key, spec), &bookings.use_of(spec.share_name(), now));
-    for (share, rank) in bookings.candidates.first_of_each_share() {
-        if Priority::best_possible(rank) < first {
-            first = first.min(Priority::of(rank, &bookings.use_of(share, now)));
+    for (share, ranks) in bookings.candidates.of_each_share() {
+        if ranks.first().is_none_or(|&rank| first < Priority::best_possible(rank)) {
+            continue;
         }
+        let share_use = bookings.use_of(share, now);
+        let priorities = ranks.iter().take(JOBS_TRIED_PER_SHARE).map(|&rank| Priority::of(rank, &share_use));
+        let mut before = priorities.take_while(|&priority| priority < first);
+        first = before.find(|it| on_cluster.may_book(bookings.job(it.rank.key))).unwrap_or(first);
     }
     Some(first.rank.key).filter(|&first| first != key)
 }
@@ -38,6 +48,10 @@ fn first_before(bookings: &Bookings, key: JobKey, now: Time) -> Option<JobKey> {
 fn book_earlier(bookings: &mut Bookings, key: JobKey, now: Time, until: Time) -> Option<Name> {
     let job = bookings.job(key);
     let place = job.place.clone()?;
+    // With ever shorter jobs, a share could otherwise have its whole backlog booked as early as it can be.
+    if !job.is_booked_early() && bookings.shares.holdings(job.spec.share_name()).booked_early > 0 {
+        return None;
+    }
     let starts = now..until.min(place.booked.start).min(job.slot.as_ref()?.start);
     let search = |bookings: &mut Bookings| Search::default().first_slot(bookings, key, starts, |_, _| now);
     let slot = bookings.without_room_of(key, search)?;

@@ -15,10 +15,12 @@ use crate::scheduling::calendar::clusters::ClusterBookings;
 use crate::scheduling::calendar::job::{JobKey, JobSpec};
 use crate::scheduling::calendar::place::{Cause, Place};
 use crate::scheduling::calendar::slot::Slot;
-use crate::scheduling::model::Time;
+use crate::scheduling::model::{LATEST_END, Time};
 
-/// The margin is the geometric mean of this and the job's duration. Anything from 6 to 24 hours does about as well.
+/// The usual margin is the geometric mean of this and the job's duration. Anything from 6 to 24 hours does about as well.
 const MARGIN_SCALE: Time = 12 * 3600;
+/// So many bring the longest gap down to a second.
+const MAX_HALVINGS: u32 = LATEST_END.ilog2() + 1;
 
 /// Jobs whose cluster does not take them come first, in the order of their promises, and then new ones in the order of
 /// submission. Those that had nowhere to go before try again only if the grid has changed. Returns whether a job
@@ -60,18 +62,15 @@ impl Booker<'_> {
         if let Some(slot) = slot_now(self.bookings, key, self.now) {
             return make_due(self.bookings, key, place, slot);
         }
-        // A loose promise stays loose, and leaves time for the jobs of its block to keep theirs.
-        let now = self.now;
-        let booked_start = place.booked.start.max(now);
-        let well_before = booked_start - (booked_start - now) / 4;
-        let earliest = |spec: &JobSpec, on_cluster: &ClusterBookings| {
-            let after_backlog = loose::after_backlog(spec, on_cluster, now).min(well_before);
-            after_backlog.max(loose::after_not_before(spec, now).min(booked_start))
-        };
         let from = self.earliest_start(key);
-        if let Some(slot) = self.search.first_slot(self.bookings, key, from..Time::MAX, earliest) {
-            self.bookings.set_place(key, place.with(Cause::Diverted, slot.clone()), Some(slot));
-        }
+        let Some(earliest) = self.first_slot(key, from) else { return };
+        // A job that cannot keep its booked start has no reason to come before other shares' jobs.
+        let latest_start = if earliest.start <= place.booked.start { place.booked.start } else { Time::MAX };
+        let has_share = self.bookings.job(key).spec.share.is_some();
+        let rounded = loose::after_not_before(&self.bookings.job(key).spec, self.now).min(place.booked.start);
+        let loose = if has_share { self.loosest_slot(key, from.max(rounded), latest_start) } else { None };
+        let slot = loose.unwrap_or(earliest);
+        self.bookings.set_place(key, place.with(Cause::Diverted, slot.clone()), Some(slot));
     }
 
     /// A job that fits now is due now, but is promised that only if no late job is booked for the room.
@@ -99,24 +98,44 @@ impl Booker<'_> {
     /// otherwise start after its own promise, or have none at all.
     fn later_slot(&mut self, key: JobKey) -> Option<Slot> {
         let from = self.earliest_start(key);
-        let earliest = self.search.first_slot(self.bookings, key, from..Time::MAX, |_, _| from)?;
+        let earliest = self.first_slot(key, from)?;
         let job = self.bookings.job(key);
-        let too_late = job.promised_start.map_or(Time::MAX, |promised| promised + 1);
+        let latest_start = job.promised_start.unwrap_or(Time::MAX);
         let mut later = loose::after_not_before(&job.spec, self.now).max(from);
         if earliest.start > from {
-            later = later.max(earliest.start + (MARGIN_SCALE * Time::from(job.spec.duration)).isqrt());
+            later = later.max(earliest.start + self.margin(&job.spec));
         } else if loose::may_be_exact(&job.spec, &self.bookings.shares, self.now)
-            && let Some(exact) = self.loose_slot(key, from..from + 1)
+            && let Some(exact) = self.loose_slot(key, from..from + 1, 0)
         {
             return Some(exact);
         }
-        Some(self.loose_slot(key, later..too_late).unwrap_or(earliest))
+        Some(self.loosest_slot(key, later, latest_start).unwrap_or(earliest))
     }
 
-    /// The first slot with one of these `starts` that the backlog of the job's share allows.
-    fn loose_slot(&mut self, key: JobKey, starts: Range<Time>) -> Option<Slot> {
+    /// A share that has used nothing gets half the usual margin, and one that has used a tenth of the grid all of it.
+    fn margin(&self, spec: &JobSpec) -> Time {
+        let usual = (MARGIN_SCALE * Time::from(spec.duration)).isqrt();
+        let Some(share) = &spec.share else { return usual };
+        let share = self.bookings.use_of(share, self.now);
+        (usual as f64 * (0.5 + 5.0 * (share.recent / share.weight).min(1.0))) as Time
+    }
+
+    fn first_slot(&mut self, key: JobKey, from: Time) -> Option<Slot> {
+        self.search.first_slot(self.bookings, key, from..Time::MAX, |_, _| from)
+    }
+
+    /// The first slot from `from` on that the backlog of the job's share allows. If that is after the `latest_start`, or
+    /// past the calendar's end, the gap before the backlog is halved until it is not.
+    fn loosest_slot(&mut self, key: JobKey, from: Time, latest_start: Time) -> Option<Slot> {
+        let most_halvings = if self.bookings.job(key).spec.share.is_some() { MAX_HALVINGS } else { 0 };
+        let starts_in_time = |slot: &Slot| slot.start <= latest_start;
+        (0..=most_halvings).find_map(|halvings| self.loose_slot(key, from..Time::MAX, halvings).filter(starts_in_time))
+    }
+
+    fn loose_slot(&mut self, key: JobKey, starts: Range<Time>, halvings: u32) -> Option<Slot> {
         let now = self.now;
-        let earliest = |spec: &JobSpec, on_cluster: &ClusterBookings| loose::after_backlog(spec, on_cluster, now);
+        let earliest =
+            |spec: &JobSpec, on_cluster: &ClusterBookings| now + (loose::gap(spec, on_cluster, now) >> halvings);
         self.search.first_slot(self.bookings, key, starts, earliest)
     }
 }

@@ -13,6 +13,8 @@ pub(crate) struct Holdings {
     pub running: usize,
     /// How many jobs are not due, and are booked for exactly their `not_before`.
     pub booked_exactly: usize,
+    /// How many are not due, and are booked for before their promises.
+    pub booked_early: usize,
     pub held_by_running: Resources,
     /// What the jobs need that are due or queued, and so may start at any moment.
     pub held_by_starting: Resources,
@@ -37,6 +39,9 @@ impl Holdings {
         }
         if !is_due && job.place.as_ref().is_some_and(|place| place.booked.start == job.spec.not_before) {
             count(&mut self.booked_exactly);
+        }
+        if job.is_booked_early() {
+            count(&mut self.booked_early);
         }
     }
 }

@@ -116,7 +116,7 @@ fn narrow_jobs_do_not_pass_the_wide_one_that_is_first() {
     let narrow = site.submit_as(2, "flood", 4, 3600);
     site.tell(1000, first, ended(1000));
     assert_eq!((site.block(wide).start, site.job(wide).promised_start), (2000, Some(promise)));
-    assert!(promise > 10_000 && site.block(narrow).start > 2000);
+    assert!(promise > 8000 && site.block(narrow).start > 2000);
 
     // One that is over in time still starts.
     let short = site.submit_as(1001, "flood", 4, 900);
@@ -135,13 +135,24 @@ fn a_new_job_does_not_pass_it_either_but_one_without_a_share_is_passed() {
 }
 
 #[test]
+fn the_margin_of_a_promise_grows_with_the_shares_use() {
+    let mut site = one_cluster();
+    site.use_up(0, of_share("heavy", single(8, DAY as u32, 0)), DAY);
+    site.run(DAY, 8, 100);
+    let jobs = [site.submit_as(DAY, "light", 1, 300), site.submit(DAY, 1, 300), site.submit_as(DAY, "heavy", 1, 300)];
+    assert_eq!(jobs.map(|job| site.block(job).start - DAY - 100), [HOUR / 2, HOUR, 3 * HOUR]);
+}
+
+#[test]
 fn behind_any_flood_another_shares_job_is_promised_soon() {
     let small_cluster = |job| only_on(&["a"], job);
-    let floods: [(&str, Vec<Job>); 5] = [
+    let centuries = (0..60).map(|_| single(8, 3652 * DAY as u32, 3652 * DAY));
+    let floods: [(&str, Vec<Job>); 6] = [
         ("a month of jobs", (0..3000).map(|_| single(1, 7200, 0)).collect()),
         ("wide jobs", (0..1000).map(|_| single(5, 3600, 0)).collect()),
         ("a second in each hour", (1..2000).map(|hour| single(8, 1, hour * HOUR)).collect()),
         ("an hour in each day", (1..300).map(|day| single(8, 3600, day * DAY)).collect()),
+        ("centuries, and then a month", centuries.chain((0..700).map(|_| single(8, 3600, 0))).collect()),
         ("ten years from the next hour", vec![single(8, 3652 * DAY as u32, HOUR)]),
     ];
     for (flood, jobs) in floods {
@@ -165,10 +176,37 @@ fn a_flood_that_has_to_leave_its_cluster_stays_loose_and_keeps_its_promises() {
 }
 
 #[test]
+fn a_flood_that_is_drained_onto_a_small_cluster_leaves_room_there() {
+    let mut site = Site::new([Cluster::new("large", 512), Cluster::new("small", 8)]);
+    site.flood(0, (0..1000).map(|_| single(1, 3600, 0)));
+    site.calendar.apply(Change::Clusters(vec![Cluster { drained: true, ..Cluster::new("large", 512) }]), At::given(0));
+    assert!(site.promise_to_colleague(0, 4, 3600) < 12 * HOUR);
+}
+
+#[test]
+fn a_job_that_waits_for_another_cluster_does_not_count_as_the_first() {
+    let mut site = Site::new([Cluster::new("a", 8), Cluster::new("busy", 1)]);
+    site.reserve(0, "busy", 1, 0..DAY);
+    site.run(0, 4, 1000);
+    site.submit_job(0, of_share("elsewhere", only_on(&["busy"], single(1, 60, 0))));
+    let wide = site.submit_as(0, "colleague", 8, 3000);
+    site.submit(0, 4, 3600);
+    assert_eq!(site.block(wide).start, 1000);
+}
+
+#[test]
 fn a_backlog_that_would_reach_past_the_calendars_end_still_gets_promises() {
     let mut site = one_cluster();
     site.flood(0, (0..200).map(|_| single(8, 3652 * DAY as u32, 0)));
     assert!(site.calendar.jobs_in(..).all(|(_, job)| job.promised_start.is_some()));
+}
+
+#[test]
+fn a_share_cannot_have_its_backlog_booked_early_with_ever_shorter_jobs() {
+    let mut site = Site::new([Cluster::new("a", 1024)]);
+    site.flood(0, (0..600).map(|_| single(1, 3600, 0)));
+    site.flood(0, (0..200).flat_map(|nth| [single(600, 3599 - nth, 0), single(1, 30 * DAY as u32, 0)]));
+    assert!(site.promise_to_colleague(0, 600, 3600) < 12 * HOUR);
 }
 
 #[test]
@@ -177,7 +215,7 @@ fn a_few_jobs_are_promised_their_not_before_and_the_others_start_then_if_there_i
     let times = (1..=10).map(|nth| nth * 1001);
     let jobs: Vec<_> = times.clone().map(|time| site.submit_job(0, of_share("ada", single(1, 10, time)))).collect();
     let is_exact = jobs.iter().zip(times).map(|(&job, time)| site.job(job).promised_start == Some(time));
-    assert_eq!(Vec::from_iter(is_exact), [[true; 8].as_slice(), &[false; 2]].concat());
+    assert_eq!(Vec::from_iter(is_exact), [[true; 4].as_slice(), &[false; 6]].concat());
 
     site.apply(9008, Change::Cancel(jobs[..8].iter().copied().map(JobKey).collect()));
     assert_eq!((site.block(jobs[8]).start, site.calendar.next_tick()), (16_384, Some(9009)));

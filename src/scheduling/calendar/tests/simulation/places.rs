@@ -75,7 +75,7 @@ impl Step<'_> {
         if !is_diverted || self.had_grace(self.after.cluster(job.cluster().unwrap()).unwrap()) {
             return;
         }
-        // "A loose promise stays loose."
+        // "The same holds for a job that has to leave its cluster."
         let backlog = self.after.jobs_in(..).filter(|(_, it)| is_in_queue(it) && it.spec.share == job.spec.share);
         let is_loose = job.spec.not_before > self.now() || backlog.map(|(_, it)| it.spec.duration).sum::<u32>() > 1800;
         if job.spec.share.is_some() && is_loose {
