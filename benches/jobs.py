@@ -121,7 +121,9 @@ def backlog(folder: str, shares: int = 0) -> None:
                 print(f"{site.waiting():,} waiting: a round {site.round_time()}", end="")
                 print(f", 64 ends at once {seconds_for(partial(site.end_at_once, 64)):.2f} s", end="")
                 print(f", a minute's delay {seconds_for(site.let_due_jobs_be_late):.2f} s", end="")
-                print(", a forecast {:.2f} s, a write meanwhile {:.3f} s".format(*site.forecast_beside_a_writer()), end="")
+                print(
+                    ", a forecast {:.2f} s, a write meanwhile {:.3f} s".format(*site.forecast_beside_a_writer()), end=""
+                )
                 print(f", {site.submit_for_a_second():,.0f} jobs/s, peak {peak_mib(client)} MiB", flush=True)
             print(f"the widest cluster goes and comes back: {seconds_for(site.move_widest_clusters_jobs):.1f} s")
         with serving(*options) as client:

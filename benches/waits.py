@@ -47,7 +47,7 @@ def over_easy(lines: list[str], grid: dict[str, int], load: str) -> Ratios | Non
         clusters.flush()
         options = ["--no-batches", "--clusters", clusters.name, *(["--load", str(int(load) / 100)] if load else [])]
         table = subprocess.check_output([BINARY, "simulate", *options, "-"], input="".join(lines), text=True)
-    ratios = {}
+    ratios: Ratios = {}
     for kind, rows in (("", ("single jobs", "EASY")), ("shares' ", ("users as shares", "fair-share EASY"))):
         ours, theirs = (figures(table, row) for row in rows)
         ratios |= {kind + name: max(ours[name], 1) / max(theirs[name], 1) for name in ours}

@@ -85,13 +85,10 @@ fn a_waiting_job_of_0_3_0_on_postgres_keeps_its_slot() {
 }
 
 fn assert_owners_become_shares(database: Database) {
+    database.query("UPDATE calendar_jobs SET owner = 'ada' WHERE id IN ('returned', 'failed')");
     let server = Server::on(database, &[]);
-    let jobs = server.jobs("");
-    assert_eq!(column(&jobs, "share"), column(&jobs, "owner"));
-    let is_open = |job: &&Value| job["owner"] == "ada" && job["state"] != "ended";
-    let share = server.get("/v1/shares/ada").expect(200);
-    let counted: u64 = ["waiting", "queued", "running"].map(|state| share[state].as_u64().unwrap()).iter().sum();
-    assert!(counted > 0 && counted as usize == jobs.as_array().unwrap().iter().filter(is_open).count(), "{share}");
+    assert_eq!(column(&server.jobs("share=ada"), "id"), json!(["failed", "returned"]));
+    assert_eq!(server.get("/v1/shares/ada").expect(200)["waiting"], 1);
 }
 
 #[test]
