@@ -112,12 +112,13 @@ impl Booker<'_> {
         Some(self.loosest_slot(key, later, latest_start).unwrap_or(earliest))
     }
 
-    /// A share that has used nothing gets half the usual margin, and one that has used a tenth of the grid all of it.
+    /// An idle share gets half the usual margin. A busy one gets more, so that others' jobs fit in before its own.
     fn margin(&self, spec: &JobSpec) -> Time {
         let usual = (MARGIN_SCALE * Time::from(spec.duration)).isqrt();
         let Some(share) = &spec.share else { return usual };
         let share = self.bookings.use_of(share, self.now);
-        (usual as f64 * (0.5 + 5.0 * (share.recent / share.weight).min(1.0))) as Time
+        let for_use = (4.0 * share.recent + share.current) / share.weight;
+        (usual as f64 * (0.5 + for_use.min(5.0))) as Time
     }
 
     fn first_slot(&mut self, key: JobKey, from: Time) -> Option<Slot> {

@@ -138,9 +138,9 @@ fn a_new_job_does_not_pass_it_either_but_one_without_a_share_is_passed() {
 fn the_margin_of_a_promise_grows_with_the_shares_use() {
     let mut site = one_cluster();
     site.use_up(0, of_share("heavy", single(8, DAY as u32, 0)), DAY);
-    site.run(DAY, 8, 100);
-    let jobs = [site.submit_as(DAY, "light", 1, 300), site.submit(DAY, 1, 300), site.submit_as(DAY, "heavy", 1, 300)];
-    assert_eq!(jobs.map(|job| site.block(job).start - DAY - 100), [HOUR / 2, HOUR, 3 * HOUR]);
+    site.submit_as(DAY, "busy", 8, 100);
+    let jobs = ["idle", "busy", "heavy"].map(|share| site.submit_as(DAY, share, 1, 300));
+    assert_eq!(jobs.map(|job| site.block(job).start - DAY - 100), [1800, 5400, 9000]);
 }
 
 #[test]
