@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::present;
 use crate::formats::Moment;
 use crate::formats::output::{BookingDocument, JobDocument, wait_in_words};
 use crate::name::Name;
@@ -17,7 +18,7 @@ pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> J
     let needs = job.spec.needs;
     let notes = job.notes.as_deref().cloned().unwrap_or_default();
     let times = job.slot.as_ref().map(|slot| slot.times_at(clock.time));
-    let now = clock.or_wall_clock(Moment::now().0).time;
+    let now = present(calendar).time;
     let reason = if job.state() == State::Waiting {
         Some(wait_in_words(&calendar.reason_to_wait(key, job, now)))
     } else {

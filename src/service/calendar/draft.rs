@@ -9,7 +9,7 @@ use tokio::task::spawn_blocking;
 
 use super::cache::CalendarCache;
 use super::describe::describe_job;
-use super::{CalendarService, JobRef};
+use super::{CalendarService, JobRef, present};
 use crate::formats::Moment;
 use crate::formats::output::JobDocument;
 use crate::name::Name;
@@ -86,7 +86,7 @@ impl Draft {
 
     /// The time for a change that takes no `at`.
     pub fn present(&self) -> At {
-        self.calendar().clock().or_wall_clock(Moment::now().0)
+        present(self.calendar())
     }
 
     pub async fn load_history(&mut self, from: Time) -> Result<()> {

@@ -6,9 +6,8 @@ use std::time::{Duration, Instant};
 use tokio::sync::Mutex;
 use tokio::task::spawn_blocking;
 
-use super::CalendarService;
 use super::cache::CalendarCache;
-use crate::formats::Moment;
+use super::{CalendarService, present};
 use crate::scheduling::Time;
 use crate::scheduling::calendar::{At, Forecast, Snapshot};
 use crate::service::Result;
@@ -38,7 +37,7 @@ struct Basis {
 
 impl Basis {
     fn of(cache: &CalendarCache) -> Self {
-        Self { stamp: cache.counters.stamp, present: cache.calendar.clock().or_wall_clock(Moment::now().0) }
+        Self { stamp: cache.counters.stamp, present: present(&cache.calendar) }
     }
 }
 

@@ -5,15 +5,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::bookings::{BookingFilter, BookingPosition, jobs_among, select};
-use super::describe::describe_job;
 use super::draft::rows_named;
+use super::expected_starts::Forecasting;
 use super::waiters::Topic;
 use super::{CalendarService, JobRef};
-use crate::formats::Moment;
 use crate::formats::output::JobDocument;
 use crate::name::Name;
 use crate::scheduling::Time;
-use crate::scheduling::calendar::{BookingKey, Calendar, Forecast, Job, JobKey, Outcome, State};
+use crate::scheduling::calendar::{BookingKey, Job, JobKey, Outcome, State};
 use crate::service::batches::find_batch;
 use crate::service::limits::MAX_PAGE_BYTES;
 use crate::service::{Error, Found, Result};
@@ -39,24 +38,13 @@ pub(crate) type JobPosition = BookingPosition;
 
 type Stored = (JobPosition, JobRow, Job);
 
-/// Which jobs are worth a forecast.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Forecasting {
-    None,
-    /// The waiting ones. A recent forecast will do, even if it lacks some.
-    Waiting,
-    /// All that are booked and have not started.
-    All,
-}
-
 impl CalendarService {
     /// The job as soon as it has ended, or as it is when the `patience` is over.
     pub async fn job(self: &Arc<Self>, job: JobRef, patience: Duration) -> Result<JobDocument> {
         let topic = Topic::EndOf(job.id.clone());
         let has_ended = |stored: &Vec<Stored>| stored.iter().all(|(.., job)| job.state() == State::Ended);
         let stored = self.waiters.wait_for(topic, patience, || self.stored_job(&job), has_ended).await?;
-        let described = self.describe(stored, Forecasting::All).await?.pop();
-        described.map(|(_, job)| job).ok_or(Error::NotOnCalendar(job))
+        self.describe(without_positions(stored), Forecasting::All).await?.pop().ok_or(Error::NotOnCalendar(job))
     }
 
     /// Empty if there is no such job.
@@ -80,7 +68,9 @@ impl CalendarService {
             None => (newest_jobs(&mut session, query, after, limit).await?, Forecasting::Waiting),
         };
         drop(session);
-        Ok(Found { items: self.describe(items, forecasting).await?, is_cut })
+        let positions: Vec<_> = items.iter().map(|&(position, ..)| position).collect();
+        let documents = self.describe(without_positions(items), forecasting).await?;
+        Ok(Found { items: positions.into_iter().zip(documents).collect(), is_cut })
     }
 
     /// In the same order, and no more than a page holds.
@@ -101,59 +91,12 @@ impl CalendarService {
         }
         drop(session);
         stored.retain(|(.., job)| job.state() == State::Waiting);
-        Ok(self.describe(stored, forecasting).await?.into_iter().map(|(_, job)| job).collect())
-    }
-
-    async fn describe(
-        self: &Arc<Self>,
-        jobs: Vec<Stored>,
-        forecasting: Forecasting,
-    ) -> Result<Vec<(JobPosition, JobDocument)>> {
-        let needs_calendar = jobs.iter().any(|(.., job)| !job.state().is_fixed());
-        let describe = move |calendar: &mut Calendar| {
-            let describe_one =
-                |(position, row, job): Stored| (position, row.key, describe_job(row, &job, calendar), job);
-            let described: Vec<_> = jobs.into_iter().map(describe_one).collect();
-            (described, calendar.clock().or_wall_clock(Moment::now().0).time)
-        };
-        let (mut described, now) = if needs_calendar {
-            self.inspect(Time::MAX, |cache| describe(&mut cache.calendar)).await?
-        } else {
-            describe(&mut Calendar::default())
-        };
-
-        let mut last_forecast = None;
-        for (_, key, document, job) in &mut described {
-            if document.expected_start.is_some() || !forecasting.covers(job) {
-                continue;
-            }
-            if document.due || !job.is_single() {
-                document.expected_start = document.starts_at;
-                continue;
-            }
-            let will_do = |it: &Forecast| forecasting == Forecasting::Waiting || it.start_of(*key, job, now).is_some();
-            let forecast = match &last_forecast {
-                Some(forecast) => forecast,
-                None => last_forecast.insert(self.forecast(will_do).await?),
-            };
-            document.expected_start = forecast.start_of(*key, job, now).map(Moment);
-            // The job has started or lost its cluster since it was read.
-            if forecasting == Forecasting::All {
-                document.expected_start = document.expected_start.or(document.starts_at);
-            }
-        }
-        Ok(described.into_iter().map(|(position, _, document, _)| (position, document)).collect())
+        self.describe(without_positions(stored), forecasting).await
     }
 }
 
-impl Forecasting {
-    fn covers(self, job: &Job) -> bool {
-        match self {
-            Self::None => false,
-            Self::Waiting => job.slot.is_some() && job.state() == State::Waiting,
-            Self::All => job.slot.is_some() && !job.state().is_fixed(),
-        }
-    }
+fn without_positions(stored: Vec<Stored>) -> Vec<(JobRow, Job)> {
+    stored.into_iter().map(|(_, row, job)| (row, job)).collect()
 }
 
 async fn newest_jobs(

@@ -12,6 +12,7 @@ mod chart;
 mod describe;
 mod draft;
 mod events;
+mod expected_starts;
 mod forecast;
 mod heartbeats;
 mod jobs;
@@ -50,7 +51,7 @@ use super::{Context, Result};
 use crate::formats::Moment;
 use crate::name::Name;
 use crate::scheduling::Time;
-use crate::scheduling::calendar::At;
+use crate::scheduling::calendar::{At, Calendar};
 use crate::store::Transaction;
 
 pub(crate) struct CalendarService {
@@ -80,6 +81,11 @@ pub(super) struct WriteLock {
 /// The time that a request gave, or else the wall clock's.
 fn at_or_now(given: Option<Moment>) -> At {
     given.map_or_else(|| At::wall_clock(Moment::now().0), |moment| At::given(moment.0))
+}
+
+/// The time for what takes no `at`: that of a replay, or else the wall clock's.
+fn present(calendar: &Calendar) -> At {
+    calendar.clock().or_wall_clock(Moment::now().0)
 }
 
 impl CalendarService {

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use super::CalendarService;
 use super::cache::CalendarCache;
-use super::jobs::Forecasting;
-use crate::formats::Moment;
+use super::expected_starts::Forecasting;
+use super::{CalendarService, present};
 use crate::formats::output::JobDocument;
 use crate::name::Name;
 use crate::scheduling::Time;
@@ -31,7 +30,7 @@ impl CalendarService {
     pub async fn next_on(self: &Arc<Self>, cluster: Name, per_share: usize, limit: usize) -> Result<Vec<JobDocument>> {
         let look = move |CalendarCache { calendar, .. }: &mut CalendarCache| {
             calendar.cluster(&cluster).ok_or_else(|| Error::NoSuchCluster(cluster.clone()))?;
-            let now = calendar.clock().or_wall_clock(Moment::now().0).time;
+            let now = present(calendar).time;
             Ok::<_, Error>(calendar.next_on(&cluster, per_share, limit, now))
         };
         let keys = self.inspect(Time::MAX, look).await??;

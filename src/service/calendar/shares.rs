@@ -2,16 +2,15 @@
 
 use std::sync::Arc;
 
-use super::CalendarService;
 use super::cache::CalendarCache;
-use crate::formats::Moment;
+use super::{CalendarService, present};
 use crate::name::Name;
 use crate::scheduling::Time;
 use crate::scheduling::calendar::{Calendar, Change, ShareUse};
 use crate::service::Result;
 
 fn present_use(calendar: &Calendar, share: &str) -> ShareUse {
-    calendar.use_of(share, calendar.clock().or_wall_clock(Moment::now().0).time)
+    calendar.use_of(share, present(calendar).time)
 }
 
 impl CalendarService {
