@@ -106,7 +106,7 @@ impl<'a> Admission<'a> {
             let Situation { now, service_time, ahead, .. } = *self.situation;
             return Some((MAX_CANDIDATES, now.max(service_time) + ahead));
         }
-        // After short jobs, none is passed over.
+        // After short jobs, the first are enough to tell whose promise an early job could break.
         Some((if self.is_shared { MAX_CANDIDATES } else { MAX_PENDING }, END_OF_TIME - 1))
     }
 

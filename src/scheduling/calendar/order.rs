@@ -43,7 +43,7 @@ impl BackfillRank {
     }
 }
 
-/// The same among shares. The least goes first. A share that uses twice as much needs jobs 16 times as short to keep up.
+/// The same among shares. The least goes first. Use counts most: a job has to be 16 times as short to halve its score.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Priority {
     /// The bits of a positive number, which sort as it does.
