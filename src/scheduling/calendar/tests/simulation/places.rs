@@ -1,6 +1,7 @@
 //! What one change may make of a single job's place. `verify` then checks the plan that follows from the places.
 
 use super::*;
+use crate::scheduling::Resource;
 use crate::scheduling::calendar::tests::model::{Holders, first_fit, is_in_queue, may_wait_on};
 
 fn cluster_and_start(slot: &Slot) -> (&str, Time) {
@@ -76,8 +77,8 @@ impl Step<'_> {
             return;
         }
         // "The same holds for a job that has to leave its cluster."
-        let backlog = self.after.jobs_in(..).filter(|(_, it)| is_in_queue(it) && it.spec.share == job.spec.share);
-        let is_loose = job.spec.not_before > self.now() || backlog.map(|(_, it)| it.spec.duration).sum::<u32>() > 1800;
+        let is_loose =
+            job.spec.not_before > self.now() || model::clusters(self.after).any(|it| self.has_backlog(it, job));
         if job.spec.share.is_some() && is_loose {
             return;
         }
@@ -103,6 +104,18 @@ impl Step<'_> {
             assert!(job.block().end <= slot.end || has_lost, "{key:?} would end sooner on {}", cluster.name);
             tally.count("bounds on jobs that changed cluster", true);
         }
+    }
+
+    /// "Take the work that the share has waiting on a cluster, in hours of the whole cluster. If that is more than one, ..."
+    fn has_backlog(&self, cluster: &Cluster, job: &Job) -> bool {
+        let is_here = |other: &Job| other.cluster().is_some_and(|name| **name == cluster.name);
+        let jobs = self.after.jobs_in(..).map(|(_, other)| other);
+        let backlog: Vec<_> =
+            jobs.filter(|it| is_in_queue(it) && is_here(it) && it.spec.share == job.spec.share).collect();
+        Resource::ALL.into_iter().any(|resource| {
+            let work: i64 = backlog.iter().map(|it| it.spec.needs[resource] * it.block().length() as i64).sum();
+            work > cluster.capacity()[resource].saturating_mul(3600)
+        })
     }
 
     /// Whether a batch's job was just past its end with no single job waiting behind it. It holds its room against single
