@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::{Arrival, Ran};
 use crate::name::Name;
-use crate::scheduling::calendar::{Calendar, Change, Forecast, Job, JobKey, JobSpec, Playback, Snapshot};
+use crate::scheduling::calendar::{Calendar, Change, Forecast, Job, JobKey, JobSpec, Playback};
 use crate::scheduling::{Cancelled, Control, Grid, Resources, Time};
 
 /// A forecast costs as much as the queue is long, so only so many are made.
@@ -54,7 +54,5 @@ fn job_of(arrival: &Arrival, with_share: bool) -> Job {
 /// `None` for a job that is due.
 fn expected_wait(calendar: &Calendar, key: JobKey, now: Time) -> Option<Time> {
     let job = calendar.job(key).filter(|job| job.block().start > now)?;
-    let mut snapshot = Snapshot::new(calendar, now);
-    while snapshot.copy_piece(calendar) {}
-    Some(Forecast::of(snapshot).start_of(key, job, now)? - now)
+    Some(Forecast::of_calendar(calendar, now).start_of(key, job, now)? - now)
 }

@@ -47,6 +47,7 @@ impl CalendarService {
 
         let has_forecast = times == ChartTimes::Expected && filter.batch.is_none();
         let forecast = if has_forecast { Some(self.forecast(|_| true).await?) } else { None };
+        let forecast = forecast.filter(|forecast| !forecast.bookings().is_empty());
 
         let mut session = self.context.store.snapshot().await?;
         let (listed, mut permit) = self.select_all(&mut session, &filter).await?;
@@ -76,13 +77,11 @@ impl CalendarService {
                 .into_iter()
                 .filter_map(|it| Some(ChartedBooking { key: it.position.1, booking: it.stored.booking()? }));
             let mut bookings: Vec<_> = bookings.collect();
-            let mut is_forecast = false;
-            if let Some(forecast) = forecast.filter(|forecast| !forecast.bookings().is_empty()) {
-                bookings = as_expected(bookings, &forecast, &filter, named.as_deref());
-                is_forecast = true;
+            if let Some(forecast) = &forecast {
+                bookings = as_expected(bookings, forecast, &filter, named.as_deref());
             }
             let mut chart = CalendarChart::new(clusters, bookings, Period { now, from, to, horizon }, view);
-            chart.is_forecast = is_forecast;
+            chart.is_forecast = forecast.is_some();
             (chart.drawn_one_by_one(), chart, permit)
         };
         let (drawn, mut chart, permit) = spawn_blocking(lay_out).await?;

@@ -61,7 +61,9 @@ fn first_jobs(mut waiting: Vec<(JobKey, Job)>, times: &[Range<Time>], now: Time)
 impl Forecast {
     pub fn of(snapshot: Snapshot) -> Self {
         let Snapshot { mut calendar, now, running, waiting, numbered, .. } = snapshot;
-        for (number, reservation) in (1..).zip(fixed::as_reservations(numbered)) {
+        // Only waiting jobs are planned around these, and outlining a large batch takes a while.
+        let reservations = if waiting.is_empty() { Vec::new() } else { fixed::as_reservations(numbered) };
+        for (number, reservation) in (1..).zip(reservations) {
             calendar.load_reservation(ReservationKey(number), Some(reservation));
         }
         let mut bookings = Vec::with_capacity(running.len() + waiting.len());
@@ -81,6 +83,13 @@ impl Forecast {
         let mut forecast = Self { bookings, newest };
         forecast.play(calendar, ends, first_jobs(waiting, &times, now), now);
         forecast
+    }
+
+    /// For a calendar that nobody else waits for.
+    pub fn of_calendar(calendar: &Calendar, now: Time) -> Self {
+        let mut snapshot = Snapshot::new(calendar, now);
+        while snapshot.copy_piece(calendar) {}
+        Self::of(snapshot)
     }
 
     fn play(&mut self, mut calendar: Calendar, ends: BTreeSet<(Time, JobKey)>, waiting: Vec<(JobKey, Job)>, now: Time) {

@@ -27,12 +27,12 @@ struct Outline {
 }
 
 /// Numbers the names that it is asked for, and keeps a value for each.
-struct Numbered<'a, T> {
+struct Interned<'a, T> {
     numbers: HashMap<&'a Name, usize>,
     values: Vec<T>,
 }
 
-impl<'a, T: Copy> Numbered<'a, T> {
+impl<'a, T: Copy> Interned<'a, T> {
     fn new() -> Self {
         Self { numbers: HashMap::new(), values: Vec::new() }
     }
@@ -56,8 +56,8 @@ pub(super) fn guess(
     let bookings = &calendar.bookings;
     let capacity_of = |slot: &Slot| bookings.clusters.on(&slot.cluster).cluster.capacity().amounts();
     let grid = bookings.clusters.size();
-    let mut shares = Numbered::<Share>::new();
-    let mut clusters = Numbered::<Amounts>::new();
+    let mut shares = Interned::<Share>::new();
+    let mut clusters = Interned::<Amounts>::new();
     let mut outlines = Vec::with_capacity(waiting.len());
     for (index, (key, Job { spec, slot, .. })) in waiting.iter().enumerate() {
         let Some(planned) = slot else { continue };

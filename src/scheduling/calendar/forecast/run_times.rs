@@ -15,7 +15,8 @@ pub(super) fn scaled(run_time: Time, time_taken: Option<f64>) -> Time {
     ((run_time as f64 * time_taken.unwrap_or(1.0)).round() as Time).max(1)
 }
 
-/// A running job goes on for at least as long again as it has run, or for half of the time that it has left.
+/// A running job goes on for at least as long again as it has run, or for half of the time that it has left if
+/// that is less.
 pub(super) fn expected_run(calendar: &Calendar, job: &Job, now: Time) -> Option<Range<Time>> {
     let held = job.slot.as_ref()?;
     let usual_end = held.start + scaled(held.length(), time_taken(calendar, job));

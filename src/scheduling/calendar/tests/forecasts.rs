@@ -4,7 +4,7 @@ use super::*;
 
 impl Site {
     fn expected_starts(&self, now: Time, jobs: &[i64]) -> Vec<Time> {
-        let forecast = forecast_of(&self.calendar, now);
+        let forecast = Forecast::of_calendar(&self.calendar, now);
         jobs.iter().map(|&job| forecast.start_of(JobKey(job), self.job(job), now).unwrap()).collect()
     }
 }
@@ -61,7 +61,7 @@ fn far_jobs_get_a_rough_start_and_a_new_one_that_of_a_job_like_it() {
     let colleagues = site.submit_job(0, of_share("colleague", single(4, 2000, 0)));
     assert_eq!(site.expected_starts(0, &[colleagues, flood[59]]), [1000, 30_500]);
 
-    let forecast = forecast_of(&site.calendar, 0);
+    let forecast = Forecast::of_calendar(&site.calendar, 0);
     let [alike, other] = [1001, 3000].map(|duration| site.submit_job(0, of_share("flood", single(4, duration, 0))));
     assert_eq!([alike, other].map(|job| forecast.start_of(JobKey(job), site.job(job), 0)), [Some(30_500), None]);
 }

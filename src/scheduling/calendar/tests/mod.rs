@@ -156,12 +156,6 @@ fn of_share(share: &str, mut job: Job) -> Job {
     job
 }
 
-fn forecast_of(calendar: &Calendar, now: Time) -> Forecast {
-    let mut snapshot = Snapshot::new(calendar, now);
-    while snapshot.copy_piece(calendar) {}
-    Forecast::of(snapshot)
-}
-
 fn only_on(clusters: &[&str], mut job: Job) -> Job {
     job.spec.clusters = Some(clusters.iter().copied().collect::<ClusterList>());
     job

@@ -66,7 +66,7 @@ impl Step<'_> {
     /// "For a waiting job it is never after `starts_at`."
     pub(super) fn check_forecast(&self, tally: &mut Tally) {
         let now = self.now();
-        let forecast = forecast_of(self.after, now);
+        let forecast = Forecast::of_calendar(self.after, now);
         for (key, job) in self.after.jobs_in(..).filter(|(_, job)| is_in_queue(job)) {
             let Some(planned) = &job.slot else { continue };
             let start = forecast.booking(key).unwrap().slot.start;
