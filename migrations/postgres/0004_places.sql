@@ -29,3 +29,49 @@ CREATE TABLE shares (
     memory     DOUBLE PRECISION NOT NULL,
     gpus       DOUBLE PRECISION NOT NULL
 );
+
+ALTER TABLE clusters ADD COLUMN without_scripts_until BIGINT;
+UPDATE clusters SET without_scripts_until = valid_until;
+
+ALTER TABLE calendar_jobs ADD COLUMN name TEXT COLLATE "C";
+CREATE INDEX calendar_jobs_by_name ON calendar_jobs (name, number) WHERE name IS NOT NULL;
+ALTER TABLE calendar_jobs ADD COLUMN array_size BIGINT;
+ALTER TABLE calendar_jobs ADD COLUMN array_limit BIGINT;
+ALTER TABLE calendar_jobs ADD COLUMN array_number BIGINT;
+ALTER TABLE calendar_jobs ADD COLUMN array_index BIGINT;
+
+ALTER TABLE calendar_jobs ADD COLUMN options TEXT;
+ALTER TABLE calendar_jobs ADD COLUMN retries BIGINT;
+ALTER TABLE calendar_jobs ADD COLUMN features TEXT;
+ALTER TABLE calendar_jobs ADD COLUMN nodes BIGINT;
+ALTER TABLE calendar_jobs ADD COLUMN node_processors BIGINT;
+ALTER TABLE calendar_jobs ADD COLUMN node_memory BIGINT;
+ALTER TABLE calendar_jobs ADD COLUMN node_gpus BIGINT;
+ALTER TABLE calendar_jobs ADD COLUMN dependencies TEXT;
+ALTER TABLE calendar_jobs ADD COLUMN digest TEXT;
+ALTER TABLE calendar_jobs ADD COLUMN script_bytes BIGINT;
+
+ALTER TABLE calendar_jobs ADD COLUMN submitted_duration BIGINT;
+ALTER TABLE calendar_jobs ADD COLUMN new_duration BIGINT;
+ALTER TABLE calendar_jobs ADD COLUMN renewed_promise BIGINT;
+ALTER TABLE calendar_jobs ADD COLUMN unmet_dependencies BIGINT;
+ALTER TABLE calendar_jobs ADD COLUMN failed_dependency TEXT;
+ALTER TABLE calendar_jobs ADD COLUMN outcome_so_far TEXT;
+ALTER TABLE calendar_jobs ADD COLUMN attempts TEXT;
+ALTER TABLE calendar_jobs ADD COLUMN ended_at BIGINT;
+UPDATE calendar_jobs SET ended_at = (SELECT max(at) FROM events WHERE events.slot = calendar_jobs.slot)
+WHERE state = 'ended';
+
+ALTER TABLE owners ADD COLUMN script_bytes BIGINT NOT NULL DEFAULT 0;
+
+CREATE TABLE job_scripts (
+    number      BIGINT PRIMARY KEY,
+    script      TEXT,
+    arguments   TEXT,
+    environment TEXT
+);
+
+CREATE TABLE job_logs (
+    number BIGINT PRIMARY KEY,
+    log    BYTEA NOT NULL
+);

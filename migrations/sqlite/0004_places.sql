@@ -47,3 +47,67 @@ CREATE TABLE shares (
     memory     REAL NOT NULL,
     gpus       REAL NOT NULL
 ) STRICT;
+
+-- While a dispatcher that does not run scripts may be taking its jobs: the end of that one's heartbeat.
+ALTER TABLE clusters ADD COLUMN without_scripts_until INTEGER;
+UPDATE clusters SET without_scripts_until = valid_until;
+
+-- The flags of an entry gain 16, which says that the job is held, and 32, which says that it waits for its array.
+-- An array has a row and an entry as a job has, and its elements have the next numbers.
+ALTER TABLE calendar_jobs ADD COLUMN name TEXT;
+CREATE INDEX calendar_jobs_by_name ON calendar_jobs (name, number) WHERE name IS NOT NULL;
+ALTER TABLE calendar_jobs ADD COLUMN array_size INTEGER;   -- for an array, like the next
+ALTER TABLE calendar_jobs ADD COLUMN array_limit INTEGER;
+ALTER TABLE calendar_jobs ADD COLUMN array_number INTEGER; -- for an element, like the next
+ALTER TABLE calendar_jobs ADD COLUMN array_index INTEGER;
+
+-- As a single job was submitted. An element has none of these, nor of the older such columns: its array's row has them.
+ALTER TABLE calendar_jobs ADD COLUMN options TEXT;         -- a JSON object of the fields that only its cluster reads
+ALTER TABLE calendar_jobs ADD COLUMN retries INTEGER;
+-- What it requires of a cluster. `nodes` is null for a job that any dispatcher can run.
+ALTER TABLE calendar_jobs ADD COLUMN features TEXT;
+ALTER TABLE calendar_jobs ADD COLUMN nodes INTEGER;
+ALTER TABLE calendar_jobs ADD COLUMN node_processors INTEGER;
+ALTER TABLE calendar_jobs ADD COLUMN node_memory INTEGER;
+ALTER TABLE calendar_jobs ADD COLUMN node_gpus INTEGER;
+-- A line for each: the request's field, the other job's `slot` and its id, with spaces between.
+ALTER TABLE calendar_jobs ADD COLUMN dependencies TEXT;
+-- SHA-256 of the fields that a repeat cannot be compared with otherwise, as they change or are erased.
+ALTER TABLE calendar_jobs ADD COLUMN digest TEXT;
+-- What it counts against its owner's limit until it has ended.
+ALTER TABLE calendar_jobs ADD COLUMN script_bytes INTEGER;
+
+-- Set once the job's duration has been changed.
+ALTER TABLE calendar_jobs ADD COLUMN submitted_duration INTEGER;
+-- The duration that a queued job gets if its cluster returns it.
+ALTER TABLE calendar_jobs ADD COLUMN new_duration INTEGER;
+-- For a job whose promise no longer binds, the start that it was booked for anew, or -1 until it is.
+ALTER TABLE calendar_jobs ADD COLUMN renewed_promise INTEGER;
+ALTER TABLE calendar_jobs ADD COLUMN unmet_dependencies INTEGER;
+-- The id of the job whose end has cancelled it.
+ALTER TABLE calendar_jobs ADD COLUMN failed_dependency TEXT;
+-- How an array ends if its other elements all succeed.
+ALTER TABLE calendar_jobs ADD COLUMN outcome_so_far TEXT;
+-- A JSON array of the attempts that its cluster has failed.
+ALTER TABLE calendar_jobs ADD COLUMN attempts TEXT;
+-- For narrowing lists. Null for a job that ended before there were events.
+ALTER TABLE calendar_jobs ADD COLUMN ended_at INTEGER;
+UPDATE calendar_jobs SET ended_at = (SELECT max(at) FROM events WHERE events.slot = calendar_jobs.slot)
+WHERE state = 'ended';
+
+-- The sum over its jobs that have not ended. Those without an owner count for the owner with the empty name.
+ALTER TABLE owners ADD COLUMN script_bytes INTEGER NOT NULL DEFAULT 0;
+
+-- What can hold secrets, by the `number` of a job or an array.
+CREATE TABLE job_scripts (
+    number      INTEGER PRIMARY KEY,
+    script      TEXT,
+    arguments   TEXT, -- a JSON array
+    environment TEXT  -- a JSON object, until the job has ended
+) STRICT;
+
+-- The end of a job's output.
+CREATE TABLE job_logs (
+    number INTEGER PRIMARY KEY,
+    log    BLOB NOT NULL
+) STRICT;

@@ -21,9 +21,12 @@ pub(super) struct Arguments {
     /// The batch script for jobs without a command; the job is in its STRIPSCHED_JOB_* variables
     #[arg(long, env = "STRIPSCHED_SCRIPT", value_name = "FILE")]
     script: Option<PathBuf>,
-    /// Run these owners' commands, which lets them act as the dispatcher's Unix user; with commas between
+    /// Run these owners' commands and scripts, which lets them act as the dispatcher's Unix user; with commas between
     #[arg(long, env = "STRIPSCHED_RUN_COMMANDS_OF", value_delimiter = ',', value_parser = owner, value_name = "OWNERS")]
     run_commands_of: Vec<Name>,
+    /// Variables that stay the dispatcher's in a job that has its own, like PATH,MODULE*; with commas between
+    #[arg(long, env = "STRIPSCHED_KEEP_VARIABLES", value_delimiter = ',', value_name = "NAMES")]
+    keep_variables: Vec<String>,
     /// A time limit is the booked time, a tenth more, and this
     #[arg(long, env = "STRIPSCHED_PADDING", default_value = "1m", value_parser = time_span, value_name = "DURATION")]
     padding: Duration,
@@ -117,6 +120,7 @@ pub(super) fn run(arguments: Arguments) -> Result {
         script,
         trusted_owners: arguments.run_commands_of,
         runs_commands_without_owner: arguments.local.run_commands_without_owner,
+        kept_variables: arguments.keep_variables.iter().map(|name| name.trim().into()).collect(),
         padding: arguments.padding,
         patience: arguments.patience,
     };

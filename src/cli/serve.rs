@@ -12,6 +12,7 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
 use super::{Context, Result};
+use crate::formats::Memory;
 use crate::formats::duration;
 use crate::http::{self, Access, ConnectionLimits, LongPollLimits, Tokens};
 use crate::scheduling::{Packer, Policy};
@@ -92,6 +93,9 @@ struct LimitArguments {
     /// Single jobs that one owner can have waiting [default: a fifth of --max-waiting-jobs]
     #[arg(long, env = "STRIPSCHED_MAX_WAITING_JOBS_PER_OWNER", value_parser = count(), value_name = "N")]
     max_waiting_jobs_per_owner: Option<usize>,
+    /// The scripts, environments and dependencies of one owner's jobs that have not ended, like 512M [default: 1G]
+    #[arg(long, env = "STRIPSCHED_MAX_SCRIPTS_PER_OWNER", value_name = "SIZE")]
+    max_scripts_per_owner: Option<Memory>,
     /// Imports at once
     #[arg(long, env = "STRIPSCHED_MAX_IMPORTS", default_value_t = Settings::default().max_imports, value_parser = count(), value_name = "N")]
     max_imports: usize,
@@ -177,6 +181,9 @@ pub(super) async fn run(arguments: Arguments) -> Result {
         max_queued_jobs: limits.max_queued_jobs,
         max_waiting_jobs: limits.max_waiting_jobs,
         max_waiting_jobs_per_owner: limits.max_waiting_jobs_per_owner,
+        max_script_bytes_per_owner: limits
+            .max_scripts_per_owner
+            .map_or(Settings::default().max_script_bytes_per_owner, |size| size.0 << 20),
         max_imports: limits.max_imports,
         max_finalizes: limits.max_finalizes,
         retention: arguments.retention,

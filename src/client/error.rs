@@ -20,6 +20,8 @@ pub(crate) struct Error {
     /// Whether the host is unknown, does not speak HTTP or trusted TLS, or is denied by the proxy. An outage can look
     /// like that too.
     pub suggests_wrong_address: bool,
+    /// The field that asked for too much, and the most that it could have had.
+    pub limit: Option<(String, u64)>,
 }
 
 pub(crate) type Result<T = ()> = std::result::Result<T, Error>;
@@ -39,14 +41,14 @@ impl Error {
             Some(proxy) => format!("no answer from {server} through {proxy}: {cause}"),
             None => format!("no answer from {server}: {cause}"),
         };
-        Self { may_pass: true, status: None, message, suggests_wrong_address }
+        Self { may_pass: true, status: None, message, suggests_wrong_address, limit: None }
     }
 
     pub(super) fn answered_by_proxy(server: &str, proxy: &Proxy, status: StatusCode) -> Self {
         let message = format!("{proxy} answers {status} for {server}");
         if PROXY_DENIALS.contains(&status) {
             // The service has not been asked. A dispatcher would take a refusal to mean that its job is gone.
-            return Self { may_pass: true, status: None, message, suggests_wrong_address: true };
+            return Self { may_pass: true, status: None, message, suggests_wrong_address: true, limit: None };
         }
         Self::answered(status.as_u16(), message)
     }
@@ -57,11 +59,12 @@ impl Error {
             status: Some(status),
             message,
             suggests_wrong_address: false,
+            limit: None,
         }
     }
 
     pub(super) fn refused(message: impl Into<String>) -> Self {
-        Self { may_pass: false, status: None, message: message.into(), suggests_wrong_address: false }
+        Self { may_pass: false, status: None, message: message.into(), suggests_wrong_address: false, limit: None }
     }
 }
 

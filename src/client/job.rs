@@ -3,11 +3,14 @@
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 
-use crate::formats::Moment;
+use crate::formats::output::ElementCounts;
+use crate::formats::{Moment, RunOptions};
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub(crate) struct Job {
     pub id: String,
+    pub number: Option<u32>,
+    pub name: Option<String>,
     /// The live batch that the job belongs to, if it is not a single job.
     pub batch: Option<String>,
     pub owner: Option<String>,
@@ -17,6 +20,11 @@ pub(crate) struct Job {
     pub outcome: Option<Outcome>,
     /// Whether a cancellation waits for the job's cluster to act on it.
     pub cancelling: bool,
+    #[serde(default)]
+    pub held: bool,
+    /// Whether the job's cluster should return it, as it was held or changed.
+    #[serde(default)]
+    pub recalled: bool,
     pub processors: u32,
     /// Seconds, as submitted. The run time on the job's cluster is from `starts_at` to `ends_at`.
     pub duration: u64,
@@ -52,6 +60,28 @@ pub(crate) struct Job {
     pub command: Option<Vec<String>>,
     pub directory: Option<String>,
     pub metadata: Option<Box<RawValue>>,
+    #[serde(flatten)]
+    pub options: RunOptions,
+    pub after_ok: Option<Vec<String>>,
+    pub after_not_ok: Option<Vec<String>>,
+    pub after_any: Option<Vec<String>>,
+    #[serde(default)]
+    pub retries: u32,
+    /// The earlier ones.
+    #[serde(default)]
+    pub attempts: Vec<serde_json::Value>,
+    pub array_id: Option<String>,
+    pub array_number: Option<u32>,
+    pub array_index: Option<u32>,
+    /// Set for an array itself.
+    pub elements: Option<ElementCounts>,
+}
+
+/// The caller, as `/v1/me` gives it.
+#[derive(Deserialize)]
+pub(crate) struct Me {
+    pub role: String,
+    pub owner: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]

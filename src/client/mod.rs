@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use error::{Error, Result};
-pub(crate) use job::{Job, Outcome, State};
+pub(crate) use job::{Job, Me, Outcome, State};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use proxy::Proxy;
 use serde::de::DeserializeOwned;
@@ -24,6 +24,8 @@ use ureq::tls::{Certificate, RootCerts, TlsConfig};
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 /// A full page with the largest metadata is below this.
 const MAX_ANSWER_BYTES: u64 = 128 << 20;
+const JSON: &str = "application/json";
+const TEXT: &str = "text/plain; charset=utf-8";
 
 /// Paths are relative to `/v1/`, and users' text goes into them through [`escaped`]. Clones share their connections.
 #[derive(Clone)]
@@ -75,18 +77,35 @@ impl Client {
         self.call(Method::PUT, path, json(body)?)
     }
 
+    pub fn patch<T: DeserializeOwned>(&self, path: &str, body: &impl Serialize) -> Result<T> {
+        self.call(Method::PATCH, path, json(body)?)
+    }
+
+    pub fn get_text(&self, path: &str) -> Result<String> {
+        self.send(Method::GET, path, TEXT, String::new())
+    }
+
+    pub fn put_text(&self, path: &str, text: String) -> Result {
+        self.send(Method::PUT, path, TEXT, text).map(drop)
+    }
+
+    /// Whether the text gives the client's token away.
+    pub fn reveals_token(&self, text: &str) -> bool {
+        self.token.as_ref().is_some_and(|token| text.contains(token))
+    }
+
     pub fn delete<T: DeserializeOwned>(&self, path: &str) -> Result<T> {
         self.call(Method::DELETE, path, String::new())
     }
 
     /// An answer without a body reads as `null`.
     fn call<T: DeserializeOwned>(&self, method: Method, path: &str, body: String) -> Result<T> {
-        let answer = self.send(method, path, body)?;
+        let answer = self.send(method, path, JSON, body)?;
         serde_json::from_str(if answer.is_empty() { "null" } else { &answer })
             .map_err(|error| Error::refused(format!("{} does not answer as stripsched does: {error}", self.server)))
     }
 
-    fn send(&self, method: Method, path: &str, body: String) -> Result<String> {
+    fn send(&self, method: Method, path: &str, media_type: &str, body: String) -> Result<String> {
         let server = &self.server;
         let mut request = Request::builder().method(method).uri(format!("{server}/v1/{path}"));
         if let Some(token) = &self.token {
@@ -95,7 +114,7 @@ impl Client {
         if let Some(authorization) = self.proxy.as_ref().and_then(Proxy::authorization) {
             request = request.header("Proxy-Authorization", authorization);
         }
-        let request = request.header("Content-Type", "application/json").body(body);
+        let request = request.header("Content-Type", media_type).body(body);
         let request = request.map_err(|error| Error::refused(format!("cannot ask {server}: {error}")))?;
         let request = self.agent.configure_request(request).timeout_global(Some(self.timeout)).build();
 
@@ -112,10 +131,14 @@ impl Client {
         #[derive(Deserialize)]
         struct Problem {
             detail: String,
+            field: Option<String>,
+            limit: Option<u64>,
         }
         let server = &self.server;
-        if let Ok(Problem { detail }) = serde_json::from_str(body) {
-            return Error::answered(status.as_u16(), format!("{server} answers {status}: {detail}"));
+        if let Ok(Problem { detail, field, limit }) = serde_json::from_str(body) {
+            let mut error = Error::answered(status.as_u16(), format!("{server} answers {status}: {detail}"));
+            error.limit = field.zip(limit);
+            return error;
         }
         match &self.proxy {
             Some(proxy) if !proxy.tunnels => Error::answered_by_proxy(server, proxy, status),

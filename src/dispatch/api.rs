@@ -11,8 +11,8 @@ use super::error::{Error, Result};
 use super::reports::{Report, one_line};
 use super::resources::Resources;
 use super::system::Reservation;
-use crate::client::{Client, Job, State, escaped};
-use crate::formats::Moment;
+use crate::client::{Client, Job, Me, State, escaped};
+use crate::formats::{JobScript, Moment};
 use crate::name::{MAX_BYTES, Name};
 use crate::scheduling::Time;
 
@@ -85,11 +85,24 @@ impl Api {
         self.delete_reservation("dispatch:none")
     }
 
-    pub(super) fn heartbeat(&self, valid_for: Duration, reason: Option<&str>) -> Result {
+    pub(super) fn heartbeat(&self, valid_for: Duration, reason: Option<&str>, runs_scripts: bool) -> Result {
         let reason = reason.map(|reason| one_line(reason, MAX_BYTES));
-        let body = json!({"valid_for": valid_for.as_secs(), "reason": reason});
+        let body = json!({"valid_for": valid_for.as_secs(), "reason": reason, "runs_scripts": runs_scripts});
         let path = self.cluster_path() + "/heartbeat";
         Ok(self.client.with_timeout(HEARTBEAT_TIMEOUT).post::<IgnoredAny>(&path, &body).map(drop)?)
+    }
+
+    /// A `submit` token reads only the scripts of the jobs without an owner.
+    pub(super) fn reads_owners_scripts(&self) -> Result<bool> {
+        Ok(self.client.get::<Me>("me")?.role != "submit")
+    }
+
+    pub(super) fn script(&self, job: &Job) -> Result<JobScript> {
+        Ok(self.client.get(&format!("jobs/{}/script", escaped(&job.id)))?)
+    }
+
+    pub(super) fn put_log(&self, job: &Job, log: String) -> Result {
+        Ok(self.client.put_text(&format!("jobs/{}/log", escaped(&job.id)), log)?)
     }
 
     pub(super) fn news(&self) -> Result<News> {

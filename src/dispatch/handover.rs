@@ -13,7 +13,7 @@ use super::faults::{Cause, Fault, Faults, Verdict};
 use super::heartbeat::Heartbeat;
 use super::names::{Names, stem_of};
 use super::reports::{Report, send};
-use super::submission::Policy;
+use super::submission::{Policy, run_time};
 use super::system::{BatchSystem, LocalJob, Stage, Submission};
 use crate::client::{Job, State};
 use crate::scheduling::Time;
@@ -61,7 +61,10 @@ impl Handover<'_> {
         let stem = self.names.stem_for(&job);
         let earlier = self.own.iter().filter(|local| stem_of(&local.name) == stem);
         let is_adoptable = |local: &LocalJob| {
-            was_released(local) || (local.stage == Stage::Held && self.age(local) < ABANDONED_AFTER / 2)
+            // The job may have been made longer since.
+            let is_long_enough = local.time_limit.is_none_or(|limit| limit >= run_time(&job));
+            was_released(local)
+                || (local.stage == Stage::Held && is_long_enough && self.age(local) < ABANDONED_AFTER / 2)
         };
         if let Some(local) = earlier.filter(|local| is_adoptable(local)).max_by_key(|local| was_released(local)) {
             return Attempt { job, name: local.name.clone(), answer: Ok(Some(local.number.clone())) };
@@ -76,7 +79,7 @@ impl Handover<'_> {
     /// Each submission has a new name, as even one that fails may have created a job.
     fn submit(&self, job: Job, adjust: fn(Submission) -> Submission) -> Attempt {
         let name = self.names.new_attempt(&job);
-        let submission = self.policy.submission(&job, name.clone()).map(adjust);
+        let submission = self.policy.submission(&job, name.clone(), || self.api.script(&job)).map(adjust);
         let answer = submission.and_then(|submission| self.system.submit_held(&submission));
         Attempt { job, name, answer }
     }
@@ -151,7 +154,7 @@ impl Handover<'_> {
 
     /// The attempts that the service wants to start.
     fn wanted<'b>(&self, queued: &'b [Job]) -> impl Iterator<Item = &'b str> {
-        queued.iter().filter(|job| !job.cancelling).filter_map(|job| self.names.claimant_of(job))
+        queued.iter().filter(|job| !job.cancelling && !job.recalled).filter_map(|job| self.names.claimant_of(job))
     }
 
     /// The attempts that have not started and never should. `queued` must have been read after them.

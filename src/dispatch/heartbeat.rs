@@ -1,5 +1,6 @@
 //! Telling the service whether the cluster takes jobs.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -12,6 +13,7 @@ pub(crate) struct Heartbeat {
     api: Api,
     interval: Duration,
     status: Arc<Mutex<Status>>,
+    runs_scripts: Arc<AtomicBool>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -24,14 +26,19 @@ enum Status {
 
 impl Heartbeat {
     pub(super) fn new(api: Api, interval: Duration) -> Self {
-        Self { api, interval, status: Arc::new(Mutex::new(Status::Unknown)) }
+        Self { api, interval, status: Arc::new(Mutex::new(Status::Unknown)), runs_scripts: Arc::new(true.into()) }
+    }
+
+    /// Asks the service from now on for no job with a script, an environment or the like.
+    pub(super) fn decline_scripts(&self) {
+        self.runs_scripts.store(false, Ordering::Relaxed);
     }
 
     pub(super) fn online(&self) -> Result {
         let mut status = self.status();
         if *status != Status::Stopped {
             // It outlasts the longest pause between rounds, and a round.
-            self.api.heartbeat(4 * self.interval + Duration::from_secs(5), None)?;
+            self.send(4 * self.interval + Duration::from_secs(5), None)?;
             if !matches!(*status, Status::Online { .. }) {
                 tracing::info!("the cluster is online");
             }
@@ -49,7 +56,7 @@ impl Heartbeat {
     pub(super) fn offline(&self, why: &str) -> Result {
         let mut status = self.status();
         if *status != Status::Stopped {
-            self.api.heartbeat(Duration::ZERO, Some(why))?;
+            self.send(Duration::ZERO, Some(why))?;
             if *status != Status::Offline {
                 tracing::warn!("the cluster is offline: {why}");
             }
@@ -61,7 +68,11 @@ impl Heartbeat {
     /// Takes the cluster offline. No heartbeat follows.
     pub fn stop(&self) -> Result {
         *self.status() = Status::Stopped;
-        self.api.heartbeat(Duration::ZERO, Some("its dispatcher was stopped"))
+        self.send(Duration::ZERO, Some("its dispatcher was stopped"))
+    }
+
+    fn send(&self, valid_for: Duration, reason: Option<&str>) -> Result {
+        self.api.heartbeat(valid_for, reason, self.runs_scripts.load(Ordering::Relaxed))
     }
 
     fn status(&self) -> MutexGuard<'_, Status> {

@@ -10,6 +10,7 @@ mod first_seen;
 mod handover;
 mod heartbeat;
 mod launcher;
+mod logs;
 mod long_poll;
 mod mirror;
 mod names;
@@ -26,6 +27,7 @@ mod system;
 mod take_back;
 #[cfg(test)]
 mod tests;
+mod variables;
 #[cfg_attr(not(target_os = "linux"), path = "workstation/unsupported.rs")]
 pub(crate) mod workstation;
 
@@ -40,6 +42,7 @@ use first_seen::FirstSeen;
 use handover::Handover;
 use heartbeat::Heartbeat;
 pub(crate) use launcher::read_script;
+use logs::Logs;
 use mirror::Mirror;
 use names::Names;
 use pace::{DEFAULT_INTERVAL, Outlook, Pace};
@@ -54,7 +57,7 @@ use system::{Installation, LocalJob, Snapshot};
 use take_back::TakeBack;
 
 use crate::client::{Job, State};
-use crate::formats::Moment;
+use crate::formats::{JobScript, Moment};
 
 /// The cluster's nodes and reservations are read again after this long, unless the interval is fixed.
 const MAX_AGE_OF_NODES: Duration = Duration::from_secs(9);
@@ -92,6 +95,7 @@ struct Memory {
     faults: Faults,
     overdue: FirstSeen,
     cancelling: FirstSeen,
+    logs: Logs,
 }
 
 impl Dispatcher {
@@ -103,6 +107,7 @@ impl Dispatcher {
                 faults: Faults::new(policy.patience),
                 overdue: FirstSeen::default(),
                 cancelling: FirstSeen::default(),
+                logs: Logs::default(),
             },
             api,
             system,
@@ -121,15 +126,22 @@ impl Dispatcher {
     pub fn dry_run(mut self) -> Result<String> {
         let installation = self.check_set_up()?;
         let names = Names::new(&self.api.cluster, &installation.name);
-        let describe = |job: &Job| match self.policy.submission(job, names.new_attempt(job)) {
-            Ok(submission) => self.system.describe(&submission),
-            Err(fault) => format!("# {:?} is refused: {}\n", job.id, fault.reason),
+        let describe = |job: &Job| {
+            let submission = self.policy.submission(job, names.new_attempt(job), || self.script_without_secrets(job));
+            let command = submission.and_then(|submission| self.system.describe(&submission));
+            command.unwrap_or_else(|fault| format!("# {:?} is refused: {}\n", job.id, fault.reason))
         };
         let now = Moment::now().0;
         let ahead = self.timing.ahead.as_secs();
         let horizon = admission::due_horizon(now, self.api.news()?.now.0, ahead);
         let jobs = self.api.due(horizon, usize::MAX)?;
         Ok(jobs.iter().filter(|job| admission::is_due(job, now, ahead)).map(describe).collect())
+    }
+
+    fn script_without_secrets(&self, job: &Job) -> Result<JobScript> {
+        let mut script = self.api.script(job)?;
+        script.environment.iter_mut().flatten().for_each(|(_, value)| *value = "...".into());
+        Ok(script)
     }
 
     /// Returns only if the set-up is wrong. Being killed at any moment does no harm.
@@ -154,6 +166,14 @@ impl Dispatcher {
     fn check_set_up(&mut self) -> Result<Installation> {
         self.capacity = self.api.capacity()?;
         self.api.check_version()?;
+        if !self.policy.trusted_owners.is_empty() && !self.api.reads_owners_scripts()? {
+            tracing::warn!(
+                "this token has the role submit, and cannot read owners' scripts. The cluster gets no scripts, arrays \
+                 and the like until the dispatcher has a token with the role dispatch/{}",
+                self.api.cluster
+            );
+            self.heartbeat.decline_scripts();
+        }
         self.system.identify(self.capacity.processors)
     }
 
@@ -188,6 +208,7 @@ impl Dispatcher {
         if missing_are_lost {
             updates.extend(missing.into_iter().filter_map(|job| Report::update(job, None, now)));
         }
+        memory.logs.send(api, policy, &claims);
         reports::send(api, &updates)?;
         self.unreported.clear();
         memory.recovery.note_returns(&updates, &claims);

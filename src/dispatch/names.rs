@@ -25,8 +25,10 @@ impl Names {
     }
 
     /// What the names of all attempts at a job begin with. Its id alone would not do, as ids can be used again.
+    /// A retry has another stem, so that the interrupted attempt is not taken for it.
     pub fn stem_for(&self, job: &Job) -> String {
-        let terms = format!("{} {}", job.processors, job.submitted_at.map_or(0, |time| time.0));
+        let retry = if job.attempts.is_empty() { String::new() } else { format!(" {}", job.attempts.len()) };
+        let terms = format!("{} {}{retry}", job.processors, job.submitted_at.map_or(0, |time| time.0));
         let metadata = job.metadata.as_ref().map_or("", |metadata| metadata.get());
         let batch = job.batch.as_deref().unwrap_or_default();
         format!("{}{}", self.prefix, &digest(&[batch, &job.id, &terms, metadata])[..24])

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::api::Api;
 use super::error::Result;
+use super::launcher::OutputPath;
 use super::system::{End, LocalJob, Pending, Stage};
 use crate::client::{Job, Outcome, State};
 use crate::formats::Moment;
@@ -35,20 +36,31 @@ pub(super) struct Report {
     pub reason: Option<String>,
     pub retry_after: Option<Time>,
     pub expected_start: Option<Moment>,
+    pub interrupted: bool,
+    pub duration: Option<Time>,
 }
 
 impl Report {
     fn of(job: &Job, state: &'static str) -> Self {
-        Self { batch: job.batch.clone(), id: job.id.clone(), cluster: job.cluster.clone(), state, ..Self::default() }
+        let Job { batch, id, cluster, claimant, .. } = job;
+        Self {
+            batch: batch.clone(),
+            id: id.clone(),
+            cluster: cluster.clone(),
+            claimant: claimant.clone(),
+            state,
+            ..Self::default()
+        }
     }
 
+    /// Whether it may make the job wait again.
     pub fn returns(&self, job: &Job) -> bool {
-        self.state == "returned" && job.batch.is_none() && self.id == job.id
+        (self.state == "returned" || self.interrupted) && job.batch.is_none() && self.id == job.id
     }
 
     pub fn claim(job: &Job, claimant: &str, number: Option<&str>) -> Self {
         let external_id = number.map(|number| one_line(number, MAX_BYTES));
-        Self { claimant: Some(claimant.into()), external_id, ..Self::of(job, "queued") }
+        Self { claimant: Some(claimant.into()), external_id, duration: Some(job.duration), ..Self::of(job, "queued") }
     }
 
     /// For a job that has certainly not started. A batch's job cannot be returned, and ends.
@@ -63,7 +75,8 @@ impl Report {
 
     /// For a single job that has certainly not started. It keeps off this cluster for `seconds`.
     pub fn retry_after(seconds: Time, job: &Job, claimant: &str, why: &str) -> Self {
-        Self { claimant: Some(claimant.into()), retry_after: Some(seconds), ..Self::of(job, "returned") }.because(why)
+        let retry_after = Some(seconds).filter(|&seconds| seconds > 0);
+        Self { claimant: Some(claimant.into()), retry_after, ..Self::of(job, "returned") }.because(why)
     }
 
     /// What has changed for a claimed job, if anything. `local` must have been seen after `job` was read.
@@ -82,18 +95,23 @@ impl Report {
             Stage::Running { start } => {
                 // Without a new reason, the job would go on showing what it had waited for.
                 let reason = job.reason.is_some().then(|| "started".into());
-                Some(Self { started_at: Some(Moment(start)), reason, ..Self::of(job, "running") }.about(local))
+                Some(Self { started_at: Some(Moment(start)), reason, ..Self::of(job, "running") }.about(job, local))
             }
             // It was requeued, or the controller has gone back to an older state.
             _ if was_running && !stage.has_started() => lost(&format!("job {number} had started and is pending again")),
-            Stage::Ended(End { start, time, outcome, exit_code, ref reason }) => {
-                let report = Self { exit_code, ..Self::end(job, start.unwrap_or(time), time, outcome) };
-                Some(report.about(local).because(&format!("{reason} (job {number})")))
+            Stage::Ended(End { start, time, outcome, exit_code, is_interrupted, ref reason }) => {
+                let report = Self {
+                    exit_code,
+                    interrupted: is_interrupted,
+                    ..Self::end(job, start.unwrap_or(time), time, outcome)
+                };
+                Some(report.about(job, local).because(&format!("{reason} (job {number})")))
             }
             Stage::Refused(ref why) => Some(Self::refusal(job, &local.name, &format!("{why} (job {number})"), now)),
             Stage::TakenBack { certain_at } if now < certain_at => None,
             Stage::TakenBack { .. } | Stage::Withdrawn => Some(match job.batch {
                 Some(_) => Self::refusal(job, &local.name, &format!("job {number} was put off for years"), now),
+                None if job.recalled => Self::retry_after(0, job, &local.name, &format!("recalled (job {number})")),
                 None => Self::retry_after(ABSENCE, job, &local.name, &format!("taken back (job {number})")),
             }),
             Stage::Pending(ref pending) => Self::still_pending(job, local, pending),
@@ -119,14 +137,24 @@ impl Report {
         Self { started_at, ended_at, outcome: Some(outcome), ..Self::of(job, "ended") }
     }
 
-    fn about(self, local: &LocalJob) -> Self {
-        let output = local.output.as_deref().filter(|_| local.stage.has_started());
-        let output = output.map(|path| one_line(path, MAX_OUTPUT_BYTES));
+    fn about(self, job: &Job, local: &LocalJob) -> Self {
+        let output = output_of(job, local).map(|path| one_line(&path, MAX_OUTPUT_BYTES));
         Self { external_id: Some(one_line(&local.number, MAX_BYTES)), output, ..self }
     }
 
     fn because(self, reason: &str) -> Self {
         Self { reason: Some(one_line(reason, MAX_BYTES)), ..self }
+    }
+}
+
+/// The path of a job's standard output, once it has started.
+pub(super) fn output_of(job: &Job, local: &LocalJob) -> Option<String> {
+    if !local.stage.has_started() {
+        return None;
+    }
+    match &job.options.stdout {
+        Some(pattern) => Some(OutputPath::new(pattern, job).on_node(local.first_node.as_deref().unwrap_or("%N"))),
+        None => local.output.clone(),
     }
 }
 

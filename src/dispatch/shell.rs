@@ -26,7 +26,8 @@ fn quoted(word: &OsStr) -> String {
         // Users' text must not put control codes on the operator's terminal.
         let escaped = |byte: u8| match byte {
             b'\n' => r"\n".into(),
-            b' '..=b'~' if !b"'\\".contains(&byte) => char::from(byte).to_string(),
+            b'\'' | b'\\' => format!("\\{}", char::from(byte)),
+            b' '..=b'~' => char::from(byte).to_string(),
             _ => format!("\\x{byte:02x}"),
         };
         format!("$'{}'", word.bytes().map(escaped).collect::<String>())

@@ -3,24 +3,31 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::error::Result as ApiResult;
 use super::faults::{Cause, Fault};
+use super::launcher::{EnvironmentChange, OutputPath, SETTINGS_PREFIX, Setup};
 use super::resources::Resources;
 use super::system::{Program, Submission};
+use super::variables;
 use crate::client::Job;
-use crate::formats::Moment;
+use crate::formats::{Environment, JobScript, Moment};
 use crate::name::{Name, quote};
 use crate::scheduling::Time;
 
 /// A long job's estimate is off by more, so a time limit also gets this fraction of the booking.
 const PADDING_DIVISOR: Time = 10;
+/// Linux's limit, with the name.
+const MAX_VARIABLE_BYTES: usize = (128 << 10) - 2;
 
 /// The operator's choices.
 pub(crate) struct Policy {
     /// What a job without a command runs. Absolute, so that it cannot be taken for an option.
     pub script: Option<PathBuf>,
-    /// The owners whose commands are run.
+    /// The owners who may choose what runs and where it writes.
     pub trusted_owners: Vec<Name>,
     pub runs_commands_without_owner: bool,
+    /// The variables that stay the dispatcher's in a job that has its own. A name can end in a star.
+    pub kept_variables: Vec<String>,
     /// Added to every time limit.
     pub padding: Duration,
     /// For how long a job is tried again while its fault may pass.
@@ -28,29 +35,37 @@ pub(crate) struct Policy {
 }
 
 impl Policy {
-    pub(super) fn submission(&self, job: &Job, name: String) -> Result<Submission, Fault> {
-        let duration = run_time(job);
+    /// `read_script` is called only for a job that has a script or an environment, and may run.
+    pub(super) fn submission(
+        &self,
+        job: &Job,
+        name: String,
+        read_script: impl FnOnce() -> ApiResult<JobScript>,
+    ) -> Result<Submission, Fault> {
+        let options = &job.options;
+        let has_secrets = options.has_script || options.has_environment;
+        if has_secrets || job.command.is_some() || options.stdout.is_some() || options.stderr.is_some() {
+            self.check_owner(job).map_err(|why| Cause::Policy.because(why))?;
+        }
+        let unreadable = |error| Cause::Unknown.because(format!("cannot read its script: {error}"));
+        let script = if has_secrets { read_script().map_err(unreadable)? } else { JobScript::default() };
         Ok(Submission {
             name,
             cluster: job.cluster.clone().unwrap_or_default(),
-            program: self.program(job)?,
+            program: self.program(job, script.script, script.arguments.unwrap_or_default())?,
             resources: Resources::of(job),
             start: Moment::now().max(job.starts_at.unwrap_or(Moment(0))).0,
-            duration,
+            duration: run_time(job),
             time_limit: self.time_limit(job),
-            variables: vec![
-                ("STRIPSCHED_JOB_ID", job.id.clone()),
-                ("STRIPSCHED_JOB_BATCH", job.batch.clone().unwrap_or_default()),
-                ("STRIPSCHED_JOB_OWNER", job.owner.clone().unwrap_or_default()),
-                ("STRIPSCHED_JOB_CLUSTER", job.cluster.clone().unwrap_or_default()),
-                ("STRIPSCHED_JOB_PROCESSORS", job.processors.to_string()),
-                ("STRIPSCHED_JOB_MEMORY", job.memory.map(|memory| memory.to_string()).unwrap_or_default()),
-                ("STRIPSCHED_JOB_GPUS", job.gpus.to_string()),
-                ("STRIPSCHED_JOB_DURATION", duration.to_string()),
-                ("STRIPSCHED_JOB_DIRECTORY", job.directory.clone().unwrap_or_default()),
-                ("STRIPSCHED_JOB_METADATA", job.metadata.as_ref().map_or("{}", |json| json.get()).into()),
-            ],
+            variables: variables::of_any_job(job),
+            options: options.clone(),
+            setup: self.setup(job, script.environment)?,
         })
+    }
+
+    /// What the operator's script writes is not for an owner whom the operator does not trust.
+    pub(super) fn shares_log_of(&self, job: &Job) -> bool {
+        job.batch.is_none() && (job.owner.is_none() || self.check_owner(job).is_ok())
     }
 
     /// The booked seconds with their padding.
@@ -59,25 +74,38 @@ impl Policy {
         duration + duration / PADDING_DIVISOR + self.padding.as_secs()
     }
 
-    fn program(&self, job: &Job) -> Result<Program, Fault> {
+    fn program(&self, job: &Job, script: Option<String>, arguments: Vec<String>) -> Result<Program, Fault> {
+        if let Some(text) = script {
+            return Ok(Program::SubmittedScript { text, arguments, directory: directory(job)? });
+        }
         let Some(arguments) = &job.command else {
             let no_script = || Cause::Policy.because("this cluster runs only jobs that have a command");
             let script = self.script.clone().ok_or_else(no_script)?;
             return directory(job).map(|_| Program::Script(script));
         };
-        self.check_command(job, arguments).map_err(|why| Cause::Policy.because(why))?;
+        check_command(arguments).map_err(|why| Cause::Policy.because(why))?;
         Ok(Program::Command { arguments: arguments.clone(), directory: directory(job)? })
     }
 
-    fn check_command(&self, job: &Job, arguments: &[String]) -> Result<(), String> {
-        self.check_owner(job)?;
-        if arguments.first().is_none_or(|program| program.is_empty() || program.starts_with('-')) {
-            return Err("the command does not begin with a program's name".into());
+    fn setup(&self, job: &Job, submitters: Option<Environment>) -> Result<Setup, Fault> {
+        let is_too_long = |(name, value): &(&String, &String)| name.len() + value.len() > MAX_VARIABLE_BYTES;
+        if let Some((name, _)) = submitters.iter().flatten().find(is_too_long) {
+            return Err(Cause::Policy.because(format!("no program can be given a variable as long as {}", quote(name))));
         }
-        if arguments.iter().any(|argument| argument.contains('\0')) {
-            return Err("an argument has a zero byte, which no program can be given".into());
+        let about_the_job = variables::in_slurms_words(job, submitters.as_ref());
+        let mut environment = EnvironmentChange::default();
+        if job.options.has_script || submitters.is_some() {
+            let inherits = job.options.inherit_environment || submitters.is_none();
+            environment = EnvironmentChange::new(
+                submitters.unwrap_or_default(),
+                own_environment(),
+                inherits,
+                &self.kept_variables,
+            );
         }
-        Ok(())
+        environment.set.extend(about_the_job);
+        let path = |pattern: &Option<String>| pattern.as_ref().map(|pattern| OutputPath::new(pattern, job));
+        Ok(Setup { environment, stdout: path(&job.options.stdout), stderr: path(&job.options.stderr) })
     }
 
     fn check_owner(&self, job: &Job) -> Result<(), String> {
@@ -90,6 +118,23 @@ impl Policy {
             }
         }
     }
+}
+
+fn check_command(arguments: &[String]) -> Result<(), &'static str> {
+    if arguments.first().is_none_or(|program| program.is_empty() || program.starts_with('-')) {
+        return Err("the command does not begin with a program's name");
+    }
+    if arguments.iter().any(|argument| argument.contains('\0')) {
+        return Err("an argument has a zero byte, which no program can be given");
+    }
+    Ok(())
+}
+
+/// Without the dispatcher's settings.
+fn own_environment() -> Environment {
+    let variables =
+        std::env::vars_os().map(|(name, value)| (name.to_string_lossy().into(), value.to_string_lossy().into()));
+    variables.filter(|(name, _): &(String, String)| !name.starts_with(SETTINGS_PREFIX)).collect()
 }
 
 /// The job's directory, or else the dispatcher's.

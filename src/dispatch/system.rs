@@ -1,15 +1,17 @@
 //! What the dispatcher needs of a cluster's batch system.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use super::error::Result;
 use super::faults::{Cause, Fault};
+use super::launcher::Setup;
 use super::resources::Resources;
 use crate::client::Outcome;
+use crate::formats::{Layout, RunOptions, WarningSignal};
 use crate::scheduling::Time;
 
 /// Jobs go by name, as a controller that has crashed gives out the same numbers again. `tests/contract.rs` states what
@@ -41,7 +43,7 @@ pub(crate) trait BatchSystem: Send {
     /// Starts those of the jobs that are pending and have room. A system with a scheduler of its own needs no telling.
     fn schedule(&self, _names: &[&str]) {}
 
-    /// Makes those of the jobs that are pending [`Stage::TakenBack`].
+    /// Makes those of the jobs that are held or pending [`Stage::TakenBack`].
     fn take_back(&self, names: &[&str]) -> Result;
 
     /// Cancels those of the jobs that have not started.
@@ -51,7 +53,7 @@ pub(crate) trait BatchSystem: Send {
     fn cancel(&self, names: &[&str]) -> Result;
 
     /// The command that would submit it, for people to read.
-    fn describe(&self, submission: &Submission) -> String;
+    fn describe(&self, submission: &Submission) -> std::result::Result<String, Fault>;
 }
 
 pub(crate) struct Installation {
@@ -104,8 +106,10 @@ pub(crate) struct LocalJob {
     /// In seconds.
     pub time_limit: Option<Time>,
     pub submitted: Time,
-    /// The path of its standard output.
+    /// The path of its standard output, unless the job has redirected that.
     pub output: Option<String>,
+    /// The node that its script runs on, once it has one.
+    pub first_node: Option<String>,
     pub stage: Stage,
 }
 
@@ -144,6 +148,8 @@ pub(crate) struct End {
     pub time: Time,
     pub outcome: Outcome,
     pub exit_code: Option<i32>,
+    /// Whether the cluster has failed the job, which might succeed if it ran again.
+    pub is_interrupted: bool,
     /// In the batch system's words.
     pub reason: String,
 }
@@ -155,6 +161,10 @@ impl Stage {
 
     pub fn has_ended(&self) -> bool {
         matches!(self, Self::Withdrawn | Self::Refused(_) | Self::Ended(_))
+    }
+
+    pub fn can_be_taken_back(&self) -> bool {
+        matches!(self, Self::Held | Self::Pending(_))
     }
 
     pub fn is_pending(&self) -> bool {
@@ -170,6 +180,7 @@ pub(crate) struct Reservation {
     pub end: Time,
 }
 
+#[derive(Clone)]
 pub(crate) struct Submission {
     pub name: String,
     /// The cluster's name in the service.
@@ -185,12 +196,47 @@ pub(crate) struct Submission {
     /// Never in an option, as these hold the submitter's text.
     pub variables: Vec<(&'static str, String)>,
     pub program: Program,
+    /// Only its numbers may become options, and those of its features that the cluster itself names.
+    pub options: RunOptions,
+    pub setup: Setup,
+}
+
+impl Submission {
+    pub fn layout(&self) -> Layout {
+        self.options.layout(self.resources.processors as u32, !self.program.is_operators())
+    }
+
+    pub fn signal(&self) -> Option<WarningSignal> {
+        self.options.signal.as_ref()?.parse().ok()
+    }
 }
 
 #[derive(Clone)]
 pub(crate) enum Program {
     /// The operator's, with a task for each processor.
     Script(PathBuf),
-    /// The submitter's, as one task.
-    Command { arguments: Vec<String>, directory: PathBuf },
+    /// The submitter's, like the next.
+    Command {
+        arguments: Vec<String>,
+        directory: PathBuf,
+    },
+    SubmittedScript {
+        text: String,
+        arguments: Vec<String>,
+        directory: PathBuf,
+    },
+}
+
+impl Program {
+    pub fn is_operators(&self) -> bool {
+        matches!(self, Self::Script(_))
+    }
+
+    /// Where it runs. `None` is the dispatcher's own directory.
+    pub fn directory(&self) -> Option<&Path> {
+        match self {
+            Self::Script(_) => None,
+            Self::Command { directory, .. } | Self::SubmittedScript { directory, .. } => Some(directory),
+        }
+    }
 }

@@ -57,7 +57,10 @@ impl<'a> TakeBack<'a> {
             let is_movable = job.batch.is_none() && self.movable.contains(&job.id);
             (has_had_its_chance && is_movable) || self.in_the_way.iter().any(|other| other.local.name == local.name)
         };
-        self.pending().filter(is_leaving).map(|(claim, _)| claim.local.name.as_str()).collect()
+        let leaving =
+            self.pending().filter(|pending| !pending.0.job.recalled && is_leaving(pending)).map(|(claim, _)| claim);
+        let recalled = self.claims.iter().filter(|claim| claim.job.recalled && claim.local.stage.can_be_taken_back());
+        leaving.chain(recalled.copied()).map(|claim| claim.local.name.as_str()).collect()
     }
 
     fn pending(&self) -> impl Iterator<Item = (Claim<'a>, &'a Pending)> {

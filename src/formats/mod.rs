@@ -18,4 +18,6 @@ pub(crate) use metadata::Metadata;
 pub(crate) use moment::Moment;
 pub(crate) use number::DecimalMark;
 pub(crate) use request::{ClusterRequest, JobRequest, JsonError, Processors, Seconds, Validity, parse_json};
-pub(crate) use single_job::{Command, SingleJobRequest};
+pub(crate) use single_job::{
+    ArrayIndices, Command, Environment, JobScript, Layout, RunOptions, SingleJob, SingleJobRequest, WarningSignal,
+};

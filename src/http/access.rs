@@ -13,17 +13,20 @@ use super::tokens::{Role, Tokens};
 use super::{ApiError, Result};
 use crate::formats::Moment;
 use crate::name::{Name, quote};
+use crate::service::Clearance;
 
 /// The roles that may use a route of the OpenAPI document, the usual one first, or `None` if it needs no token. A new
 /// route that changes something needs `admin` unless it lies inside a batch or is listed here.
 pub(super) fn roles_for(method: &Method, route: &str) -> Option<&'static [&'static str]> {
     Some(match route {
         _ if !route.starts_with("/v1/") && route != "/metrics" => return None,
+        "/v1/jobs/{id}/script" | "/v1/jobs/{id}/log" if method.is_safe() => &["user", "dispatch", "submit", "admin"],
         _ if method.is_safe() => &["read", "user", "dispatch", "submit", "admin"],
         "/v1/jobs" | "/v1/jobs/{id}" => &["submit", "user", "admin"],
-        "/v1/calendar/reports" | "/v1/clusters/{name}/reservations/{id}" | "/v1/clusters/{name}/heartbeat" => {
-            &["submit", "dispatch", "admin"]
-        }
+        "/v1/calendar/reports"
+        | "/v1/clusters/{name}/reservations/{id}"
+        | "/v1/clusters/{name}/heartbeat"
+        | "/v1/jobs/{id}/log" => &["submit", "dispatch", "admin"],
         _ if route == "/v1/batches" || route.starts_with("/v1/batches/{batch}/") => &["submit", "admin"],
         _ => &["admin"],
     })
@@ -33,29 +36,45 @@ pub(super) fn roles_for(method: &Method, route: &str) -> Option<&'static [&'stat
 pub(super) struct Caller {
     /// 0 if the request needs no token.
     pub token_number: usize,
-    /// The token's role, if it is limited to one owner or one cluster.
-    limited_role: Option<Role>,
+    /// Without tokens, everyone is an admin.
+    role: Role,
 }
 
 impl<S: Sync> FromRequestParts<S> for Caller {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
-        Ok(parts.extensions.remove().unwrap_or_default())
+        parts.extensions.get().cloned().ok_or_else(|| ApiError::internal("a request has passed no access check"))
     }
 }
 
 impl Caller {
+    pub fn role_name(&self) -> &'static str {
+        self.role.name()
+    }
+
+    /// Whether the token is for one owner or one cluster.
     pub fn is_limited(&self) -> bool {
-        self.limited_role.is_some()
+        matches!(self.role, Role::User(_) | Role::Dispatch(_))
+    }
+
+    /// For reading scripts and logs.
+    pub fn clearance(&self) -> Clearance {
+        match &self.role {
+            Role::Read => Clearance::Nothing,
+            Role::User(owner) => Clearance::Owner(Some(owner.clone())),
+            Role::Dispatch(cluster) => Clearance::Cluster(cluster.clone()),
+            Role::Submit => Clearance::Owner(None),
+            Role::Admin => Clearance::All,
+        }
     }
 
     pub fn owner(&self) -> Option<Name> {
-        if let Some(Role::User(name)) = &self.limited_role { Some(name.clone()) } else { None }
+        if let Role::User(name) = &self.role { Some(name.clone()) } else { None }
     }
 
     pub fn cluster(&self) -> Option<Name> {
-        if let Some(Role::Dispatch(name)) = &self.limited_role { Some(name.clone()) } else { None }
+        if let Role::Dispatch(name) = &self.role { Some(name.clone()) } else { None }
     }
 
     pub fn check_cluster(&self, name: &Name) -> Result<()> {
@@ -120,8 +139,7 @@ fn check_token(tokens: &Tokens, roles: &[&str], headers: &HeaderMap) -> Result<C
     if !roles.contains(&role.name()) {
         return Err(forbidden(format!("this needs a token with the role {}; yours has {}", roles[0], role.name())));
     }
-    let limited_role = matches!(role, Role::User(_) | Role::Dispatch(_)).then(|| role.clone());
-    Ok(Caller { token_number, limited_role })
+    Ok(Caller { token_number, role: role.clone() })
 }
 
 /// Stops DNS rebinding, in which a foreign name is pointed at this machine.

@@ -1,42 +1,35 @@
-//! `/v1/jobs`
+//! `/v1/jobs`, but for its lists.
 
 use std::time::Duration;
 
 use axum::Json;
-use axum::http::HeaderMap;
 use axum::response::Response;
-use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::access::Caller;
 use super::allowance::Allowance;
-use super::budget::MAX_CHARGE;
 use super::created::created;
-use super::download::{labelled, negotiate};
 use super::extract::{IdempotencyKey, JsonBody, Names, Nothing, Query, Wait, name_in_query};
-use super::paging::PageQuery;
-use super::{ApiError, Result, Routes, State, stream};
-use crate::formats::output::{JobDocument, JobState, JobTable, OutputFormat};
-use crate::formats::{Moment, SingleJobRequest};
+use super::{ApiError, Result, Routes, State};
+use crate::formats::output::JobDocument;
+use crate::formats::{Moment, Seconds, SingleJobRequest};
 use crate::name::Name;
-use crate::scheduling::calendar::Outcome;
-use crate::service::{Cancellation, Error, JobPosition, JobQuery, JobRef};
-
-/// A CSV is held in memory.
-const MAX_CSV_BYTES: usize = 256 << 20;
-const JOBS_PER_CSV_PAGE: usize = 4096;
+use crate::scheduling::calendar::Amendment;
+use crate::service::{AmendmentRequest, Cancellation, JobQuery, JobRef};
 
 pub(super) fn routes() -> Routes {
-    Routes::new()
-        .routes(routes!(submit_single_job, list_calendar_jobs))
-        .routes(routes!(get_calendar_job, cancel_calendar_job))
+    Routes::new().routes(routes!(submit_single_job, cancel_single_jobs)).routes(routes!(
+        get_calendar_job,
+        change_single_job,
+        cancel_calendar_job
+    ))
 }
 
-/// Submit a job
+/// Submit a job or an array
 ///
-/// It is booked at once, and gets a promised start. The same request again is answered with the job as it is then.
+/// It is booked as soon as nothing blocks it, and gets a promised start. The same request again is answered with the job as it is then.
 #[utoipa::path(post, path = "/v1/jobs", tag = "jobs", request_body = SingleJobRequest,
     params(("Idempotency-Key" = Option<String>, Header, description = "The job's id, if the body has none.", nullable = false)),
     responses(
@@ -55,10 +48,9 @@ async fn submit_single_job(
     caller.check_at(request.at)?;
     caller.check_share(request.share.as_ref())?;
     request.id = request.id.or(key);
-    if let Some((field, cause)) = request.flaw() {
-        return Err(ApiError::invalid(field, cause));
-    }
-    let (job, effect) = app.service.calendar.submit(request, caller.owner()).await?;
+    let at = request.at;
+    let job = request.check().map_err(|(field, cause)| ApiError::invalid(field, cause))?;
+    let (job, effect) = app.service.calendar.submit(job, caller.owner(), at).await?;
     Ok(created(effect, &["jobs", &job.id], &job))
 }
 
@@ -103,7 +95,7 @@ struct CancelQuery {
 /// Cancel a job
 ///
 /// A waiting job ends as `cancelled`. A claimed one is `cancelling`, and holds its room until its cluster reports the
-/// end. An ended one stays as it is.
+/// end. An ended one stays as it is. For an array, that goes for each element.
 #[utoipa::path(delete, path = "/v1/jobs/{id}", tag = "jobs", params(("id" = inline(Name), Path), CancelQuery), responses(
     (status = 200, description = "The job as it is now", body = JobDocument),
 ))]
@@ -119,112 +111,81 @@ async fn cancel_calendar_job(
     Ok(Json(app.service.calendar.cancel(cancellation, query.at).await?))
 }
 
-#[derive(Clone, Copy, PartialEq, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-enum ListFormat {
-    Json,
-    Csv,
-}
-
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-struct ListQuery {
-    #[param(inline)]
-    state: Option<JobState>,
-    #[param(inline)]
-    outcome: Option<Outcome>,
-    cluster: Option<String>,
+struct CancelManyQuery {
+    name: Option<String>,
     owner: Option<String>,
     share: Option<String>,
-    /// Keep this live batch's jobs.
-    batch: Option<String>,
-    /// List the waiting jobs that start by then, by start. It does not go with `outcome`, `owner` or `share`.
+    /// The time to replan the calendar from; now if absent.
     #[param(inline)]
-    due_by: Option<Moment>,
-    /// Overrides the `Accept` header.
-    #[param(inline)]
-    format: Option<ListFormat>,
-    /// The `next_cursor` of the page before.
-    cursor: Option<String>,
-    /// The most jobs on the page. It has fewer if they are large. Without it, a CSV has all jobs.
-    #[param(minimum = 1, maximum = 10_000, default = 100)]
-    limit: Option<usize>,
+    at: Option<Moment>,
 }
 
 #[derive(Serialize, ToSchema)]
-struct CalendarJobPage {
-    jobs: Vec<JobDocument>,
-    #[schema(required)]
-    next_cursor: Option<String>,
+struct CancelledJobs {
+    /// How many jobs had not ended or been cancelled before.
+    cancelled: usize,
 }
 
-/// List jobs, newest first
+/// Cancel all single jobs that match
 ///
-/// Single jobs, and those of finalized live batches. Each page is as of one moment.
-#[utoipa::path(get, path = "/v1/jobs", tag = "jobs", params(ListQuery), responses(
-    (status = 200, description = "The jobs", content((CalendarJobPage = "application/json"), (String = "text/csv"))),
-    (status = 404, description = "No such batch, or with `due_by` no such cluster"),
+/// It needs at least one of `name`, `owner` and `share`. A `user` token reaches only its own jobs.
+#[utoipa::path(delete, path = "/v1/jobs", tag = "jobs", params(CancelManyQuery), responses(
+    (status = 200, description = "How many there were", body = CancelledJobs),
 ))]
-async fn list_calendar_jobs(
+async fn cancel_single_jobs(
     app: State,
-    allowance: Allowance,
-    Query(list): Query<ListQuery>,
-    headers: HeaderMap,
-) -> Result<Response> {
-    let is_narrowed_otherwise = list.outcome.is_some()
-        || list.owner.is_some()
-        || list.share.is_some()
-        || list.state.is_some_and(|state| state != JobState::Waiting);
-    if list.due_by.is_some() && is_narrowed_otherwise {
-        return Err(ApiError::invalid("due_by", "lists waiting jobs, and is narrowed only by cluster and batch"));
+    caller: Caller,
+    Query(query): Query<CancelManyQuery>,
+) -> Result<Json<CancelledJobs>> {
+    caller.check_at(query.at)?;
+    if query.name.is_none() && query.owner.is_none() && query.share.is_none() {
+        return Err(ApiError::invalid("query", "must say which jobs to cancel, with name, owner or share"));
     }
-    let query = JobQuery {
-        state: list.state.map(Into::into),
-        outcome: list.outcome,
-        cluster: name_in_query("cluster", list.cluster)?,
-        owner: name_in_query("owner", list.owner)?,
-        share: name_in_query("share", list.share)?,
-        batch: name_in_query("batch", list.batch)?,
-        due_by: list.due_by.map(|time| time.0),
+    let named_owner = name_in_query("owner", query.owner)?;
+    let matching = JobQuery {
+        name: name_in_query("name", query.name)?,
+        owner: caller.owner().or(named_owner.clone()),
+        share: name_in_query("share", query.share)?,
+        ..JobQuery::default()
     };
-    let paging = PageQuery { cursor: list.cursor, limit: list.limit };
-    if list.format.map_or_else(|| negotiate(&headers) == OutputFormat::Csv, |format| format == ListFormat::Csv) {
-        let charge = allowance.room_for_download(MAX_CHARGE).await?;
-        let pieces = table(&app, query, paging).await?;
-        return Ok(labelled(stream::from_pieces(pieces, charge), OutputFormat::Csv));
+    if named_owner.is_some() && named_owner != matching.owner {
+        return Ok(Json(CancelledJobs { cancelled: 0 }));
     }
-    let page = allowance.page(async { page(&app, query, &paging).await.map(Json) }).await?;
-    Ok(labelled(page, OutputFormat::Json))
+    Ok(Json(CancelledJobs { cancelled: app.service.calendar.cancel_matching(matching, query.at).await? }))
 }
 
-async fn page(app: &State, query: JobQuery, paging: &PageQuery) -> Result<CalendarJobPage> {
-    let found = app.service.calendar.jobs(query, paging.position()?, paging.fetch_count()?).await?;
-    let (page, next_cursor): (Vec<(JobPosition, _)>, _) = paging.page(found, |(position, _)| position.to_string());
-    Ok(CalendarJobPage { jobs: page.into_iter().map(|(_, job)| job).collect(), next_cursor })
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(example = json!({"held": true}))]
+struct JobChange {
+    held: Option<bool>,
+    #[schema(inline)]
+    duration: Option<Seconds>,
+    /// The time to replan the calendar from; now if absent.
+    at: Option<Moment>,
 }
 
-/// A piece for each page, because one growing buffer would take over twice the memory.
-async fn table(app: &State, query: JobQuery, PageQuery { cursor, limit }: PageQuery) -> Result<Vec<Bytes>> {
-    let mut table = JobTable::new().map_err(ApiError::internal)?;
-    let mut pieces = Vec::new();
-    let mut count = 0;
-    let mut bytes = 0;
-    let mut paging = PageQuery { cursor, limit: limit.or(Some(JOBS_PER_CSV_PAGE)) };
-    loop {
-        let CalendarJobPage { jobs, next_cursor } = page(app, query.clone(), &paging).await?;
-        jobs.iter().try_for_each(|job| table.add(job)).map_err(ApiError::internal)?;
-        count += jobs.len();
-        let text = table.take_text().map_err(ApiError::internal)?;
-        // The copy has no spare capacity.
-        pieces.push(Bytes::copy_from_slice(&text));
-        bytes += text.len();
-        if bytes > MAX_CSV_BYTES {
-            return Err(Error::CsvTooLarge(MAX_CSV_BYTES).into());
-        }
-        paging = PageQuery { cursor: next_cursor, limit: limit.map(|limit| limit - count).or(paging.limit) };
-        if paging.cursor.is_none() || paging.limit == Some(0) {
-            return Ok(pieces);
-        }
-    }
+/// Hold or release a single job, or change its duration
+///
+/// For an array, it changes the elements that have not started. A queued job is `recalled`, and changes once its cluster
+/// has returned it. If it starts first, it stays as it was.
+#[utoipa::path(patch, path = "/v1/jobs/{id}", tag = "jobs", params(("id" = inline(Name), Path)), request_body = JobChange,
+    responses(
+        (status = 200, description = "The job as it is now", body = JobDocument),
+        (status = 409, description = "It has started or ended"),
+    ),
+)]
+async fn change_single_job(
+    app: State,
+    caller: Caller,
+    Names([id]): Names<1>,
+    _: Query<Nothing>,
+    JsonBody(change): JsonBody<JobChange>,
+) -> Result<Json<JobDocument>> {
+    caller.check_at(change.at)?;
+    let amendment = Amendment { is_held: change.held, duration: change.duration.map(|seconds| seconds.0) };
+    Ok(Json(app.service.calendar.amend(AmendmentRequest { id, owner: caller.owner(), amendment }, change.at).await?))
 }

@@ -16,6 +16,7 @@ use crate::formats::{ClusterRequest, Features, Gpus, Memory, Moment, Preference,
 use crate::name::Name;
 use crate::scheduling::{self, Speed};
 use crate::service;
+use crate::service::HeartbeatRequest;
 
 pub(super) fn routes() -> Routes {
     let routes = Routes::new().routes(routes!(add_cluster, list_clusters));
@@ -55,12 +56,15 @@ struct Cluster {
     /// Why it is offline, if its last heartbeat said.
     #[schema(required)]
     offline_reason: Option<Name>,
+    /// False while it has a heartbeat that does not say so.
+    runs_scripts: bool,
 }
 
 impl From<scheduling::Cluster> for Cluster {
     fn from(cluster: scheduling::Cluster) -> Self {
         Self {
             online: cluster.is_online(),
+            runs_scripts: cluster.runs_scripts(),
             offline_reason: cluster.offline_reason().cloned(),
             name: cluster.name,
             processors: cluster.processors,
@@ -219,6 +223,9 @@ struct Heartbeat {
     valid_for: Validity,
     /// Why the cluster is offline once the heartbeat has run out. The jobs that wait for the cluster show it.
     reason: Option<Name>,
+    /// Whether the sender knows all fields of a job, such as `script`, `array` and `tasks`. If not, the cluster gets no job
+    /// that it would run wrongly.
+    runs_scripts: Option<bool>,
     /// The time of the heartbeat; now if absent.
     at: Option<Moment>,
 }
@@ -235,8 +242,10 @@ async fn send_heartbeat(
     caller: Caller,
     Names([name]): Names<1>,
     _: Query<Nothing>,
-    JsonBody(Heartbeat { valid_for, reason, at }): JsonBody<Heartbeat>,
+    JsonBody(Heartbeat { valid_for, reason, runs_scripts, at }): JsonBody<Heartbeat>,
 ) -> Result<Json<Cluster>> {
     caller.check_cluster(&name).and(caller.check_at(at))?;
-    Ok(Json(app.service.calendar.heartbeat(name, valid_for.0, reason, at).await?.into()))
+    let runs_scripts = runs_scripts.unwrap_or_default();
+    let request = HeartbeatRequest { cluster: name, valid_for: valid_for.0, reason, runs_scripts };
+    Ok(Json(app.service.calendar.heartbeat(request, at).await?.into()))
 }

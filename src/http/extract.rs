@@ -112,6 +112,21 @@ impl<S: Sync> FromRequestParts<S> for IdempotencyKey {
     }
 }
 
+pub(super) struct RawBody(pub Vec<u8>);
+
+impl FromRequest<Arc<App>> for RawBody {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self> {
+        let mut reader = BodyReader::new(request, MAX_BODY_BYTES, app.body_timeout)?;
+        let mut bytes = Vec::new();
+        while let Some(chunk) = reader.next().await? {
+            bytes.extend_from_slice(&chunk);
+        }
+        Ok(Self(bytes))
+    }
+}
+
 /// A JSON object, plain or gzipped, whatever the headers say. No body counts as `{}`.
 pub(super) struct JsonBody<T>(pub T);
 
@@ -119,11 +134,7 @@ impl<T: DeserializeOwned> FromRequest<Arc<App>> for JsonBody<T> {
     type Rejection = ApiError;
 
     async fn from_request(request: Request, app: &Arc<App>) -> Result<Self> {
-        let mut reader = BodyReader::new(request, MAX_BODY_BYTES, app.body_timeout)?;
-        let mut json = Vec::new();
-        while let Some(chunk) = reader.next().await? {
-            json.extend_from_slice(&chunk);
-        }
+        let RawBody(mut json) = RawBody::from_request(request, app).await?;
         if json.starts_with(GZIP_MAGIC) {
             json = inflate(&json)?;
         }

@@ -13,7 +13,10 @@ mod error;
 mod events;
 mod extract;
 mod import;
+mod job_lists;
+mod job_secrets;
 mod jobs;
+mod me;
 mod news;
 mod next_jobs;
 mod observe;
@@ -67,12 +70,15 @@ fn api() -> Routes {
         import::routes(),
         schedule::routes(),
         calendar_jobs::routes(),
+        job_lists::routes(),
+        job_secrets::routes(),
         next_jobs::routes(),
         shares::routes(),
         events::routes(),
         calendar::routes(),
         reports::routes(),
         reservations::routes(),
+        me::routes(),
     ];
     resources.into_iter().fold(Routes::new(), Routes::merge).merge(system::routes())
 }

@@ -69,9 +69,7 @@ async fn observe(app: State, mut request: Request, next: Next) -> Response {
 
 async fn run_as(caller: Caller, app: &App, route: &str, mut request: Request, next: Next) -> Response {
     let allowance = &app.allowances[caller.token_number];
-    if caller.is_limited() {
-        request.extensions_mut().insert(caller);
-    }
+    request.extensions_mut().insert(caller);
     if request.method().is_safe() && PAGE_ROUTES.contains(&route) {
         // Boxed, or the future of every request would have room for waiting on a budget.
         let page = Box::pin(allowance.page(async { Ok(next.run(request).await) }));

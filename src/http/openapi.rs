@@ -32,6 +32,7 @@ pub(super) fn complete(routes: openapi::OpenApi) -> String {
     document["components"]["securitySchemes"] = json!({
         "token": {"type": "http", "scheme": "bearer", "description": "Needed only if the server has tokens."}
     });
+    merge_parts(&mut document["components"]["schemas"]["CalendarJob"]);
     for (route, item) in document["paths"].as_object_mut().into_iter().flatten() {
         for (method, operation) in item.as_object_mut().into_iter().flatten() {
             let method = method.to_uppercase().parse().expect("a path item has only operations");
@@ -39,6 +40,20 @@ pub(super) fn complete(routes: openapi::OpenApi) -> String {
         }
     }
     document.to_string()
+}
+
+/// Makes one object of a struct with a flattened field, so that generated clients keep their one type for it.
+fn merge_parts(schema: &mut Value) {
+    let parts = schema.as_object_mut().and_then(|schema| schema.remove("allOf")).unwrap_or_default();
+    schema["type"] = "object".into();
+    for part in parts.as_array().into_iter().flatten() {
+        for (name, property) in part["properties"].as_object().into_iter().flatten() {
+            schema["properties"][name] = property.clone();
+        }
+        if let Some(required) = part.get("required") {
+            schema["required"] = required.clone();
+        }
+    }
 }
 
 fn complete_operation(method: &Method, route: &str, operation: &mut Value) {

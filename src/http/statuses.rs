@@ -74,13 +74,14 @@ impl From<Error> for ApiError {
             Error::TooManyWaitingJobs(most) | Error::TooManyJobsOfOwner { most, .. } => {
                 Self::conflict("too-many-waiting-jobs", detail).limited_to(most as u64)
             }
-            Error::NotOwner(_) => Self::new(StatusCode::FORBIDDEN, "forbidden", detail),
+            Error::TooManyScriptBytes(most) => Self::conflict("too-many-scripts", detail).limited_to(most),
+            Error::NotOwner(_) | Error::NotCleared(_) => Self::new(StatusCode::FORBIDDEN, "forbidden", detail),
             Error::EventsRemoved | Error::CursorFromFuture => Self::new(StatusCode::GONE, "stale-cursor", detail),
             Error::ImportExists(_) => Self::conflict("import-exists", detail),
             Error::BatchOpen(_) => Self::conflict("batch-open", detail),
             Error::OtherOptions(_) => Self::conflict("other-options", detail),
             Error::FinalizeFailed(_) => Self::conflict("finalize-failed", detail),
-            Error::JobStarted { .. } => Self::conflict("job-started", detail),
+            Error::JobStarted { .. } | Error::TooLateToChange { .. } => Self::conflict("job-started", detail),
             Error::TooManyOpenBatches(most) => Self::conflict("too-many-open-batches", detail).limited_to(most as u64),
             Error::TooManyReservations(most) => Self::conflict("too-many-reservations", detail).limited_to(most as u64),
             Error::TooManyBookings(most) | Error::CsvTooLarge(most) => {
@@ -88,6 +89,9 @@ impl From<Error> for ApiError {
             }
             Error::Rejected(rejection) => rejection.into(),
             Error::UnknownCluster(name) => Self::refused(Refusal::UnknownCluster(name), detail),
+            Error::UnknownDependency(condition, _) => {
+                Self::unprocessable("unknown-job", detail).about(condition.field())
+            }
             Error::TooManyClusters => {
                 Self::unprocessable("invalid", detail).about("clusters").limited_to(MAX_CLUSTERS as u64)
             }
@@ -97,6 +101,10 @@ impl From<Error> for ApiError {
             Error::Unrunnable(cause) => match cause {
                 Unrunnable::NoClusters => Self::refused(Refusal::NoClusters, detail),
                 Unrunnable::UnknownCluster(name) => Self::refused(Refusal::UnknownCluster(name), detail),
+                Unrunnable::MissingFeature(_) => Self::unprocessable("not-enough", detail).about("features"),
+                Unrunnable::TooManyNodes { most, .. } => {
+                    Self::unprocessable("not-enough", detail).about("nodes").limited_to(most.into())
+                }
                 Unrunnable::TooLong { duration, longest } => {
                     Self::refused(Refusal::TooLong { duration, longest }, detail)
                 }

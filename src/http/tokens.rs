@@ -7,15 +7,16 @@ use crate::name::Name;
 
 const MIN_TOKEN_LENGTH: usize = 16;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) enum Role {
     Read,
-    /// Reads, submits single jobs as their owner, and cancels those.
+    /// Reads, submits single jobs as their owner, and changes and cancels those.
     User(Name),
     /// Reads, and sends heartbeats, reports and reservations for this cluster.
     Dispatch(Name),
-    /// Does all that the roles above may, for any owner and cluster, and uses batches.
+    /// Does all that the roles above may, for any owner and cluster, and uses batches. It reads no owner's secrets.
     Submit,
+    #[default]
     Admin,
 }
 

@@ -47,6 +47,8 @@ pub(crate) struct Heartbeat {
     pub is_replayed: bool,
     /// Why the cluster takes no job once the heartbeat has run out.
     pub reason: Option<Name>,
+    /// Set if a sender has not said that it runs scripts, to the time until which that sender may be taking jobs.
+    pub without_scripts_until: Option<Time>,
 }
 
 impl Cluster {
@@ -70,14 +72,20 @@ impl Cluster {
         Resources::capacity(self.processors, self.memory, self.gpus)
     }
 
-    /// The most that one job can have: the whole cluster, or its largest node.
-    pub fn largest_job(&self, is_on_one_node: bool) -> Resources {
-        if !is_on_one_node {
-            return self.capacity();
-        }
+    /// The most that any one node has of each resource.
+    pub fn largest_node(&self) -> Resources {
         let Nodes { processors, memory, gpus, .. } = self.nodes;
         let node = Resources::capacity(processors.unwrap_or(self.processors), memory, gpus.unwrap_or(self.gpus));
         node.min_each(self.capacity())
+    }
+
+    pub fn has_feature(&self, feature: &Name) -> bool {
+        self.features.binary_search(feature).is_ok()
+    }
+
+    /// Whether whoever starts its jobs knows of scripts, environments, arrays and the like, as far as anyone has said.
+    pub fn runs_scripts(&self) -> bool {
+        self.heartbeat.as_ref().is_none_or(|heartbeat| heartbeat.without_scripts_until.is_none())
     }
 
     pub fn is_online(&self) -> bool {

@@ -5,7 +5,7 @@ use super::limits::Busy;
 use crate::formats::input::ReadError;
 use crate::intake::Rejection;
 use crate::name::Name;
-use crate::scheduling::calendar::{State, Unrunnable};
+use crate::scheduling::calendar::{Condition, State, Unrunnable};
 use crate::scheduling::{Cancelled, MAX_CLUSTERS, Options, Refusal, Resource, SolveError};
 use crate::store::StoreError;
 
@@ -55,6 +55,8 @@ pub(crate) enum Error {
     FinalizeFailed(String),
     #[error("job {id:?} is {}, so it cannot be cancelled; only a report can end it, or correct its end", state.name())]
     JobStarted { id: Name, state: State },
+    #[error("job {id:?} is {}, so it can no longer be held or changed", state.name())]
+    TooLateToChange { id: Name, state: State },
     #[error("the limit of {0} open batches is reached (--max-open-batches); finalize or delete one")]
     TooManyOpenBatches(usize),
     #[error("the limit of {0} waiting jobs is reached (--max-waiting-jobs); submit it when some have started")]
@@ -63,6 +65,11 @@ pub(crate) enum Error {
         "{owner:?} has reached the limit of {most} waiting jobs (--max-waiting-jobs-per-owner); submit it when some have started"
     )]
     TooManyJobsOfOwner { owner: Name, most: usize },
+    #[error(
+        "the scripts, environments and dependencies of one owner's jobs are limited to {0} bytes \
+         (--max-scripts-per-owner); submit it when some have ended, or use an array"
+    )]
+    TooManyScriptBytes(u64),
     #[error("the cluster has reached its limit of {0} reservations that have not ended; delete one")]
     TooManyReservations(usize),
     #[error(
@@ -73,6 +80,8 @@ pub(crate) enum Error {
     CsvTooLarge(usize),
     #[error("job {0:?} has another owner")]
     NotOwner(Name),
+    #[error("the script, environment and log of job {0:?} are only for its owner, its cluster and an admin")]
+    NotCleared(Name),
     #[error("events after this cursor have been removed (--retention); list the jobs, and go on from cursor=now")]
     EventsRemoved,
     #[error("the cursor is past the last event, as after a restore; list the jobs, and go on from cursor=now")]
@@ -82,6 +91,8 @@ pub(crate) enum Error {
     Rejected(#[from] Rejection),
     #[error("clusters names {0:?}, which does not exist; add it first")]
     UnknownCluster(Name),
+    #[error("{field} names {1:?}, and there is no such job; submit that first", field = .0.field())]
+    UnknownDependency(Condition, Name),
     #[error("a batch can have at most {MAX_CLUSTERS} clusters; name fewer in clusters")]
     TooManyClusters,
     #[error("id \"current\" stands for the default batch; choose another")]

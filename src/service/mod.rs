@@ -16,8 +16,8 @@ use batches::BatchService;
 pub(crate) use batches::{BatchRef, BatchRequest, FinalizeOptions, JobPreview, JobView};
 use calendar::CalendarService;
 pub(crate) use calendar::{
-    BookingFilter, BookingPosition, Cancellation, ChartTimes, JobPosition, JobQuery, JobRef, JobReport, MAX_REPORTS,
-    RejectedReport, Reports, ReservationRequest, Reserved,
+    AmendmentRequest, BookingFilter, BookingPosition, Cancellation, ChartTimes, Clearance, HeartbeatRequest,
+    JobPosition, JobQuery, JobRef, JobReport, MAX_REPORTS, RejectedReport, Reports, ReservationRequest, Reserved,
 };
 pub(crate) use clusters::ClusterChange;
 use clusters::ClusterService;
@@ -49,6 +49,7 @@ pub(crate) struct Settings {
     /// Single jobs.
     pub max_waiting_jobs: usize,
     pub max_waiting_jobs_per_owner: Option<usize>,
+    pub max_script_bytes_per_owner: u64,
     pub max_imports: usize,
     pub max_finalizes: usize,
     pub retention: Option<Duration>,
@@ -65,6 +66,7 @@ impl Default for Settings {
             max_queued_jobs: 2048,
             max_waiting_jobs: 250_000,
             max_waiting_jobs_per_owner: None,
+            max_script_bytes_per_owner: 1 << 30,
             max_imports: 4,
             max_finalizes: 2,
             retention: None,

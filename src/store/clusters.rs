@@ -26,7 +26,8 @@ impl ClusterLoad {
 
 const SELECT: &str = "SELECT name, processors, drained, speed, max_duration, memory, gpus, \
     valid_for, valid_until, online, heartbeat_is_replayed, \
-    nodes, node_processors, node_memory, node_gpus, features, preference, heartbeat_reason FROM clusters";
+    nodes, node_processors, node_memory, node_gpus, features, preference, heartbeat_reason, without_scripts_until \
+    FROM clusters";
 const SELECT_OF_BATCH: &str = "SELECT name, processors, drained, speed, max_duration, jobs, area FROM batch_clusters";
 
 /// All that a batch keeps of a cluster.
@@ -44,8 +45,15 @@ fn cluster(row: &Row) -> Result<Cluster, StoreError> {
     let has_run_out = !row.flag("online")?;
     let is_replayed = row.flag("heartbeat_is_replayed")?;
     let reason = row.get("heartbeat_reason")?;
-    let heartbeat =
-        validity.map(|(valid_for, valid_until)| Heartbeat { valid_for, valid_until, has_run_out, is_replayed, reason });
+    let without_scripts_until = row.optional_number("without_scripts_until")?;
+    let heartbeat = validity.map(|(valid_for, valid_until)| Heartbeat {
+        valid_for,
+        valid_until,
+        has_run_out,
+        is_replayed,
+        reason,
+        without_scripts_until,
+    });
     Ok(Cluster {
         memory: row.optional_number("memory")?,
         gpus: row.number("gpus")?,
@@ -82,6 +90,7 @@ fn cluster_values(cluster: &&Cluster) -> impl Iterator<Item = Value> + use<> {
         cluster.features.join("\n").as_str().into(),
         i64::from(cluster.preference).into(),
         heartbeat.and_then(|heartbeat| heartbeat.reason.as_deref()).into(),
+        heartbeat.and_then(|heartbeat| heartbeat.without_scripts_until).into(),
     ];
     batch_cluster_values(cluster).into_iter().chain(more)
 }
@@ -145,7 +154,8 @@ impl Transaction<'_> {
         let upsert = (
             "INSERT INTO clusters (name, processors, drained, speed, max_duration, memory, gpus, \
                 valid_for, valid_until, online, heartbeat_is_replayed, \
-                nodes, node_processors, node_memory, node_gpus, features, preference, heartbeat_reason)",
+                nodes, node_processors, node_memory, node_gpus, features, preference, heartbeat_reason, \
+                without_scripts_until)",
             "ON CONFLICT (name) DO UPDATE SET processors = excluded.processors, drained = excluded.drained, \
                 speed = excluded.speed, max_duration = excluded.max_duration, memory = excluded.memory, \
                 gpus = excluded.gpus, valid_for = excluded.valid_for, valid_until = excluded.valid_until, \
@@ -153,7 +163,7 @@ impl Transaction<'_> {
                 nodes = excluded.nodes, node_processors = excluded.node_processors, \
                 node_memory = excluded.node_memory, node_gpus = excluded.node_gpus, \
                 features = excluded.features, preference = excluded.preference, \
-                heartbeat_reason = excluded.heartbeat_reason",
+                heartbeat_reason = excluded.heartbeat_reason, without_scripts_until = excluded.without_scripts_until",
         );
         self.insert(upsert, clusters, cluster_values).await
     }

@@ -7,7 +7,7 @@ use super::{Database, OpenError, Session, Store, StoreError, Transaction};
 
 /// Each table with its primary key, whose columns come first in the table. PostgreSQL derives `job_ids`, and only
 /// it fills `calendar_commits`.
-const TABLES: [(&str, &str); 13] = [
+const TABLES: [(&str, &str); 15] = [
     ("counters", "name"),
     ("clusters", "name"),
     ("batches", "batch"),
@@ -18,6 +18,8 @@ const TABLES: [(&str, &str); 13] = [
     ("bookings", "slot"),
     ("reservations", "reservation"),
     ("calendar_jobs", "number"),
+    ("job_scripts", "number"),
+    ("job_logs", "number"),
     ("owners", "owner"),
     ("events", "number"),
     ("shares", "name"),

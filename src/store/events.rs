@@ -29,7 +29,7 @@ fn event(row: &Row) -> Result<Event, StoreError> {
     Ok(Event {
         number: row.get("number")?,
         name: JobName { batch: row.get("batch")?, id: row.get("id")?, owner: row.get("owner")? },
-        transition: Transition { job: row.get("slot")?, state, outcome: outcome(row)? },
+        transition: Transition { job: row.get("slot")?, state, outcome: outcome(row, "outcome")? },
         at: row.number("at")?,
         stored_at: row.number("stored_at")?,
     })

@@ -41,3 +41,8 @@ pub(crate) fn single_job_key(number: i64) -> JobKey {
 pub(crate) fn is_single_job(key: JobKey) -> bool {
     key >= FIRST_SINGLE_KEY
 }
+
+/// The inverse of [`single_job_key`].
+pub(crate) fn number_of_single_job(key: JobKey) -> i64 {
+    key.0 - FIRST_SINGLE_KEY.0
+}

@@ -1,27 +1,53 @@
-//! How many jobs each owner has waiting.
+//! The sums over each owner's jobs that have limits.
 
 use std::collections::HashMap;
 
-use super::sql::{Sql, Value};
+use super::sql::{Row, Sql, Value};
 use super::{Session, StoreError, Transaction};
 use crate::name::Name;
 
+/// Or the difference that a commit makes to them.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct OwnerTotals {
+    /// How many jobs are.
+    pub waiting: i64,
+    /// Of the jobs that have not ended.
+    pub script_bytes: i64,
+}
+
+impl std::ops::Add for OwnerTotals {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { waiting: self.waiting + other.waiting, script_bytes: self.script_bytes + other.script_bytes }
+    }
+}
+
 impl Session {
     /// For those of the owners that have ever had a job.
-    pub async fn waiting_by_owner(&mut self, owners: &[&Name]) -> Result<HashMap<Name, usize>, StoreError> {
-        let sql = Sql::new("SELECT owner, waiting FROM owners WHERE owner IN (");
-        Ok(self.among(sql, owners, |row| Ok((row.get("owner")?, row.number("waiting")?))).await?.into_iter().collect())
+    pub async fn owner_totals(&mut self, owners: &[&Name]) -> Result<HashMap<Name, OwnerTotals>, StoreError> {
+        let sql = Sql::new("SELECT owner, waiting, script_bytes FROM owners WHERE owner IN (");
+        let read = |row: &Row| {
+            Ok((
+                row.get("owner")?,
+                OwnerTotals { waiting: row.get("waiting")?, script_bytes: row.get("script_bytes")? },
+            ))
+        };
+        Ok(self.among(sql, owners, read).await?.into_iter().collect())
     }
 }
 
 impl Transaction<'_> {
-    /// Adds to owners' counts, or subtracts. No owner may be given twice.
-    pub async fn add_to_waiting_by_owner(&mut self, differences: &[(Name, i64)]) -> Result<(), StoreError> {
+    /// No owner may be given twice.
+    pub async fn add_to_owner_totals(&mut self, differences: &[(Name, OwnerTotals)]) -> Result<(), StoreError> {
         let upsert = (
-            "INSERT INTO owners (owner, waiting)",
-            "ON CONFLICT (owner) DO UPDATE SET waiting = owners.waiting + excluded.waiting",
+            "INSERT INTO owners (owner, waiting, script_bytes)",
+            "ON CONFLICT (owner) DO UPDATE SET waiting = owners.waiting + excluded.waiting, \
+                script_bytes = owners.script_bytes + excluded.script_bytes",
         );
-        let values = |(owner, difference): &(Name, i64)| -> [Value; 2] { [owner.into(), (*difference).into()] };
+        let values = |(owner, totals): &(Name, OwnerTotals)| -> [Value; 3] {
+            [owner.into(), totals.waiting.into(), totals.script_bytes.into()]
+        };
         self.insert(upsert, differences, values).await
     }
 }

@@ -100,6 +100,17 @@ impl Session {
     ) -> Result<(), StoreError> {
         self.apply(Insertion::new(around, items, row)).await
     }
+
+    /// The same after a `head` of several parts.
+    pub(super) async fn insert_after<T: Sync, R: IntoIterator<Item = Value>>(
+        &mut self,
+        head: Sql,
+        items: &[T],
+        row: impl Fn(&T) -> R,
+    ) -> Result<(), StoreError> {
+        let statements = items.chunks(ROWS_PER_STATEMENT).map(|chunk| head.clone().values(chunk.iter().map(&row)));
+        self.apply(Insertion(statements.collect())).await
+    }
 }
 
 /// Rolls back if dropped before [`Self::commit`].

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::{BatchKey, StoreError};
 use crate::name::Name;
 use crate::scheduling::calendar::JobKey;
@@ -41,6 +43,7 @@ value_from! {
     u64 => |value| Self::Integer(Some(value as i64)),
     usize => |value| Self::Integer(Some(value as i64)),
     bool => |value| Self::Integer(Some(value.into())),
+    Option<i64> => |value| Self::Integer(value),
     Option<u32> => |value| Self::Integer(value.map(i64::from)),
     Option<u64> => |value| Self::Integer(value.map(|value| value as i64)),
     f64 => |value| Self::Real(Some(value)),
@@ -178,6 +181,10 @@ impl Row {
         self.get::<Option<i64>>(column)?.map(|number| number.try_into().map_err(|_| damaged(column))).transpose()
     }
 
+    pub fn json<'r, T: Deserialize<'r>>(&'r self, column: &str) -> Result<Option<T>, StoreError> {
+        self.get::<Option<&str>>(column)?.map(serde_json::from_str).transpose().map_err(|_| damaged(column))
+    }
+
     pub fn flag(&self, column: &str) -> Result<bool, StoreError> {
         Ok(self.get::<i64>(column)? != 0)
     }
@@ -191,4 +198,8 @@ impl Row {
 
 pub(super) fn damaged(what: &str) -> StoreError {
     StoreError::Damaged(format!("unexpected value of {what}"))
+}
+
+pub(super) fn as_json(value: &impl Serialize) -> String {
+    serde_json::to_string(value).expect("what is stored has only strings for keys")
 }

@@ -13,9 +13,14 @@ fn roles_for(operation: &str) -> Option<&'static [&'static str]> {
         "list_clusters" | "get_cluster" | "list_batches" | "get_batch" | "list_jobs" | "get_job" | "get_schedule"
         | "compare_policies" | "list_bookings" | "get_reservation" | "get_defaults" | "metrics"
         | "list_calendar_jobs" | "get_calendar_job" | "list_events" | "get_news" | "list_next_jobs"
-        | "get_forecast" | "list_shares" | "get_share" => &ROLES,
-        "submit_single_job" | "cancel_calendar_job" => &["submit", "user/ada", "admin"],
-        "report_jobs" | "reserve" | "delete_reservation" | "send_heartbeat" => &["submit", "dispatch/name", "admin"],
+        | "get_forecast" | "list_shares" | "get_share" | "get_me" => &ROLES,
+        "get_job_script" | "get_job_log" => &ROLES[1..],
+        "submit_single_job" | "cancel_calendar_job" | "cancel_single_jobs" | "change_single_job" => {
+            &["submit", "user/ada", "admin"]
+        }
+        "report_jobs" | "reserve" | "delete_reservation" | "send_heartbeat" | "put_job_log" => {
+            &["submit", "dispatch/name", "admin"]
+        }
         "open_batch" | "submit_job" | "import_jobs" | "cancel_job" | "finalize_batch" => &["submit", "admin"],
         "add_cluster" | "change_cluster" | "delete_cluster" | "import_clusters" | "delete_batch" | "change_share" => {
             &["admin"]
@@ -43,6 +48,9 @@ fn a_user_and_a_dispatcher_act_only_for_themselves() {
 
     let forbidden = [
         bob.delete("/v1/jobs/j"),
+        bob.send("PATCH", "/v1/jobs/j", json!({"held": true}).to_string()),
+        ada.change_job(0, "j", json!({"held": true})),
+        ada.delete(&format!("/v1/jobs?owner=ada&at={}", at(0))),
         ada.delete(&format!("/v1/jobs/j?at={}", at(0))),
         ada.post_job(0, "k", 1, 10, json!({})),
         b.post("/v1/clusters/a/heartbeat", json!({"valid_for": 0})),
@@ -54,6 +62,11 @@ fn a_user_and_a_dispatcher_act_only_for_themselves() {
         a.post("/v1/calendar/reports", json!({"jobs": [], "reassign": true})),
     ];
     forbidden.iter().for_each(|answer| drop(answer.problem(403, "forbidden")));
+    for query in ["owner=ada", "share=ada"] {
+        assert_eq!(bob.delete(&format!("/v1/jobs?{query}")).expect(200), json!({"cancelled": 0}));
+    }
+    assert_eq!(ada.get("/v1/me").expect(200), json!({"role": "user", "owner": "ada", "cluster": null}));
+    assert_eq!(b.get("/v1/me").expect(200), json!({"role": "dispatch", "owner": null, "cluster": "b"}));
     let rejected = |dispatcher: &Client, cluster| {
         let report = json!({"jobs": [{"id": "j", "state": "running", "cluster": cluster}]});
         column(&dispatcher.post("/v1/calendar/reports", report).expect(200)["rejected"], "kind")
@@ -78,7 +91,7 @@ fn every_route_with_every_role() {
     for (route, item) in document["paths"].as_object().unwrap() {
         for (method, operation) in item.as_object().unwrap() {
             let needed = roles_for(operation["operationId"].as_str().unwrap());
-            assert_eq!(operation["x-role"].as_str(), needed.map(|roles| roles[0]));
+            assert_eq!(operation["x-role"].as_str(), needed.and_then(|roles| roles[0].split('/').next()));
             let status =
                 |client: &Client| client.send(&method.to_uppercase(), &route.replace(['{', '}'], ""), "").status;
             for stranger in [Client::clone(&server), bearer("guessed")] {

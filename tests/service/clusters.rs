@@ -9,7 +9,7 @@ fn adding_is_safe_to_repeat() {
         cluster,
         json!({"name": "a", "processors": 8, "drained": false, "speed": 1.0, "max_duration": null, "memory": null, "gpus": 0,
             "nodes": null, "node_processors": null, "node_memory": null, "node_gpus": null, "features": [], "preference": 0,
-            "online": true, "offline_reason": null})
+            "online": true, "offline_reason": null, "runs_scripts": true})
     );
     assert_eq!(add(8).expect(200), cluster);
     assert_eq!(add(9).problem(409, "cluster-exists")["processors"], 8);

@@ -38,7 +38,7 @@ squeue*)
         for field in $(echo "${last#*=}" | tr , ' '); do
             case ${field%%:*} in
             JobArrayID) value=$number ;; UserID) value=$user ;; State) value=$state ;; Reason) value=$reason ;;
-            NodeList) value=$nodes ;; Name) value=$name ;; *Time) value=$now ;; NumCPUs) value=1 ;;
+            NodeList) value=$nodes ;; Name) value=$name ;; *Time) value=$now ;; NumCPUs) value=1 ;; TimeLimit) value=12:00 ;;
             PriorityLong) [ "$reason" = JobHeldUser ] && value=0 || value=1 ;;
             Partition) value=batch ;; Reservation | SchedNodes) value='(null)' ;; *) value=0 ;;
             esac

@@ -3,6 +3,7 @@
 #![cfg(all(unix, feature = "server"))]
 
 mod access;
+mod arrays;
 mod batches;
 mod calendar;
 mod calendar_model;
@@ -10,6 +11,7 @@ mod charts;
 mod clusters;
 mod commands;
 mod data;
+mod dependencies;
 mod dispatch;
 mod downloads;
 mod durability;
@@ -18,6 +20,7 @@ mod events;
 mod faults;
 mod files;
 mod imports;
+mod job_secrets;
 mod jobs;
 mod limits;
 mod long_polls;
@@ -33,6 +36,7 @@ mod proxies;
 mod replicas;
 mod reports;
 mod restarts;
+mod sbatch;
 mod schedules;
 mod shares;
 mod shell;

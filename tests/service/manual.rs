@@ -62,14 +62,23 @@ fn the_page_on_jobs_follows_its_jobs_to_their_ends() {
     assert_eq!([&answers[5]["outcome"], &answers[6]["outcome"]], ["succeeded", "cancelled"]);
 }
 
+#[test]
+fn the_page_on_dependencies_runs_two_elements_at_a_time_and_then_their_sum() {
+    let page = include_str!("../../docs/dependencies.md");
+    let answers = answers(&Server::start(&[]), block_with(page, "API="));
+    assert!(includes(&answers[3], &serde_json::from_str(block_with(page, "\"reason\"")).unwrap()), "{}", answers[3]);
+}
+
 /// The variable that the manual promises for an option.
 fn variable_of(command: &str, option: &str) -> Option<String> {
     let name = option[2..].to_uppercase().replace('-', "_");
     match (command, option) {
         (_, "--server" | "--token" | "--token-file" | "--retry-for") => Some(format!("STRIPSCHED_{name}")),
+        ("submit", "--processors" | "--duration" | "--memory" | "--gpus" | "--cluster" | "--share") => {
+            Some(format!("STRIPSCHED_SUBMIT_{name}"))
+        }
         // Left set by mistake, a variable for these would name other jobs, or change what a script reads.
-        ("submit", "--id" | "--directory" | "--wait") | ("status" | "cancel" | "wait" | "shares", _) => None,
-        ("submit", _) => Some(format!("STRIPSCHED_SUBMIT_{name}")),
+        ("submit" | "sbatch" | "status" | "cancel" | "hold" | "release" | "logs" | "wait" | "shares", _) => None,
         _ => Some(format!("STRIPSCHED_{name}")),
     }
 }
@@ -89,7 +98,11 @@ fn the_manual_has_every_option_and_each_has_its_variable() {
         "health",
         "submit",
         "status",
+        "sbatch",
         "cancel",
+        "hold",
+        "release",
+        "logs",
         "wait",
         "shares",
     ] {
@@ -97,7 +110,7 @@ fn the_manual_has_every_option_and_each_has_its_variable() {
         let mut options: Vec<(&str, String)> = Vec::new();
         for line in help.lines().skip_while(|line| !line.starts_with("Options:")) {
             if line.starts_with("      --") || line.starts_with("  -") {
-                options.push((line.split_whitespace().find(|word| word.starts_with("--")).unwrap(), String::new()));
+                options.push((line.split([' ', '[']).find(|word| word.starts_with("--")).unwrap(), String::new()));
             }
             if let Some((_, text)) = options.last_mut() {
                 *text += line;

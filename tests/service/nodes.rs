@@ -57,3 +57,61 @@ fn a_file_with_nodes_repeats_a_cluster_that_was_added_without_them() {
     assert_eq!(server.change_cluster("a", json!({"preference": 1})).expect(200)["nodes"], Value::Null);
     server.send("POST", "/v1/import/clusters", file).expect(200);
 }
+
+#[test]
+fn a_job_of_several_tasks_goes_only_where_its_nodes_and_features_are() {
+    let mut server = Server::start(&[]);
+    let thin = json!({"name": "thin", "processors": 24, "nodes": 3, "node_processors": 8, "node_memory": 100, "preference": 1});
+    let fat = json!({"name": "fat", "processors": 32, "nodes": 2, "node_processors": 16, "features": ["ib"]});
+    for cluster in [thin, fat] {
+        server.post("/v1/clusters", cluster).expect(201);
+    }
+    let cases = [
+        (json!({"tasks": 2}), "fat"),
+        (json!({"tasks": 4}), "thin"),
+        (json!({"tasks": 4, "nodes": 3}), "fat"),
+        (json!({"tasks": 4, "tasks_per_node": 2}), "fat"),
+        (json!({"tasks": 4, "memory_per_node": 101}), "fat"),
+        (json!({"tasks": 4, "features": ["ib"]}), "fat"),
+    ];
+    for (nth, (fields, cluster)) in cases.into_iter().enumerate() {
+        let id = format!("j{nth}");
+        let answer = server.post_job(0, &id, 20, 10, with(fields.clone(), json!({"held": true})));
+        if fields["nodes"] == 3 {
+            assert!(answer.detail(422, "not-enough").contains("3 nodes"));
+            continue;
+        }
+        server.kill_and_restart();
+        assert_eq!(server.change_job(0, &id, json!({"held": false})).expect(200)["cluster"], cluster, "{fields}");
+        server.delete(&format!("/v1/jobs/{id}?at={}", at(0))).expect(200);
+    }
+    assert!(server.post_job(0, "j", 1, 10, json!({"features": ["t4"]})).detail(422, "not-enough").contains("t4"));
+}
+
+#[test]
+fn a_dispatcher_of_an_earlier_release_gets_no_job_that_it_would_run_wrongly() {
+    let server = one_cluster(&[]);
+    let heartbeat =
+        |time, more| server.post("/v1/clusters/a/heartbeat", with(json!({"valid_for": 45, "at": at(time)}), more));
+    assert_eq!(heartbeat(0, json!({})).expect(200)["runs_scripts"], false);
+    let plain = json!({"command": ["true"], "name": "n", "retries": 1, "tasks": 1, "nodes": 1, "after_any": []});
+    assert_eq!(server.post_job(0, "plain", 1, 10, plain).expect(201)["cluster"], "a");
+    let fields = [
+        json!({"script": "#!/bin/sh"}),
+        json!({"environment": {}}),
+        json!({"stdout": "o"}),
+        json!({"stderr": "e"}),
+        json!({"signal": "USR1"}),
+        json!({"tasks": 1}),
+        json!({"exclusive": true}),
+        json!({"memory_per_node": 0}),
+        json!({"array": "1"}),
+    ];
+    for (nth, fields) in fields.iter().enumerate() {
+        server.post_job(0, &format!("j{nth}"), 1, 10, fields.clone()).expect(201);
+    }
+    assert_eq!(server.ids("cluster=a"), "plain");
+    assert!(server.jobs("id=j0")[0]["reason"].as_str().unwrap().contains("does not run scripts"));
+    assert_eq!(heartbeat(45, json!({"runs_scripts": true})).expect(200)["runs_scripts"], true);
+    assert_eq!(server.jobs("cluster=a").as_array().unwrap().len(), 1 + fields.len());
+}

@@ -60,13 +60,13 @@ class Grid:
         with open(self.folder / "dispatch.log", "ab") as log:
             return self.start(BINARY, "dispatch", *options, env=variables, stderr=log)
 
-    def dispatch_with_sbatch(self, cluster, script):
+    def dispatch_with_sbatch(self, cluster, script, *options):
         """Its sbatch is this script, in which $SBATCH is the real one."""
         wrapper = self.folder / "bin/sbatch"
         wrapper.parent.mkdir()
         wrapper.write_text(f"#!/bin/sh\nSBATCH={shutil.which('sbatch')}\n{script}\n")
         wrapper.chmod(0o755)
-        return self.dispatch(cluster, PATH=f"{wrapper.parent}:{self.sites[cluster].environment['PATH']}")
+        return self.dispatch(cluster, *options, PATH=f"{wrapper.parent}:{self.sites[cluster].environment['PATH']}")
 
     def log(self):
         return (self.folder / "dispatch.log").read_text()

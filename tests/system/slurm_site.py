@@ -48,6 +48,8 @@ class Layout:
     threads_per_core: int = 1
     memory: int = 16384
     gpus: int = 0
+    gpu_types: tuple[str, ...] = ()  # one for each GPU, if they have any
+    features_of_last_node: str = ""
     allocates: str = "CR_CPU"
     partition: str = ""
     settings: str = ""
@@ -103,11 +105,15 @@ def configure(folder: Path, name: str, processors: int, timeout: int, layout: La
     """Returns the nodes' names."""
     nodes = [f"node{number}" for number in range(1, layout.nodes + 1)]
     cores = f"Sockets=1 CoresPerSocket={processors // layout.threads_per_core} ThreadsPerCore={layout.threads_per_core}"
-    hardware = f"{cores} RealMemory={layout.memory}" + (f" Gres=gpu:{layout.gpus}" if layout.gpus else "")
+    gres = ",".join(f"gpu:{name}:1" for name in layout.gpu_types) or f"gpu:{layout.gpus}"
+    hardware = f"{cores} RealMemory={layout.memory}" + (f" Gres={gres}" if layout.gpus else "")
+    node_lines = [f"NodeName={name} NodeHostname=localhost NodeAddr=127.0.0.1 Port={free_port()}" for name in nodes]
+    if layout.features_of_last_node:
+        node_lines[-1] += f" Features={layout.features_of_last_node}"
     lines = [
         SETTINGS.format(name=name, folder=folder, port=free_port(), timeout=timeout, layout=layout),
         layout.settings.format(folder=folder),
-        *(f"NodeName={node} NodeHostname=localhost NodeAddr=127.0.0.1 Port={free_port()} {hardware}" for node in nodes),
+        *(f"{line} {hardware}" for line in node_lines),
         f"PartitionName=batch Nodes=ALL Default=YES {layout.partition}\n",
     ]
     (folder / "slurm.conf").write_text("\n".join(lines))
@@ -115,7 +121,9 @@ def configure(folder: Path, name: str, processors: int, timeout: int, layout: La
     gpus = [folder / f"gpu{number}" for number in range(layout.gpus)]
     for gpu in gpus:
         gpu.symlink_to(os.devnull)
-    (folder / "gres.conf").write_text("".join(f"Name=gpu File={gpu}\n" for gpu in gpus))
+    types = [f" Type={name}" for name in layout.gpu_types] or [""] * layout.gpus
+    devices = (f"Name=gpu{kind} File={gpu}\n" for kind, gpu in zip(types, gpus, strict=True))
+    (folder / "gres.conf").write_text("".join(devices))
     (folder / "munge.key").touch(0o600)
     (folder / "munge.key").write_bytes(os.urandom(128))
     return nodes

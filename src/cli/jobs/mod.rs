@@ -1,10 +1,14 @@
 //! The commands that submit and follow single jobs, as clients of the public API.
 
 mod cancel;
+mod hold;
+mod logs;
+mod sbatch;
 mod service;
 mod shares;
 mod status;
 mod submit;
+mod submitting;
 mod terminal;
 mod wait;
 
@@ -18,11 +22,19 @@ const SERVICE_IS_AWAY: u8 = 75;
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
     /// Submit a command as a job, and print its id
-    Submit(submit::Arguments),
+    Submit(Box<submit::Arguments>),
+    /// Submit a batch script as Slurm's sbatch does, and print its number
+    Sbatch(sbatch::Arguments),
     /// Show jobs, and why they wait
     Status(status::Arguments),
     /// Cancel jobs
-    Cancel(NamedJobs),
+    Cancel(cancel::Arguments),
+    /// Keep jobs from starting
+    Hold(SingleJobs),
+    /// Let held jobs start
+    Release(SingleJobs),
+    /// Print the end of jobs' output
+    Logs(SingleJobs),
     /// Wait until jobs have ended, and exit as the first of them that did not succeed
     Wait(NamedJobs),
     /// Show each share's jobs and use, the heaviest first
@@ -31,12 +43,21 @@ pub(super) enum Command {
 
 #[derive(clap::Args)]
 pub(super) struct NamedJobs {
-    /// The jobs, as submit printed them
+    /// The jobs, by their ids or numbers
     #[arg(required = true, value_parser = Name::new, value_name = "ID")]
     ids: Vec<Name>,
     /// The live batch that the jobs belong to
     #[arg(long, value_parser = Name::new, value_name = "NAME")]
     batch: Option<Name>,
+    #[command(flatten)]
+    service: service::ServiceOptions,
+}
+
+#[derive(clap::Args)]
+pub(super) struct SingleJobs {
+    /// The jobs, by their ids or numbers
+    #[arg(required = true, value_parser = Name::new, value_name = "ID")]
+    ids: Vec<Name>,
     #[command(flatten)]
     service: service::ServiceOptions,
 }
@@ -63,9 +84,13 @@ impl From<crate::client::Error> for Failure {
 
 pub(super) fn run(command: Command) -> ExitCode {
     let result = match command {
-        Command::Submit(arguments) => submit::run(arguments),
+        Command::Submit(arguments) => submit::run(*arguments),
+        Command::Sbatch(arguments) => sbatch::run(arguments),
         Command::Status(arguments) => status::run(&arguments),
-        Command::Cancel(arguments) => cancel::run(&arguments),
+        Command::Cancel(arguments) => cancel::run(arguments),
+        Command::Hold(arguments) => hold::run(&arguments, true),
+        Command::Release(arguments) => hold::run(&arguments, false),
+        Command::Logs(arguments) => logs::run(&arguments),
         Command::Wait(arguments) => wait::run(&arguments),
         Command::Shares(arguments) => shares::run(&arguments),
     };

@@ -5,12 +5,14 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
 
 use super::terminal::tell;
 use super::{Failure, Result};
 use crate::cli::Context;
 use crate::cli::connection::Connection;
-use crate::client::{self, Client, Job, escaped};
+use crate::client::{self, Client, Job, Me, escaped};
 use crate::formats::duration;
 use crate::name::Name;
 
@@ -23,6 +25,16 @@ const SHORTEST_PAUSE: Duration = Duration::from_millis(200);
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 /// Snakemake gives a command two seconds to cancel this many jobs.
 const PARALLEL_REQUESTS: usize = 20;
+
+/// No job has a lower one.
+const FIRST_NUMBER: u32 = 1 << 26;
+
+#[derive(Deserialize)]
+struct Page<T> {
+    #[serde(alias = "jobs", alias = "clusters")]
+    items: Vec<T>,
+    next_cursor: Option<String>,
+}
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Service")]
@@ -78,20 +90,61 @@ impl Service {
         request(&self.client.with_timeout(BRIEF_TIMEOUT)).ok()
     }
 
-    /// The jobs that `request` gives for these paths, in order. A job that is unknown or another's does not stop the
-    /// rest: it is in the second result.
+    pub fn reveals_token(&self, text: &str) -> bool {
+        self.client.reveals_token(text)
+    }
+
+    pub fn me(&self) -> client::Result<Me> {
+        self.call(|client| client.get("me"))
+    }
+
+    /// All pages of a list, whose path ends in a query.
+    pub fn list<T: DeserializeOwned>(&self, first_page: &str) -> client::Result<Vec<T>> {
+        let mut items = Vec::new();
+        let mut next_page = Some(first_page.to_string());
+        while let Some(path) = next_page {
+            let page: Page<T> = self.call(|client| client.get(&path))?;
+            items.extend(page.items);
+            next_page = page.next_cursor.map(|cursor| format!("{first_page}&cursor={}", escaped(&cursor)));
+        }
+        Ok(items)
+    }
+
+    /// The id of the job or array with this number, or of the element in `NUMBER_INDEX`. `None` if there is none.
+    pub fn id_of_number(&self, text: &str) -> client::Result<Option<String>> {
+        let (number, index) = text.split_at(text.find('_').unwrap_or(text.len()));
+        let Some(number) = number.parse().ok().filter(|&number: &u32| number >= FIRST_NUMBER) else { return Ok(None) };
+        let job = match self.call(|client| client.get::<Page<Job>>(&format!("jobs?number={number}&limit=1"))) {
+            // A service of an earlier release has no numbers.
+            Err(error) if error.status == Some(422) => None,
+            page => page?.items.pop(),
+        };
+        let id = job.and_then(|job| if job.number == Some(number) { Some(job.id) } else { job.array_id });
+        Ok(id.map(|id| id + index))
+    }
+
+    /// The jobs that `request` gives for the paths of these ids or numbers, in order. A job that is unknown, another's or
+    /// past changing does not stop the rest: it is in the second result.
     pub fn call_for_each(
         &self,
-        paths: &[String],
+        ids: &[Name],
+        batch: Option<&str>,
         request: impl Fn(&Client, &str) -> client::Result<Job> + Sync,
     ) -> Result<(Vec<Job>, Result)> {
-        let threads = rayon::ThreadPoolBuilder::new().num_threads(paths.len().clamp(1, PARALLEL_REQUESTS));
-        let ask = |path: &String| match self.call(|client| request(client, path)) {
-            Err(error) if matches!(error.status, Some(403 | 404)) => Ok(Err(error.to_string())),
-            answer => answer.map(Ok),
+        let threads = rayon::ThreadPoolBuilder::new().num_threads(ids.len().clamp(1, PARALLEL_REQUESTS));
+        let ask_for = |id: &str| self.call(|client| request(client, &job_path(id, batch)));
+        let ask = |id: &Name| {
+            let mut answer = ask_for(id);
+            if batch.is_none() && answer.as_ref().is_err_and(|error| error.status == Some(404)) {
+                answer = self.id_of_number(id)?.map_or(answer, |id| ask_for(&id));
+            }
+            match answer {
+                Err(error) if matches!(error.status, Some(403 | 404 | 409)) => Ok(Err(error.to_string())),
+                answer => answer.map(Ok),
+            }
         };
         let answers: client::Result<Vec<_>> =
-            threads.build().context("cannot start")?.install(|| paths.par_iter().map(ask).collect());
+            threads.build().context("cannot start")?.install(|| ids.par_iter().map(ask).collect());
         let (mut jobs, mut messages) = (Vec::new(), Vec::new());
         for answer in answers? {
             match answer {
@@ -137,6 +190,7 @@ pub(super) fn job_path(id: &str, batch: Option<&str>) -> String {
     format!("jobs/{}?{}", escaped(id), batch.map(|batch| format!("batch={}", escaped(batch))).unwrap_or_default())
 }
 
-pub(super) fn job_paths(ids: &[Name], batch: Option<&Name>) -> Vec<String> {
-    ids.iter().map(|id| job_path(id, batch.map(|batch| &**batch))).collect()
+/// Those that have a value, each as `&name=value`.
+pub(super) fn as_parameters(filters: &[(&str, &Option<Name>)]) -> String {
+    filters.iter().filter_map(|(name, value)| Some(format!("&{name}={}", escaped(value.as_ref()?)))).collect()
 }

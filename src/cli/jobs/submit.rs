@@ -1,23 +1,25 @@
 //! `stripsched submit`
 
+use std::env;
 use std::ffi::OsString;
-use std::hash::{BuildHasher, RandomState};
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::{env, fs, iter};
 
 use clap::ValueHint;
 use serde_json::json;
 
-use super::service::{Service, ServiceOptions, job_path};
+use super::sbatch::has_directives;
+use super::service::{Service, ServiceOptions};
+use super::submitting::{directory_of_job, post_job, random_id, unsure, with_expected_start, without_own_token};
 use super::terminal::{summary, tell};
-use super::{Failure, Result, wait};
-use crate::cli::{Context, print};
-use crate::client::{Job, State};
+use super::{Result, wait};
+use crate::cli::print;
 use crate::formats::{Memory, duration};
 use crate::name::Name;
 
-/// 62 bits, so that two ids do not meet among many millions.
-const ID_LENGTH: usize = 12;
+/// So much of a program is searched for `#SBATCH` lines.
+const HEADER_BYTES: u64 = 64 << 10;
 
 // The short options and the aliases are sbatch's. The variables have SUBMIT in them, since STRIPSCHED_CLUSTER is the
 // dispatcher's. `--id` has none: with it left set, a second job would be taken for a repeat of the first.
@@ -47,6 +49,33 @@ pub(in crate::cli) struct Arguments {
     /// Where the command runs [default: the current directory]
     #[arg(short = 'D', long, visible_alias = "chdir", value_hint = ValueHint::DirPath, value_name = "PATH")]
     directory: Option<PathBuf>,
+    /// A variable for the job beside the dispatcher's, as NAME=VALUE, or as NAME for its value here; can be repeated
+    #[arg(long, value_parser = variable, value_name = "VARIABLE")]
+    env: Vec<(String, String)>,
+    /// The file for its output, in which %j is its number and %a its index [default: a new one in its directory]
+    #[arg(short = 'o', long, value_hint = ValueHint::FilePath, value_name = "PATH")]
+    output: Option<String>,
+    /// The file for its standard error [default: that of its output]
+    #[arg(short = 'e', long, value_hint = ValueHint::FilePath, value_name = "PATH")]
+    error: Option<String>,
+    /// A name, which other jobs can have too
+    #[arg(short = 'J', long, visible_alias = "job-name", value_parser = Name::new)]
+    name: Option<Name>,
+    /// Run it once for each of these indices, like 1-100 or 1-100%10; each run has its own in SLURM_ARRAY_TASK_ID
+    #[arg(short = 'a', long, value_name = "INDICES")]
+    array: Option<String>,
+    /// Wait until these jobs have succeeded, with commas between
+    #[arg(long, value_delimiter = ',', value_name = "IDS")]
+    after_ok: Vec<String>,
+    /// Wait until these jobs have ended without success
+    #[arg(long, value_delimiter = ',', value_name = "IDS")]
+    after_not_ok: Vec<String>,
+    /// Wait until these jobs have ended
+    #[arg(long, value_delimiter = ',', value_name = "IDS")]
+    after_any: Vec<String>,
+    /// Wait to be released
+    #[arg(short = 'H', long)]
+    hold: bool,
     /// The share that it counts against, if the token is no user's
     #[arg(long, env = "STRIPSCHED_SUBMIT_SHARE", value_parser = Name::new, value_name = "NAME")]
     share: Option<Name>,
@@ -60,50 +89,52 @@ pub(in crate::cli) struct Arguments {
     service: ServiceOptions,
 }
 
-pub(super) fn run(arguments: Arguments) -> Result {
-    let Arguments { mut command, processors, duration, memory, gpus, cluster, directory, share, id, .. } = arguments;
+pub(super) fn run(mut arguments: Arguments) -> Result {
     let service = arguments.service.connect()?;
-    let directory = match directory {
-        Some(path) if path.is_absolute() => path,
-        path => current_directory()?.components().chain(path.iter().flat_map(|path| path.components())).collect(),
-    };
-    if let Some(program) = command.first_mut().filter(|program| is_only_in(&directory, program)) {
+    let directory = directory_of_job(arguments.directory.as_deref())?;
+    if let Some(program) = arguments.command.first_mut().filter(|program| is_only_in(directory.as_ref(), program)) {
         program.insert_str(0, "./");
     }
-    let directory = directory.to_str().ok_or_else(|| format!("the directory {directory:?} is not UTF-8"))?;
-    // The id is made here, so that a request whose answer was lost can be sent again.
-    let id = id.unwrap_or_else(random_id);
-    let mut request = json!({
-        "id": id, "processors": processors, "duration": duration, "memory": memory.map(|memory| memory.0),
-        "gpus": gpus, "clusters": cluster, "command": command, "directory": directory,
-    });
-    // A service of an earlier release refuses the field, even as null.
-    if let Some(share) = share {
-        request["share"] = json!(share);
+    if let Some(script) = batch_script(directory.as_ref(), &arguments.command) {
+        tell(&format!("warning: submit does not read the #SBATCH lines of {script}; use stripsched sbatch for that"));
     }
-    let job: Job = service.call(|client| client.post("jobs", &request)).map_err(|error| {
-        let advice = error.may_pass.then(|| format!("; the job may have been booked, so repeat it with --id {id}"));
-        Failure { messages: vec![format!("{error}{}", advice.unwrap_or_default())], ..error.into() }
-    })?;
+    if arguments.memory == Some(Memory(0)) {
+        tell("warning: --mem 0 asks for no memory here; with stripsched sbatch it asks for all of a node's");
+    }
+    let id = arguments.id.unwrap_or_else(random_id);
+    let has_variables = !arguments.env.is_empty();
+    let request = json!({
+        "id": id,
+        "name": arguments.name,
+        "processors": arguments.processors,
+        "duration": arguments.duration,
+        "memory": arguments.memory.map(|memory| memory.0),
+        "gpus": arguments.gpus,
+        "clusters": arguments.cluster,
+        "share": arguments.share,
+        "command": arguments.command,
+        "directory": directory,
+        "environment": has_variables.then(|| without_own_token(arguments.env.into_iter().collect(), &service)),
+        "inherit_environment": has_variables.then_some(true),
+        "stdout": arguments.output,
+        "stderr": arguments.error,
+        "array": arguments.array,
+        "after_ok": ids_of(arguments.after_ok, &service)?,
+        "after_not_ok": ids_of(arguments.after_not_ok, &service)?,
+        "after_any": ids_of(arguments.after_any, &service)?,
+        "held": arguments.hold.then_some(true),
+    });
+    let job = post_job(&service, &request).map_err(|error| unsure(error, &format!("repeat it with --id {id}")))?;
     let job = with_expected_start(&service, job);
     tell(&summary(&job));
     print(&format!("{id}\n"))?;
     if arguments.wait { wait::until_ended(&service, vec![job]) } else { Ok(()) }
 }
 
-/// The job is booked whatever becomes of this request.
-fn with_expected_start(service: &Service, job: Job) -> Job {
-    if job.state != State::Waiting || job.cluster.is_none() || job.expected_start.is_some() {
-        return job;
-    }
-    service.try_briefly(|client| client.get(&job_path(&job.id, None))).unwrap_or(job)
-}
-
-/// By the name that the shell has for it. `/home/ada` can be a link to another mount point on each cluster.
-fn current_directory() -> Result<PathBuf> {
-    let real = env::current_dir().context("cannot find the current directory")?;
-    let is_current = |path: &PathBuf| path.is_absolute() && fs::canonicalize(path).is_ok_and(|target| target == real);
-    Ok(env::var_os("PWD").map(PathBuf::from).filter(is_current).unwrap_or(real))
+/// For jobs that are named by their ids or their numbers.
+fn ids_of(jobs: Vec<String>, service: &Service) -> Result<Option<Vec<String>>> {
+    let ids = jobs.into_iter().map(|job| Ok(service.id_of_number(&job)?.unwrap_or(job))).collect::<Result<Vec<_>>>()?;
+    Ok((!ids.is_empty()).then_some(ids))
 }
 
 /// Whether a bare name like `job.sh` means a file in the job's directory, as it would to sbatch.
@@ -113,8 +144,20 @@ fn is_only_in(directory: &Path, program: &str) -> bool {
     !program.contains('/') && directory.join(program).is_file() && !env::var_os("PATH").is_some_and(is_on_path)
 }
 
-fn random_id() -> Name {
-    // fastrand's own seed comes from the clock, which two processes can read alike. This one is the system's.
-    let mut random = fastrand::Rng::with_seed(RandomState::new().hash_one(()));
-    Name::trusted(iter::repeat_with(|| random.digit(36)).take(ID_LENGTH).collect::<String>())
+/// The program, or the script that an interpreter is given, if it has `#SBATCH` lines.
+fn batch_script<'a>(directory: &Path, command: &'a [String]) -> Option<&'a String> {
+    command.iter().take(2).find(|word| {
+        let path = directory.join(word);
+        let mut start = Vec::new();
+        let is_read =
+            path.is_file() && File::open(path).and_then(|file| file.take(HEADER_BYTES).read_to_end(&mut start)).is_ok();
+        is_read && has_directives(&String::from_utf8_lossy(&start))
+    })
+}
+
+fn variable(text: &str) -> std::result::Result<(String, String), String> {
+    match text.split_once('=') {
+        Some((name, value)) => Ok((name.into(), value.into())),
+        None => Ok((text.into(), env::var(text).map_err(|error| error.to_string())?)),
+    }
 }

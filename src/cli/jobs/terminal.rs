@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use crate::client::{Job, Outcome, State};
 use crate::formats::Moment;
+use crate::formats::output::ElementCounts;
 
 /// One line on standard error.
 pub(super) fn tell(message: &str) {
@@ -70,7 +71,26 @@ pub(super) fn state(job: &Job) -> &'static str {
 pub(super) fn details(job: &Job) -> Vec<String> {
     let exit_code = job.exit_code.filter(|&code| code != 0).map(|code| format!("exit code {code}"));
     let output = job.output.as_ref().map(|path| format!("output in {path}"));
-    [exit_code, job.reason.clone(), output].into_iter().flatten().collect()
+    let attempt = (!job.attempts.is_empty()).then(|| format!("attempt {}", job.attempts.len() + 1));
+    [job.elements.map(elements_in_words), attempt, exit_code, job.reason.clone(), output]
+        .into_iter()
+        .flatten()
+        .collect()
+}
+
+/// Like `array of 9: 6 waiting, 2 running, 1 succeeded`.
+fn elements_in_words(ElementCounts { waiting, queued, running, ended, succeeded, cancelled }: ElementCounts) -> String {
+    let counts = [
+        (waiting, "waiting"),
+        (queued, "queued"),
+        (running, "running"),
+        (succeeded, "succeeded"),
+        (cancelled, "cancelled"),
+        (ended.saturating_sub(succeeded + cancelled), "failed"),
+    ];
+    let parts: Vec<_> =
+        counts.iter().filter(|(count, _)| *count > 0).map(|(count, word)| format!("{count} {word}")).collect();
+    format!("array of {}: {}", waiting + queued + running + ended, parts.join(", "))
 }
 
 /// Like `job a: failed on east; exit code 3`.

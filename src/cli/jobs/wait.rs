@@ -3,7 +3,7 @@
 use std::thread::sleep;
 use std::time::Duration;
 
-use super::service::{REQUEST_TIMEOUT, Service, job_path, job_paths};
+use super::service::{REQUEST_TIMEOUT, Service, job_path};
 use super::terminal::{summary, tell};
 use super::{Failure, NamedJobs, Result};
 use crate::client::{self, Client, Job, Outcome, State};
@@ -15,9 +15,10 @@ const PAUSE_BETWEEN_POLLS: Duration = Duration::from_millis(200);
 const PAUSE_AFTER_REFUSAL: Duration = Duration::from_secs(2);
 
 pub(super) fn run(arguments: &NamedJobs) -> Result {
-    let (service, paths) = (arguments.service.connect()?, job_paths(&arguments.ids, arguments.batch.as_ref()));
+    let service = arguments.service.connect()?;
     // A wrong id is told now, and not hours later when its turn comes.
-    let (jobs, refusals) = service.call_for_each(&paths, |client, path| client.get(path))?;
+    let (jobs, refusals) =
+        service.call_for_each(&arguments.ids, arguments.batch.as_deref(), |client, path| client.get(path))?;
     refusals?;
     until_ended(&service, jobs)
 }

@@ -2,11 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Slurm, limits};
+use super::{Slurm, launcher, limits};
 use crate::dispatch::error::{Error, Result};
 use crate::dispatch::faults::Cause;
+use crate::dispatch::launcher::{Launcher, Setup};
 use crate::dispatch::resources::Resources;
 use crate::dispatch::system::{BatchSystem, Program, Submission};
+use crate::formats::RunOptions;
 use crate::scheduling::Time;
 
 /// The name of the job that shows whether Slurm takes any. It is held, and cancelled at once.
@@ -54,7 +56,7 @@ impl Slurm {
             self.evidence.borrow_mut().refusal = Some(refusal);
             return Ok(Cause::Cluster);
         }
-        match self.sbatch().test_only(submission) {
+        match self.sbatch().test_only(submission, launcher_of(submission)?) {
             Err(Error::Refused(_)) => Ok(Cause::Job),
             answer => answer.map(|()| Cause::Unknown),
         }
@@ -76,7 +78,7 @@ impl Slurm {
     /// It is really submitted, as `--test-only` writes nothing, and so passes when the controller's disk is full.
     fn takes_test_job(&self, kind: &Program) -> Result<bool> {
         for test_job in self.test_jobs(kind) {
-            match self.sbatch().submit_held(&test_job) {
+            match self.sbatch().submit_held(&test_job, launcher_of(&test_job)?) {
                 Ok(_) => {
                     self.note_accepted(&test_job);
                     return self.withdraw(&[TEST_JOB]).map(|()| true);
@@ -97,7 +99,7 @@ impl Slurm {
         sizes.dedup();
         let program = match kind {
             Program::Script(_) => kind.clone(),
-            Program::Command { .. } => Program::Command { arguments: vec!["true".into()], directory: ".".into() },
+            _ => Program::Command { arguments: vec!["true".into()], directory: ".".into() },
         };
         let of_size = |(resources, duration)| Submission {
             name: TEST_JOB.into(),
@@ -108,7 +110,13 @@ impl Slurm {
             time_limit: duration,
             variables: Vec::new(),
             program: program.clone(),
+            options: RunOptions::default(),
+            setup: Setup::default(),
         };
         sizes.into_iter().map(of_size).collect()
     }
+}
+
+fn launcher_of(submission: &Submission) -> Result<Launcher<'_>> {
+    launcher(submission).map_err(|fault| Error::Unavailable(fault.reason))
 }

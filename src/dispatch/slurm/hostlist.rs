@@ -10,6 +10,10 @@ pub(super) fn expand(list: &str) -> Vec<String> {
     list.split(ends_pattern).flat_map(expand_pattern).collect()
 }
 
+pub(super) fn first_node(list: &str) -> Option<String> {
+    expand(list).into_iter().next().filter(|name| !name.is_empty())
+}
+
 fn expand_pattern(pattern: &str) -> Vec<String> {
     let parts = pattern.split_once('[').and_then(|(head, rest)| Some((head, rest.split_once(']')?)));
     let Some((head, (ranges, tail))) = parts else { return vec![pattern.into()] };

@@ -6,10 +6,12 @@ mod config;
 mod diagnosis;
 mod fields;
 mod hostlist;
+mod in_job;
 mod limits;
 mod options;
 mod partition;
 mod queue;
+mod request;
 mod sbatch;
 mod states;
 #[cfg(test)]
@@ -32,6 +34,7 @@ use wall_limits::{Submitter, WallLimits};
 
 use super::error::{Error, Result};
 use super::faults::{Cause, Fault};
+use super::launcher::Launcher;
 use super::resources::Resources;
 use super::system::{
     BatchSystem, ClusterDescription, Installation, LocalJob, Program, Reservation, Snapshot, Stage, Submission,
@@ -75,6 +78,10 @@ pub(crate) fn describe_partition(name: Option<&str>) -> Result<ClusterDescriptio
         largest_node: in_cores(partition.largest_node()),
         features: partition.features(),
     })
+}
+
+fn launcher(submission: &Submission) -> std::result::Result<Launcher<'_>, Fault> {
+    Launcher::of(submission, &in_job::prelude())
 }
 
 fn require(programs: &[&str]) -> Result {
@@ -230,7 +237,7 @@ impl BatchSystem for Slurm {
 
     fn submit_held(&self, submission: &Submission) -> std::result::Result<Option<String>, Fault> {
         self.refresh_wall_limits(&submission.program);
-        match self.sbatch().submit_held(submission) {
+        match self.sbatch().submit_held(submission, launcher(submission)?) {
             Ok(number) => {
                 self.note_accepted(submission);
                 Ok(number)
@@ -248,7 +255,7 @@ impl BatchSystem for Slurm {
 
     fn take_back(&self, names: &[&str]) -> Result {
         let put_off = |numbers: &str| ask("scontrol", &["update", &format!("JobId={numbers}"), queue::TAKE_BACK]);
-        self.by_number(names, Stage::is_pending, put_off)
+        self.by_number(names, Stage::can_be_taken_back, put_off)
     }
 
     fn withdraw(&self, names: &[&str]) -> Result {
@@ -259,8 +266,8 @@ impl BatchSystem for Slurm {
         self.by_number(names, |stage| !stage.has_ended(), |numbers| ask("scancel", &[numbers]))
     }
 
-    fn describe(&self, submission: &Submission) -> String {
+    fn describe(&self, submission: &Submission) -> std::result::Result<String, Fault> {
         self.refresh_wall_limits(&submission.program);
-        self.sbatch().describe(submission)
+        Ok(self.sbatch().describe(submission, launcher(submission)?))
     }
 }

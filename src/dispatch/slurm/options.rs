@@ -45,7 +45,7 @@ impl SbatchOptions {
 
     /// The words that apply to a job, with those that win last. A command does not run the script.
     pub(super) fn words_for(&self, program: &Program) -> Vec<&str> {
-        let directives = if matches!(program, Program::Script(_)) { &self.directives[..] } else { &[] };
+        let directives = if program.is_operators() { &self.directives[..] } else { &[] };
         directives.iter().chain(&self.given).map(String::as_str).collect()
     }
 

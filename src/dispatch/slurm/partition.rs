@@ -46,8 +46,8 @@ struct Node {
     allocated: Resources,
     cpus_per_core: u64,
     is_in_service: bool,
-    /// With the types of its GPUs.
     features: Vec<String>,
+    gpu_types: Vec<String>,
 }
 
 impl Partition {
@@ -131,9 +131,18 @@ impl Partition {
         self.nodes.values().map(|node| node.total).fold(Resources::default(), Resources::at_least)
     }
 
-    /// The partitions' names, and the features of any of the nodes.
+    /// The partitions' names, and the features and types of GPUs of any of the nodes.
     pub fn features(&self) -> BTreeSet<String> {
-        self.names.iter().chain(self.nodes.values().flat_map(|node| &node.features)).cloned().collect()
+        let names = self.names.iter().map(String::as_str);
+        names.chain(self.node_features()).chain(self.gpu_types()).map(String::from).collect()
+    }
+
+    pub fn node_features(&self) -> BTreeSet<&str> {
+        self.nodes.values().flat_map(|node| &node.features).map(String::as_str).collect()
+    }
+
+    pub fn gpu_types(&self) -> BTreeSet<&str> {
+        self.nodes.values().flat_map(|node| &node.gpu_types).map(String::as_str).collect()
     }
 
     pub fn total(&self) -> Resources {
@@ -211,7 +220,8 @@ impl Node {
             },
             cpus_per_core: (number("CPUTot") / cores.max(1)).clamp(1, number("ThreadsPerCore").max(1)),
             is_in_service: is_in_open_partition && !is_in(&OUT_OF_SERVICE) && !is_silent,
-            features: features.chain(gpu_types(record.text("Gres"))).map(String::from).collect(),
+            features: features.map(String::from).collect(),
+            gpu_types: gpu_types(record.text("Gres")).map(String::from).collect(),
         }
     }
 }

@@ -1,11 +1,13 @@
 //! Reading what `squeue` prints.
 
 use super::fields::{count, gpus, mebibytes, time_limit, tres};
+use super::hostlist::first_node;
 use super::limits;
 use super::partition::Partition;
 use super::states::end;
 use crate::dispatch::error::{Error, Result};
 use crate::dispatch::faults::Cause;
+use crate::dispatch::launcher::{replace_patterns, without_backslashes};
 use crate::dispatch::resources::Resources;
 use crate::dispatch::system::{End, LocalJob, Pending, Stage};
 use crate::scheduling::Time;
@@ -92,6 +94,7 @@ impl View<'_> {
             time_limit: time_limit(row.text("TimeLimit")),
             submitted,
             output: is_own_users.then(|| row.output()).flatten(),
+            first_node: is_own_users.then(|| first_node(row.text("NodeList"))).flatten(),
             stage,
         })
     }
@@ -232,28 +235,20 @@ impl Row<'_> {
     fn output(&self) -> Option<String> {
         let (directory, path) = (self.text("WorkDir"), self.text("STDOUT"));
         if path.starts_with('/') && path.contains('\\') {
-            // A backslash turns patterns off, and stands for itself only if it is doubled.
-            return Some(path.split(r"\\").map(|part| part.replace('\\', "")).collect::<Vec<_>>().join(r"\"));
+            return Some(without_backslashes(path));
         }
-        let (mut output, mut rest) = match path.strip_prefix(&format!("{directory}/")) {
+        let (folder, pattern) = match path.strip_prefix(&format!("{directory}/")) {
             Some(inside) => (format!("{directory}/"), inside),
             None if path.starts_with('/') => (String::new(), path),
             None if matches!(path, "" | "N/A" | "(null)") => return None,
             None => (format!("{directory}/"), path),
         };
-        while let Some((before, pattern)) = rest.split_once('%') {
-            let after_width = pattern.trim_start_matches(|letter: char| letter.is_ascii_digit());
-            let width = pattern[..pattern.len() - after_width.len()].parse().unwrap_or(0_usize).min(10);
-            let value = match after_width.chars().next() {
-                Some('j' | 'A') => Some(format!("{:0>width$}", self.number())),
-                Some('x') => Some(self.text("Name").into()),
-                Some('u') => Some(self.text("UserName").into()),
-                Some('%') => Some("%".into()),
-                _ => None,
-            };
-            rest = if value.is_some() { &after_width[1..] } else { pattern };
-            output.extend([before, value.as_deref().unwrap_or("%")]);
-        }
-        Some(output + rest).filter(|output| !output.is_empty())
+        let filled_in = replace_patterns(pattern, |letter, width| match letter {
+            'j' | 'A' => Some(format!("{:0>width$}", self.number())),
+            'x' => Some(self.text("Name").into()),
+            'u' => Some(self.text("UserName").into()),
+            _ => None,
+        });
+        Some(folder + &filled_in).filter(|output| !output.is_empty())
     }
 }

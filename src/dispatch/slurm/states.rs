@@ -6,6 +6,7 @@ use crate::scheduling::Time;
 
 /// How a job in this state has ended, if it has.
 pub(super) fn end(state: &str, status: &str, start: Option<Time>, time: Time) -> Option<End> {
+    let is_interrupted = matches!(state, "NODE_FAIL" | "BOOT_FAIL" | "PREEMPTED");
     let outcome = match state {
         "COMPLETED" => Outcome::Succeeded,
         "TIMEOUT" | "DEADLINE" => Outcome::TimedOut,
@@ -21,7 +22,7 @@ pub(super) fn end(state: &str, status: &str, start: Option<Time>, time: Time) ->
         Some((code, 0)) => (Some(code.into()), format!("{state} with exit code {code}")),
         Some((_, signal)) => (Some(128 + i32::from(signal)), format!("{state} by signal {signal}")),
     };
-    Some(End { start, time, outcome, exit_code, reason })
+    Some(End { start, time, outcome, exit_code, is_interrupted, reason })
 }
 
 /// The code and the signal. Before 23.02, `squeue` prints them as the one number of wait(2).

@@ -4,7 +4,9 @@ use std::collections::HashMap;
 
 use super::*;
 use crate::client::Outcome;
+use crate::dispatch::launcher::Setup;
 use crate::dispatch::system::{Pending, Program};
+use crate::formats::RunOptions;
 
 const VERSIONS: [&str; 2] = ["22.05", "24.11"];
 const MARK: &str = "|mark|";
@@ -161,19 +163,9 @@ fn a_partition_is_read_with_its_nodes_and_reservations() {
     }
 }
 
-/// The command for a job of 3 processors and an hour, on the recorded site with one change.
-fn sbatch(change: (&str, &str), given: &str, script: &str, memory: u64, gpus: u64) -> String {
-    let (config, partition) = site_with("24.11", change);
-    let options = SbatchOptions::new(None, None, given, script).unwrap();
-    Sbatch {
-        options: &options,
-        config: &config,
-        partition: &partition,
-        reservations: &[],
-        wall_limits: Vec::new(),
-        cpus_per_processor: 2,
-    }
-    .describe(&Submission {
+/// A job of 3 processors and an hour.
+fn submission(memory: u64, gpus: u64) -> Submission {
+    Submission {
         name: "name-0123456789ab".into(),
         cluster: "a/%b".into(),
         resources: resources(3, memory, gpus),
@@ -182,7 +174,54 @@ fn sbatch(change: (&str, &str), given: &str, script: &str, memory: u64, gpus: u6
         time_limit: 4020,
         variables: Vec::new(),
         program: Program::Script("/job.sh".into()),
-    })
+        options: RunOptions::default(),
+        setup: Setup::default(),
+    }
+}
+
+/// The command on the recorded site with one change.
+fn command_for(submission: &Submission, change: (&str, &str), given: &str, script: &str) -> String {
+    let (config, partition) = site_with("24.11", change);
+    let options = SbatchOptions::new(None, None, given, script).unwrap();
+    let sbatch = Sbatch {
+        options: &options,
+        config: &config,
+        partition: &partition,
+        reservations: &[],
+        wall_limits: Vec::new(),
+        cpus_per_processor: 2,
+    };
+    sbatch.describe(submission, launcher(submission).unwrap())
+}
+
+fn sbatch(change: (&str, &str), given: &str, script: &str, memory: u64, gpus: u64) -> String {
+    command_for(&submission(memory, gpus), change, given, script)
+}
+
+#[test]
+fn a_signal_counts_from_the_booked_end_whatever_the_padding() {
+    let times = |duration, signal: &str| {
+        let options = RunOptions { signal: Some(signal.into()), ..RunOptions::default() };
+        let submission = Submission { duration, time_limit: duration * 11 / 10, options, ..submission(0, 0) };
+        let command = command_for(&submission, ("MaxTime=01:00:00", "MaxTime=UNLIMITED"), "", "");
+        command.split_once("--time=").unwrap().1.replace('\'', "")
+    };
+    assert_eq!(times(3600, "B:USR1@90"), "66 --signal=B:10@450 /job.sh\n");
+    assert_eq!(times(30 * 86_400, "TERM@535"), "44283 --signal=15@65515 /job.sh\n");
+}
+
+#[test]
+fn only_the_features_that_slurm_has_become_options() {
+    let features = ["ib", "batch", "a-label", "--wrap=x"].map(String::from).into();
+    let submission =
+        Submission { options: RunOptions { features: Some(features), ..RunOptions::default() }, ..submission(0, 0) };
+    let command =
+        command_for(&submission, ("AvailableFeatures=(null)", "AvailableFeatures=ib,ssd"), "--constraint=new", "");
+    assert!(
+        command.contains(" --partition=batch ") && command.ends_with(" '--constraint=new&ib' /job.sh\n"),
+        "{command}"
+    );
+    assert!(!command.contains("label") && !command.contains("wrap"));
 }
 
 #[test]

@@ -8,6 +8,7 @@ use std::thread::sleep;
 use tempfile::TempDir;
 
 use super::*;
+use crate::dispatch::launcher::Setup;
 use crate::dispatch::system::Program;
 use crate::dispatch::workstation::{Workstation, supervise};
 
@@ -108,6 +109,8 @@ impl Cluster {
             time_limit: 600,
             variables: vec![("ID", id.into())],
             program: Program::Command { arguments, directory: self.folder.path().into() },
+            options: RunOptions::default(),
+            setup: Setup::default(),
         }
     }
 

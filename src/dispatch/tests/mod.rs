@@ -13,6 +13,7 @@ use super::mirror::{Change, changes};
 use super::system::{End, Pending, Reservation, Stage, Submission};
 use super::*;
 use crate::client::{Client, Outcome};
+use crate::formats::RunOptions;
 use crate::name::Name;
 use crate::scheduling::Time;
 
@@ -60,8 +61,8 @@ impl BatchSystem for Notebook {
         Ok(())
     }
 
-    fn describe(&self, submission: &Submission) -> String {
-        submission.name.clone()
+    fn describe(&self, submission: &Submission) -> std::result::Result<String, Fault> {
+        Ok(submission.name.clone())
     }
 }
 
@@ -74,6 +75,7 @@ fn policy() -> Policy {
         script: Some("/job.sh".into()),
         trusted_owners: vec![Name::trusted("ada")],
         runs_commands_without_owner: false,
+        kept_variables: Vec::new(),
         padding: Duration::ZERO,
         patience: Duration::from_secs(600),
     }
@@ -101,6 +103,7 @@ fn attempt_at(job: &Job, stage: Stage) -> LocalJob {
         time_limit: Some(100),
         submitted: NOW,
         output: None,
+        first_node: None,
         stage,
     }
 }
@@ -115,7 +118,14 @@ fn claimed_for(local: &LocalJob, job: &Job) -> Job {
 }
 
 fn ended(start: Option<Time>) -> Stage {
-    Stage::Ended(End { start, time: NOW, outcome: Outcome::Cancelled, exit_code: None, reason: "é\n\0".repeat(200) })
+    Stage::Ended(End {
+        start,
+        time: NOW,
+        outcome: Outcome::Cancelled,
+        exit_code: None,
+        is_interrupted: false,
+        reason: "é\n\0".repeat(200),
+    })
 }
 
 pub(super) fn unused_api() -> Api {
@@ -236,7 +246,7 @@ fn a_command_needs_a_trusted_owner_a_program_and_its_directory() {
     let refusal = |owner: Option<&str>, command: &[&str], directory: &str| {
         let (command, directory) = (Some(command.iter().map(ToString::to_string).collect()), Some(directory.into()));
         let job = Job { owner: owner.map(String::from), command, directory, ..job("x", State::Waiting) };
-        policy().submission(&job, String::new()).err().map(|fault| fault.reason).unwrap_or_default()
+        policy().submission(&job, String::new(), || unreachable!()).err().map(|fault| fault.reason).unwrap_or_default()
     };
     assert_eq!(refusal(Some("ada"), &["true", ""], "/"), "");
     assert!(refusal(Some("ada,bob"), &["true"], "/").contains("does not run commands of"));
@@ -247,6 +257,25 @@ fn a_command_needs_a_trusted_owner_a_program_and_its_directory() {
     for directory in ["/no/such", "/dev/null", "/\0"] {
         assert!(refusal(Some("ada"), &["true"], directory).contains("cannot enter"), "{directory:?}");
     }
+}
+
+#[test]
+fn whatever_chooses_what_runs_or_where_it_writes_needs_a_trusted_owner() {
+    let path = Some("out".to_string());
+    for options in [
+        RunOptions { has_script: true, ..RunOptions::default() },
+        RunOptions { has_environment: true, ..RunOptions::default() },
+        RunOptions { stdout: path.clone(), ..RunOptions::default() },
+        RunOptions { stderr: path, ..RunOptions::default() },
+    ] {
+        let is_taken = |owner: &str| {
+            let job = Job { owner: Some(owner.into()), options: options.clone(), ..job("x", State::Waiting) };
+            policy().submission(&job, String::new(), || Ok(JobScript::default())).is_ok()
+                && policy().shares_log_of(&job)
+        };
+        assert_eq!([is_taken("ada"), is_taken("eve")], [true, false], "{options:?}");
+    }
+    assert!(!policy().shares_log_of(&Job { owner: Some("eve".into()), ..job("x", State::Running) }));
 }
 
 /// Each reservation's id, processors, start and end, on a cluster of 8 processors.

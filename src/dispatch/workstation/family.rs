@@ -60,6 +60,14 @@ impl Family {
         Self::Orphans(Orphans { claimant: claimant.into(), known: Vec::from_iter(first) })
     }
 
+    /// The one that runs the job's command or script. Ask before waiting for any.
+    pub fn first_process(&self) -> Option<Process> {
+        match self {
+            Self::Children(children) => Process::with_id(children.first.as_raw_pid()),
+            Self::Orphans(orphans) => orphans.known.first().copied(),
+        }
+    }
+
     /// Returns the status of the job's command, if that can be known.
     pub async fn wait_for_exit(&mut self) -> io::Result<Option<ExitStatus>> {
         let Self::Children(children) = self else { return self.wait_until_gone().await.map(|()| None) };

@@ -18,15 +18,20 @@ const MEMORY_LIMITS: [&str; 2] = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/m
 
 pub(crate) fn describe_machine() -> Result<ClusterDescription> {
     let resources = Resources { processors: cores(), memory: memory()?, gpus: gpu_count()? };
-    let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
     Ok(ClusterDescription {
-        name: host.split('.').next().unwrap_or_default().into(),
+        name: node_name(),
         resources,
         max_duration: None,
         nodes: 1,
         largest_node: resources,
         features: BTreeSet::new(),
     })
+}
+
+/// The host's name without its domain.
+pub(super) fn node_name() -> String {
+    let host = rustix::system::uname();
+    host.nodename().to_string_lossy().split('.').next().unwrap_or_default().into()
 }
 
 /// Unlike the host's name, this does not change with the network. It is empty in many containers.

@@ -12,6 +12,7 @@ mod room;
 mod spawner;
 mod spool;
 mod supervisor;
+mod variables;
 
 use std::cell::{Cell, RefCell};
 use std::collections::HashSet;
@@ -115,7 +116,7 @@ impl Workstation {
         Room::new(self.capacity, self.visible_gpus.as_deref(), records)
     }
 
-    /// A job may pass one that does not fit, as the calendar has found room for both.
+    /// A job may pass one that does not fit, as the calendar has found room for both. That is not so for an exclusive one.
     fn start_what_fits(&self, names: &HashSet<&str>) -> io::Result<()> {
         let spool = self.spool.lock()?;
         let mut records = spool.records()?;
@@ -125,6 +126,8 @@ impl Workstation {
             if let Some(gpus) = room.allocate(record.resources) {
                 record.state = State::Allocated { gpus };
                 spool.save(record)?;
+            } else if record.resources.processors == self.capacity.processors {
+                break;
             }
         }
         // Each supervisor needs the lock to start its job.
@@ -160,14 +163,23 @@ impl Workstation {
             .then(|| format!("the dispatcher's {GPU_VARIABLE} names {visible} of the cluster's {wanted} GPUs"))
     }
 
+    /// What a job holds of the machine, which is its one node.
+    fn room_for(&self, Submission { resources, options, .. }: &Submission) -> Resources {
+        let takes_all_memory = options.memory_per_node == Some(0) && self.capacity.memory != u64::MAX;
+        Resources {
+            processors: if options.exclusive { self.capacity.processors } else { resources.processors },
+            memory: if takes_all_memory { self.capacity.memory } else { resources.memory },
+            gpus: resources.gpus,
+        }
+    }
+
     /// Returns the job's number.
-    fn add(&self, submission: &Submission) -> Result<u64> {
-        let Launcher { script, variables, directory } = Launcher::of(submission);
+    fn add(&self, submission: &Submission, Launcher { script, variables }: Launcher) -> Result<u64> {
         let script = match script {
             Script::File(path) => read_script(path).map_err(|error| cannot_use(path, &error))?,
             Script::Text(text) => text.into(),
         };
-        let directory = directory.unwrap_or(Path::new("."));
+        let directory = submission.program.directory().unwrap_or(Path::new("."));
         let directory = std::path::absolute(directory).map_err(|error| cannot_use(directory, &error))?;
         self.with_spool(|spool| {
             let number = spool.next_number()?;
@@ -176,15 +188,33 @@ impl Workstation {
                 name: submission.name.clone(),
                 number,
                 submitted: Moment::now().0,
-                resources: submission.resources,
+                resources: self.room_for(submission),
                 time_limit: submission.time_limit,
                 output: output.display().to_string(),
                 state: State::Held,
             };
-            spool.add(&record, &Launch { variables, directory: directory.into(), output: output.into() }, &script)?;
+            // There are no steps, so only a signal for the script has anyone to go to.
+            let signal = submission.signal().filter(|signal| signal.is_for_script);
+            let launch = Launch {
+                variables,
+                directory: directory.into(),
+                output: submission.setup.stdout.is_none().then(|| output.into()),
+                warning: signal.map(|it| (it.number, submission.duration.saturating_sub(it.seconds_before.into()))),
+            };
+            spool.add(&record, &launch, &script)?;
             Ok(number)
         })
     }
+}
+
+fn launcher(submission: &Submission) -> std::result::Result<Launcher<'_>, Fault> {
+    if submission.layout().nodes > Some(1) {
+        return Err(Cause::Policy.because("this cluster is one machine, and runs no job of several nodes"));
+    }
+    let prelude = r#"export SLURM_JOB_ID="$STRIPSCHED_JOB_NUMBER" SLURM_JOBID="$STRIPSCHED_JOB_NUMBER""#;
+    let mut launcher = Launcher::of(submission, prelude)?;
+    launcher.variables.extend(variables::in_slurms_words(submission));
+    Ok(launcher)
 }
 
 fn cannot_use(path: &Path, error: &io::Error) -> Error {
@@ -234,7 +264,7 @@ impl BatchSystem for Workstation {
     }
 
     fn submit_held(&self, submission: &Submission) -> std::result::Result<Option<String>, Fault> {
-        match self.add(submission) {
+        match self.add(submission, launcher(submission)?) {
             Ok(number) => Ok(Some(number.to_string())),
             Err(error) => Err(Cause::Cluster.because(error.to_string())),
         }
@@ -267,17 +297,17 @@ impl BatchSystem for Workstation {
         names.iter().map(stop).fold(withdrawn, Result::and)
     }
 
-    fn describe(&self, submission: &Submission) -> String {
-        let Launcher { script, variables, directory } = Launcher::of(submission);
+    fn describe(&self, submission: &Submission) -> std::result::Result<String, Fault> {
+        let Launcher { script, variables } = launcher(submission)?;
         let (program, input) = match script {
             Script::File(path) => (path, String::new()),
             Script::Text(text) => (Path::new("/bin/sh"), text),
         };
         let mut command = Command::new(program);
         command.envs(variables);
-        if let Some(directory) = directory {
+        if let Some(directory) = submission.program.directory() {
             command.current_dir(directory);
         }
-        written(&command, &input)
+        Ok(written(&command, &input))
     }
 }

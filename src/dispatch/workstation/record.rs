@@ -4,6 +4,7 @@ use std::ffi::OsString;
 
 use serde::{Deserialize, Serialize};
 
+use super::machine::node_name;
 use crate::client::Outcome;
 use crate::dispatch::resources::Resources;
 use crate::dispatch::system::{End, LocalJob, Pending, Stage};
@@ -49,7 +50,10 @@ pub(super) enum State {
 pub(super) struct Launch {
     pub variables: Vec<(String, OsString)>,
     pub directory: OsString,
-    pub output: OsString,
+    /// `None` if the job opens its own.
+    pub output: Option<OsString>,
+    /// The signal that warns its script of the end, and how many seconds after its start.
+    pub warning: Option<(u8, Time)>,
 }
 
 impl State {
@@ -73,15 +77,20 @@ impl State {
     }
 
     pub fn taken_back(&self) -> Option<Self> {
-        matches!(self, Self::Pending | Self::Allocated { .. }).then_some(Self::TakenBack)
+        matches!(self, Self::Held | Self::Pending | Self::Allocated { .. }).then_some(Self::TakenBack)
     }
 
     pub fn withdrawn(&self, time: Time) -> Option<Self> {
         let reason = "cancelled before its start".into();
         match self {
-            Self::Held | Self::Pending | Self::Allocated { .. } => {
-                Some(Self::Ended(End { start: None, time, outcome: Outcome::Cancelled, exit_code: None, reason }))
-            }
+            Self::Held | Self::Pending | Self::Allocated { .. } => Some(Self::Ended(End {
+                start: None,
+                time,
+                outcome: Outcome::Cancelled,
+                exit_code: None,
+                is_interrupted: false,
+                reason,
+            })),
             Self::TakenBack => Some(Self::Withdrawn { time }),
             Self::Running { .. } | Self::Withdrawn { .. } | Self::Ended(_) => None,
         }
@@ -110,6 +119,7 @@ impl Record {
             time_limit: Some(self.time_limit),
             submitted: self.submitted,
             output: Some(self.output),
+            first_node: Some(node_name()),
             stage,
         }
     }
@@ -127,7 +137,8 @@ mod tests {
 
     #[test]
     fn the_stored_formats_stay_as_they_are() {
-        let end = json!({"start": 2, "time": 3, "outcome": "failed", "exit_code": 7, "reason": "why"});
+        let end = json!({"start": 2, "time": 3, "outcome": "failed", "exit_code": 7, "is_interrupted": true,
+            "reason": "why"});
         for state in [
             json!("held"),
             json!("pending"),
@@ -142,6 +153,7 @@ mod tests {
                 "time_limit": 60, "output": "/o", "state": state}));
         }
         let text = json!({"Unix": [47]});
-        assert_kept::<Launch>(&json!({"variables": [["A", text]], "directory": text, "output": text}));
+        assert_kept::<Launch>(&json!({"variables": [["A", text]], "directory": text, "output": text,
+            "warning": [10, 60]}));
     }
 }

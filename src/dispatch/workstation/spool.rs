@@ -211,7 +211,7 @@ mod tests {
         let spool = Spool { path: folder.path().join("spool") };
         spool.create().unwrap();
         let locked = spool.lock().unwrap();
-        let launch = Launch { variables: Vec::new(), directory: "/".into(), output: "/".into() };
+        let launch = Launch { variables: Vec::new(), directory: "/".into(), output: None, warning: None };
         for _ in 0..15 {
             let record = ended(locked.next_number().unwrap());
             locked.add(&record, &launch, b"").unwrap();

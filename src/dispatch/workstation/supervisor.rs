@@ -1,15 +1,14 @@
 //! The process that runs one job, stops it, and records its end. It needs no dispatcher for any of that.
 
-use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
-use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
 use std::time::Duration;
 
 use procfs::sys::kernel::random::boot_id;
+use rustix::process::Signal;
 use tokio::time::sleep;
 
 use super::control::{self, Control};
@@ -20,6 +19,7 @@ use super::record::{Record, State};
 use super::spool::Spool;
 use crate::client::Outcome;
 use crate::dispatch::error::{Error, Result};
+use crate::dispatch::launcher::interpreter;
 use crate::dispatch::system::End;
 use crate::formats::Moment;
 use crate::scheduling::Time;
@@ -66,13 +66,13 @@ async fn run(spool: &Spool, name: &str) -> io::Result<()> {
             // The job's directory may be on a file system that hangs, which must not hold up other jobs.
             drop(locked);
             match start_job(spool, name, &gpus) {
-                Ok(family) => (start, follow(family, &mut control, start + record.time_limit).await?),
+                Ok(family) => (start, follow(family, &mut control, Limits::of(spool, &record, start)).await?),
                 Err(error) => (start, Ending::NotStarted(error)),
             }
         }
         State::Running { start, boot_id, .. } if boot_id == this_boot => {
             drop(locked);
-            (start, follow(Family::adopt(name, &folder), &mut control, start + record.time_limit).await?)
+            (start, follow(Family::adopt(name, &folder), &mut control, Limits::of(spool, &record, start)).await?)
         }
         State::Running { start, .. } => {
             drop(locked);
@@ -88,11 +88,14 @@ fn start_job(spool: &Spool, name: &str, gpus: &[String]) -> io::Result<Family> {
     let explain = |attempt: &'static str| move |error| io::Error::other(format!("cannot {attempt}: {error}"));
     let launch = spool.launch_of(name).map_err(explain("read its variables"))?;
     let script = spool.script_of(name);
-    let mut command = interpreter(&fs::read(&script).map_err(explain("read its script"))?);
-    let output = File::options().append(true).create_new(true).open(&launch.output);
+    let text = String::from_utf8_lossy(&fs::read(&script).map_err(explain("read its script"))?).into_owned();
+    let path = launch.output.as_deref().unwrap_or("/dev/null".as_ref());
+    let output = File::options().append(true).create_new(launch.output.is_some()).open(path);
     let output = output.map_err(explain("create its output file"))?;
 
-    command.arg(script).current_dir(&launch.directory);
+    let mut interpreter = interpreter(&text);
+    let mut command = Command::new(interpreter.next().unwrap_or_default());
+    command.args(interpreter).arg(script).current_dir(&launch.directory);
     command.envs(launch.variables).env(GPU_VARIABLE, gpus.join(","));
     command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(output);
     // So that `kill 0` in the job spares its supervisor.
@@ -100,24 +103,41 @@ fn start_job(spool: &Spool, name: &str, gpus: &[String]) -> io::Result<Family> {
     Family::start(&mut command, &spool.folder_of(name)).map_err(explain("run its script"))
 }
 
-/// The program and the argument of the `#!` line. The kernel would not read it on a file system that is mounted `noexec`.
-fn interpreter(script: &[u8]) -> Command {
-    let line = script.split(|&byte| byte == b'\n').next().unwrap_or_default();
-    let line = line.strip_prefix(b"#!").unwrap_or_default().trim_ascii();
-    let mut words = line.splitn(2, u8::is_ascii_whitespace).map(|word| OsStr::from_bytes(word.trim_ascii()));
-    let mut command = Command::new(words.next().unwrap_or_default());
-    command.args(words);
-    command
+/// When a job is warned of its end, and when it is stopped.
+struct Limits {
+    warning: Option<(u8, Time)>,
+    deadline: Time,
+}
+
+impl Limits {
+    fn of(spool: &Spool, record: &Record, start: Time) -> Self {
+        let warning = spool.launch_of(&record.name).ok().and_then(|launch| launch.warning);
+        Self { warning: warning.map(|(signal, after)| (signal, start + after)), deadline: start + record.time_limit }
+    }
+}
+
+async fn sleep_until(time: Time) {
+    sleep(Duration::from_secs(time.saturating_sub(Moment::now().0))).await;
 }
 
 /// Returns when none of the job's processes is left.
-async fn follow(mut family: Family, control: &mut Control, deadline: Time) -> io::Result<Ending> {
-    let time_left = Duration::from_secs(deadline.saturating_sub(Moment::now().0));
+async fn follow(mut family: Family, control: &mut Control, limits: Limits) -> io::Result<Ending> {
+    let first_process = family.first_process();
+    let time_limit = async {
+        // A supervisor that takes over late leaves the warning out, as the job has probably had it.
+        if let Some(((signal, time), process)) =
+            limits.warning.zip(first_process).filter(|(it, _)| it.1 >= Moment::now().0)
+        {
+            sleep_until(time).await;
+            Signal::from_named_raw(signal.into()).into_iter().for_each(|signal| process.signal(signal));
+        }
+        sleep_until(limits.deadline).await;
+    };
     let ending = tokio::select! {
         biased;
         status = family.wait_for_exit() => status?.map_or(Ending::Unobserved, Ending::Exited),
         outcome = control.cancelled() => outcome.map(|()| Ending::Cancelled)?,
-        () = sleep(time_left) => Ending::TimedOut,
+        () = time_limit => Ending::TimedOut,
     };
     family.stop().await?;
     Ok(ending)
@@ -142,6 +162,7 @@ impl Ending {
             Self::Unobserved => now.min(start + time_limit),
             _ => now,
         };
+        let is_interrupted = matches!(self, Self::Rebooted { .. });
         let (outcome, exit_code, reason) = match self {
             Self::NotStarted(error) => (Outcome::Failed, None, error.to_string()),
             Self::Exited(status) => match (status.code(), status.signal().unwrap_or_default()) {
@@ -156,6 +177,6 @@ impl Ending {
             }
             Self::Rebooted { .. } => (Outcome::Failed, None, "the machine was restarted while it ran".into()),
         };
-        End { start: Some(start), time: time.max(start), outcome, exit_code, reason }
+        End { start: Some(start), time: time.max(start), outcome, exit_code, is_interrupted, reason }
     }
 }

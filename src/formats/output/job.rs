@@ -3,11 +3,11 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::formats::{Command, Metadata, Moment};
+use crate::formats::{Command, Metadata, Moment, RunOptions};
 use crate::name::Name;
 use crate::scheduling::calendar::{Outcome, State};
 
-/// Where a job stands. It goes through these in order and may skip any. Only a returned job waits again.
+/// Where a job stands. It goes through these in order and may skip any. Only a returned or retried job waits again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum JobState {
@@ -35,11 +35,16 @@ impl From<JobState> for State {
     }
 }
 
-/// A single job, or one of a finalized live batch.
+/// A single job, an array of them, or a job of a finalized live batch.
 #[derive(Clone, Debug, Serialize, ToSchema)]
 #[schema(as = CalendarJob)]
 pub(crate) struct JobDocument {
     pub id: Name,
+    /// From 2^26 on, and never used again. Null once they have reached 2^31.
+    #[schema(required)]
+    pub number: Option<u32>,
+    #[schema(required)]
+    pub name: Option<Name>,
     /// Null for a single job.
     #[schema(required)]
     pub batch: Option<Name>,
@@ -55,14 +60,17 @@ pub(crate) struct JobDocument {
     pub outcome: Option<Outcome>,
     /// Whether it was cancelled, and its cluster has yet to report its end.
     pub cancelling: bool,
+    pub held: bool,
+    /// Whether it was held or given another duration while it was queued, so that its cluster should return it.
+    pub recalled: bool,
     pub processors: u32,
-    /// In seconds, as submitted.
+    /// In seconds, as submitted or changed.
     pub duration: u32,
     /// In MiB.
     #[schema(required)]
     pub memory: Option<u64>,
     pub gpus: u32,
-    /// Null, like the two times, while it has nowhere to go, and if it ended before any cluster had it.
+    /// Null, like the two times, while it is held, blocked or has nowhere to go, and if it ended before any cluster had it.
     #[schema(required)]
     pub cluster: Option<Name>,
     /// For a batch's job, when the batch was opened.
@@ -106,4 +114,55 @@ pub(crate) struct JobDocument {
     pub directory: Option<String>,
     #[schema(required)]
     pub metadata: Option<Metadata>,
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub options: RunOptions,
+    /// The jobs that it waits for or has waited for, like the two fields below. An element has none, as its array has them.
+    #[schema(required)]
+    pub after_ok: Option<Vec<Name>>,
+    #[schema(required)]
+    pub after_not_ok: Option<Vec<Name>>,
+    #[schema(required)]
+    pub after_any: Option<Vec<Name>>,
+    pub retries: u8,
+    /// The earlier ones, which its cluster has failed.
+    pub attempts: Vec<AttemptDocument>,
+    /// For an element of an array, like the two fields below.
+    #[schema(required)]
+    pub array_id: Option<Name>,
+    #[schema(required)]
+    pub array_number: Option<u32>,
+    #[schema(required)]
+    pub array_index: Option<u32>,
+    /// For an array itself.
+    #[schema(required)]
+    pub elements: Option<ElementCounts>,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[schema(as = Attempt)]
+pub(crate) struct AttemptDocument {
+    pub cluster: Name,
+    pub started_at: Moment,
+    pub ended_at: Moment,
+    #[schema(required)]
+    pub reason: Option<Name>,
+    #[schema(required)]
+    pub external_id: Option<Name>,
+    #[schema(required)]
+    pub output: Option<String>,
+    #[schema(required)]
+    pub claimant: Option<Name>,
+}
+
+/// How many of an array's elements are in each state.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, ToSchema)]
+pub(crate) struct ElementCounts {
+    pub waiting: u32,
+    pub queued: u32,
+    pub running: u32,
+    pub ended: u32,
+    /// Of those that have ended, like the field below.
+    pub succeeded: u32,
+    pub cancelled: u32,
 }

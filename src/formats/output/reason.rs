@@ -1,10 +1,22 @@
 //! What a job waits for, in English.
 
 use crate::formats::Moment;
-use crate::scheduling::calendar::{Closure, Unrunnable, Wait};
+use crate::scheduling::calendar::{Closure, Condition, Unrunnable, Wait};
 
 pub(crate) fn wait_in_words(wait: &Wait) -> String {
     match wait {
+        Wait::Held => "held: waiting to be released".into(),
+        Wait::Dependency(dependency, others) => {
+            let end = match dependency.condition {
+                Condition::Ok => "succeed",
+                Condition::NotOk => "end without success",
+                Condition::Any => "end",
+            };
+            let others = if *others > 0 { format!(", and for {others} more") } else { String::new() };
+            format!("waiting for job {} to {end}{others}", dependency.id)
+        }
+        Wait::ArrayLimit(limit) => format!("waiting for its turn: its array runs {limit} at a time"),
+        Wait::Elements => "waiting for the array's elements".into(),
         Wait::Due(cluster) => format!("due: waiting for {cluster} to start it"),
         Wait::NotBefore => "waiting for the earliest start that it asked for".into(),
         Wait::BookedStart(cluster) => format!("waiting for its booked start on {cluster}"),
@@ -20,6 +32,7 @@ pub(crate) fn wait_in_words(wait: &Wait) -> String {
             let closure = match closure {
                 Closure::Drained => "drained",
                 Closure::Offline(_) => "offline",
+                Closure::WithoutScripts => "served by a dispatcher that does not run scripts, arrays and the like",
                 Closure::Full => "booked until the year 9899",
             };
             let others = if *has_others { ", and no other that could run it is available" } else { "" };
@@ -35,6 +48,12 @@ pub(crate) fn wait_in_words(wait: &Wait) -> String {
         Wait::SuitableCluster(Unrunnable::TooLargeForANode { resource, needed, .. }) => {
             format!("waiting for a cluster with {} on one node", resource.in_words(*needed))
         }
+        Wait::SuitableCluster(Unrunnable::TooManyNodes { needed, .. }) => {
+            format!("waiting for a cluster with {needed} nodes")
+        }
+        Wait::SuitableCluster(Unrunnable::MissingFeature(feature)) => {
+            format!("waiting for a cluster with the feature {feature}")
+        }
         Wait::SuitableCluster(Unrunnable::TooLong { duration, .. }) => {
             format!("waiting for a cluster that takes {duration} s")
         }
@@ -42,4 +61,8 @@ pub(crate) fn wait_in_words(wait: &Wait) -> String {
             "waiting for a cluster: none that it may use is left".into()
         }
     }
+}
+
+pub(crate) fn failed_dependency_in_words(id: &str) -> String {
+    format!("its dependency on job {id} can no longer be met")
 }

@@ -42,7 +42,7 @@ const BOOKING_COLUMNS: [&str; 14] = [
     "gpus",
 ];
 
-const JOB_COLUMNS: [&str; 28] = [
+const JOB_COLUMNS: [&str; 34] = [
     "id",
     "batch",
     "owner",
@@ -71,6 +71,12 @@ const JOB_COLUMNS: [&str; 28] = [
     "expected_start",
     "due",
     "share",
+    "number",
+    "name",
+    "array_id",
+    "array_index",
+    "held",
+    "attempts",
 ];
 
 const BATSIM_COLUMNS: [&str; 13] = [
@@ -185,6 +191,9 @@ impl JobTable {
             job.expected_start,
             job.due,
             job.share.as_deref().map(as_text),
+            (job.number, job.name.as_deref().map(as_text)),
+            (job.array_id.as_deref().map(as_text), job.array_index),
+            (job.held, job.attempts.len()),
         ))?)
     }
 

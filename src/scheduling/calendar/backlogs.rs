@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::clusters::set_membership;
-use super::job::JobSpec;
 use super::order::Turn;
+use super::spec::JobSpec;
 use crate::name::Name;
 use crate::scheduling::resources::{Amounts, Resource};
 

@@ -4,16 +4,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
+use super::arrays::Arrays;
 use super::booking::BookingKey;
 use super::candidates::Candidates;
 use super::clusters::{Clusters, set_membership};
+use super::dependencies::Dependents;
 use super::job::{Job, JobKey};
 use super::place::{Cause, Place};
 use super::reservation::{Reservation, ReservationKey};
 use super::room::Counted;
 use super::shares::{Share, ShareUse, Shares};
 use super::slot::Slot;
-use super::state::State;
 use super::timeline::Timeline;
 use crate::name::Name;
 use crate::scheduling::model::Time;
@@ -24,9 +25,11 @@ pub(super) struct Bookings {
     pub clusters: Clusters,
     pub candidates: Candidates,
     pub shares: Shares,
+    pub dependents: Dependents,
+    pub arrays: Arrays,
     jobs: BTreeMap<JobKey, Job>,
     reservations: BTreeMap<ReservationKey, Reservation>,
-    /// The waiting single jobs that have no slot.
+    /// The waiting single jobs that have no slot, and are not blocked.
     without_slot: BTreeSet<JobKey>,
     waiting_count: usize,
     /// The ends of the backoffs of the single jobs that have not started.
@@ -220,9 +223,8 @@ impl Bookings {
 
     /// Gives a single job another place, and the slot that goes with it. Its first booked start is its promise.
     pub fn set_place(&mut self, key: JobKey, place: Place, slot: Option<Slot>) {
-        let job = self.job(key);
-        let promised_start = job.promised_start.or(Some(place.booked.start));
-        self.set_job(key, Some(Job { place: Some(place), promised_start, slot, ..job.clone() }));
+        let job = self.job(key).clone().promised(place.booked.start);
+        self.set_job(key, Some(Job { place: Some(place), slot, ..job }));
     }
 
     /// Adds, changes or removes a reservation.
@@ -254,6 +256,7 @@ impl Bookings {
     pub fn load_job(&mut self, key: JobKey, job: Option<Job>) -> Option<Job> {
         let former = self.jobs.remove(&key);
         self.candidates.replace(key, former.as_ref(), job.as_ref());
+        self.dependents.replace(key, former.as_ref(), job.as_ref());
         self.replace_uses(former.as_ref(), job.as_ref());
         if let Some(former) = &former {
             self.index(key, former, false);
@@ -312,9 +315,10 @@ impl Bookings {
 
     fn index(&mut self, key: JobKey, job: &Job, is_member: bool) {
         self.shares.index(job, is_member);
-        if job.is_single() && job.state() == State::Waiting {
+        self.arrays.index(key, job, is_member);
+        if job.counts_as_waiting() {
             self.waiting_count = if is_member { self.waiting_count + 1 } else { self.waiting_count - 1 };
-            set_membership(&mut self.without_slot, key, is_member && job.slot.is_none());
+            set_membership(&mut self.without_slot, key, is_member && job.slot.is_none() && !job.is_blocked());
         }
         if !job.state().is_fixed() {
             job.backoffs().for_each(|(_, until)| set_membership(&mut self.backoffs, (until, key), is_member));

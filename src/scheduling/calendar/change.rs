@@ -12,8 +12,12 @@ use crate::scheduling::grid::{Cluster, Heartbeat};
 #[derive(Clone, Debug)]
 pub(crate) enum Change {
     /// New jobs: single ones to be booked, or a batch's as they were planned around [`super::Calendar::taken`].
+    /// An array comes with its elements.
     Submit(Vec<(JobKey, Job)>),
+    /// An array among them stands for its elements.
     Cancel(Vec<JobKey>),
+    /// For a single job or an array. What has started stays as it is.
+    Amend(JobKey, Amendment),
     /// Taken in order.
     Reports(Vec<(JobKey, Report)>, Replanning),
     /// Takes the jobs of a deleted batch off the calendar. Those that had yet to end are cancelled.
@@ -29,6 +33,13 @@ pub(crate) enum Change {
     Weight(Name, f64),
     /// Only time has passed.
     Tick,
+}
+
+/// What is `None` stays as it is.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Amendment {
+    pub is_held: Option<bool>,
+    pub duration: Option<u32>,
 }
 
 /// A job has entered a state.

@@ -20,6 +20,12 @@ impl Calendar {
         claimed.copied().filter(|&key| self.bookings.job(key).is_cancel_requested()).collect()
     }
 
+    /// The queued jobs that the cluster has to return.
+    pub fn recalled_from(&self, cluster: &str) -> Vec<JobKey> {
+        let queued = self.bookings.clusters.find(cluster).into_iter().flat_map(|on_cluster| &on_cluster.queued);
+        queued.copied().filter(|&key| self.bookings.job(key).is_recalled()).collect()
+    }
+
     /// The single jobs that are queued on a cluster, and that the other clusters could all start at `now`.
     pub fn movable_from(&mut self, cluster: &str, now: Time) -> Vec<JobKey> {
         let Some(on_cluster) = self.bookings.clusters.find(cluster) else { return Vec::new() };

@@ -163,7 +163,8 @@ impl ClusterBookings {
 
     /// Whether this single job may wait on the cluster.
     pub fn takes(&self, job: &Job) -> bool {
-        self.is_open() && job.suits(&self.cluster) && job.backoff_from(&self.cluster.name).is_none()
+        let is_understood = job.spec.requirements.is_none() || self.cluster.runs_scripts();
+        self.is_open() && is_understood && job.suits(&self.cluster) && job.backoff_from(&self.cluster.name).is_none()
     }
 
     /// Whether this single job may be booked on the cluster. One that is claimed has only its own.

@@ -24,12 +24,18 @@ pub(super) fn delete_cluster(bookings: &mut Bookings, name: &Name) {
     bookings.clusters.set(name, None);
 }
 
-/// Returns whether the cluster has gone on or off line.
+/// Returns whether the cluster takes other jobs than before.
 pub(super) fn set_heartbeat(bookings: &mut Bookings, name: &Name, heartbeat: Heartbeat, now: Time) -> bool {
     let cluster = &mut bookings.clusters.on_mut(name).cluster;
-    let was_online = cluster.is_online();
-    cluster.heartbeat = Some(Heartbeat { has_run_out: heartbeat.valid_until <= now, ..heartbeat });
-    cluster.is_online() != was_online
+    let before = (cluster.is_online(), cluster.runs_scripts());
+    // While an old and a new dispatcher share a cluster, the old one could take any job.
+    let of_other_sender = cluster.heartbeat.as_ref().and_then(|last| last.without_scripts_until);
+    cluster.heartbeat = Some(Heartbeat {
+        has_run_out: heartbeat.valid_until <= now,
+        without_scripts_until: heartbeat.without_scripts_until.or(of_other_sender.filter(|&until| until > now)),
+        ..heartbeat
+    });
+    (cluster.is_online(), cluster.runs_scripts()) != before
 }
 
 /// Heartbeats run out as the clock passes them, and hold again if it is set back to a time that they covered. Returns

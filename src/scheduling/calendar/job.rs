@@ -1,14 +1,15 @@
 //! A job on the calendar: what was asked, what was promised, and what has happened.
 
-use std::collections::BTreeMap;
-
+use super::arrays::ArrayRole;
 use super::place::Place;
+use super::returns::{InterruptedAttempt, Promise, Returns};
 use super::slot::Slot;
+use super::spec::{JobSpec, Kind};
 use super::state::{Outcome, State};
 use crate::name::Name;
 use crate::scheduling::cluster_list::ClusterList;
 use crate::scheduling::grid::Cluster;
-use crate::scheduling::model::{Block, Shape, Time};
+use crate::scheduling::model::{Block, Time};
 use crate::scheduling::resources::Resources;
 
 /// Names a job for good. Among single jobs, and within a batch, keys rise in order of submission.
@@ -26,9 +27,12 @@ pub(crate) struct Job {
     /// The start of the job's first booking.
     pub promised_start: Option<Time>,
     pub phase: Phase,
+    pub blockers: Blockers,
+    /// For an array, how it ends if its other elements all succeed. `None` while they all have.
+    pub outcome_so_far: Option<Outcome>,
     /// Set for a single job from its booking until it starts.
     pub place: Option<Place>,
-    /// Set once a cluster has given the job back.
+    /// Set once the job has lost a booking or an attempt.
     pub returns: Option<Box<Returns>>,
     pub notes: Option<Box<Notes>>,
     /// Where the plan has the job. For a single job it follows from the fields above, of this job and the others.
@@ -36,29 +40,14 @@ pub(crate) struct Job {
     pub slot: Option<Slot>,
 }
 
-/// What was asked for.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct JobSpec {
-    pub kind: Kind,
-    pub needs: Resources,
-    /// Whether one node has to have all that the job needs. Room is still counted for the whole cluster.
-    pub is_on_one_node: bool,
-    /// As submitted. A cluster's speed turns it into a run time.
-    pub duration: u32,
-    /// The later of the job's submission and the time that it asked for, or its batch's zero.
-    pub not_before: Time,
-    /// The only clusters that the job may use.
-    pub clusters: Option<ClusterList>,
-    /// What a single job counts against.
-    pub share: Option<Name>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    /// Submitted on its own, and booked by count. Only a report starts or ends it.
-    Single,
-    /// Of a live batch. It also holds processor numbers, and is taken to run as planned unless reported.
-    OfBatch,
+/// What keeps a single job from being booked. A job that has started has none.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Blockers {
+    /// A queued job can be held too, which takes effect if its cluster returns it.
+    pub is_held: bool,
+    /// Whether the job is an element that its array has yet to let go.
+    pub awaits_array: bool,
+    pub unmet_dependencies: u32,
 }
 
 /// Where a job stands, with what is known only there. `lifecycle` makes every transition.
@@ -76,6 +65,8 @@ pub(crate) struct Attempt {
     pub cluster: Name,
     pub claimant: Option<Name>,
     pub is_cancel_requested: bool,
+    /// The duration that a queued job gets if its cluster returns it.
+    pub new_duration: Option<u32>,
 }
 
 /// The times of an attempt that has started, as its reports give them.
@@ -106,19 +97,6 @@ pub(crate) struct JobResult {
     pub reported_for: Option<Time>,
 }
 
-/// What a job's returned attempts have left behind.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Returns {
-    /// These claimants cannot claim the job again.
-    pub claimants: Vec<Name>,
-    /// The clusters that have returned the job for good.
-    pub refused_by: Option<ClusterList>,
-    /// When each cluster has last returned the job.
-    pub times: BTreeMap<Name, Time>,
-    /// The clusters that have returned the job for a while, each with the time from which it takes the job again.
-    pub backoffs: BTreeMap<Name, Time>,
-}
-
 /// What reports have said of a job for people to read. No plan depends on it.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Notes {
@@ -127,6 +105,8 @@ pub(crate) struct Notes {
     pub reason: Option<Name>,
     /// The cluster's own estimate, while the job is queued.
     pub expected_start: Option<Time>,
+    /// The id of the job whose end has cancelled this one.
+    pub failed_dependency: Option<Name>,
 }
 
 impl Notes {
@@ -142,38 +122,30 @@ impl Notes {
             output: self.output.or(others.output),
             reason: self.reason.or(others.reason),
             expected_start: self.expected_start.or(others.expected_start),
+            failed_dependency: self.failed_dependency.or(others.failed_dependency),
         }
-    }
-}
-
-impl Returns {
-    /// The returns as a job keeps them.
-    pub fn boxed(self) -> Option<Box<Self>> {
-        (self != Self::default()).then(|| Box::new(self))
-    }
-}
-
-impl JobSpec {
-    pub fn single(needs: Resources, duration: u32, not_before: Time) -> Self {
-        Self { kind: Kind::Single, needs, is_on_one_node: false, duration, not_before, clusters: None, share: None }
-    }
-
-    /// In the order of backfilling, the jobs without a share count as one more.
-    pub(super) fn share_name(&self) -> &Name {
-        static NO_SHARE: Name = Name::EMPTY;
-        self.share.as_ref().unwrap_or(&NO_SHARE)
-    }
-
-    /// With the duration as submitted.
-    pub fn shape(&self) -> Shape {
-        Shape { processors: self.needs.processors(), duration: self.duration }
     }
 }
 
 impl Job {
     /// A job that is not booked yet.
     pub fn new(spec: JobSpec) -> Self {
-        Self { spec, promised_start: None, phase: Phase::Waiting, place: None, returns: None, notes: None, slot: None }
+        let blockers = Blockers {
+            is_held: false,
+            awaits_array: matches!(spec.array, Some(ArrayRole::ElementOf(_))),
+            unmet_dependencies: spec.dependencies().len() as u32,
+        };
+        Self {
+            spec,
+            promised_start: None,
+            phase: Phase::Waiting,
+            blockers,
+            outcome_so_far: None,
+            place: None,
+            returns: None,
+            notes: None,
+            slot: None,
+        }
     }
 
     /// A job as its batch's schedule has it, with the `clusters` that `reassign` may take it to.
@@ -232,6 +204,42 @@ impl Job {
         self.attempt().is_some_and(|attempt| attempt.is_cancel_requested)
     }
 
+    /// Whether the job is single and waiting. An array is not, as its elements are counted.
+    pub fn counts_as_waiting(&self) -> bool {
+        self.is_single() && self.state() == State::Waiting && !self.is_array()
+    }
+
+    pub fn is_blocked(&self) -> bool {
+        self.blockers != Blockers::default() || self.is_array()
+    }
+
+    /// Whether the job's cluster should return it, as it was held or given another duration.
+    pub fn is_recalled(&self) -> bool {
+        matches!(&self.phase, Phase::Queued(attempt) if self.blockers.is_held || attempt.new_duration.is_some())
+    }
+
+    pub fn interrupted_attempts(&self) -> &[InterruptedAttempt] {
+        self.returns.as_ref().map_or(&[], |returns| &returns.interrupted)
+    }
+
+    /// The start that the plan holds to, if there is one.
+    pub(super) fn binding_promise(&self) -> Option<Time> {
+        match self.returns.as_ref().map(|returns| returns.promise).unwrap_or_default() {
+            Promise::Binding => self.promised_start,
+            Promise::Void => None,
+            Promise::Renewed(start) => Some(start),
+        }
+    }
+
+    /// The job as it is once it is booked for `start`, which is its promise unless it has one.
+    pub(super) fn promised(mut self, start: Time) -> Self {
+        self.promised_start.get_or_insert(start);
+        if let Some(returns) = self.returns.as_mut().filter(|returns| returns.promise == Promise::Void) {
+            returns.promise = Promise::Renewed(start);
+        }
+        self
+    }
+
     pub fn refused_by(&self) -> Option<&ClusterList> {
         self.returns.as_ref()?.refused_by.as_ref()
     }
@@ -274,13 +282,16 @@ impl Job {
 
     /// Whether the job may run there and is not too large or too long. A drain or a lost heartbeat does not count.
     pub fn suits(&self, cluster: &Cluster) -> bool {
-        let is_large_enough = self.spec.needs.fits(cluster.largest_job(self.spec.is_on_one_node));
-        is_large_enough && cluster.takes(self.spec.shape()) && self.may_use(&cluster.name)
+        self.spec.needs.fits(cluster.capacity())
+            && (!self.spec.is_on_one_node || self.spec.needs.fits(cluster.largest_node()))
+            && self.spec.requirements.as_ref().is_none_or(|requirements| requirements.are_met_by(cluster))
+            && cluster.takes(self.spec.shape())
+            && self.may_use(&cluster.name)
     }
 
     /// Whether the job is not due, and is booked for before its promise.
     pub(super) fn is_booked_early(&self) -> bool {
-        self.place.as_ref().is_some_and(|place| !place.is_due() && Some(place.booked.start) < self.promised_start)
+        self.place.as_ref().is_some_and(|place| !place.is_due() && Some(place.booked.start) < self.binding_promise())
     }
 
     /// A job keeps the run time of its slot, as a claimed one does when its cluster's speed changes.

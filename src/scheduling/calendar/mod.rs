@@ -4,7 +4,7 @@
 //!
 //! | Module | Its part |
 //! |---|---|
-//! | `record` | writes down what the change says. `lifecycle` makes each transition of a job |
+//! | `record` | writes down what the change says, and what follows for dependents and arrays. `lifecycle` makes each transition of a job |
 //! | `plan` | gives single jobs their slots, in the `order` of their places |
 //! | `live` | does the same for batches' jobs, which also hold processor numbers |
 //! | `shares` | knows what each share uses, on which the `order` of backfilling depends |
@@ -12,6 +12,7 @@
 //!
 //! A `forecast` plays a copy forward.
 
+mod arrays;
 mod backlogs;
 mod booking;
 mod bookings;
@@ -20,6 +21,7 @@ mod change;
 mod claimed;
 mod clock;
 mod clusters;
+mod dependencies;
 mod fair_queue;
 mod forecast;
 mod grid_changes;
@@ -38,9 +40,11 @@ mod reasons;
 mod record;
 mod report;
 mod reservation;
+mod returns;
 mod room;
 mod shares;
 mod slot;
+mod spec;
 mod state;
 #[cfg(test)]
 mod tests;
@@ -49,22 +53,26 @@ mod timeline;
 use std::collections::BTreeSet;
 use std::ops::{Range, RangeBounds};
 
+pub(crate) use arrays::ArrayRole;
 pub(crate) use booking::{Booking, BookingKey};
 use bookings::Bookings;
 pub(crate) use bookings::Originals;
-pub(crate) use change::{Applied, Change, Transition};
+pub(crate) use change::{Amendment, Applied, Change, Transition};
 pub(crate) use clock::At;
 use clusters::News;
+pub(crate) use dependencies::{Condition, Dependency};
 pub(crate) use forecast::{Forecast, Snapshot};
-pub(crate) use job::{Attempt, End, Job, JobKey, JobResult, JobSpec, Kind, Notes, Phase, Returns, Run};
+pub(crate) use job::{Attempt, Blockers, End, Job, JobKey, JobResult, Notes, Phase, Run};
 pub(crate) use live::Replanning;
 pub(crate) use place::{Cause, Place};
 pub(crate) use playback::Playback;
 pub(crate) use reasons::{Closure, Unrunnable, Wait};
 pub(crate) use report::{Report, ReportError, Return};
 pub(crate) use reservation::{MIRROR_PREFIX, Reservation, ReservationKey};
+pub(crate) use returns::{InterruptedAttempt, Promise, Returns};
 pub(crate) use shares::{Share, ShareUse, Usage};
 pub(crate) use slot::Slot;
+pub(crate) use spec::{JobSpec, Kind, Requirements};
 pub(crate) use state::{Outcome, State};
 
 use super::grid::{Cluster, Grid};
@@ -228,7 +236,7 @@ impl Calendar {
         self.bookings.waiting_count()
     }
 
-    /// How many of the waiting single jobs have no cluster.
+    /// How many of the waiting single jobs have no cluster, and are not blocked.
     pub fn count_without_cluster(&self) -> usize {
         self.bookings.without_slot().len()
     }

@@ -1,8 +1,9 @@
 //! The order of single jobs.
 
-use super::job::{JobKey, JobSpec};
+use super::job::JobKey;
 use super::place::Place;
 use super::shares::ShareUse;
+use super::spec::JobSpec;
 use crate::scheduling::model::Time;
 
 /// Is added to a share's parts of the grid, so that among shares that use next to nothing the shortest job goes first.

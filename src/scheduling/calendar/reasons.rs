@@ -1,10 +1,13 @@
 //! Why a job waits, or could never run.
 
+use super::arrays::ArrayRole;
 use super::bookings::Bookings;
 use super::clusters::Clusters;
+use super::dependencies::Dependency;
 use super::job::{Job, JobKey};
 use super::order::{BackfillRank, Priority};
 use super::slot::Slot;
+use super::state::State;
 use crate::name::Name;
 use crate::scheduling::cluster_list::ClusterList;
 use crate::scheduling::grid::Cluster;
@@ -28,11 +31,15 @@ pub(crate) enum Unrunnable {
     )]
     TooLarge { resource: Resource, needed: i64, most: i64 },
     #[error(
-        "a command runs on one node, and this one needs {}, but the nodes that could otherwise run it have at most \
-         {most}; ask for less",
+        "the job needs {} on one node, but the nodes that could otherwise run it have at most {most}; ask for less, \
+         or for more tasks and nodes",
         resource.in_words(*needed)
     )]
     TooLargeForANode { resource: Resource, needed: i64, most: i64 },
+    #[error("the job needs {needed} nodes, but the clusters that could otherwise run it have at most {most}")]
+    TooManyNodes { needed: u32, most: u32 },
+    #[error("none of the clusters that could otherwise run the job has the feature {0:?}")]
+    MissingFeature(Name),
     #[error("duration is {duration} s, but the clusters that could run it take at most {longest} s; ask for less")]
     TooLong { duration: u32, longest: u32 },
 }
@@ -40,6 +47,13 @@ pub(crate) enum Unrunnable {
 /// What a waiting job waits for.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Wait {
+    Held,
+    /// For this dependency, and so many others.
+    Dependency(Dependency, u32),
+    /// For one of so many elements of its array to end.
+    ArrayLimit(u32),
+    /// It is an array.
+    Elements,
     /// For this cluster to start it.
     Due(Name),
     NotBefore,
@@ -77,6 +91,8 @@ pub(crate) enum Closure {
     Drained,
     /// With the reason that its last heartbeat gave.
     Offline(Option<Name>),
+    /// Its dispatcher would run the job wrongly.
+    WithoutScripts,
     /// It is booked for as long as the calendar goes.
     Full,
 }
@@ -94,25 +110,55 @@ pub(super) fn admit(clusters: &Clusters, job: &Job) -> Result<(), Unrunnable> {
 
 fn why_none_suits(clusters: &Clusters, job: &Job) -> Unrunnable {
     let mut clusters: Vec<_> = clusters.iter().filter(|cluster| job.may_use(&cluster.name)).collect();
+    if clusters.is_empty() {
+        return Unrunnable::NoClusters;
+    }
+    let requirements = job.spec.requirements.clone().unwrap_or_default();
+    for feature in &requirements.features {
+        clusters.retain(|cluster| cluster.has_feature(feature));
+        if clusters.is_empty() {
+            return Unrunnable::MissingFeature(feature.clone());
+        }
+    }
     for resource in Resource::ALL {
+        let needed = job.spec.needs_of_node()[resource];
+        let most_of_cluster = clusters.iter().map(|cluster| cluster.capacity()[resource]).fold(0, i64::max);
+        if let Err(most) = keep_those_with(&mut clusters, needed, |cluster| cluster.largest_node()[resource])
+            && most < most_of_cluster
+        {
+            return Unrunnable::TooLargeForANode { resource, needed, most };
+        }
         let needed = job.spec.needs[resource];
-        let limit = |cluster: &Cluster| cluster.largest_job(job.spec.is_on_one_node)[resource];
-        let Some(most) = clusters.iter().map(|cluster| limit(cluster)).max() else {
-            return Unrunnable::NoClusters;
-        };
-        if most < needed {
-            if clusters.iter().any(|cluster| cluster.capacity()[resource] > most) {
-                return Unrunnable::TooLargeForANode { resource, needed, most };
-            }
+        if let Err(most) = keep_those_with(&mut clusters, needed, |cluster| cluster.capacity()[resource]) {
             return Unrunnable::TooLarge { resource, needed, most };
         }
-        clusters.retain(|cluster| limit(cluster) >= needed);
+    }
+    let needed = requirements.nodes;
+    if let Err(most) = keep_those_with(&mut clusters, needed, |cluster| cluster.nodes.count.unwrap_or(u32::MAX)) {
+        return Unrunnable::TooManyNodes { needed, most };
     }
     let longest = clusters.into_iter().map(Cluster::longest_job).fold(0, u32::max);
     Unrunnable::TooLong { duration: job.spec.duration, longest }
 }
 
+/// Drops the clusters that have less than is `needed`. If they all have, it drops none, and fails with the most that any has.
+fn keep_those_with<T: Copy + Default + Ord>(
+    clusters: &mut Vec<&Cluster>,
+    needed: T,
+    amount: impl Fn(&Cluster) -> T,
+) -> Result<(), T> {
+    let most = clusters.iter().map(|cluster| amount(cluster)).max().unwrap_or_default();
+    if most < needed {
+        return Err(most);
+    }
+    clusters.retain(|cluster| amount(cluster) >= needed);
+    Ok(())
+}
+
 pub(super) fn to_wait(bookings: &mut Bookings, key: JobKey, job: &Job, now: Time) -> Wait {
+    if job.is_blocked() {
+        return while_blocked(bookings, job);
+    }
     let Some(slot) = &job.slot else { return without_slot(&bookings.clusters, job) };
     if slot.start <= now {
         return Wait::Due(slot.cluster.clone());
@@ -122,6 +168,25 @@ pub(super) fn to_wait(bookings: &mut Bookings, key: JobKey, job: &Job, now: Time
         return Wait::OtherShares(Box::new(wait));
     }
     wait
+}
+
+fn while_blocked(bookings: &Bookings, job: &Job) -> Wait {
+    if job.blockers.is_held {
+        return Wait::Held;
+    }
+    let whole = job.array().and_then(|array| bookings.jobs().get(&array)).unwrap_or(job);
+    let is_open = |it: &&Dependency| bookings.jobs().get(&it.key).is_some_and(|other| other.state() != State::Ended);
+    if let Some(others) = whole.blockers.unmet_dependencies.checked_sub(1) {
+        // The job may have been read before its last dependency was met.
+        let dependencies = whole.spec.dependencies();
+        if let Some(dependency) = dependencies.iter().find(is_open).or(dependencies.last()) {
+            return Wait::Dependency(dependency.clone(), others);
+        }
+    }
+    match whole.spec.array {
+        Some(ArrayRole::Array { limit: Some(limit), .. }) if !job.is_array() => Wait::ArrayLimit(limit),
+        _ => Wait::Elements,
+    }
 }
 
 fn for_room(clusters: &mut Clusters, job: &Job, slot: &Slot, now: Time) -> Wait {
@@ -162,10 +227,12 @@ fn without_slot(clusters: &Clusters, job: &Job) -> Wait {
     let Some(first) = suitable.next() else { return Wait::SuitableCluster(why_none_suits(clusters, job)) };
     let closure = if first.drained {
         Closure::Drained
-    } else if first.is_online() {
-        Closure::Full
-    } else {
+    } else if !first.is_online() {
         Closure::Offline(first.offline_reason().cloned())
+    } else if job.spec.requirements.is_some() && !first.runs_scripts() {
+        Closure::WithoutScripts
+    } else {
+        Closure::Full
     };
     Wait::ClosedCluster { cluster: Name::trusted(&first.name), closure, has_others: suitable.next().is_some() }
 }

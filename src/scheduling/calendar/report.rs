@@ -22,6 +22,10 @@ pub(crate) struct Report {
     pub exit_code: Option<i32>,
     /// Whether it may take back what an earlier report gave.
     pub is_correction: bool,
+    /// For an end: the cluster has failed the job, by a node's failure or a preemption.
+    pub is_interrupted: bool,
+    /// For a claim: the duration that the claimant has read.
+    pub duration: Option<u32>,
     pub notes: Notes,
 }
 
@@ -46,6 +50,8 @@ impl Report {
             outcome: None,
             exit_code: None,
             is_correction: false,
+            is_interrupted: false,
+            duration: None,
             notes: Notes::default(),
         }
     }
@@ -68,6 +74,10 @@ pub(crate) enum ReportError {
     Claimed(State),
     #[error("this claimant has returned the job; claim it under a new name")]
     FormerClaimant,
+    #[error("the job's duration is now {0} s; read it again")]
+    OtherDuration(u32),
+    #[error("this is an array; report its elements")]
+    Array,
     #[error("it would end before it started; give both started_at and ended_at")]
     EndsBeforeStart,
     #[error("a batch's job cannot be returned; report it as ended")]

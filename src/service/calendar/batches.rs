@@ -49,7 +49,14 @@ impl Draft {
         let jobs = jobs.map(|(key, id, job)| {
             self.counters.last_job += 1;
             let name = JobName { batch: Some(batch.clone()), id, owner: None };
-            self.new_rows.push(NewJobRow { number: self.counters.last_job, key, name, submission: None });
+            self.new_rows.push(NewJobRow {
+                number: self.counters.last_job,
+                key,
+                name,
+                submission: None,
+                script_bytes: 0,
+                element: None,
+            });
             (key, job)
         });
         let change = Change::Submit(jobs.collect());

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use super::queue::{Reply, Request};
-use super::{CalendarService, Draft, JobRef};
+use super::{CalendarService, Draft, JobQuery, JobRef};
 use crate::formats::Moment;
 use crate::formats::output::JobDocument;
 use crate::name::Name;
-use crate::scheduling::calendar::{At, Change, JobKey};
+use crate::scheduling::calendar::{At, Change, JobKey, State};
 use crate::service::{Error, Result};
+use crate::store::JobFilter;
 
 pub(crate) struct Cancellation {
     pub job: JobRef,
@@ -25,7 +26,13 @@ pub(super) struct PendingCancellation {
 
 impl CalendarService {
     pub async fn cancel(self: &Arc<Self>, cancellation: Cancellation, at: Option<Moment>) -> Result<JobDocument> {
-        self.enqueue(at, |reply| Request::Cancel(PendingCancellation { cancellation, reply })).await
+        let document = self.enqueue(at, |reply| Request::Cancel(PendingCancellation { cancellation, reply })).await?;
+        self.with_elements_counted(document).await
+    }
+
+    /// Cancels the single jobs that match. Returns how many had not ended or been cancelled before.
+    pub async fn cancel_matching(self: &Arc<Self>, query: JobQuery, at: Option<Moment>) -> Result<usize> {
+        self.enqueue(at, |reply| Request::CancelMatching(Box::new(query.filter()), reply)).await
     }
 }
 
@@ -44,21 +51,40 @@ impl Draft {
             if accepted.is_empty() {
                 continue;
             }
-            let applied = self.apply(Change::Cancel(accepted.iter().map(|&(key, _)| key).collect()), at);
-            self.context.metrics.jobs_cancelled.inc_by(applied.transitions.len() as u64);
+            self.cancel(accepted.iter().map(|&(key, _)| key).collect(), at);
             for (key, reply) in accepted {
                 reply.send(self.describe(key)).ok();
             }
         }
     }
 
+    pub(super) async fn load_matching(&mut self, filter: &JobFilter) -> Result<()> {
+        let mut session = self.context.store.read().await?;
+        for state in [State::Waiting, State::Queued, State::Running] {
+            self.matching.extend(session.single_job_keys(&JobFilter { state: Some(state), ..filter.clone() }).await?);
+        }
+        Ok(())
+    }
+
+    pub(super) fn cancel_matching(&mut self, at: At) -> usize {
+        let mut keys = std::mem::take(&mut self.matching);
+        keys.retain(|&key| self.calendar().job(key).is_some_and(|job| !job.is_cancel_requested()));
+        keys.sort_unstable();
+        let count = keys.len();
+        self.cancel(keys, at);
+        count
+    }
+
+    fn cancel(&mut self, keys: Vec<JobKey>, at: At) {
+        let ends = self.apply(Change::Cancel(keys), at).transitions;
+        let of_jobs = ends.iter().filter(|end| self.calendar().job(end.job).is_some_and(|job| !job.is_array()));
+        self.context.metrics.jobs_cancelled.inc_by(of_jobs.count() as u64);
+    }
+
     fn check_cancellation(&self, cancellation: Cancellation) -> Result<JobKey> {
         let Cancellation { job: reference, owner, only_if_waiting } = cancellation;
-        let key = *self.keys.get(&reference).ok_or_else(|| Error::NotOnCalendar(reference.clone()))?;
+        let key = self.key_of_own_job(&reference, owner.as_ref())?;
         let job = self.job(key)?;
-        if owner.is_some() && self.rows[&key].name.owner != owner {
-            return Err(Error::NotOwner(reference.id));
-        }
         if only_if_waiting && job.attempt().is_some() {
             return Err(Error::JobStarted { id: reference.id, state: job.state() });
         }

@@ -4,16 +4,30 @@ use std::collections::HashMap;
 
 use super::present;
 use crate::formats::Moment;
-use crate::formats::output::{BookingDocument, JobDocument, wait_in_words};
+use crate::formats::output::{
+    AttemptDocument, BookingDocument, ElementCounts, JobDocument, failed_dependency_in_words, wait_in_words,
+};
 use crate::name::Name;
-use crate::scheduling::calendar::{Booking, Calendar, Job, JobKey, Reservation, State};
+use crate::scheduling::calendar::{Booking, Calendar, Condition, InterruptedAttempt, Job, JobKey, Reservation, State};
 use crate::service::Result;
 use crate::store::{JobRow, Session};
 
+/// Jobs' numbers lie above those of any Slurm outside a federation, and fit a signed 32-bit integer.
+const NUMBERS: std::ops::Range<i64> = 1 << 26..1 << 31;
+
+fn public_number(row_number: i64) -> Option<u32> {
+    Some(NUMBERS.start + row_number - 1).filter(|number| NUMBERS.contains(number)).map(|number| number as u32)
+}
+
+/// The inverse of [`public_number`].
+pub(super) fn row_number(public_number: u32) -> i64 {
+    i64::from(public_number) - NUMBERS.start + 1
+}
+
 /// The calendar says how far a due job has slid, and what a waiting one waits for. The expected start is left
-/// out if it takes a forecast.
+/// out if it takes a forecast, and an array's elements are not counted yet.
 pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> JobDocument {
-    let JobRow { key, name, submission, .. } = row;
+    let JobRow { number, key, name, submission, element, .. } = row;
     let clock = calendar.clock();
     let needs = job.spec.needs;
     let notes = job.notes.as_deref().cloned().unwrap_or_default();
@@ -21,6 +35,8 @@ pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> J
     let now = present(calendar).time;
     let reason = if job.state() == State::Waiting {
         Some(wait_in_words(&calendar.reason_to_wait(key, job, now)))
+    } else if let Some(id) = &notes.failed_dependency {
+        Some(failed_dependency_in_words(id))
     } else {
         notes.reason.map(|reason| reason.to_string())
     };
@@ -29,6 +45,10 @@ pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> J
     let starts_as_planned = job.state() == State::Waiting && (is_due || !job.is_single());
     JobDocument {
         id: name.id,
+        number: public_number(number),
+        name: submission.name,
+        held: job.blockers.is_held,
+        recalled: job.is_recalled(),
         batch: name.batch,
         owner: name.owner,
         share: submission.share,
@@ -56,7 +76,28 @@ pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> J
         command: submission.command,
         directory: submission.directory,
         metadata: submission.metadata,
+        options: submission.options.map(|options| *options).unwrap_or_default(),
+        after_ok: dependencies(job, Condition::Ok),
+        after_not_ok: dependencies(job, Condition::NotOk),
+        after_any: dependencies(job, Condition::Any),
+        retries: job.spec.retries,
+        attempts: job.interrupted_attempts().iter().cloned().map(describe_attempt).collect(),
+        array_number: element.as_ref().and_then(|element| public_number(element.array_number)),
+        array_index: element.as_ref().map(|element| element.index),
+        array_id: element.map(|element| element.array_id),
+        elements: job.is_array().then(ElementCounts::default),
     }
+}
+
+fn dependencies(job: &Job, condition: Condition) -> Option<Vec<Name>> {
+    let matching = job.spec.dependencies().iter().filter(|dependency| dependency.condition == condition);
+    let ids: Vec<_> = matching.map(|dependency| dependency.id.clone()).collect();
+    (!ids.is_empty()).then_some(ids)
+}
+
+fn describe_attempt(attempt: InterruptedAttempt) -> AttemptDocument {
+    let InterruptedAttempt { cluster, claimant, start, end, external_id, output, reason } = attempt;
+    AttemptDocument { cluster, started_at: Moment(start), ended_at: Moment(end), reason, external_id, output, claimant }
 }
 
 /// In the same order, without those that have no slot or whose batch has been deleted.

@@ -1,6 +1,6 @@
 //! The calendar with changes that are not stored yet.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -10,14 +10,14 @@ use tokio::task::spawn_blocking;
 use super::cache::CalendarCache;
 use super::describe::describe_job;
 use super::{CalendarService, JobRef, present};
-use crate::formats::Moment;
 use crate::formats::output::JobDocument;
+use crate::formats::{JobScript, Moment};
 use crate::name::Name;
 use crate::scheduling::Time;
 use crate::scheduling::calendar::{Applied, At, Calendar, Change, Job, JobKey, Originals, ReservationKey, Transition};
 use crate::service::batches::find_batch;
 use crate::service::{Context, Error, Result};
-use crate::store::{BatchKey, CalendarCounters, JobRow, NewJobRow, Session};
+use crate::store::{BatchKey, CalendarCounters, JobRow, NewJobRow, OwnerTotals, Session};
 
 /// Load all that its changes need before applying the first. [`CalendarService::commit`] stores it.
 pub(in crate::service) struct Draft {
@@ -31,14 +31,20 @@ pub(in crate::service) struct Draft {
     /// The jobs that requests have named.
     pub(super) keys: HashMap<JobRef, JobKey>,
     pub(super) rows: HashMap<JobKey, JobRow>,
-    /// How many jobs are waiting, for each owner who submits one.
-    pub(super) waiting_by_owner: HashMap<Name, usize>,
+    /// The ids of the new jobs, and those stored ones that an element of a new array could collide with.
+    pub(super) taken_ids: HashSet<Name>,
+    /// The jobs that a request cancels by a filter.
+    pub(super) matching: Vec<JobKey>,
+    /// For each owner who submits a job.
+    pub(super) owner_totals: HashMap<Name, OwnerTotals>,
 
     /// All that has changed, as it is stored.
     pub(super) originals: Originals,
     pub(super) deleted_batches: BTreeSet<BatchKey>,
     /// The rows of the new jobs, by key.
     pub(super) new_rows: Vec<NewJobRow>,
+    /// By the numbers of their jobs.
+    pub(super) new_scripts: Vec<(i64, JobScript)>,
     /// The changes of state to announce, each with its time.
     pub(super) transitions: Vec<(Transition, Time)>,
     pub(super) moved: usize,
@@ -58,10 +64,13 @@ impl CalendarService {
             ends_outage: self.availability.had_outage(),
             keys: HashMap::new(),
             rows: HashMap::new(),
-            waiting_by_owner: HashMap::new(),
+            taken_ids: HashSet::new(),
+            matching: Vec::new(),
+            owner_totals: HashMap::new(),
             originals: Originals::default(),
             deleted_batches: BTreeSet::new(),
             new_rows: Vec::new(),
+            new_scripts: Vec::new(),
             transitions: Vec::new(),
             moved: 0,
         })
@@ -78,7 +87,16 @@ impl Draft {
         self.calendar().job(key).ok_or_else(|| Error::Internal("a job has a row and no booking".into()))
     }
 
-    /// The same job as users see it.
+    /// The key of a job that a request has named, which has to be this `owner`'s if there is one.
+    pub(super) fn key_of_own_job(&self, job: &JobRef, owner: Option<&Name>) -> Result<JobKey> {
+        let key = *self.keys.get(job).ok_or_else(|| Error::NotOnCalendar(job.clone()))?;
+        if owner.is_some() && self.rows[&key].name.owner.as_ref() != owner {
+            return Err(Error::NotOwner(job.id.clone()));
+        }
+        Ok(key)
+    }
+
+    /// A named job as users see it.
     pub(super) fn describe(&mut self, key: JobKey) -> Result<JobDocument> {
         let job = self.job(key)?.clone();
         Ok(describe_job(self.rows[&key].clone(), &job, &mut self.cache.calendar))
@@ -105,7 +123,7 @@ impl Draft {
         Ok(())
     }
 
-    /// Looks up the jobs that requests name, and how many jobs these `owners` have waiting.
+    /// Looks up the jobs that requests name, and the totals of these `owners`.
     pub(super) async fn load_named(&mut self, jobs: Vec<JobRef>, mut owners: Vec<Name>) -> Result<()> {
         if jobs.is_empty() && owners.is_empty() {
             return Ok(());
@@ -127,7 +145,14 @@ impl Draft {
 
         owners.sort_unstable();
         owners.dedup();
-        self.waiting_by_owner = session.waiting_by_owner(&Vec::from_iter(&owners)).await?;
+        self.owner_totals = session.owner_totals(&Vec::from_iter(&owners)).await?;
+        Ok(())
+    }
+
+    pub(super) async fn load_ids_like_elements_of(&mut self, array: Option<&Name>) -> Result<()> {
+        if let Some(array) = array {
+            self.taken_ids.extend(self.context.store.read().await?.ids_like_elements_of(array).await?);
+        }
         Ok(())
     }
 

@@ -58,7 +58,11 @@ impl CalendarService {
             describe_all(&mut Calendar::default())
         };
         self.add_expected_starts(&mut described, forecasting, now).await?;
-        Ok(described.into_iter().map(|described| described.document).collect())
+        let mut documents = Vec::with_capacity(described.len());
+        for Described { document, .. } in described {
+            documents.push(self.with_elements_counted(document).await?);
+        }
+        Ok(documents)
     }
 
     async fn add_expected_starts(

@@ -17,6 +17,13 @@ const INTERVAL: Duration = Duration::from_secs(1);
 /// A process that has been out of touch with the calendar for longer may have missed heartbeats.
 const OUTAGE: Duration = Duration::from_secs(5);
 
+pub(crate) struct HeartbeatRequest {
+    pub cluster: Name,
+    pub valid_for: u32,
+    pub reason: Option<Name>,
+    pub runs_scripts: bool,
+}
+
 /// When this process last knew that it had missed no heartbeat. `None` at start, and after a failure.
 #[derive(Default)]
 pub(super) struct Availability(Mutex<Option<Instant>>);
@@ -46,14 +53,8 @@ impl Availability {
 }
 
 impl CalendarService {
-    pub async fn heartbeat(
-        self: &Arc<Self>,
-        cluster: Name,
-        valid_for: u32,
-        reason: Option<Name>,
-        at: Option<Moment>,
-    ) -> Result<Cluster> {
-        self.enqueue(at, |reply| Request::Heartbeat(cluster, valid_for, reason, reply)).await
+    pub async fn heartbeat(self: &Arc<Self>, request: HeartbeatRequest, at: Option<Moment>) -> Result<Cluster> {
+        self.enqueue(at, |reply| Request::Heartbeat(request, reply)).await
     }
 
     pub(super) async fn watch_heartbeats(self: Arc<Self>) {
@@ -91,11 +92,14 @@ impl CalendarService {
 }
 
 impl Draft {
-    pub(super) fn heartbeat(&mut self, name: Name, valid_for: u32, reason: Option<Name>, at: At) -> Result<Cluster> {
+    pub(super) fn heartbeat(&mut self, request: HeartbeatRequest, at: At) -> Result<Cluster> {
+        let HeartbeatRequest { cluster: name, valid_for, reason, runs_scripts } = request;
         if self.calendar().cluster(&name).is_some() {
             let valid_until = at.time + Time::from(valid_for);
             let is_replayed = at.is_given && valid_until <= Moment::now().0;
-            let heartbeat = Heartbeat { valid_for, valid_until, has_run_out: false, is_replayed, reason };
+            let without_scripts_until = (!runs_scripts).then_some(valid_until);
+            let heartbeat =
+                Heartbeat { valid_for, valid_until, has_run_out: false, is_replayed, reason, without_scripts_until };
             self.apply(Change::Heartbeat(name.clone(), heartbeat), at);
         }
         self.calendar().cluster(&name).cloned().ok_or(Error::NoSuchCluster(name))

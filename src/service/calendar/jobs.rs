@@ -4,39 +4,24 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::bookings::{BookingFilter, BookingPosition, jobs_among, select};
+use super::bookings::BookingPosition;
 use super::draft::rows_named;
 use super::expected_starts::Forecasting;
 use super::waiters::Topic;
 use super::{CalendarService, JobRef};
 use crate::formats::output::JobDocument;
-use crate::name::Name;
 use crate::scheduling::Time;
-use crate::scheduling::calendar::{BookingKey, Job, JobKey, Outcome, State};
-use crate::service::batches::find_batch;
+use crate::scheduling::calendar::{BookingKey, Job, JobKey, State};
 use crate::service::limits::MAX_PAGE_BYTES;
-use crate::service::{Error, Found, Result};
-use crate::store::{JobFilter, JobRow, Session};
+use crate::service::{Error, Result};
+use crate::store::{JobRow, Session};
 
-const ROWS_PER_READ: usize = 256;
-
-/// What is `None` does not narrow the list.
-#[derive(Clone)]
-pub(crate) struct JobQuery {
-    pub state: Option<State>,
-    pub outcome: Option<Outcome>,
-    pub cluster: Option<Name>,
-    pub owner: Option<Name>,
-    pub share: Option<Name>,
-    pub batch: Option<Name>,
-    /// Only the waiting jobs that start by then, and by start. It goes only with `cluster` and `batch`.
-    pub due_by: Option<Time>,
-}
+pub(super) const ROWS_PER_READ: usize = 256;
 
 /// A job's place in a list: its number, or in a list of due jobs its start; and its key.
 pub(crate) type JobPosition = BookingPosition;
 
-type Stored = (JobPosition, JobRow, Job);
+pub(super) type Stored = (JobPosition, JobRow, Job);
 
 impl CalendarService {
     /// The job as soon as it has ended, or as it is when the `patience` is over.
@@ -52,25 +37,6 @@ impl CalendarService {
         let mut session = self.context.store.snapshot().await?;
         let rows = rows_named(&mut session, job.batch.as_ref(), &[&job.id]).await?;
         with_jobs(&mut session, rows).await
-    }
-
-    /// The first `limit` jobs `after` one, as of one moment.
-    pub async fn jobs(
-        self: &Arc<Self>,
-        query: JobQuery,
-        after: Option<JobPosition>,
-        limit: usize,
-    ) -> Result<Found<(JobPosition, JobDocument)>> {
-        let mut session = self.context.store.snapshot().await?;
-        // Clusters ask for their due jobs all the time.
-        let (Found { items, is_cut }, forecasting) = match query.due_by {
-            Some(_) => (due_jobs(&mut session, query, after, limit).await?, Forecasting::None),
-            None => (newest_jobs(&mut session, query, after, limit).await?, Forecasting::Waiting),
-        };
-        drop(session);
-        let positions: Vec<_> = items.iter().map(|&(position, ..)| position).collect();
-        let documents = self.describe(without_positions(items), forecasting).await?;
-        Ok(Found { items: positions.into_iter().zip(documents).collect(), is_cut })
     }
 
     /// In the same order, and no more than a page holds.
@@ -95,47 +61,11 @@ impl CalendarService {
     }
 }
 
-fn without_positions(stored: Vec<Stored>) -> Vec<(JobRow, Job)> {
+pub(super) fn without_positions(stored: Vec<Stored>) -> Vec<(JobRow, Job)> {
     stored.into_iter().map(|(_, row, job)| (row, job)).collect()
 }
 
-async fn newest_jobs(
-    session: &mut Session,
-    query: JobQuery,
-    after: Option<JobPosition>,
-    limit: usize,
-) -> Result<Found<Stored>> {
-    let JobQuery { state, outcome, cluster, owner, share, batch, .. } = query;
-    let batch = match batch {
-        Some(id) => Some(find_batch(session, &id.into()).await?.key),
-        None => None,
-    };
-    let filter = JobFilter { batch, state, outcome, owner, share, cluster };
-    let mut before = (i64::MAX, JobKey::MAX);
-    if let Some(BookingPosition(number, key)) = after {
-        before = (number as i64, key.job().unwrap_or(JobKey::MIN));
-    }
-    let mut items = Vec::new();
-    let mut bytes = 0;
-    while items.len() < limit {
-        if bytes >= MAX_PAGE_BYTES {
-            return Ok(Found { items, is_cut: true });
-        }
-        let wanted = ROWS_PER_READ.min(limit - items.len());
-        let rows = session.job_rows_before(&filter, before, wanted).await?;
-        let is_all = rows.len() < wanted;
-        before = rows.last().map_or(before, |row| (row.number, row.key));
-        let more = with_jobs(session, rows).await?;
-        bytes += more.iter().map(bytes_of).sum::<usize>();
-        items.extend(more);
-        if is_all {
-            break;
-        }
-    }
-    Ok(items.into())
-}
-
-async fn with_jobs(session: &mut Session, rows: Vec<JobRow>) -> Result<Vec<Stored>> {
+pub(super) async fn with_jobs(session: &mut Session, rows: Vec<JobRow>) -> Result<Vec<Stored>> {
     let mut jobs = session.calendar_jobs(&rows.iter().map(|row| row.key).collect::<Vec<_>>()).await?;
     let stored = rows.into_iter().filter_map(|row| {
         let job = jobs.remove(&row.key)?;
@@ -145,41 +75,9 @@ async fn with_jobs(session: &mut Session, rows: Vec<JobRow>) -> Result<Vec<Store
 }
 
 /// About what a job takes in memory.
-fn bytes_of((_, row, job): &Stored) -> usize {
+pub(super) fn bytes_of((_, row, job): &Stored) -> usize {
     let output = job.notes.as_ref().and_then(|notes| notes.output.as_deref());
-    row.bytes() + output.map_or(0, str::len)
-}
-
-async fn due_jobs(
-    session: &mut Session,
-    query: JobQuery,
-    after: Option<JobPosition>,
-    limit: usize,
-) -> Result<Found<Stored>> {
-    let filter = BookingFilter {
-        cluster: query.cluster,
-        batch: query.batch,
-        state: Some(State::Waiting),
-        to: query.due_by.map(|time| time + 1),
-        after,
-        with_single_jobs: true,
-        ..BookingFilter::default()
-    };
-    let mut items = Vec::new();
-    let mut bytes = 0;
-    for piece in select(session, &filter, limit).await?.chunks(ROWS_PER_READ) {
-        if bytes >= MAX_PAGE_BYTES {
-            return Ok(Found { items, is_cut: true });
-        }
-        let jobs = jobs_among(session, piece).await?;
-        let rows = session.job_rows(&jobs.iter().map(|&(key, _)| key).collect::<Vec<_>>()).await?;
-        let mut rows: HashMap<_, _> = rows.into_iter().map(|row| (row.key, row)).collect();
-        for (key, job) in jobs {
-            let Some(row) = rows.remove(&key) else { continue };
-            let stored = (BookingPosition(job.block().start, BookingKey::Job(key)), row, job);
-            bytes += bytes_of(&stored);
-            items.push(stored);
-        }
-    }
-    Ok(items.into())
+    let earlier = job.interrupted_attempts().iter().filter_map(|attempt| attempt.output.as_deref());
+    let dependencies = job.spec.dependencies().iter().map(|dependency| size_of_val(dependency) + dependency.id.len());
+    row.bytes() + earlier.chain(output).map(str::len).chain(dependencies).sum::<usize>()
 }

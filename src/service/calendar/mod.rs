@@ -1,9 +1,11 @@
 //! The calendar in the database. Its rules are in `scheduling::calendar`; this adds names, locks and transactions.
 //!
 //! Each process keeps the calendar in memory, as a `cache` of the database. A change takes the write lock, applies
-//! itself to a `draft`, and commits what that has touched. Submissions, cancellations, reports and heartbeats wait in
+//! itself to a `draft`, and commits what that has touched. The changes that clients make most wait in
 //! a `queue`, so that those that arrive during one commit share the next. Lists are read from the database.
 
+mod amend;
+mod arrays;
 mod batches;
 mod bookings;
 mod cache;
@@ -16,6 +18,7 @@ mod expected_starts;
 mod forecast;
 mod heartbeats;
 mod jobs;
+mod lists;
 mod news;
 mod next_jobs;
 mod queue;
@@ -23,6 +26,7 @@ mod reports;
 mod reservations;
 mod retention;
 mod saving;
+mod secrets;
 mod shares;
 mod submit;
 mod ticks;
@@ -30,6 +34,7 @@ mod waiters;
 
 use std::sync::Arc;
 
+pub(crate) use amend::AmendmentRequest;
 pub(crate) use bookings::{BookingFilter, BookingPosition};
 use cache::CalendarCache;
 pub(crate) use cancel::Cancellation;
@@ -38,10 +43,13 @@ pub(super) use describe::describe_bookings;
 pub(super) use draft::Draft;
 use forecast::LastForecast;
 use heartbeats::Availability;
-pub(crate) use jobs::{JobPosition, JobQuery};
+pub(crate) use heartbeats::HeartbeatRequest;
+pub(crate) use jobs::JobPosition;
+pub(crate) use lists::JobQuery;
 use queue::Queue;
 pub(crate) use reports::{JobReport, MAX_REPORTS, RejectedReport, Reports};
 pub(crate) use reservations::{ReservationRequest, Reserved};
+pub(crate) use secrets::Clearance;
 use tokio::sync::{Mutex, OwnedMutexGuard};
 use tokio::task::spawn_blocking;
 use waiters::Waiters;
@@ -71,6 +79,12 @@ pub(crate) struct JobRef {
     /// `None` for a single job.
     pub batch: Option<Name>,
     pub id: Name,
+}
+
+impl JobRef {
+    pub fn single(id: Name) -> Self {
+        Self { batch: None, id }
+    }
 }
 
 /// The right to change the calendar, within this process.

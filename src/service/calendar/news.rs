@@ -45,7 +45,8 @@ impl CalendarService {
             for reservation in calendar.reservations_on(&cluster).filter(|it| !it.is_mirror() && it.slot.end > now) {
                 (reservation.slot.span(), Resource::ALL.map(|resource| reservation.needs[resource])).hash(&mut digest);
             }
-            (due, calendar.unclaimed_on(&cluster), calendar.cancelling_on(&cluster), &movable).hash(&mut digest);
+            (calendar.cancelling_on(&cluster), calendar.recalled_from(&cluster)).hash(&mut digest);
+            (due, calendar.unclaimed_on(&cluster), &movable).hash(&mut digest);
             (format!("{:016x}", digest.finish()), movable)
         };
         self.inspect(now, look).await

@@ -1,4 +1,4 @@
-//! Submissions, cancellations, reports and heartbeats, committed in groups.
+//! Submissions, amendments, cancellations, reports and heartbeats, committed in groups.
 //!
 //! The first request to find the queue idle starts a task. Whenever that has the write lock, it takes the requests that
 //! have queued meanwhile. A lone client so waits for nothing but its own commit.
@@ -13,33 +13,46 @@ use tokio::sync::oneshot;
 
 use super::cancel::PendingCancellation;
 use super::reports::{MAX_REPORTS, PendingReports};
-use super::{CalendarService, Draft, JobRef, at_or_now};
+use super::submit::NewJob;
+use super::{AmendmentRequest, CalendarService, Draft, HeartbeatRequest, JobRef, at_or_now};
+use crate::formats::Moment;
 use crate::formats::output::JobDocument;
-use crate::formats::{Moment, SingleJobRequest};
-use crate::name::Name;
 use crate::scheduling::Cluster;
 use crate::scheduling::calendar::{At, Change};
 use crate::service::{Effect, Error, Limit, Result, locked};
+use crate::store::JobFilter;
 
 /// An answer counts only once its group is committed.
 pub(super) type Reply<T> = oneshot::Sender<Result<T>>;
 
 pub(super) enum Request {
-    /// A single job and its owner.
-    Submit(Box<SingleJobRequest>, Option<Name>, Reply<(JobDocument, Effect)>),
+    Submit(Box<NewJob>, Reply<(JobDocument, Effect)>),
+    Amend(AmendmentRequest, Reply<JobDocument>),
     Cancel(PendingCancellation),
+    /// Answered with their number.
+    CancelMatching(Box<JobFilter>, Reply<usize>),
     Reports(PendingReports),
-    /// A cluster, its `valid_for` and its `reason`.
-    Heartbeat(Name, u32, Option<Name>, Reply<Cluster>),
+    Heartbeat(HeartbeatRequest, Reply<Cluster>),
 }
 
 impl Request {
     fn named_jobs(&self) -> Vec<JobRef> {
         match self {
-            Self::Submit(job, ..) => job.id.iter().map(|id| JobRef { batch: None, id: id.clone() }).collect(),
+            Self::Submit(job, _) => job.named_jobs().collect(),
+            Self::Amend(request, _) => vec![JobRef::single(request.id.clone())],
             Self::Cancel(pending) => vec![pending.cancellation.job.clone()],
             Self::Reports(pending) => pending.named_jobs().collect(),
-            Self::Heartbeat(..) => Vec::new(),
+            Self::CancelMatching(..) | Self::Heartbeat(..) => Vec::new(),
+        }
+    }
+
+    /// For how many jobs it counts in a group, beside those that it names.
+    fn unnamed_jobs(&self) -> usize {
+        match self {
+            Self::Submit(job, _) => job.indices().len(),
+            // `Draft::matching` holds the jobs of one such request.
+            Self::CancelMatching(..) => MAX_REPORTS,
+            _ => 0,
         }
     }
 }
@@ -62,15 +75,15 @@ struct QueueState {
 }
 
 impl Queue {
-    /// The next requests, as many as name no more jobs than one request may.
+    /// The next requests, as many as concern no more jobs than one list of reports may.
     fn take_group(&self) -> Vec<Queued> {
+        let size = |queued: &Queued| queued.named_jobs.len() + queued.request.unnamed_jobs();
         let mut state = locked(&self.0);
         let mut group = Vec::new();
-        let mut named = 0;
-        while let Some(next) =
-            state.requests.pop_front_if(|next| group.is_empty() || named + next.named_jobs.len() <= MAX_REPORTS)
+        let mut jobs = 0;
+        while let Some(next) = state.requests.pop_front_if(|next| group.is_empty() || jobs + size(next) <= MAX_REPORTS)
         {
-            named += next.named_jobs.len();
+            jobs += size(&next);
             group.push(next);
         }
         group.retain(|queued| !queued.committed.is_closed());
@@ -143,8 +156,13 @@ impl CalendarService {
             let mut jobs = Vec::new();
             let mut owners = Vec::new();
             for Queued { request, named_jobs, at, committed, .. } in group {
-                if let Request::Submit(_, Some(owner), _) = &request {
-                    owners.push(owner.clone());
+                match &request {
+                    Request::Submit(job, _) => {
+                        owners.extend(job.account());
+                        draft.load_ids_like_elements_of(job.array_id()).await?;
+                    }
+                    Request::CancelMatching(filter, _) => draft.load_matching(filter).await?,
+                    _ => {}
                 }
                 requests.push((request, at.map_or(now, |at| At::given(at.0))));
                 jobs.extend(named_jobs);
@@ -177,11 +195,11 @@ impl Draft {
         let mut reports = Vec::new();
         for (request, at) in requests {
             match request {
-                Request::Submit(job, owner, reply) => drop(reply.send(self.submit(*job, owner, at))),
+                Request::Submit(job, reply) => drop(reply.send(self.submit(*job, at))),
+                Request::Amend(request, reply) => drop(reply.send(self.amend(request, at))),
                 Request::Cancel(pending) => cancellations.push((pending, at)),
-                Request::Heartbeat(cluster, valid_for, reason, reply) => {
-                    drop(reply.send(self.heartbeat(cluster, valid_for, reason, at)))
-                }
+                Request::CancelMatching(_, reply) => drop(reply.send(Ok(self.cancel_matching(at)))),
+                Request::Heartbeat(request, reply) => drop(reply.send(self.heartbeat(request, at))),
                 Request::Reports(pending) => reports.push((pending, at)),
             }
         }

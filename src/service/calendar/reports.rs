@@ -36,7 +36,7 @@ pub(crate) struct JobReport {
     /// Absent for a single job.
     batch: Option<Name>,
     id: Name,
-    /// A job never goes back to an earlier state, unless it is returned.
+    /// A job never goes back to an earlier state, unless it is returned or retried.
     state: ReportedState,
     /// Where it is claimed for, or has started. A claim for another cluster than the booked one is rejected.
     cluster: Option<Name>,
@@ -48,7 +48,8 @@ pub(crate) struct JobReport {
     expected_end: Option<Moment>,
     /// Replaces times and an outcome that an earlier report gave by mistake.
     correction: Option<bool>,
-    /// Who claims or returns it. Only the first claimant's claims are taken, and only while the job is waiting.
+    /// Who claims or returns it. Only the first claimant's claims are taken, and only while the job is waiting. Any other
+    /// report changes nothing if it names the claimant of an attempt that was interrupted.
     claimant: Option<Name>,
     /// Why, for people. It is kept with the job.
     reason: Option<Name>,
@@ -56,6 +57,10 @@ pub(crate) struct JobReport {
     outcome: Option<Outcome>,
     /// For an end.
     exit_code: Option<i32>,
+    /// For an end: a node has failed, or the job was preempted. It waits again if it has a retry left.
+    interrupted: Option<bool>,
+    /// For a claim: the job's `duration` as the claimant has read it. The claim is rejected if that has changed since.
+    duration: Option<u32>,
     /// The job's id in its cluster's batch system.
     external_id: Option<Name>,
     /// The path of its output.
@@ -110,11 +115,14 @@ impl JobReport {
             claimant: self.claimant.clone(),
             outcome: self.outcome,
             exit_code: self.exit_code,
+            is_interrupted: self.state == ReportedState::Ended && self.interrupted == Some(true),
+            duration: self.duration.filter(|_| self.state == ReportedState::Queued),
             notes: Notes {
                 external_id: self.external_id.clone(),
                 output: self.output.clone(),
                 reason: self.reason.clone(),
                 expected_start: self.expected_start.map(|time| time.0),
+                failed_dependency: None,
             },
         }
     }
@@ -139,10 +147,10 @@ impl RejectedReport {
     fn new(index: usize, report: &JobReport, error: &ReportError) -> Self {
         use ReportError::*;
         let kind = match error {
-            NotBooked => "not-booked",
+            NotBooked | Array => "not-booked",
             UnknownCluster(_) | OtherCluster(_) | NoCluster | OtherReporter(_) => "other-cluster",
             Claimed(_) | FormerClaimant => "claimed",
-            EndsBeforeStart | ReturnOfBatchJob => "contradictory",
+            EndsBeforeStart | ReturnOfBatchJob | OtherDuration(_) => "contradictory",
         };
         Self { index, batch: report.batch.clone(), id: report.id.clone(), kind, reason: error.to_string() }
     }

@@ -7,7 +7,7 @@ use crate::formats::Moment;
 use crate::name::Name;
 use crate::scheduling::calendar::{Job, JobKey, State};
 use crate::service::{Error, Result};
-use crate::store::{AlteredJob, CalendarChanges, Event, JobName, Transaction};
+use crate::store::{AlteredJob, CalendarChanges, Event, JobName, OwnerTotals, Transaction, number_of_single_job};
 
 /// So that the statements for a large batch are not all in memory at once.
 const ROWS_PER_PIECE: usize = 4096;
@@ -98,27 +98,42 @@ impl Draft {
 
     async fn write_jobs(&self, transaction: &mut Transaction<'_>, changes: &mut CalendarChanges) -> Result<()> {
         for rows in self.new_rows.chunks(ROWS_PER_PIECE) {
-            transaction.insert_job_rows(rows, |key| self.calendar().job(key)?.cluster()).await?;
+            let with_jobs = rows.iter().map(|row| Ok((row, self.job(row.key)?))).collect::<Result<Vec<_>>>()?;
+            transaction.insert_job_rows(&with_jobs).await?;
         }
-        Ok(transaction.save_jobs(&self.altered_jobs().collect::<Vec<_>>(), changes).await?)
+        transaction.insert_job_scripts(&self.new_scripts).await?;
+        let altered: Vec<_> = self.altered_jobs().collect();
+        Ok(transaction.save_jobs(&altered, self.counters.clock.time, changes).await?)
     }
 
+    /// Brings their totals up to date, and erases the environments that no longer count.
     async fn write_owners(&self, transaction: &mut Transaction<'_>) -> Result<()> {
-        // Only single jobs have owners.
-        let count =
-            |job: Option<&Job>| i64::from(job.is_some_and(|job| job.is_single() && job.state() == State::Waiting));
-        let by_job = self.altered_jobs().map(|job| (job.key, count(job.after) - count(job.before)));
-        let by_job: Vec<_> = by_job.filter(|&(_, difference)| difference != 0).collect();
-        let mut by_owner = BTreeMap::<Name, i64>::new();
-        for piece in by_job.chunks(ROWS_PER_PIECE) {
-            let names = self.names_of(transaction, piece.iter().map(|&(key, _)| key).collect()).await?;
-            for (key, difference) in piece {
-                if let Some(owner) = names.get(key).and_then(|name| name.owner.clone()) {
-                    *by_owner.entry(owner).or_default() += difference;
+        let is_open = |job: &Job| job.is_single() && job.state() != State::Ended;
+        let gain = |job: &AlteredJob, counts: &dyn Fn(&Job) -> bool| {
+            i64::from(job.after.is_some_and(counts)) - i64::from(job.before.is_some_and(counts))
+        };
+        // A new job can have ended at once.
+        let is_concerned = |job: &AlteredJob| {
+            job.after.is_some_and(Job::is_single) && job.before.map(Job::state) != job.after.map(Job::state)
+        };
+        let concerned: Vec<_> = self.altered_jobs().filter(is_concerned).collect();
+        let mut by_owner = BTreeMap::<Name, OwnerTotals>::new();
+        let mut erased = Vec::new();
+        for piece in concerned.chunks(ROWS_PER_PIECE) {
+            let mut names = self.names_of(transaction, piece.iter().map(|job| job.key).collect()).await?;
+            for job in piece {
+                let Some((JobName { owner, .. }, script_bytes)) = names.remove(&job.key) else { continue };
+                let waiting = if owner.is_some() { gain(job, &Job::counts_as_waiting) } else { 0 };
+                let totals = by_owner.entry(owner.unwrap_or(Name::EMPTY)).or_default();
+                *totals = *totals + OwnerTotals { waiting, script_bytes: script_bytes * gain(job, &is_open) };
+                if script_bytes > 0 && !job.after.is_some_and(is_open) {
+                    erased.push(number_of_single_job(job.key));
                 }
             }
         }
-        Ok(transaction.add_to_waiting_by_owner(&Vec::from_iter(by_owner)).await?)
+        by_owner.retain(|_, difference| *difference != OwnerTotals::default());
+        transaction.erase_environments(&erased).await?;
+        Ok(transaction.add_to_owner_totals(&Vec::from_iter(by_owner)).await?)
     }
 
     async fn write_events(&mut self, transaction: &mut Transaction<'_>) -> Result<()> {
@@ -129,7 +144,7 @@ impl Draft {
                 self.names_of(transaction, piece.iter().map(|(transition, _)| transition.job).collect()).await?;
             let mut events = Vec::with_capacity(piece.len());
             for &(transition, at) in piece {
-                if let Some(name) = names.get(&transition.job) {
+                if let Some((name, _)) = names.get(&transition.job) {
                     number += 1;
                     events.push(Event { number, name: name.clone(), transition, at, stored_at });
                 }
@@ -146,20 +161,24 @@ impl Draft {
         originals.map(|(&key, before)| AlteredJob { key, before: before.as_ref(), after: self.calendar().job(key) })
     }
 
-    /// Those that no request has named are read from the database.
-    async fn names_of(&self, transaction: &mut Transaction<'_>, jobs: Vec<JobKey>) -> Result<HashMap<JobKey, JobName>> {
+    /// With their `script_bytes`. Those that no request has named are read from the database.
+    async fn names_of(
+        &self,
+        transaction: &mut Transaction<'_>,
+        jobs: Vec<JobKey>,
+    ) -> Result<HashMap<JobKey, (JobName, i64)>> {
         let mut names = HashMap::with_capacity(jobs.len());
         let mut unknown = Vec::new();
         for key in jobs {
             if let Some(row) = self.rows.get(&key) {
-                names.insert(key, row.name.clone());
+                names.insert(key, (row.name.clone(), row.script_bytes));
             } else if let Ok(index) = self.new_rows.binary_search_by_key(&key, |row| row.key) {
-                names.insert(key, self.new_rows[index].name.clone());
+                names.insert(key, (self.new_rows[index].name.clone(), self.new_rows[index].script_bytes));
             } else {
                 unknown.push(key);
             }
         }
-        names.extend(transaction.job_rows(&unknown).await?.into_iter().map(|row| (row.key, row.name)));
+        names.extend(transaction.job_names(&unknown).await?);
         Ok(names)
     }
 

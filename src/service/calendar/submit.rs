@@ -1,95 +1,218 @@
-//! Submitting a single job.
+//! Submitting a single job, or an array of them.
 
 use std::sync::Arc;
 
+use serde_json::json;
+use sha2::{Digest, Sha256};
+
 use super::queue::Request;
 use super::{CalendarService, Draft, JobRef};
-use crate::formats::SingleJobRequest;
 use crate::formats::output::JobDocument;
+use crate::formats::{JobScript, Moment, RunOptions, SingleJob};
 use crate::name::Name;
-use crate::scheduling::calendar::{At, Change, Job, JobSpec};
+use crate::scheduling::Time;
+use crate::scheduling::calendar::{ArrayRole, At, Change, Condition, Dependency, Job, JobKey, JobSpec};
 use crate::service::{Effect, Error, Result};
-use crate::store::{JobName, JobRow, NewJobRow, Submission, single_job_key};
+use crate::store::{JobName, JobRow, NewJobRow, OwnerTotals, Submission, single_job_key};
+
+/// A dependency stays in memory, so it counts against its owner's limit as this much script.
+const BYTES_PER_DEPENDENCY: usize = 1024;
+
+/// A job with all that can be worked out before the calendar is locked.
+pub(super) struct NewJob {
+    job: SingleJob,
+    owner: Option<Name>,
+    digest: Option<String>,
+}
+
+impl NewJob {
+    fn new(mut job: SingleJob, owner: Option<Name>) -> Self {
+        job.spec.share = job.spec.share.or(owner.clone());
+        let dependencies: Vec<_> = job.dependencies.iter().map(|(condition, id)| (condition.field(), id)).collect();
+        let rest = (&job.script, dependencies, job.is_held, job.spec.retries);
+        let is_plain = rest == (&JobScript::default(), Vec::new(), false, 0);
+        let digest = (!is_plain).then(|| hex::encode(Sha256::digest(json!(rest).to_string())));
+        Self { job, owner, digest }
+    }
+
+    pub fn named_jobs(&self) -> impl Iterator<Item = JobRef> {
+        let others = self.job.dependencies.iter().map(|(_, id)| id);
+        self.job.id.iter().chain(others).cloned().map(JobRef::single)
+    }
+
+    /// The id of an array, if the request has one.
+    pub fn array_id(&self) -> Option<&Name> {
+        self.job.array.as_ref().and(self.job.id.as_ref())
+    }
+
+    pub fn indices(&self) -> &[u32] {
+        self.job.array.as_ref().map_or(&[], |array| &array.indices)
+    }
+
+    /// Whose totals it adds to, if any.
+    pub fn account(&self) -> Option<Name> {
+        self.owner.clone().or((self.totals().script_bytes > 0).then_some(Name::EMPTY))
+    }
+
+    fn totals(&self) -> OwnerTotals {
+        let script_bytes = self.job.script.bytes() + BYTES_PER_DEPENDENCY * self.job.dependencies.len();
+        OwnerTotals { waiting: self.indices().len().max(1) as i64, script_bytes: script_bytes as i64 }
+    }
+
+    fn submission(&self, submitted_at: Time) -> Submission {
+        let job = &self.job;
+        Submission {
+            submitted_at,
+            name: job.name.clone(),
+            share: job.spec.share.clone(),
+            not_before: job.not_before.map(|time| time.0),
+            clusters: job.spec.clusters.clone(),
+            directory: job.directory.clone(),
+            command: job.command.clone(),
+            metadata: job.metadata.clone(),
+            options: (job.options != RunOptions::default()).then(|| Box::new(job.options.clone())),
+            digest: self.digest.clone(),
+        }
+    }
+
+    fn repeats(&self, row: &JobRow, known: &JobSpec) -> bool {
+        self.job.spec.needs == known.needs
+            && self.job.spec.duration == row.submitted_duration.unwrap_or(known.duration)
+            && self.owner == row.name.owner
+            && self.submission(row.submission.submitted_at) == row.submission
+    }
+}
+
+fn element_id(array: &Name, index: u32) -> Name {
+    Name::trusted(format!("{array}_{index}"))
+}
 
 impl CalendarService {
-    pub async fn submit(self: &Arc<Self>, job: SingleJobRequest, owner: Option<Name>) -> Result<(JobDocument, Effect)> {
-        let answer = self.enqueue(job.at, |reply| Request::Submit(job.into(), owner, reply)).await?;
-        self.context.metrics.jobs_accepted.inc_by((answer.1 == Effect::Created).into());
-        Ok(answer)
+    pub async fn submit(
+        self: &Arc<Self>,
+        job: SingleJob,
+        owner: Option<Name>,
+        at: Option<Moment>,
+    ) -> Result<(JobDocument, Effect)> {
+        let new = Box::new(NewJob::new(job, owner));
+        let count = new.totals().waiting as u64;
+        let (document, effect) = self.enqueue(at, |reply| Request::Submit(new, reply)).await?;
+        if effect == Effect::Created {
+            self.context.metrics.jobs_accepted.inc_by(count);
+        }
+        Ok((self.with_elements_counted(document).await?, effect))
     }
 }
 
 impl Draft {
-    pub(super) fn submit(
-        &mut self,
-        request: SingleJobRequest,
-        owner: Option<Name>,
-        at: At,
-    ) -> Result<(JobDocument, Effect)> {
-        let needs = request.needs();
-        let duration = request.duration.0;
-        let not_before = request.not_before.map(|time| time.0);
-        let SingleJobRequest { id, share, clusters, directory, command, metadata, .. } = request;
-        let share = share.or(owner.clone());
-        let clusters = clusters.map(|mut names| {
-            names.sort_unstable();
-            names.dedup();
-            names.iter().map(|name| &**name).collect()
-        });
-        let submission = Submission {
-            submitted_at: at.time,
-            share: share.clone(),
-            not_before,
-            clusters,
-            directory,
-            command,
-            metadata,
-        };
-        let spec = JobSpec::single(needs, duration, at.time.max(not_before.unwrap_or(0)));
-        let is_on_one_node = submission.command.is_some();
-        let job = Job::new(JobSpec { clusters: submission.clusters.clone(), is_on_one_node, share, ..spec });
-
+    pub(super) fn submit(&mut self, new: NewJob, at: At) -> Result<(JobDocument, Effect)> {
         let number = self.counters.last_job + 1;
         // With enough chance in it never to meet a user's id.
-        let id = id.unwrap_or_else(|| Name::trusted(format!("{number}-{:08x}", fastrand::u32(..))));
-        let reference = JobRef { batch: None, id: id.clone() };
-        if let Some(&key) = self.keys.get(&reference) {
-            let row = &self.rows[&key];
-            let known = &self.job(key)?.spec;
-            let is_repeat = (known.needs, known.duration, &row.name.owner) == (needs, duration, &owner)
-                && row.submission == Submission { submitted_at: row.submission.submitted_at, ..submission };
-            if !is_repeat {
+        let generated = || Name::trusted(format!("{number}-{:08x}", fastrand::u32(..)));
+        let id = new.job.id.clone().unwrap_or_else(generated);
+        if let Some(&key) = self.keys.get(&JobRef::single(id.clone())) {
+            if !new.repeats(&self.rows[&key], &self.job(key)?.spec) {
                 return Err(Error::SingleJobExists(id));
             }
             return Ok((self.describe(key)?, Effect::Repeated));
         }
-        self.calendar().admit(&job)?;
-        self.check_limits(owner.as_ref())?;
-
-        if let Some(owner) = &owner {
-            *self.waiting_by_owner.entry(owner.clone()).or_default() += 1;
+        let element_ids: Vec<_> = new.indices().iter().map(|&index| element_id(&id, index)).collect();
+        if let Some(taken) = element_ids.iter().chain([&id]).find(|&id| self.taken_ids.contains(id)) {
+            return Err(Error::SingleJobExists(taken.clone()));
         }
+        let job = self.job_of(&new, at)?;
+        self.calendar().admit(&job)?;
+        self.add_within_limits(&new)?;
+
         let key = single_job_key(number);
-        let name = JobName { batch: None, id, owner };
-        self.counters.last_job = number;
-        self.keys.insert(reference, key);
-        self.new_rows.push(NewJobRow { number, key, name: name.clone(), submission: Some(submission.clone().into()) });
-        self.rows.insert(key, JobRow { number, key, name, submission });
-        self.apply(Change::Submit(vec![(key, job)]), at);
+        let elements =
+            (1..=element_ids.len() as i64).map(|place| (single_job_key(number + place), element_of(key, &job)));
+        let jobs = [(key, job.clone())].into_iter().chain(elements).collect();
+        self.add_rows(new, id, element_ids, at);
+        self.apply(Change::Submit(jobs), at);
         Ok((self.describe(key)?, Effect::Created))
     }
 
-    fn check_limits(&self, owner: Option<&Name>) -> Result<()> {
-        let most = self.context.settings.max_waiting_jobs;
-        let most_of_owner = self.context.settings.max_waiting_jobs_per_owner();
-        if let Some(owner) = owner
-            && self.waiting_by_owner.get(owner).is_some_and(|&waiting| waiting >= most_of_owner)
-        {
-            return Err(Error::TooManyJobsOfOwner { owner: owner.clone(), most: most_of_owner });
+    fn job_of(&self, new: &NewJob, at: At) -> Result<Job> {
+        let find = |(condition, id): &(Condition, Name)| match self.keys.get(&JobRef::single(id.clone())) {
+            Some(&key) => Ok(Dependency { condition: *condition, key, id: id.clone() }),
+            None => Err(Error::UnknownDependency(*condition, id.clone())),
+        };
+        let dependencies = new.job.dependencies.iter().map(find).collect::<Result<Vec<_>>>()?;
+        let size = new.indices().len() as u32;
+        let mut job = Job::new(JobSpec {
+            not_before: at.time.max(new.job.not_before.map_or(0, |time| time.0)),
+            dependencies: (!dependencies.is_empty()).then(|| Arc::new(dependencies)),
+            array: new.job.array.as_ref().map(|array| ArrayRole::Array { size, limit: array.limit }),
+            ..new.job.spec.clone()
+        });
+        job.blockers.is_held = new.job.is_held;
+        Ok(job)
+    }
+
+    fn add_within_limits(&mut self, new: &NewJob) -> Result<()> {
+        let settings = &self.context.settings;
+        let added = new.totals();
+        let account = new.account();
+        let known = account.as_ref().and_then(|account| self.owner_totals.get(account));
+        let totals = known.copied().unwrap_or_default() + added;
+
+        let most = settings.max_waiting_jobs_per_owner();
+        if let Some(owner) = new.owner.clone().filter(|_| totals.waiting as usize > most) {
+            return Err(Error::TooManyJobsOfOwner { owner, most });
         }
-        if self.calendar().waiting_count() >= most {
-            return Err(Error::TooManyWaitingJobs(most));
+        if self.calendar().waiting_count() + added.waiting as usize > settings.max_waiting_jobs {
+            return Err(Error::TooManyWaitingJobs(settings.max_waiting_jobs));
         }
+        if added.script_bytes > 0 && totals.script_bytes as u64 > settings.max_script_bytes_per_owner {
+            return Err(Error::TooManyScriptBytes(settings.max_script_bytes_per_owner));
+        }
+        self.owner_totals.extend(account.map(|account| (account, totals)));
         Ok(())
     }
+
+    /// Gives the job the next number, and its elements those after it.
+    fn add_rows(&mut self, new: NewJob, id: Name, element_ids: Vec<Name>, at: At) {
+        let number = self.counters.last_job + 1;
+        let key = single_job_key(number);
+        let name = JobName { batch: None, id: id.clone(), owner: new.owner.clone() };
+        let submission = new.submission(at.time);
+        let script_bytes = new.totals().script_bytes;
+        self.counters.last_job = number + element_ids.len() as i64;
+        self.keys.insert(JobRef::single(id.clone()), key);
+        self.taken_ids.insert(id);
+        self.taken_ids.extend(element_ids.iter().cloned());
+
+        let stored = Some(Box::new(submission.clone()));
+        self.new_rows.push(NewJobRow {
+            number,
+            key,
+            name: name.clone(),
+            submission: stored,
+            script_bytes,
+            element: None,
+        });
+        for ((number, id), &index) in (number + 1..).zip(element_ids).zip(new.indices()) {
+            self.new_rows.push(NewJobRow {
+                number,
+                key: single_job_key(number),
+                name: JobName { id, ..name.clone() },
+                submission: None,
+                script_bytes: 0,
+                element: Some((index, new.job.name.clone())),
+            });
+        }
+        let row = JobRow { number, key, name, submission, element: None, submitted_duration: None, script_bytes };
+        self.rows.insert(key, row);
+        if new.job.script != JobScript::default() {
+            self.new_scripts.push((number, new.job.script));
+        }
+    }
+}
+
+fn element_of(key: JobKey, array: &Job) -> Job {
+    let spec = JobSpec { dependencies: None, array: Some(ArrayRole::ElementOf(key)), ..array.spec.clone() };
+    let mut element = Job::new(spec);
+    element.blockers.is_held = array.blockers.is_held;
+    element
 }

@@ -1,12 +1,18 @@
-//! The half of a job that is kept in its row: what reports and cancellations have said, its lists of clusters, and its share.
+//! The half of a job that is kept in its row: what has been said of it, and what was asked for beside room.
 
 use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 
+use super::rows::WITH_ORIGIN;
 use crate::name::Name;
-use crate::scheduling::calendar::{Job, JobKey, Notes, Outcome, Returns, State};
-use crate::scheduling::{ClusterList, Time};
-use crate::store::sql::{Row, Sql, Value, damaged};
-use crate::store::{Session, StoreError, Transaction};
+use crate::scheduling::calendar::{
+    ArrayRole, Condition, Dependency, Job, JobKey, Notes, Outcome, Promise, Requirements, Returns, State,
+};
+use crate::scheduling::{ClusterList, Resources, Time};
+use crate::store::sql::{Row, Sql, Value, as_json, damaged};
+use crate::store::{Session, StoreError, Transaction, single_job_key};
+
+const VOID_PROMISE: i64 = -1;
 
 /// The default is that of a waiting job of which nothing has been said.
 #[derive(Default, PartialEq)]
@@ -16,6 +22,13 @@ pub(super) struct Details {
     /// A single job's. Those of a batch's job are stored with its batch.
     pub clusters: Option<ClusterList>,
     pub share: Option<Name>,
+    pub requirements: Option<Arc<Requirements>>,
+    pub dependencies: Option<Arc<Vec<Dependency>>>,
+    pub array: Option<ArrayRole>,
+    pub retries: u8,
+    pub unmet_dependencies: u32,
+    pub outcome_so_far: Option<Outcome>,
+    pub new_duration: Option<u32>,
     pub claimant: Option<Name>,
     pub is_cancel_requested: bool,
     pub has_reported_start: bool,
@@ -31,6 +44,9 @@ impl Details {
         let result = job.result();
         Self {
             later_state: Some(job.state()).filter(|&state| state != State::Waiting),
+            unmet_dependencies: job.blockers.unmet_dependencies,
+            outcome_so_far: job.outcome_so_far,
+            new_duration: job.attempt().and_then(|attempt| attempt.new_duration),
             claimant: job.claimant().cloned(),
             is_cancel_requested: job.is_cancel_requested(),
             has_reported_start: job.run().is_some_and(|run| run.has_reported_start),
@@ -46,7 +62,15 @@ impl Details {
     /// What the job's row has when it is inserted.
     pub fn of_new_job(job: &Job) -> Self {
         let clusters = if job.is_single() { job.spec.clusters.clone() } else { None };
-        Self { clusters, share: job.spec.share.clone(), ..Self::default() }
+        Self {
+            clusters,
+            share: job.spec.share.clone(),
+            requirements: job.spec.requirements.clone(),
+            dependencies: job.spec.dependencies.clone(),
+            array: job.spec.array,
+            retries: job.spec.retries,
+            ..Self::default()
+        }
     }
 }
 
@@ -54,8 +78,40 @@ pub(super) fn list(row: &Row, column: &str) -> Result<Option<ClusterList>, Store
     Ok(row.get::<Option<&str>>(column)?.map(ClusterList::from_lines))
 }
 
-pub(in crate::store) fn outcome(row: &Row) -> Result<Option<Outcome>, StoreError> {
-    row.get::<Option<&str>>("outcome")?.map(|_| row.choice("outcome", &Outcome::ALL, Outcome::name)).transpose()
+pub(in crate::store) fn outcome(row: &Row, column: &str) -> Result<Option<Outcome>, StoreError> {
+    row.get::<Option<&str>>(column)?.map(|_| row.choice(column, &Outcome::ALL, Outcome::name)).transpose()
+}
+
+fn requirements(row: &Row) -> Result<Option<Arc<Requirements>>, StoreError> {
+    let Some(nodes) = row.optional_number("nodes")? else { return Ok(None) };
+    Ok(Some(Arc::new(Requirements {
+        features: row.get::<&str>("features")?.lines().map(Name::trusted).collect(),
+        nodes,
+        per_node: Resources::new(row.number("node_processors")?, row.number("node_memory")?, row.number("node_gpus")?),
+    })))
+}
+
+fn dependencies(row: &Row) -> Result<Option<Arc<Vec<Dependency>>>, StoreError> {
+    let dependency = |line: &str| {
+        let (field, rest) = line.split_once(' ')?;
+        let (key, id) = rest.split_once(' ')?;
+        let condition = Condition::ALL.into_iter().find(|condition| condition.field() == field)?;
+        Some(Dependency { condition, key: JobKey(key.parse().ok()?), id: Name::trusted(id) })
+    };
+    let Some(lines) = row.get::<Option<&str>>("dependencies")? else { return Ok(None) };
+    let dependencies = lines.lines().map(dependency).collect::<Option<_>>().ok_or_else(|| damaged("dependencies"))?;
+    Ok(Some(Arc::new(dependencies)))
+}
+
+pub(super) fn dependencies_as_lines(dependencies: &[Dependency]) -> String {
+    dependencies.iter().map(|it| format!("{} {} {}\n", it.condition.field(), it.key.0, it.id)).collect()
+}
+
+fn array_role(row: &Row) -> Result<Option<ArrayRole>, StoreError> {
+    if let Some(size) = row.optional_number("array_size")? {
+        return Ok(Some(ArrayRole::Array { size, limit: row.optional_number("array_limit")? }));
+    }
+    Ok(row.optional_number("array_number")?.map(single_job_key).map(ArrayRole::ElementOf))
 }
 
 fn times_by_cluster(row: &Row, column: &str) -> Result<BTreeMap<Name, Time>, StoreError> {
@@ -78,10 +134,17 @@ fn details(row: &Row) -> Result<(JobKey, Details), StoreError> {
         later_state: Some(state).filter(|&state| state != State::Waiting),
         clusters: list(row, "clusters")?,
         share: row.get("share")?,
+        requirements: requirements(row)?,
+        dependencies: dependencies(row)?,
+        array: array_role(row)?,
+        retries: row.optional_number("retries")?.unwrap_or(0),
+        unmet_dependencies: row.optional_number("unmet_dependencies")?.unwrap_or(0),
+        outcome_so_far: outcome(row, "outcome_so_far")?,
+        new_duration: row.optional_number("new_duration")?,
         claimant: row.get("claimant")?,
         is_cancel_requested: row.flag("cancel_requested")?,
         has_reported_start: row.flag("has_start")?,
-        outcome: outcome(row)?,
+        outcome: outcome(row, "outcome")?,
         exit_code: row.optional_number("exit_code")?,
         outcome_reported_for: row.optional_number("outcome_reported_for")?,
         returns: Returns {
@@ -89,19 +152,31 @@ fn details(row: &Row) -> Result<(JobKey, Details), StoreError> {
             refused_by: list(row, "refused_by")?,
             times: times_by_cluster(row, "returned_at")?,
             backoffs: times_by_cluster(row, "backoffs")?,
+            interrupted: row.json("attempts")?.unwrap_or_default(),
+            promise: match row.get("renewed_promise")? {
+                None => Promise::Binding,
+                Some(VOID_PROMISE) => Promise::Void,
+                Some(start) => Promise::Renewed(start as Time),
+            },
         },
         notes: Notes {
             external_id: row.get("external_id")?,
             output: row.get("output")?,
             reason: row.get("reason")?,
             expected_start: row.optional_number("expected_start")?,
+            failed_dependency: row.get("failed_dependency")?,
         },
     };
     Ok((row.get("slot")?, details))
 }
 
-fn values(&(key, job): &(JobKey, &Job)) -> [Value; 17] {
+fn values(&(key, job): &(JobKey, &Job), now: Time) -> [Value; 24] {
     let details = Details::of(job);
+    let renewed_promise = match details.returns.promise {
+        Promise::Binding => None,
+        Promise::Void => Some(VOID_PROMISE),
+        Promise::Renewed(start) => Some(start as i64),
+    };
     let former_claimants = Some(details.returns.claimants.join("\n")).filter(|lines| !lines.is_empty());
     [
         key.into(),
@@ -121,30 +196,44 @@ fn values(&(key, job): &(JobKey, &Job)) -> [Value; 17] {
         details.notes.expected_start.into(),
         as_lines(&details.returns.times).into(),
         as_lines(&details.returns.backoffs).into(),
+        Some(&details.returns.interrupted).filter(|attempts| !attempts.is_empty()).map(as_json).into(),
+        renewed_promise.into(),
+        details.new_duration.into(),
+        Some(details.unmet_dependencies).filter(|&count| count > 0).into(),
+        details.notes.failed_dependency.as_deref().into(),
+        details.outcome_so_far.map(Outcome::name).into(),
+        details.outcome.map(|_| now).into(),
     ]
 }
 
 impl Session {
     pub(super) async fn details(&mut self, keys: &[JobKey]) -> Result<HashMap<JobKey, Details>, StoreError> {
-        let sql = Sql::new("SELECT slot, state, clusters, claimant, cancel_requested, has_start, outcome, exit_code,")
-            .then("outcome_reported_for, former_claimants, refused_by, backoffs, external_id, output, reason,")
-            .then("expected_start, returned_at, share FROM calendar_jobs WHERE slot IN (");
+        let columns = "SELECT job.slot, job.state, job.share, job.claimant, job.cancel_requested, job.has_start, \
+            job.outcome, job.exit_code, job.outcome_reported_for, job.former_claimants, job.refused_by, job.backoffs, \
+            job.external_id, job.output, job.reason, job.expected_start, job.returned_at, job.attempts, \
+            job.renewed_promise, job.new_duration, job.dependencies, job.unmet_dependencies, job.failed_dependency, \
+            job.array_size, job.array_limit, job.array_number, job.outcome_so_far, origin.clusters, origin.retries, \
+            origin.features, origin.nodes, origin.node_processors, origin.node_memory, origin.node_gpus";
+        let sql = Sql::new(columns).then(WITH_ORIGIN).then("WHERE job.slot IN (");
         Ok(self.among(sql, keys, details).await?.into_iter().collect())
     }
 }
 
 impl Transaction<'_> {
     /// Stores the jobs' details and clusters. No job may be given twice.
-    pub(super) async fn save_details(&mut self, jobs: &[(JobKey, &Job)]) -> Result<(), StoreError> {
+    pub(super) async fn save_details(&mut self, jobs: &[(JobKey, &Job)], now: Time) -> Result<(), StoreError> {
         let update = (
             "UPDATE calendar_jobs SET state = new.column2, outcome = new.column3, cluster = new.column4, \
                 cancel_requested = new.column5, has_start = new.column6, claimant = new.column7, \
                 exit_code = new.column8, external_id = new.column9, output = new.column10, reason = new.column11, \
                 former_claimants = new.column12, refused_by = new.column13, outcome_reported_for = new.column14, \
-                expected_start = new.column15, returned_at = new.column16, backoffs = new.column17 FROM (",
+                expected_start = new.column15, returned_at = new.column16, backoffs = new.column17, \
+                attempts = new.column18, renewed_promise = new.column19, new_duration = new.column20, \
+                unmet_dependencies = new.column21, failed_dependency = new.column22, outcome_so_far = new.column23, \
+                ended_at = coalesce(new.column14, ended_at, new.column24) FROM (",
             ") AS new WHERE slot = new.column1",
         );
-        self.insert(update, jobs, values).await
+        self.insert(update, jobs, |job| values(job, now)).await
     }
 
     pub(super) async fn save_job_clusters(&mut self, jobs: &[(JobKey, &Job)]) -> Result<(), StoreError> {

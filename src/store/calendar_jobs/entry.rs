@@ -3,13 +3,13 @@
 use super::details::Details;
 use crate::scheduling::Time;
 use crate::scheduling::calendar::{
-    Attempt, Booking, End, Job, JobResult, JobSpec, Kind, Outcome, Phase, Place, Run, Slot, State,
+    Attempt, Blockers, Booking, End, Job, JobResult, JobSpec, Kind, Outcome, Phase, Place, Run, Slot, State,
 };
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Entry {
     pub(super) state: State,
-    /// Without its list of clusters and its share.
+    /// Without what the details have.
     pub(super) spec: JobSpec,
     pub(super) promised_start: Option<Time>,
     pub(super) slot: Option<Slot>,
@@ -17,6 +17,8 @@ pub(crate) struct Entry {
     /// Set for a running job whose slot was extended beyond this.
     pub(super) expected_end: Option<Time>,
     pub(super) keep_order: bool,
+    pub(super) is_held: bool,
+    pub(super) awaits_array: bool,
     /// If false, the job's row need not be read.
     pub(super) has_details: bool,
 }
@@ -24,14 +26,17 @@ pub(crate) struct Entry {
 impl Entry {
     pub(super) fn of(job: &Job) -> Self {
         let run = job.run();
+        let JobSpec { kind, needs, is_on_one_node, duration, not_before, .. } = job.spec;
         Self {
             state: job.state(),
-            spec: JobSpec { clusters: None, share: None, ..job.spec },
+            spec: JobSpec { kind, is_on_one_node, ..JobSpec::single(needs, duration, not_before) },
             promised_start: job.promised_start,
             slot: job.slot.clone(),
             place: job.place.clone(),
             expected_end: run.map(|run| run.end).filter(|&end| end != job.block().end),
             keep_order: run.is_some_and(|run| run.keep_order),
+            is_held: job.blockers.is_held,
+            awaits_array: job.blockers.awaits_array,
             has_details: Details::of(job) != Details::default(),
         }
     }
@@ -64,7 +69,21 @@ impl Entry {
     pub(super) fn joined_with(self, details: Details) -> Job {
         Job {
             phase: self.phase(&details),
-            spec: JobSpec { clusters: details.clusters, share: details.share, ..self.spec },
+            spec: JobSpec {
+                clusters: details.clusters,
+                share: details.share,
+                requirements: details.requirements,
+                dependencies: details.dependencies,
+                array: details.array,
+                retries: details.retries,
+                ..self.spec
+            },
+            blockers: Blockers {
+                is_held: self.is_held,
+                awaits_array: self.awaits_array,
+                unmet_dependencies: details.unmet_dependencies,
+            },
+            outcome_so_far: details.outcome_so_far,
             promised_start: self.promised_start,
             place: self.place,
             returns: details.returns.boxed(),
@@ -95,6 +114,7 @@ impl Entry {
             cluster: slot.cluster.clone(),
             claimant: details.claimant.clone(),
             is_cancel_requested: details.is_cancel_requested,
+            new_duration: details.new_duration,
         };
         let run = Run {
             start: slot.start,

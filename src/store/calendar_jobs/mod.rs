@@ -1,11 +1,12 @@
 //! The calendar's jobs. Each is stored in two halves, which only this module knows of:
 //!
 //! - its `entry` has what the plan changes. Entries are packed into `chunks`, as one delay can move all jobs that wait;
-//! - its row has its `details`, which reports change, beside its name and submission, which `rows` reads and lists.
+//! - its row has its `details`, which reports change, beside its name and submission, which `rows` reads and writes.
 
 mod chunks;
 mod details;
 mod entry;
+mod lists;
 mod packing;
 mod rows;
 
@@ -15,9 +16,11 @@ pub(crate) use chunks::{CHUNKS_PER_STATEMENT, Chunk, ChunkFilter};
 use details::Details;
 pub(super) use details::outcome;
 pub(crate) use entry::Entry;
-pub(crate) use rows::{JobFilter, JobName, JobRow, NewJobRow, Submission};
+pub(crate) use lists::{ElementGroup, JobFilter};
+pub(crate) use rows::{JobName, JobRow, NewJobRow, Submission};
 
 use super::{CalendarChanges, Session, StoreError, Transaction};
+use crate::scheduling::Time;
 use crate::scheduling::calendar::{Job, JobKey};
 
 /// A job that has changed, as it is stored and as it is to be. `None` where it is not on the calendar.
@@ -50,14 +53,18 @@ impl Transaction<'_> {
     pub async fn save_jobs(
         &mut self,
         jobs: &[AlteredJob<'_>],
+        now: Time,
         changes: &mut CalendarChanges,
     ) -> Result<(), StoreError> {
         changes.chunks.extend(self.save_entries(jobs).await?.into_iter().map(|first| first.0));
 
         let mut with_new_details = Vec::new();
         let mut only_moved = Vec::new();
+        let mut former_durations = Vec::new();
         for &AlteredJob { key, before, after } in jobs {
             let Some(after) = after else { continue };
+            let former_duration = before.map(|before| before.spec.duration);
+            former_durations.extend(former_duration.filter(|&it| it != after.spec.duration).map(|it| (key, it)));
             let stored = before.map_or_else(|| Details::of_new_job(after), Details::of);
             if stored != Details::of(after) {
                 with_new_details.push((key, after));
@@ -66,7 +73,8 @@ impl Transaction<'_> {
             }
         }
         changes.job_details.extend(with_new_details.iter().map(|(key, _)| key.0));
-        self.save_details(&with_new_details).await?;
+        self.save_details(&with_new_details, now).await?;
+        self.keep_submitted_durations(&former_durations).await?;
         // Writing one column spares the indexes of the others, when a whole queue leaves a cluster.
         self.save_job_clusters(&only_moved).await
     }

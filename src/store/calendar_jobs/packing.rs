@@ -17,6 +17,8 @@ const NO_PROMISE: u64 = u64::MAX;
 const KEEP_ORDER: u8 = 2;
 const HAS_NO_DETAILS: u8 = 4;
 const ON_ONE_NODE: u8 = 8;
+const HELD: u8 = 16;
+const AWAITS_ARRAY: u8 = 32;
 
 // The roles of a job's other slots.
 const BOOKED: u8 = 1;
@@ -80,7 +82,9 @@ impl<'a> Packer<'a> {
         let promised_start = entry.promised_start.unwrap_or(NO_PROMISE);
         let flags = (KEEP_ORDER * u8::from(entry.keep_order))
             | (HAS_NO_DETAILS * u8::from(!entry.has_details))
-            | (ON_ONE_NODE * u8::from(is_on_one_node));
+            | (ON_ONE_NODE * u8::from(is_on_one_node))
+            | (HELD * u8::from(entry.is_held))
+            | (AWAITS_ARRAY * u8::from(entry.awaits_array));
 
         let data = &mut self.packed.data;
         data.extend([entry.state as u8 + 1, flags]);
@@ -156,7 +160,7 @@ fn entry(mut fields: Fields, kind: Kind, zero: Time, clusters: &[Name]) -> Optio
 
     let needs = Resources::of_processors(processors);
     let is_on_one_node = flags & ON_ONE_NODE != 0;
-    let mut spec = JobSpec { kind, needs, is_on_one_node, duration, not_before: zero, clusters: None, share: None };
+    let mut spec = JobSpec { kind, is_on_one_node, ..JobSpec::single(needs, duration, zero) };
     let mut slack = 0;
     if kind == Kind::Single {
         let memory = fields.u64()?;
@@ -172,9 +176,18 @@ fn entry(mut fields: Fields, kind: Kind, zero: Time, clusters: &[Name]) -> Optio
     }
     let has_place = kind == Kind::Single && !state.is_fixed();
     let place = if has_place { slot.as_ref().map(without_slack).map(Place::new) } else { None };
-    let keep_order = flags & KEEP_ORDER != 0;
-    let has_details = flags & HAS_NO_DETAILS == 0;
-    Some(Entry { state, spec, promised_start, slot, place, expected_end: None, keep_order, has_details })
+    Some(Entry {
+        state,
+        spec,
+        promised_start,
+        slot,
+        place,
+        expected_end: None,
+        keep_order: flags & KEEP_ORDER != 0,
+        is_held: flags & HELD != 0,
+        awaits_array: flags & AWAITS_ARRAY != 0,
+        has_details: flags & HAS_NO_DETAILS == 0,
+    })
 }
 
 fn add_other_slot(entry: &mut Entry, role: u8, slot: Slot) -> Option<()> {

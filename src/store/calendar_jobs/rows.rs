@@ -1,13 +1,13 @@
 //! What never changes of the calendar's jobs: their names, and what was submitted with them.
 
-use super::details::{list, outcome};
+use super::details::{dependencies_as_lines, list, outcome};
 use crate::formats::output::BookingLabel;
-use crate::formats::{Command, Metadata};
+use crate::formats::{Command, Metadata, RunOptions};
 use crate::name::Name;
-use crate::scheduling::calendar::{JobKey, Outcome, State};
-use crate::scheduling::{ClusterList, Time};
-use crate::store::keys::{BatchKey, batch_of, keys_of_batch};
-use crate::store::sql::{ROWS_PER_DELETE, Row, Sql, Value, damaged};
+use crate::scheduling::calendar::{ArrayRole, Job, JobKey, State};
+use crate::scheduling::{ClusterList, Resource, Time};
+use crate::store::keys::{BatchKey, batch_of, keys_of_batch, number_of_single_job};
+use crate::store::sql::{ROWS_PER_DELETE, Row, Sql, Value, as_json};
 use crate::store::{Session, StoreError, Transaction};
 
 /// What `batch` holds for a single job.
@@ -21,17 +21,29 @@ pub(crate) struct JobName {
     pub owner: Option<Name>,
 }
 
-/// What came with a job and never changes. A batch's job has only the first and the last.
+/// What came with a job or its array, and never changes. A batch's job has only its time and its metadata.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Submission {
     /// For a batch's job, when the batch was opened.
     pub submitted_at: Time,
+    pub name: Option<Name>,
     pub share: Option<Name>,
     pub not_before: Option<Time>,
     pub clusters: Option<ClusterList>,
     pub directory: Option<String>,
     pub command: Option<Command>,
     pub metadata: Option<Metadata>,
+    pub options: Option<Box<RunOptions>>,
+    /// Of the rest of the request, if it had any more.
+    pub digest: Option<String>,
+}
+
+/// A job's place in an array.
+#[derive(Clone, Debug)]
+pub(crate) struct Element {
+    pub array_id: Name,
+    pub array_number: i64,
+    pub index: u32,
 }
 
 #[derive(Clone, Debug)]
@@ -41,67 +53,107 @@ pub(crate) struct JobRow {
     pub key: JobKey,
     pub name: JobName,
     pub submission: Submission,
+    pub element: Option<Element>,
+    /// Set if the job has had another duration since.
+    pub submitted_duration: Option<u32>,
+    /// What it counts against its owner's limit until it has ended.
+    pub script_bytes: i64,
 }
 
 impl JobRow {
     /// About what it takes in memory.
     pub fn bytes(&self) -> usize {
-        let Submission { clusters, directory, command, metadata, .. } = &self.submission;
+        let Submission { clusters, directory, command, metadata, options, .. } = &self.submission;
         let texts = [
             clusters.as_ref().map(ClusterList::as_lines),
             directory.as_deref(),
             metadata.as_ref().map(Metadata::as_str),
         ];
-        texts.into_iter().flatten().map(str::len).sum::<usize>() + command.as_ref().map_or(0, Command::bytes)
+        texts.into_iter().flatten().map(str::len).sum::<usize>()
+            + command.as_ref().map_or(0, Command::bytes)
+            + options.as_ref().map_or(0, |options| options.bytes())
     }
 }
 
-/// What is `None` does not narrow the list.
-#[derive(Clone, Default)]
-pub(crate) struct JobFilter {
-    pub batch: Option<BatchKey>,
-    pub state: Option<State>,
-    pub outcome: Option<Outcome>,
-    pub owner: Option<Name>,
-    pub share: Option<Name>,
-    pub cluster: Option<Name>,
+/// A job's `origin` is the row that has its submission: its array's, or else its own.
+pub(super) const WITH_ORIGIN: &str = "FROM calendar_jobs AS job \
+    LEFT JOIN calendar_jobs AS origin ON origin.number = coalesce(job.array_number, job.number)";
+
+/// It ends in a condition, so that more can follow with `AND`.
+pub(super) fn select_rows() -> Sql {
+    let columns = "SELECT job.number, job.slot, batches.id AS batch_id, job.id, job.owner, job.name, job.share, \
+        job.array_number, job.array_index, job.submitted_duration, job.script_bytes, origin.id AS origin_id, \
+        origin.not_before, origin.clusters, origin.directory, origin.command, origin.options, origin.digest, \
+        coalesce(origin.submitted_at, created_at) AS submitted_at, \
+        coalesce(origin.metadata, (SELECT metadata FROM jobs WHERE slot = job.slot)) AS metadata";
+    Sql::new(columns).then(WITH_ORIGIN).then(WITHOUT_DELETED_BATCHES)
 }
 
 /// A deleted batch's rows stay for a while, but it has no id. `+ 0` keeps the query off the index by batch.
-const SELECT: &str = "SELECT number, slot, batches.id AS batch_id, job.id, owner, share, not_before, clusters, \
-    directory, command, coalesce(submitted_at, created_at) AS submitted_at, \
-    coalesce(metadata, (SELECT metadata FROM jobs WHERE slot = job.slot)) AS metadata \
-    FROM calendar_jobs AS job LEFT JOIN batches ON batches.batch = job.batch \
-    WHERE (job.batch + 0 = 0 OR batches.id IS NOT NULL)";
+const WITHOUT_DELETED_BATCHES: &str =
+    "LEFT JOIN batches ON batches.batch = job.batch WHERE (job.batch + 0 = 0 OR batches.id IS NOT NULL)";
 
-fn job_row(row: &Row) -> Result<JobRow, StoreError> {
-    let command = row.get::<Option<&str>>("command")?.map(serde_json::from_str).transpose();
+fn job_name(row: &Row) -> Result<JobName, StoreError> {
+    Ok(JobName { batch: row.get("batch_id")?, id: row.get("id")?, owner: row.get("owner")? })
+}
+
+fn script_bytes(row: &Row) -> Result<i64, StoreError> {
+    Ok(row.optional_number("script_bytes")?.unwrap_or(0))
+}
+
+fn element(row: &Row) -> Result<Option<Element>, StoreError> {
+    let Some(array_number) = row.get("array_number")? else { return Ok(None) };
+    Ok(Some(Element { array_id: row.get("origin_id")?, array_number, index: row.number("array_index")? }))
+}
+
+pub(super) fn job_row(row: &Row) -> Result<JobRow, StoreError> {
     Ok(JobRow {
         number: row.get("number")?,
         key: row.get("slot")?,
-        name: JobName { batch: row.get("batch_id")?, id: row.get("id")?, owner: row.get("owner")? },
+        name: job_name(row)?,
         submission: Submission {
             submitted_at: row.number("submitted_at")?,
+            name: row.get("name")?,
             share: row.get("share")?,
             not_before: row.optional_number("not_before")?,
             clusters: list(row, "clusters")?,
             directory: row.get("directory")?,
-            command: command.map_err(|_| damaged("command"))?,
+            command: row.json("command")?,
             metadata: row.get::<Option<&str>>("metadata")?.map(Metadata::trusted),
+            options: row.json("options")?,
+            digest: row.get("digest")?,
         },
+        element: element(row)?,
+        submitted_duration: row.optional_number("submitted_duration")?,
+        script_bytes: script_bytes(row)?,
     })
 }
 
 impl Session {
     /// Those of `ids` that are on the calendar, among a batch's jobs or else among the single ones.
     pub async fn job_rows_named(&mut self, batch: Option<BatchKey>, ids: &[&Name]) -> Result<Vec<JobRow>, StoreError> {
-        let sql = Sql::new(SELECT).then("AND job.batch = ? AND job.id IN (").bind(batch.unwrap_or(NO_BATCH));
+        let sql = select_rows().then("AND job.batch = ? AND job.id IN (").bind(batch.unwrap_or(NO_BATCH));
         self.among(sql, ids, job_row).await
     }
 
     /// The rows of those among `keys` that exist, in any order.
     pub async fn job_rows(&mut self, keys: &[JobKey]) -> Result<Vec<JobRow>, StoreError> {
-        self.among(Sql::new(SELECT).then("AND slot IN ("), keys, job_row).await
+        self.among(select_rows().then("AND job.slot IN ("), keys, job_row).await
+    }
+
+    /// The same with only their names and their `script_bytes`.
+    pub async fn job_names(&mut self, keys: &[JobKey]) -> Result<Vec<(JobKey, (JobName, i64))>, StoreError> {
+        let sql =
+            Sql::new("SELECT slot, batches.id AS batch_id, job.id, owner, script_bytes FROM calendar_jobs AS job");
+        let read = |row: &Row| Ok((row.get("slot")?, (job_name(row)?, script_bytes(row)?)));
+        self.among(sql.then(WITHOUT_DELETED_BATCHES).then("AND slot IN ("), keys, read).await
+    }
+
+    /// The ids of the single jobs that an element of this array could have.
+    pub async fn ids_like_elements_of(&mut self, array: &Name) -> Result<Vec<Name>, StoreError> {
+        let sql = Sql::new("SELECT id FROM calendar_jobs WHERE id >= ? AND id < ? AND batch + 0 = 0");
+        // The colon follows the digits.
+        self.all(sql.bind(&*format!("{array}_0")).bind(&*format!("{array}_:")), |row| row.get("id")).await
     }
 
     /// Of those among `keys` that exist. It reads no commands or metadata, which can be large.
@@ -113,7 +165,7 @@ impl Session {
                 id: row.get("id")?,
                 batch: row.get("batch_id")?,
                 owner: row.get("owner")?,
-                outcome: outcome(row)?,
+                outcome: outcome(row, "outcome")?,
                 reason: row.get("reason")?,
             };
             Ok((row.get("slot")?, label))
@@ -125,82 +177,100 @@ impl Session {
     pub async fn keys_of_id(&mut self, id: &Name) -> Result<Vec<JobKey>, StoreError> {
         self.all(Sql::new("SELECT slot FROM calendar_jobs WHERE id = ?").bind(id), |row| row.get("slot")).await
     }
-
-    /// Newest first, from before the job `(number, key)`.
-    pub async fn job_rows_before(
-        &mut self,
-        filter: &JobFilter,
-        (number, key): (i64, JobKey),
-        limit: usize,
-    ) -> Result<Vec<JobRow>, StoreError> {
-        let mut sql = Sql::new(SELECT);
-        let open_state = filter.state.filter(|&state| state != State::Ended);
-        let ended_state = filter.state.filter(|&state| state == State::Ended);
-        // The first that is given chooses the index. Jobs that have not ended are few, however long the history.
-        let conditions = [
-            ("job.state", open_state.map(State::name)),
-            ("owner", filter.owner.as_deref()),
-            ("share", filter.share.as_deref()),
-            ("outcome", filter.outcome.map(Outcome::name)),
-            ("cluster", filter.cluster.as_deref()),
-            ("job.state", ended_state.map(State::name)),
-        ];
-        let given = conditions.into_iter().filter_map(|(column, value)| Some((column, value?)));
-        for (nth, (column, value)) in given.enumerate() {
-            let is_indexed = nth == 0 && filter.batch.is_none();
-            sql = sql.then("AND").then(column).then(if is_indexed { "= ?" } else { "|| '' = ?" }).bind(value);
-        }
-        let sql = match filter.batch.map(keys_of_batch) {
-            Some(keys) => {
-                sql.then("AND slot >= ? AND slot < ? ORDER BY slot DESC").bind(keys.start).bind(key.min(keys.end))
-            }
-            None => sql.then("AND number < ? ORDER BY number DESC").bind(number),
-        };
-        self.all(sql.then("LIMIT ?").bind(limit), job_row).await
-    }
 }
 
-/// A job that has just come on the calendar. A batch's job has its submission in `jobs`.
+/// A job that has just come on the calendar.
 pub(crate) struct NewJobRow {
     pub number: i64,
     pub key: JobKey,
     pub name: JobName,
+    /// An element has its submission with its array, and a batch's job in `jobs`.
     pub submission: Option<Box<Submission>>,
+    pub script_bytes: i64,
+    /// For an element: its index, and the `name` that its array was submitted with.
+    pub element: Option<(u32, Option<Name>)>,
+}
+
+const COLUMNS_OF_EVERY_JOB: &str =
+    "INSERT INTO calendar_jobs (number, slot, batch, id, owner, state, cluster, share, name,";
+
+fn values_of_every_job(row: &NewJobRow, job: &Job, name: Option<&Name>) -> [Value; 9] {
+    [
+        row.number.into(),
+        row.key.into(),
+        batch_of(row.key).unwrap_or(NO_BATCH).into(),
+        (&row.name.id).into(),
+        row.name.owner.as_deref().into(),
+        State::Waiting.name().into(),
+        job.cluster().map(|name| &**name).into(),
+        job.spec.share.as_deref().into(),
+        name.map(|name| &**name).into(),
+    ]
+}
+
+fn values_with_submission(row: &NewJobRow, job: &Job, submission: &Submission) -> impl Iterator<Item = Value> + use<> {
+    let requirements = job.spec.requirements.as_deref();
+    let per_node = |resource: Resource| requirements.map(|requirements| requirements.per_node[resource]).into();
+    let (size, limit) = match job.spec.array {
+        Some(ArrayRole::Array { size, limit }) => (Some(size), limit),
+        _ => (None, None),
+    };
+    let submitted: [Value; 18] = [
+        submission.submitted_at.into(),
+        submission.not_before.into(),
+        submission.clusters.as_ref().map(ClusterList::as_lines).into(),
+        submission.directory.as_deref().into(),
+        submission.command.as_ref().map(as_json).into(),
+        submission.metadata.as_ref().map(Metadata::as_str).into(),
+        submission.options.as_ref().map(as_json).into(),
+        submission.digest.as_deref().into(),
+        Some(row.script_bytes).filter(|&bytes| bytes > 0).into(),
+        Some(u32::from(job.spec.retries)).filter(|&retries| retries > 0).into(),
+        job.spec.dependencies.as_ref().map(|list| dependencies_as_lines(list)).into(),
+        size.into(),
+        limit.into(),
+        requirements.map(|requirements| requirements.features.join("\n")).into(),
+        requirements.map(|requirements| requirements.nodes).into(),
+        per_node(Resource::Processors),
+        per_node(Resource::Memory),
+        per_node(Resource::Gpus),
+    ];
+    values_of_every_job(row, job, submission.name.as_ref()).into_iter().chain(submitted)
+}
+
+fn values_without_submission(row: &NewJobRow, job: &Job) -> impl Iterator<Item = Value> + use<> {
+    let (index, name) = row.element.as_ref().map(|(index, name)| (*index, name.as_ref())).unzip();
+    let in_array: [Value; 2] = [job.array().map(number_of_single_job).into(), index.into()];
+    values_of_every_job(row, job, name.flatten()).into_iter().chain(in_array)
 }
 
 impl Transaction<'_> {
-    /// Stores new jobs as waiting, each on its `cluster`.
-    pub async fn insert_job_rows<'a>(
-        &mut self,
-        rows: &[NewJobRow],
-        cluster: impl Fn(JobKey) -> Option<&'a Name> + Copy,
-    ) -> Result<(), StoreError> {
-        let head = "INSERT INTO calendar_jobs (number, slot, batch, id, owner, state, cluster, \
-            submitted_at, not_before, clusters, directory, command, metadata, share)";
-        let values = move |NewJobRow { number, key, name, submission }: &NewJobRow| -> [Value; 14] {
-            let submission = submission.as_deref();
-            [
-                (*number).into(),
-                (*key).into(),
-                batch_of(*key).unwrap_or(NO_BATCH).into(),
-                (&name.id).into(),
-                name.owner.as_deref().into(),
-                State::Waiting.name().into(),
-                cluster(*key).map(|name| &**name).into(),
-                submission.map(|it| it.submitted_at).into(),
-                submission.and_then(|it| it.not_before).into(),
-                submission.and_then(|it| it.clusters.as_ref()).map(ClusterList::as_lines).into(),
-                submission.and_then(|it| it.directory.as_deref()).into(),
-                submission.and_then(|it| it.command.as_ref()).map(Command::to_json).into(),
-                submission.and_then(|it| it.metadata.as_ref()).map(Metadata::as_str).into(),
-                submission.and_then(|it| it.share.as_deref()).into(),
-            ]
-        };
-        self.insert((head, ""), rows, values).await
+    /// Stores new jobs as waiting, each on its cluster.
+    pub async fn insert_job_rows(&mut self, rows: &[(&NewJobRow, &Job)]) -> Result<(), StoreError> {
+        let with: Vec<_> = rows.iter().filter_map(|&(row, job)| Some((row, job, row.submission.as_deref()?))).collect();
+        let head = Sql::new(COLUMNS_OF_EVERY_JOB)
+            .then("submitted_at, not_before, clusters, directory, command, metadata, options, digest, script_bytes,")
+            .then("retries, dependencies, array_size, array_limit, features, nodes, node_processors, node_memory, node_gpus)");
+        self.insert_after(head, &with, |&(row, job, submission)| values_with_submission(row, job, submission)).await?;
+
+        let without: Vec<_> = rows.iter().filter(|(row, _)| row.submission.is_none()).collect();
+        let head = Sql::new(COLUMNS_OF_EVERY_JOB).then("array_number, array_index)");
+        self.insert_after(head, &without, |&&(row, job)| values_without_submission(row, job)).await
     }
 
+    /// For jobs whose durations change, each with the one that it has had so far.
+    pub(super) async fn keep_submitted_durations(&mut self, jobs: &[(JobKey, u32)]) -> Result<(), StoreError> {
+        let update = (
+            "UPDATE calendar_jobs SET submitted_duration = coalesce(submitted_duration, old.column2) FROM (",
+            ") AS old WHERE slot = old.column1",
+        );
+        self.insert(update, jobs, |&(key, duration)| -> [Value; 2] { [key.into(), duration.into()] }).await
+    }
+
+    /// Deletes single jobs, with their scripts and logs.
     pub async fn delete_job_rows(&mut self, keys: &[JobKey]) -> Result<(), StoreError> {
-        self.insert(("DELETE FROM calendar_jobs WHERE slot IN (", ")"), keys, |&key| [key.into()]).await
+        self.insert(("DELETE FROM calendar_jobs WHERE slot IN (", ")"), keys, |&key| [key.into()]).await?;
+        self.delete_job_secrets(&keys.iter().copied().map(number_of_single_job).collect::<Vec<_>>()).await
     }
 
     /// Deletes a few of a deleted batch's rows. Returns whether there were any.

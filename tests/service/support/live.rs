@@ -79,6 +79,21 @@ impl Client {
         assert_eq!(self.report(time, json!([with(json!({"id": id, "state": state}), more)]))["rejected"], json!([]));
     }
 
+    pub fn change_job(&self, time: i64, id: &str, change: Value) -> Answer {
+        self.send("PATCH", &format!("/v1/jobs/{id}"), with(change, json!({"at": at(time)})).to_string())
+    }
+
+    #[track_caller]
+    pub fn assert_job(&self, id: &str, expected: Value) {
+        let job = self.get(&format!("/v1/jobs/{id}")).expect(200);
+        assert!(super::includes(&job, &expected), "{job:#}");
+    }
+
+    /// The ids in a list of jobs, with spaces between.
+    pub fn ids(&self, query: &str) -> String {
+        self.jobs(query).as_array().unwrap().iter().map(|job| job["id"].as_str().unwrap()).collect::<Vec<_>>().join(" ")
+    }
+
     pub fn jobs(&self, query: &str) -> Value {
         self.list(&format!("/v1/jobs?{query}"), 1000)
     }

@@ -2,6 +2,7 @@
 
 mod faults;
 mod jobs;
+mod scripts;
 mod set_up;
 
 use std::fs;

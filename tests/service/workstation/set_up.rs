@@ -63,11 +63,8 @@ fn a_dry_run_prints_the_command_and_runs_nothing() {
     let line = String::from_utf8(machine.command().arg("--dry-run").output().unwrap().stdout).unwrap();
     assert!(!machine.path("ran").exists() && machine.job("j")["state"] == "waiting");
     let (command, input) = line.split_once(" <<<").unwrap();
-    assert!(
-        command.ends_with(" /bin/sh") && command.contains(r#"='echo "it'\''s $STRIPSCHED_JOB_ID" >ran'"#),
-        "{line}"
-    );
-    assert!(input.contains(r#"exec "$@""#), "{line}");
+    assert!(command.ends_with(" /bin/sh") && command.contains(r#"exec \'sh\' \'-c\' \'echo "it"#), "{line}");
+    assert!(!input.contains("echo"), "{line}");
 }
 
 #[test]

@@ -84,6 +84,7 @@ pub(super) fn read_clusters(format: InputFormat, Text { head, lines, .. }: Text,
 fn without_status(mut listed: BTreeMap<String, Box<RawValue>>) -> Result<ClusterRequest, String> {
     listed.remove("online");
     listed.remove("offline_reason");
+    listed.remove("runs_scripts");
     let request = serde_json::to_vec(&listed).map_err(|error| error.to_string())?;
     parse_json(&request).map_err(|error| error.to_string())
 }

@@ -4,6 +4,7 @@ use std::iter::StepBy;
 use std::ops::RangeInclusive;
 
 use crate::formats::input::Result;
+use crate::formats::single_job::index_range;
 use crate::name::quote;
 
 /// For a row of many jobs, the start of their ids and the numbers that end them.
@@ -18,19 +19,12 @@ pub(super) fn tasks(id: &str) -> Result<Tasks<'_>, String> {
     let list = list.strip_suffix(']').and_then(|list| list.split('%').next());
     let ranges = list.and_then(|list| match list.strip_prefix("0x") {
         Some(mask) => in_mask(mask),
-        None => list.split(',').map(range).collect(),
+        None => list.split(',').map(index_range).collect(),
     });
     let remedy = "list each task with squeue -r, or run sacct -P with SLURM_BITSTR_LEN=0";
     let ranges = ranges.filter(|ranges| !ranges.is_empty());
     let ranges = ranges.ok_or_else(|| format!("the tasks of {} are cut short or unclear; {remedy}", quote(id)))?;
     Ok(Some((array, ranges)))
-}
-
-fn range(text: &str) -> Option<StepBy<RangeInclusive<u32>>> {
-    let (ends, step) = text.split_once(':').unwrap_or((text, "1"));
-    let (first, last) = ends.split_once('-').unwrap_or((ends, ends));
-    let (range, step) = (first.parse().ok()?..=last.parse().ok()?, step.parse().ok()?);
-    (!range.is_empty() && step > 0).then(|| range.step_by(step))
 }
 
 /// The tasks in a hexadecimal mask with a bit for each, as Slurm's JSON may give them.

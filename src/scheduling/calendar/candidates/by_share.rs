@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::group::Group;
 use crate::name::Name;
-use crate::scheduling::calendar::job::JobSpec;
 use crate::scheduling::calendar::order::BackfillRank;
+use crate::scheduling::calendar::spec::JobSpec;
 
 #[derive(Clone, Default)]
 pub(super) struct ByShare {

@@ -5,14 +5,18 @@ mod by_share;
 mod group;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use by_share::ByShare;
 use group::Group;
 
+use super::clusters::ClusterBookings;
 use super::job::{Job, JobKey, Phase, lists_allow};
 use super::order::BackfillRank;
+use super::spec::Requirements;
 use crate::name::Name;
 use crate::scheduling::cluster_list::ClusterList;
+use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::{Resources, SizeClass};
 
@@ -32,17 +36,25 @@ enum Scope {
 }
 
 /// What the jobs of a group have in common, beside their scope.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 struct Class {
     size: SizeClass,
     is_on_one_node: bool,
+    requirements: Option<Arc<Requirements>>,
 }
 
 impl Class {
     fn of(job: &Job) -> Self {
-        // A cluster that has claimed a job keeps it, whatever its nodes are said to be later.
-        let is_on_one_node = job.spec.is_on_one_node && job.phase == Phase::Waiting;
-        Self { size: job.spec.needs.size_class(), is_on_one_node }
+        let size = job.spec.needs.size_class();
+        if job.phase != Phase::Waiting {
+            // A cluster that has claimed a job keeps it, whatever its nodes are said to be later.
+            return Self { size, is_on_one_node: false, requirements: None };
+        }
+        Self { size, is_on_one_node: job.spec.is_on_one_node, requirements: job.spec.requirements.clone() }
+    }
+
+    fn may_run_on(&self, cluster: &Cluster) -> bool {
+        self.requirements.as_ref().is_none_or(|requirements| cluster.runs_scripts() && requirements.are_met_by(cluster))
     }
 }
 
@@ -55,7 +67,7 @@ pub(super) trait Offer {
     fn fits(&self, needs: Resources, duration: u32, is_on_one_node: bool) -> bool;
 }
 
-fn next_fitting(group: &Group, class: Class, after: BackfillRank, offer: &impl Offer) -> Option<BackfillRank> {
+fn next_fitting(group: &Group, class: &Class, after: BackfillRank, offer: &impl Offer) -> Option<BackfillRank> {
     group.next(after, class.size.least(), |needs, duration| offer.fits(needs, duration, class.is_on_one_node))
 }
 
@@ -148,21 +160,21 @@ impl Candidates {
     pub fn first_of_each_group(
         &self,
         cluster: &Name,
-        is_open: bool,
+        on_cluster: &ClusterBookings,
         offer: &impl Offer,
     ) -> Vec<(GroupKey, Vec<(&Name, BackfillRank)>)> {
         let mut scopes = Vec::from_iter(self.groups.get_key_value(&Scope::ClaimedBy(cluster.clone())));
-        if is_open {
+        if on_cluster.is_open() {
             scopes.extend(self.groups.get_key_value(&Scope::Cluster(cluster.clone())));
             scopes.extend(self.scopes_with_lists_allowing(cluster));
         }
         let mut found = Vec::new();
         for (scope, groups) in scopes {
-            for (&class, group) in groups {
+            for (class, group) in groups.iter().filter(|(class, _)| class.may_run_on(&on_cluster.cluster)) {
                 let first = |group| next_fitting(group, class, BackfillRank::FIRST, offer);
                 if first(&group.all).is_some() {
                     let firsts = group.shares.iter().filter_map(|(share, group)| Some((share, first(group)?)));
-                    found.push((GroupKey(scope.clone(), class), firsts.collect()));
+                    found.push((GroupKey(scope.clone(), class.clone()), firsts.collect()));
                 }
             }
         }
@@ -177,7 +189,7 @@ impl Candidates {
         after: BackfillRank,
         offer: &impl Offer,
     ) -> Option<BackfillRank> {
-        next_fitting(self.groups.get(scope)?.get(class)?.shares.get(share)?, *class, after, offer)
+        next_fitting(self.groups.get(scope)?.get(class)?.shares.get(share)?, class, after, offer)
     }
 
     fn scopes_with_lists_allowing(&self, cluster: &str) -> Vec<(&Scope, &BTreeMap<Class, ByShare>)> {

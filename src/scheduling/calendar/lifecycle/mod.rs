@@ -1,12 +1,21 @@
-//! The only state machine: what a report or a cancellation makes of a job. It knows nothing of other jobs.
+//! The only state machine: what a report, a cancellation, an amendment or the end of another makes of a job.
 
+mod blocking;
 mod results;
+mod retries;
 mod times;
 
+pub(super) use blocking::{
+    after_end_of_element, amended, ended_array, let_go, with_dependency_met, with_failed_dependency,
+};
+pub(super) use retries::retried;
+
+use super::change::Amendment;
 use super::clusters::Clusters;
-use super::job::{Attempt, End, Job, JobResult, Notes, Phase, Run};
+use super::job::{Attempt, Blockers, End, Job, JobResult, Notes, Phase, Run};
 use super::place::Place;
 use super::report::{Report, ReportError, Return};
+use super::returns::Returns;
 use super::slot::Slot;
 use super::state::{Outcome, State};
 use crate::name::Name;
@@ -17,8 +26,12 @@ use crate::scheduling::model::Time;
 /// So many claimants that have returned a job are kept from claiming it again.
 const MAX_FORMER_CLAIMANTS: usize = 100;
 
-/// A waiting job ends at once. A claimed one holds its room until its cluster reports the end.
+/// A waiting job ends at once. A claimed one holds its room until its cluster reports the end, and an array ends with its
+/// elements.
 pub(super) fn cancelled(mut job: Job) -> Job {
+    if job.is_array() {
+        return job;
+    }
     match &mut job.phase {
         Phase::Waiting => return ended_without_running(job, Outcome::Cancelled),
         Phase::Queued(attempt) | Phase::Running(attempt, _) => attempt.is_cancel_requested = true,
@@ -32,11 +45,20 @@ pub(super) fn reported(job: &Job, report: &Report, at: Time, clusters: &Clusters
     if !job.is_single() && job.cluster().and_then(|name| clusters.get(name)).is_none() {
         return Err(ReportError::NotBooked);
     }
+    if job.is_array() {
+        return Err(ReportError::Array);
+    }
+    if retries::is_of_earlier_attempt(job, report) {
+        return Ok(job.clone());
+    }
     check_reporter(job, report)?;
     if let Some(how) = report.returned {
         return returned(job, report, how, at, clusters);
     }
     check_claimant(job, report)?;
+    if job.state() == State::Waiting && report.duration.is_some_and(|duration| duration != job.spec.duration) {
+        return Err(ReportError::OtherDuration(job.spec.duration));
+    }
 
     let cluster = cluster_reported(job, report, clusters)?;
     let mut changed = match (job.state(), report.state) {
@@ -46,6 +68,9 @@ pub(super) fn reported(job: &Job, report: &Report, at: Time, clusters: &Clusters
         _ => job.clone(),
     };
     changed.notes = notes_after(job, report).boxed();
+    if changed.state().is_fixed() {
+        changed.blockers = Blockers::default();
+    }
     Ok(changed)
 }
 
@@ -85,10 +110,14 @@ fn cluster_reported<'a>(
     Err(job.cluster().cloned().map_or(ReportError::NoCluster, ReportError::OtherCluster))
 }
 
-/// The job's attempt, or a new one for a job that was waiting.
+/// The job's attempt, or a new one for a job that was waiting. It is too late for a new duration.
 fn attempt_on(job: &Job, cluster: &Cluster) -> Attempt {
-    let new = || Attempt { cluster: Name::trusted(&cluster.name), claimant: None, is_cancel_requested: false };
-    job.attempt().cloned().unwrap_or_else(new)
+    Attempt {
+        cluster: job.attempt().map_or_else(|| Name::trusted(&cluster.name), |attempt| attempt.cluster.clone()),
+        claimant: job.claimant().cloned(),
+        is_cancel_requested: job.is_cancel_requested(),
+        new_duration: None,
+    }
 }
 
 fn claimed(job: &Job, report: &Report, cluster: &Cluster) -> Job {
@@ -117,7 +146,14 @@ fn ended(job: &Job, report: &Report, at: Time, cluster: Option<&Cluster>) -> Res
 
 fn ended_without_running(job: Job, outcome: Outcome) -> Job {
     let result = JobResult { outcome, exit_code: None, reported_for: None };
-    Job { phase: Phase::Ended(Box::new(End { result, attempt: None })), place: None, slot: None, ..job }
+    let phase = Phase::Ended(Box::new(End { result, attempt: None }));
+    Job { phase, blockers: Blockers::default(), place: None, slot: None, ..job }
+}
+
+fn bar_claimant(returns: &mut Returns, claimant: Option<Name>) {
+    returns.claimants.extend(claimant);
+    let forgotten = returns.claimants.len().saturating_sub(MAX_FORMER_CLAIMANTS);
+    returns.claimants.drain(..forgotten);
 }
 
 fn returned(job: &Job, report: &Report, how: Return, at: Time, clusters: &Clusters) -> Result<Job, ReportError> {
@@ -130,9 +166,7 @@ fn returned(job: &Job, report: &Report, how: Return, at: Time, clusters: &Cluste
     }
 
     let mut returns = job.returns.clone().unwrap_or_default();
-    returns.claimants.extend(attempt.claimant.clone());
-    let forgotten = returns.claimants.len().saturating_sub(MAX_FORMER_CLAIMANTS);
-    returns.claimants.drain(..forgotten);
+    bar_claimant(&mut returns, attempt.claimant.clone());
     let notes = Notes { reason: report.notes.reason.clone(), ..Notes::default() };
     let mut waiting = Job { phase: Phase::Waiting, notes: notes.boxed(), ..job.clone() };
     returns.times.insert(attempt.cluster.clone(), at);
@@ -146,6 +180,7 @@ fn returned(job: &Job, report: &Report, how: Return, at: Time, clusters: &Cluste
         waiting.slot = None;
     }
     waiting.returns = returns.boxed();
+    let waiting = amended(waiting, Amendment { is_held: None, duration: attempt.new_duration });
 
     if attempt.is_cancel_requested {
         return Ok(cancelled(waiting));

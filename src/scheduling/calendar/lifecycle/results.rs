@@ -30,15 +30,18 @@ pub(super) fn after(job: &Job, report: &Report, at: Time) -> JobResult {
 }
 
 fn as_reported(job: &Job, report: &Report, at: Time) -> JobResult {
-    let outcome = report.outcome.unwrap_or_else(|| implied_outcome(job, report.exit_code));
+    let outcome = report.outcome.unwrap_or_else(|| implied_outcome(job, report));
     JobResult { outcome, exit_code: report.exit_code, reported_for: Some(report.ended_at.unwrap_or(at)) }
 }
 
-fn implied_outcome(job: &Job, exit_code: Option<i32>) -> Outcome {
+fn implied_outcome(job: &Job, report: &Report) -> Outcome {
     if job.is_cancel_requested() {
         return Outcome::Cancelled;
     }
-    match exit_code {
+    if report.is_interrupted {
+        return Outcome::Failed;
+    }
+    match report.exit_code {
         Some(0) => Outcome::Succeeded,
         Some(_) => Outcome::Failed,
         None => Outcome::Unknown,

@@ -47,7 +47,7 @@ fn round(bookings: &mut Bookings, mut headroom: BTreeMap<Name, Headroom>, now: T
         for rank in able_to_slide(bookings, on_cluster, headroom) {
             next.push(bookings.job(rank.key).spec.share_name(), (rank, None));
         }
-        for (group, firsts) in bookings.candidates.first_of_each_group(name, on_cluster.is_open(), headroom) {
+        for (group, firsts) in bookings.candidates.first_of_each_group(name, on_cluster, headroom) {
             firsts.into_iter().for_each(|(share, rank)| next.push(share, (rank, Some(searches.len()))));
             searches.push((name.clone(), group));
         }
@@ -147,7 +147,7 @@ impl Headroom {
             now,
             rises: on_cluster.room.planned.rises(now, cluster.processors),
             capacity: cluster.capacity(),
-            largest_node: cluster.largest_job(true),
+            largest_node: cluster.largest_node(),
             speed: cluster.speed,
             longest_job: cluster.longest_job(),
         }

@@ -4,8 +4,8 @@
 
 use crate::name::Name;
 use crate::scheduling::calendar::clusters::ClusterBookings;
-use crate::scheduling::calendar::job::JobSpec;
 use crate::scheduling::calendar::shares::Shares;
+use crate::scheduling::calendar::spec::JobSpec;
 use crate::scheduling::model::{LATEST_END, Time};
 use crate::scheduling::resources::dominant_part;
 

@@ -12,9 +12,10 @@ use super::search::Search;
 use crate::name::Name;
 use crate::scheduling::calendar::bookings::Bookings;
 use crate::scheduling::calendar::clusters::ClusterBookings;
-use crate::scheduling::calendar::job::{JobKey, JobSpec};
+use crate::scheduling::calendar::job::JobKey;
 use crate::scheduling::calendar::place::{Cause, Place};
 use crate::scheduling::calendar::slot::Slot;
+use crate::scheduling::calendar::spec::JobSpec;
 use crate::scheduling::model::{LATEST_END, Time};
 
 /// The usual margin is the geometric mean of this and the job's duration. Anything from 6 to 24 hours does about as well.
@@ -100,7 +101,7 @@ impl Booker<'_> {
         let from = self.earliest_start(key);
         let earliest = self.first_slot(key, from)?;
         let job = self.bookings.job(key);
-        let latest_start = job.promised_start.unwrap_or(Time::MAX);
+        let latest_start = job.binding_promise().unwrap_or(Time::MAX);
         let mut later = loose::after_not_before(&job.spec, self.now).max(from);
         if earliest.start > from {
             later = later.max(earliest.start + self.margin(&job.spec));

@@ -10,8 +10,9 @@ use std::ops::Range;
 use crate::name::Name;
 use crate::scheduling::calendar::bookings::Bookings;
 use crate::scheduling::calendar::clusters::ClusterBookings;
-use crate::scheduling::calendar::job::{JobKey, JobSpec};
+use crate::scheduling::calendar::job::JobKey;
 use crate::scheduling::calendar::slot::Slot;
+use crate::scheduling::calendar::spec::JobSpec;
 use crate::scheduling::model::{LATEST_END, Time};
 use crate::scheduling::resources::{Resources, SizeClass};
 

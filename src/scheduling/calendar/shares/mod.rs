@@ -92,7 +92,7 @@ impl Shares {
 
     /// Adds a job to its share's holdings, or takes it out of them.
     pub fn index(&mut self, job: &Job, is_member: bool) {
-        if !job.is_single() || job.state() == State::Ended {
+        if !job.is_single() || job.is_array() || job.state() == State::Ended {
             return;
         }
         let name = job.spec.share_name();

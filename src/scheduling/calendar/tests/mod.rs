@@ -11,8 +11,10 @@ mod shares;
 mod simulation;
 mod singles;
 mod verify;
+mod workflows;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::*;
 use crate::scheduling::replay::plan_batch;
@@ -46,6 +48,16 @@ impl Site {
     fn new_key(&mut self) -> JobKey {
         self.next_key += 1;
         JobKey(self.next_key - 1)
+    }
+
+    /// The array's key comes first.
+    fn array_of(&mut self, job: Job, size: u32, limit: Option<u32>) -> Vec<(JobKey, Job)> {
+        let key = self.new_key();
+        let mut element =
+            Job::new(JobSpec { array: Some(ArrayRole::ElementOf(key)), dependencies: None, ..job.spec.clone() });
+        element.blockers.is_held = job.blockers.is_held;
+        let array = Job { spec: JobSpec { array: Some(ArrayRole::Array { size, limit }), ..job.spec }, ..job };
+        [(key, array)].into_iter().chain((0..size).map(|_| (self.new_key(), element.clone()))).collect()
     }
 
     /// Plans a batch of (processors, duration) around the bookings, and books the jobs that some cluster takes.
@@ -156,6 +168,12 @@ fn of_share(share: &str, mut job: Job) -> Job {
     job
 }
 
+fn after(others: impl IntoIterator<Item = (Condition, JobKey)>, job: Job) -> Job {
+    let dependency =
+        |(condition, key): (Condition, JobKey)| Dependency { condition, key, id: name(&key.0.to_string()) };
+    Job::new(JobSpec { dependencies: Some(Arc::new(others.into_iter().map(dependency).collect())), ..job.spec })
+}
+
 fn only_on(clusters: &[&str], mut job: Job) -> Job {
     job.spec.clusters = Some(clusters.iter().copied().collect::<ClusterList>());
     job
@@ -170,7 +188,14 @@ fn heartbeat(at: Time, cluster: &str, valid_for: u32) -> Change {
     let valid_until = at + Time::from(valid_for);
     Change::Heartbeat(
         name(cluster),
-        Heartbeat { valid_for, valid_until, has_run_out: false, is_replayed: false, reason: None },
+        Heartbeat {
+            valid_for,
+            valid_until,
+            has_run_out: false,
+            is_replayed: false,
+            reason: None,
+            without_scripts_until: None,
+        },
     )
 }
 
@@ -193,7 +218,12 @@ fn returned(how: Return) -> Report {
 /// The jobs that a change needs to find on the calendar.
 fn named_by(change: &Change) -> Vec<JobKey> {
     match change {
-        Change::Submit(jobs) => jobs.iter().map(|&(key, _)| key).collect(),
+        Change::Submit(jobs) => {
+            let dependencies =
+                jobs.iter().flat_map(|(_, job)| job.spec.dependencies()).map(|dependency| dependency.key);
+            jobs.iter().map(|&(key, _)| key).chain(dependencies).collect()
+        }
+        Change::Amend(key, _) => vec![*key],
         Change::Reports(reports, _) => reports.iter().map(|&(key, _)| key).collect(),
         Change::Cancel(keys) | Change::Remove(keys) => keys.clone(),
         _ => Vec::new(),

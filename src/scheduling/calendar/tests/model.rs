@@ -20,7 +20,13 @@ pub(super) fn may_run_on(cluster: &Cluster, job: &Job) -> bool {
     let fits_a_node = cluster.nodes.processors.is_none_or(|most| job.spec.needs.processors() <= most)
         && cluster.nodes.memory.is_none_or(|most| job.spec.needs.memory() <= most)
         && cluster.nodes.gpus.is_none_or(|most| job.spec.needs.gpus() <= most);
+    let meets = |Requirements { features, nodes, per_node }: &Requirements| {
+        features.iter().all(|feature| cluster.features.contains(feature))
+            && cluster.nodes.count.is_none_or(|count| *nodes <= count)
+            && cluster.nodes.processors.is_none_or(|most| per_node.processors() <= most)
+    };
     is_allowed
+        && job.spec.requirements.as_deref().is_none_or(meets)
         && is_large_enough
         && (fits_a_node || !job.spec.is_on_one_node)
         && job.spec.duration <= cluster.longest_job()
@@ -28,7 +34,9 @@ pub(super) fn may_run_on(cluster: &Cluster, job: &Job) -> bool {
 
 pub(super) fn may_wait_on(cluster: &Cluster, job: &Job) -> bool {
     let keeps_off = job.backoffs().any(|(name, _)| **name == cluster.name);
-    !cluster.drained && cluster.is_online() && !keeps_off && may_run_on(cluster, job)
+    let has_old_dispatcher = cluster.heartbeat.as_ref().is_some_and(|it| it.without_scripts_until.is_some());
+    let would_run_wrongly = has_old_dispatcher && job.spec.requirements.is_some();
+    !cluster.drained && cluster.is_online() && !would_run_wrongly && !keeps_off && may_run_on(cluster, job)
 }
 
 /// The times for which a slot keeps others out.

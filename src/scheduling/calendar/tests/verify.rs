@@ -34,9 +34,13 @@ pub(super) fn verify_all_but_the_order(calendar: &Calendar) {
         }
     }
     verify_indexes(calendar);
-    let waiting = || calendar.jobs_in(..).filter(|(_, job)| job.is_single() && job.state() == State::Waiting);
+    let waiting =
+        || calendar.jobs_in(..).filter(|(_, job)| job.is_single() && !job.is_array() && job.state() == State::Waiting);
     assert_eq!(calendar.waiting_count(), waiting().count());
-    assert_eq!(calendar.count_without_cluster(), waiting().filter(|(_, job)| job.slot.is_none()).count());
+    assert_eq!(
+        calendar.count_without_cluster(),
+        waiting().filter(|(_, job)| job.slot.is_none() && !job.is_blocked()).count()
+    );
 }
 
 fn verify_indexes(calendar: &Calendar) {
@@ -95,6 +99,9 @@ fn verify_running_job(calendar: &Calendar, key: JobKey, job: &Job) {
 
 fn verify_single_job(calendar: &Calendar, key: JobKey, job: &Job, grid: &[Holders]) {
     let now = calendar.clock().time;
+    if job.state() == State::Waiting && job.is_blocked() {
+        return assert!(job.slot.is_none() && job.place.is_none(), "{key:?} is blocked and booked: {job:?}");
+    }
     let Some(slot) = &job.slot else {
         let has_nowhere_to_go = !clusters(calendar).any(|cluster| may_wait_on(cluster, job));
         return assert!(job.state() == State::Waiting && has_nowhere_to_go, "{key:?} has no slot: {job:?}");

@@ -10,15 +10,16 @@ const MAX_BACKLOG: usize = 22;
 
 pub(super) fn grid() -> [Cluster; 3] {
     let (speed, max_duration) = (1.5.try_into().unwrap(), Some(100));
-    let fast = Cluster { speed, max_duration, memory: Some(8), gpus: 2, ..Cluster::new("b", 6) };
-    let nodes = Nodes { processors: Some(5), memory: Some(6), ..Nodes::default() };
+    let fast =
+        Cluster { speed, max_duration, memory: Some(8), gpus: 2, features: vec![name("ib")], ..Cluster::new("b", 6) };
+    let nodes = Nodes { count: Some(2), processors: Some(5), memory: Some(6), ..Nodes::default() };
     [Cluster::new("a", 4), fast, Cluster { memory: Some(12), gpus: 1, nodes, ..Cluster::new("c", 10) }]
 }
 
 impl Simulation<'_> {
     pub(super) fn make_a_change(&mut self) {
         let backlog = self.site.calendar.jobs_in(..).filter(|(_, job)| job.matters_after(self.now)).count();
-        let (kind, change) = match self.rng.u8(..40) {
+        let (kind, change) = match self.rng.u8(..if self.has_workflows { 50 } else { 40 }) {
             0..14 if backlog < MAX_BACKLOG && self.rng.u8(..4) < self.batch_quarters => ("batches", self.batch()),
             0..14 if backlog < MAX_BACKLOG => ("submissions", self.single_jobs()),
             14 | 15 => ("cancellations", self.cancellation()),
@@ -31,6 +32,7 @@ impl Simulation<'_> {
             27 | 28 if !self.is_punctual => return self.check_any_order(),
             29 if !self.is_punctual => ("returns for a while", self.return_for_a_while()),
             30 if self.has_shares => ("weights", Some(Change::Weight(name("ada"), self.pick([0.1, 1.0, 3.0])))),
+            40.. if !self.is_punctual => self.change_of_workflow(),
             _ => ("lists of reports", Some(self.reports())),
         };
         self.tally.count(kind, change.is_some());
@@ -78,7 +80,7 @@ impl Simulation<'_> {
         Some(Change::Cancel(keys))
     }
 
-    fn any_cluster(&mut self) -> Option<Cluster> {
+    pub(super) fn any_cluster(&mut self) -> Option<Cluster> {
         self.rng.choice(model::clusters(&self.site.calendar).collect::<Vec<_>>()).cloned()
     }
 
@@ -105,7 +107,9 @@ impl Simulation<'_> {
             let clusters = self.one_in(4).then(|| CLUSTER_NAMES.into_iter().filter(|_| self.rng.bool()).collect());
             let spec = JobSpec::single(self.needs(processors), duration, not_before);
             let job = Job::new(JobSpec { clusters, is_on_one_node: self.one_in(3), share, ..spec });
-            if self.site.calendar.admit(&job).is_ok() {
+            if self.has_workflows {
+                jobs.extend(self.in_a_workflow(job));
+            } else if self.site.calendar.admit(&job).is_ok() {
                 jobs.push((self.site.new_key(), job));
             }
         }
@@ -191,7 +195,7 @@ impl Simulation<'_> {
             _ => new.processors = (old.processors + self.rng.u32(..6)).saturating_sub(3).max(2),
         }
         let shrinks = !old.capacity().fits(new.capacity());
-        let has_smaller_nodes = !old.largest_job(true).fits(new.largest_job(true));
+        let has_smaller_nodes = !old.largest_node().fits(new.largest_node());
         let loses_room = shrinks
             || has_smaller_nodes
             || new.drained
@@ -243,7 +247,7 @@ impl Simulation<'_> {
             _ if start > self.now && job.is_single() => Report::of(State::Queued),
             _ if start > self.now || job.slot.is_none() => Report::of(State::Waiting),
             _ if end > self.now && self.rng.bool() => running(start, None),
-            _ => ended(end.min(self.now)),
+            _ => Report { exit_code: Some(0), ..ended(end.min(self.now)) },
         }
     }
 

@@ -6,6 +6,8 @@ mod places;
 mod reordering;
 mod rules;
 mod shares;
+mod workflow_changes;
+mod workflows;
 
 use std::collections::BTreeMap;
 
@@ -100,7 +102,10 @@ struct Simulation<'a> {
     batch_quarters: u8,
     /// Whether most single jobs have a share.
     has_shares: bool,
+    /// Whether there are arrays, dependencies, holds, retries and requirements.
+    has_workflows: bool,
     account: shares::Account,
+    first_ends: workflows::FirstEnds,
     tally: &'a mut Tally,
 }
 
@@ -110,7 +115,8 @@ impl Simulation<'_> {
         let applied = self.site.calendar.apply(change.clone(), at);
         let step = Step { before: &before, change: &change, at, applied: &applied, after: &self.site.calendar };
         verify::verify(step.after);
-        step.check_jobs(self.tally);
+        step.check_workflows(&mut self.first_ends, self.tally);
+        step.check_jobs(&self.first_ends, self.tally);
         step.check_reservations();
         step.check_places(self.tally);
         step.check_delays_of_batches(self.tally);
@@ -182,13 +188,13 @@ pub(super) fn seeds(usual: Range<u64>) -> Range<u64> {
     first.parse().unwrap()..end.parse().unwrap()
 }
 
-fn simulate(usual_seeds: Range<u64>, is_punctual: bool) -> Tally {
+fn simulate(usual_seeds: Range<u64>, is_punctual: bool, has_workflows: bool) -> Tally {
     let mut tally = Tally::default();
     let failed = seeds(usual_seeds).filter(|&seed| {
         let rng = Rng::with_seed(seed);
         let site = Site::new(changes::grid());
         let replica = site.calendar.clone();
-        let batch_quarters = [0, 1, 2, 4][seed as usize % 4];
+        let batch_quarters = if has_workflows { [0, 1][seed as usize % 2] } else { [0, 1, 2, 4][seed as usize % 4] };
         let mut simulation = Simulation {
             rng,
             site,
@@ -197,7 +203,9 @@ fn simulate(usual_seeds: Range<u64>, is_punctual: bool) -> Tally {
             is_punctual,
             batch_quarters,
             has_shares: seed / 4 % 2 == 1,
+            has_workflows,
             account: shares::Account::default(),
+            first_ends: workflows::FirstEnds::default(),
             tally: &mut tally,
         };
         let has_failed = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| simulation.run())).is_err();
@@ -212,12 +220,16 @@ fn simulate(usual_seeds: Range<u64>, is_punctual: bool) -> Tally {
 
 #[test]
 fn when_everyone_is_punctual_no_promise_breaks() {
-    simulate(0..8, true).assert_at_least(&[("promises", 5000), ("promises kept after a wait", 25), ("backfills", 20)]);
+    simulate(0..8, true, false).assert_at_least(&[
+        ("promises", 5000),
+        ("promises kept after a wait", 25),
+        ("backfills", 20),
+    ]);
 }
 
 #[test]
 fn whatever_happens_the_rules_hold_and_every_delay_is_bounded() {
-    simulate(0..40, false).assert_at_least(&[
+    simulate(0..40, false, false).assert_at_least(&[
         ("submissions", 200),
         ("batches", 150),
         ("lists of reports", 800),
@@ -257,5 +269,27 @@ fn whatever_happens_the_rules_hold_and_every_delay_is_bounded() {
         ("repeats", 700),
         ("reorderings", 80),
         ("fresh loads without all history", 1800),
+    ]);
+}
+
+#[test]
+fn arrays_and_dependencies_break_no_promise() {
+    simulate(0..8, true, true).assert_at_least(&[("promises", 2000), ("elements that were let go", 50)]);
+}
+
+#[test]
+fn the_rules_hold_with_arrays_dependencies_holds_and_retries() {
+    simulate(0..32, false, true).assert_at_least(&[
+        ("amendments", 150),
+        ("held jobs", 3000),
+        ("recalled jobs that were returned", 30),
+        ("jobs whose dependencies were met", 250),
+        ("jobs whose dependencies failed", 50),
+        ("elements that were let go", 150),
+        ("elements that wait for their turn", 2000),
+        ("arrays that ended", 30),
+        ("retries", 60),
+        ("interruptions without a retry", 30),
+        ("reports of earlier attempts", 20),
     ]);
 }

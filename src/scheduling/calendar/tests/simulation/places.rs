@@ -8,9 +8,16 @@ fn cluster_and_start(slot: &Slot) -> (&str, Time) {
     (&slot.cluster, slot.start)
 }
 
-/// The place that a job had before a change, unless its cluster has refused it.
+/// The place that a job had before a change, unless its cluster has refused it. "A job that is held, made longer or retried
+/// is booked anew."
 fn place_kept_from<'a>(old: Option<&'a Job>, new: &Job) -> Option<&'a Place> {
-    old.filter(|old| old.refused_by() == new.refused_by())?.place.as_ref()
+    let is_held = new.blockers.is_held && new.state() == State::Waiting;
+    let is_the_same = |old: &&Job| {
+        old.refused_by() == new.refused_by()
+            && old.spec.duration >= new.spec.duration
+            && old.interrupted_attempts() == new.interrupted_attempts()
+    };
+    old.filter(is_the_same).filter(|_| !is_held)?.place.as_ref()
 }
 
 impl Step<'_> {
@@ -46,7 +53,10 @@ impl Step<'_> {
             return;
         }
         // "Before another job passes the first in this order, that one is booked as early as it can be."
-        if job.spec.share.is_some() && booked.start < old.booked.start && *booked != *old.current() {
+        if job.spec.share.is_some()
+            && booked.start < old.booked.start
+            && cluster_and_start(booked) != cluster_and_start(old.current())
+        {
             tally.count("jobs that were booked earlier", true);
             return self.check_new_booking(key, job, tally);
         }

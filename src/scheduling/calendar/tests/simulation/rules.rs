@@ -1,5 +1,6 @@
 //! What one change may make of a job, and what must not depend on repeats or a restart.
 
+use super::workflows::FirstEnds;
 use super::*;
 use crate::scheduling::calendar::tests::model::{may_run_on, may_wait_on};
 
@@ -15,7 +16,7 @@ impl Step<'_> {
         self.applied.rejected.iter().all(|&(rejected, _)| rejected != index).then(|| &reports[index].1)
     }
 
-    pub(super) fn check_jobs(&self, tally: &mut Tally) {
+    pub(super) fn check_jobs(&self, ends: &FirstEnds, tally: &mut Tally) {
         let named = named_by(self.change);
         for (key, old, new) in self.jobs() {
             assert!(
@@ -28,7 +29,11 @@ impl Step<'_> {
             };
             let announced = self.applied.transitions.iter().filter(|it| it.job == key).map(|it| it.state);
             let has_new_state = old.map(|job| job.state()) != Some(new.state());
-            assert!(announced.eq(has_new_state.then_some(new.state())), "{key:?} has the wrong events");
+            // A new job can end at once.
+            let has_waited_briefly = new.state() == State::Ended && old.is_none();
+            let states =
+                has_waited_briefly.then_some(State::Waiting).into_iter().chain(has_new_state.then_some(new.state()));
+            assert!(announced.eq(states), "{key:?} has the wrong events");
 
             let booked =
                 if new.is_single() { new.place.as_ref().map(|place| &place.booked) } else { new.slot.as_ref() };
@@ -38,9 +43,13 @@ impl Step<'_> {
             let is_booked_earlier = promise.is_none() && new.spec.share.is_some() && first_start < new.promised_start;
             assert!(new.promised_start == promise.or(first_start) || is_booked_earlier, "{key:?} has another promise");
             let Some(old) = old else { continue };
-            assert_eq!(new.state(), self.state_due(key, old), "{key:?}");
-            assert_eq!(new.spec, old.spec);
-            let is_returned = old.state() == State::Queued && new.state() == State::Waiting;
+            let mut state_due = self.state_due(key, old);
+            if state_due == State::Waiting && self.is_ended_by_others(key, ends) && !self.is_retried(key, old) {
+                state_due = State::Ended;
+            }
+            assert_eq!(new.state(), state_due, "{key:?}");
+            assert!(new.is_single() || new.spec == old.spec);
+            let is_returned = old.state().is_claimed() && new.state() == State::Waiting;
             tally.count("returns", is_returned);
             tally.count("backoffs that ended", new.backoffs().count() < old.backoffs().count());
             if old.state() != State::Waiting && !is_returned && new.slot.is_some() {
@@ -66,10 +75,14 @@ impl Step<'_> {
         }
     }
 
-    /// Only a report or a cancellation changes a state.
+    /// Only a report or a cancellation changes a state, unless the job waits for others.
     fn state_due(&self, key: JobKey, old: &Job) -> State {
-        let is_cancelled = matches!(self.change, Change::Cancel(cancelled) if cancelled.contains(&key));
-        let Some(report) = self.report_of(key) else {
+        let is_named = |named: &JobKey| *named == key || old.array() == Some(*named);
+        let is_cancelled = matches!(self.change, Change::Cancel(keys) if keys.iter().any(is_named)) && !old.is_array();
+        if self.is_retried(key, old) {
+            return State::Waiting;
+        }
+        let Some(report) = self.report_of(key).filter(|report| !self.is_of_earlier_attempt(old, report)) else {
             return if is_cancelled && old.state() == State::Waiting { State::Ended } else { old.state() };
         };
         let Some(how) = report.returned else { return old.state().max(report.state) };
@@ -84,7 +97,7 @@ impl Step<'_> {
     fn check_reported_times(&self, key: JobKey, old: &Job, new: &Job, tally: &mut Tally) {
         let now = self.now();
         let Block { start, end, .. } = new.block();
-        match self.report_of(key).filter(|report| report.state.is_fixed()) {
+        match self.report_of(key).filter(|report| report.state.is_fixed() && !self.is_of_earlier_attempt(old, report)) {
             Some(report) if new.state() > old.state() && new.slot.is_some() => {
                 let is_single_start = new.is_single() && new.state() == State::Running;
                 let reported_start = report.started_at.or(is_single_start.then_some(self.at.time));
@@ -147,7 +160,7 @@ impl Step<'_> {
     pub(super) fn check_repeat(&self, tally: &mut Tally) {
         // An empty list is no repeat: it asks for `reassign` anew.
         if matches!(self.change, Change::Reports(reports, _) if !reports.is_empty())
-            || matches!(self.change, Change::Cancel(_))
+            || matches!(self.change, Change::Cancel(_) | Change::Amend(..))
         {
             let mut again = self.after.clone();
             let applied = again.apply(self.change.clone(), self.at);

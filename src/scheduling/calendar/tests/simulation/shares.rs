@@ -29,13 +29,19 @@ impl Step<'_> {
     pub(super) fn check_shares(&self, account: &mut Account, tally: &mut Tally) {
         let now = self.now();
         account.has_wrong_time |= now < self.before.clock().time;
-        let have_run = self.after.jobs_in(..).filter(|(_, job)| job.is_single() && job.run().is_some());
+        let have_run = self
+            .after
+            .jobs_in(..)
+            .filter(|(_, job)| job.is_single() && (job.run().is_some() || !job.interrupted_attempts().is_empty()));
         account.jobs.extend(have_run.map(|(key, job)| (key, job.clone())));
-        let last_report = |job: &Job| if job.state() == State::Running { job.block().start } else { job.block().end };
-        account.has_wrong_time |= account.jobs.values().any(|job| last_report(job) > now);
+        let last_report = |job: &Job| {
+            let earlier = job.interrupted_attempts().iter().map(|attempt| attempt.end);
+            earlier.chain(job.run().map(|run| if job.state() == State::Running { run.start } else { run.end })).max()
+        };
+        account.has_wrong_time |= account.jobs.values().any(|job| last_report(job) > Some(now));
 
         for share in changes::SHARES {
-            let is_own = |job: &&Job| job.is_single() && job.spec.share.as_deref() == share;
+            let is_own = |job: &&Job| job.is_single() && !job.is_array() && job.spec.share.as_deref() == share;
             let own = || self.after.jobs_in(..).map(|(_, job)| job).filter(is_own);
             let found = self.after.use_of(share.unwrap_or_default(), now);
             let count = |state| own().filter(|job| job.state() == state).count();
@@ -50,9 +56,9 @@ impl Step<'_> {
 
             let left = |time: Time| 0.5_f64.powf(now.saturating_sub(time) as f64 / DAY);
             let average = |job: &Job, resource| {
-                let run = job.run().unwrap();
-                let end = if job.state() == State::Running { now } else { run.end };
-                job.spec.needs[resource] as f64 * (left(end) - left(run.start))
+                let run = job.run().map(|run| (run.start, if job.state() == State::Running { now } else { run.end }));
+                let runs = job.interrupted_attempts().iter().map(|attempt| (attempt.start, attempt.end)).chain(run);
+                job.spec.needs[resource] as f64 * runs.map(|(start, end)| left(end) - left(start)).sum::<f64>()
             };
             let sum = |resource| account.jobs.values().filter(is_own).map(|job| average(job, resource)).sum();
             let recent = part_of_grid(self.after, sum);

@@ -1,5 +1,7 @@
 //! Writing down the facts that a change brings, before anything is planned.
 
+mod consequences;
+
 use std::collections::BTreeSet;
 
 use super::bookings::Bookings;
@@ -27,8 +29,9 @@ pub(super) struct Recorded {
 
 /// `at` is the time of the change, which a late request has before `now`.
 pub(super) fn record(bookings: &mut Bookings, change: Change, at: Time, now: Time) -> Recorded {
-    let mut recorder = Recorder { bookings, at, now, recorded: Recorded::default() };
+    let mut recorder = Recorder { bookings, at, now, recorded: Recorded::default(), changed_arrays: BTreeSet::new() };
     recorder.record(change);
+    recorder.draw_consequences();
     recorder.end_backoffs();
     let Recorder { bookings, mut recorded, .. } = recorder;
     recorded.changed_clusters.extend(grid_changes::follow_clock(bookings, now));
@@ -46,13 +49,18 @@ struct Recorder<'a> {
     at: Time,
     now: Time,
     recorded: Recorded,
+    /// The arrays that may have elements to let go, or may have ended.
+    changed_arrays: BTreeSet<JobKey>,
 }
 
 impl Recorder<'_> {
     fn record(&mut self, change: Change) {
         match change {
-            Change::Submit(jobs) => jobs.into_iter().for_each(|(key, job)| self.update(key, job)),
-            Change::Cancel(keys) => keys.into_iter().for_each(|key| self.cancel(key)),
+            Change::Submit(jobs) => self.submit(jobs),
+            Change::Cancel(keys) => {
+                keys.into_iter().for_each(|key| self.update_with_elements(key, lifecycle::cancelled))
+            }
+            Change::Amend(key, amendment) => self.update_with_elements(key, |job| lifecycle::amended(job, amendment)),
             Change::Reports(reports, replanning) => self.take_reports(&reports, replanning),
             Change::Remove(keys) => keys.into_iter().for_each(|key| self.remove(key)),
             Change::Reserve(key, reservation, replanning) => {
@@ -87,9 +95,21 @@ impl Recorder<'_> {
         }
     }
 
-    fn cancel(&mut self, key: JobKey) {
-        if let Some(job) = self.bookings.jobs().get(&key).cloned() {
-            self.update(key, lifecycle::cancelled(job));
+    fn submit(&mut self, jobs: Vec<(JobKey, Job)>) {
+        let dependent = jobs.iter().filter(|(_, job)| job.spec.dependencies.is_some());
+        let dependent: Vec<_> = dependent.map(|&(key, _)| key).collect();
+        for (key, job) in jobs {
+            self.update(key, job);
+        }
+        self.decide_by_earlier_ends(&dependent);
+    }
+
+    /// Changes a job, or an array and each of its elements.
+    fn update_with_elements(&mut self, key: JobKey, transition: impl Fn(Job) -> Job) {
+        let Some(job) = self.bookings.jobs().get(&key) else { return };
+        let keys: Vec<_> = self.bookings.jobs().range(job.keys_with_elements(key)).map(|(&key, _)| key).collect();
+        for key in keys {
+            self.update(key, transition(self.bookings.job(key).clone()));
         }
     }
 
@@ -115,7 +135,7 @@ impl Recorder<'_> {
         }
         let is_news = known.state() != job.state() || known.held_slot() != job.held_slot();
         self.charge_share(key, &job);
-        self.update(key, job);
+        self.update(key, lifecycle::retried(self.bookings.job(key), job, report));
         Ok(is_news)
     }
 
@@ -132,6 +152,7 @@ impl Recorder<'_> {
         if self.bookings.jobs().get(&key).is_none_or(|known| known.state() != job.state()) {
             self.recorded.transitions.push(Transition { job: key, state: job.state(), outcome: job.outcome() });
         }
+        self.changed_arrays.extend(if job.is_array() { Some(key) } else { job.array() });
         self.set_job(key, Some(job));
     }
 

@@ -1,0 +1,108 @@
+//! From partitions, clusters and constraints to where a job may run.
+
+use std::collections::BTreeSet;
+
+use serde::Deserialize;
+
+use super::options::Options;
+use crate::cli::jobs::Result;
+use crate::cli::jobs::service::Service;
+use crate::name::quote;
+
+#[derive(Deserialize)]
+pub(super) struct Cluster {
+    name: String,
+    processors: u64,
+    node_processors: Option<u64>,
+    #[serde(default)]
+    features: Vec<String>,
+}
+
+impl Cluster {
+    fn has(&self, feature: &str) -> bool {
+        self.features.iter().any(|own| own == feature)
+    }
+}
+
+/// The clusters that a job may use.
+pub(super) struct Choice {
+    all: Vec<Cluster>,
+    /// `None` is any.
+    pub names: Option<BTreeSet<String>>,
+    pub features: BTreeSet<String>,
+}
+
+impl Choice {
+    /// It asks the service for its clusters only if an option needs them.
+    pub fn of(options: &Options, service: &Service) -> Result<Self> {
+        let has_node_range = options.get("nodes").is_some_and(|nodes| nodes.contains('-'));
+        let needs_clusters =
+            has_node_range || ["partition", "clusters", "constraint"].iter().any(|long| options.has(long));
+        let all = if needs_clusters { service.list("clusters?limit=10000")? } else { Vec::new() };
+        let mut choice = Self { all, names: None, features: BTreeSet::new() };
+        options.read("partition", |names| choice.keep_any_of(names))?;
+        options.read("clusters", |names| if names == "all" { Ok(()) } else { choice.keep_any_of(names) })?;
+        options.read("constraint", |expression| choice.require(expression))?;
+        Ok(choice)
+    }
+
+    pub fn largest_node(&self) -> Option<u64> {
+        self.candidates().map(|cluster| cluster.node_processors.unwrap_or(cluster.processors)).max()
+    }
+
+    fn candidates(&self) -> impl Iterator<Item = &Cluster> {
+        let is_named = |cluster: &Cluster| self.names.as_ref().is_none_or(|names| names.contains(&cluster.name));
+        self.all
+            .iter()
+            .filter(move |cluster| is_named(cluster) && self.features.iter().all(|feature| cluster.has(feature)))
+    }
+
+    fn keep_any_of(&mut self, list: &str) -> std::result::Result<(), String> {
+        let mut names = BTreeSet::new();
+        for word in list.split(',') {
+            let mut matching = self.all.iter().filter(|cluster| cluster.name == word || cluster.has(word)).peekable();
+            if matching.peek().is_none() {
+                return Err(format!("no cluster has the name or the feature {}; {}", quote(word), self.overview()));
+            }
+            names.extend(matching.map(|cluster| cluster.name.clone()));
+        }
+        // As a feature, a partition's name also reaches a cluster that has several.
+        if !list.contains(',') && self.all.iter().all(|cluster| cluster.name != list) {
+            self.features.insert(list.into());
+            return Ok(());
+        }
+        names.retain(|name| self.names.as_ref().is_none_or(|known| known.contains(name)));
+        if names.is_empty() {
+            return Err("none of these is in the job's --partition".into());
+        }
+        self.names = Some(names);
+        Ok(())
+    }
+
+    /// Of the alternatives in `a|b`, it takes the first that a cluster has.
+    fn require(&mut self, expression: &str) -> std::result::Result<(), String> {
+        let is_grouped = |term: &str| term.starts_with(['(', '[']) && term.ends_with([')', ']']);
+        let terms: Vec<_> = expression.split(['&', ',']).filter(|term| !term.is_empty()).collect();
+        for term in &terms {
+            let alternatives = if is_grouped(term) { &term[1..term.len() - 1] } else { term };
+            let is_mixed = terms.len() > 1 && term.contains('|') && !is_grouped(term);
+            if is_mixed || alternatives.contains(['*', '(', ')', '[', ']']) {
+                return Err("write it like a&b, a|b or a&(b|c); counts of nodes are not supported".into());
+            }
+            let available =
+                alternatives.split('|').find(|feature| self.candidates().any(|cluster| cluster.has(feature)));
+            let missing =
+                || format!("no cluster that the job may use has {}; {}", quote(alternatives), self.overview());
+            self.features.insert(available.ok_or_else(missing)?.into());
+        }
+        Ok(())
+    }
+
+    fn overview(&self) -> String {
+        let describe = |Cluster { name, features, .. }: &Cluster| {
+            if features.is_empty() { name.clone() } else { format!("{name} ({})", features.join(", ")) }
+        };
+        let clusters: Vec<_> = self.all.iter().map(describe).collect();
+        if clusters.is_empty() { "there are none".into() } else { format!("there are {}", clusters.join(", ")) }
+    }
+}

@@ -1,0 +1,107 @@
+//! The shell program that sets a job up. The submitter's text is in it only between single quotes.
+
+use super::output_path::OutputPath;
+use super::{interpreter, output_file};
+use crate::dispatch::system::Submission;
+
+/// A shell refuses to set these, or some shells do.
+const SHELLS_OWN: [&str; 7] = ["BASHOPTS", "BASH_VERSINFO", "EUID", "OPTIND", "PPID", "SHELLOPTS", "UID"];
+
+pub(in crate::dispatch) fn quoted(text: &str) -> String {
+    format!("'{}'", text.replace('\'', r"'\''"))
+}
+
+fn quoted_words<'a>(words: impl IntoIterator<Item = &'a str>) -> String {
+    words.into_iter().map(quoted).collect::<Vec<_>>().join(" ")
+}
+
+pub(super) fn for_command(submission: &Submission, arguments: &[String]) -> String {
+    let mut lines = entering(submission);
+    lines.extend(becoming(submission, &arguments[0], &quoted_words(arguments[1..].iter().map(String::as_str))));
+    lines.join("\n")
+}
+
+/// The script takes the place of the batch system's copy of the launcher, which is the job's own file and goes with it.
+pub(super) fn for_script(submission: &Submission, prelude: &str, script: &str, arguments: &[String]) -> String {
+    let mut interpreter = interpreter(script);
+    let program = interpreter.next().unwrap_or_default();
+    let arguments = quoted_words(arguments.iter().map(String::as_str));
+
+    let mut lines = entering(submission);
+    lines.push(format!("chmod u+w \"$0\" && printf %s {} >\"$0\" || exit", quoted(script)));
+    lines.push(prelude.into());
+    lines.extend(becoming(submission, program, &format!("{} \"$0\" {arguments}", quoted_words(interpreter))));
+    lines.join("\n")
+}
+
+/// Goes to the job's directory, and opens its output.
+fn entering(submission: &Submission) -> Vec<String> {
+    let mut lines = Vec::new();
+    if submission.program.directory().is_some() {
+        lines.push("cd \"$STRIPSCHED_JOB_DIRECTORY\" || exit".into());
+    }
+    let stdout = submission.setup.stdout.as_ref();
+    let stderr = submission.setup.stderr.as_ref().or(stdout);
+    // Both are opened to append, so that they can be one file under two names.
+    for (descriptor, path) in [(1, stdout), (2, stderr)] {
+        if let Some(path) = path {
+            lines.extend([preparing(submission, path), format!("exec {descriptor}>>\"$1\"")]);
+        }
+    }
+    lines
+}
+
+/// Leaves the path in `$1`. If the file cannot be written, the job's usual output file is the one place to say so.
+fn preparing(submission: &Submission, path: &OutputPath) -> String {
+    let opening = if submission.options.append { ">>" } else { ">" };
+    let complaints = quoted(&output_file(submission, "error"));
+    format!(
+        "set -- {}\n\
+         set -- \"$1\" \"$({{ mkdir -p -- \"${{1%/*}}/\" && true {opening}\"$1\"; }} 2>&1)\"\n\
+         [ -z \"$2\" ] || {{ printf '%s\\n' \"$2\" >>{complaints}; exit 1; }}",
+        path.as_shell_word()
+    )
+}
+
+/// Changes the variables, and runs the program.
+fn becoming(submission: &Submission, program: &str, quoted_arguments: &str) -> Vec<String> {
+    let change = &submission.setup.environment;
+    let mut lines = Vec::new();
+    // Other users can see arguments, so `env` gets only what the shell cannot handle, such as bash's functions.
+    let mut for_env = Vec::new();
+    for name in &change.unset {
+        if is_for_shell(name) {
+            lines.push(format!("unset {name}"));
+        } else {
+            for_env.push(format!("-u {}", quoted(name)));
+        }
+    }
+    for_env.push("--".into());
+    for (name, value) in &change.set {
+        let assignment = quoted(&format!("{name}={value}"));
+        if is_for_shell(name) {
+            lines.push(format!("export {assignment}"));
+        } else {
+            for_env.push(assignment);
+        }
+    }
+    if submission.options.has_script {
+        lines.push("[ -z \"$STRIPSCHED_JOB_COMMANDS\" ] || export PATH=\"$STRIPSCHED_JOB_COMMANDS:$PATH\"".into());
+    }
+    let through_env = if for_env.len() == 1 {
+        String::new()
+    } else if program.contains('=') {
+        // `env` would take the program for another variable.
+        format!("/usr/bin/env {} nice -n 0 ", for_env.join(" "))
+    } else {
+        format!("/usr/bin/env {} ", for_env.join(" "))
+    };
+    lines.push(format!("exec {through_env}{} {quoted_arguments}", quoted(program)));
+    lines
+}
+
+fn is_for_shell(name: &str) -> bool {
+    let is_identifier = name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
+        && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
+    is_identifier && !SHELLS_OWN.contains(&name)
+}

@@ -1,0 +1,15 @@
+//! A script's two numbers. It knows itself by the service's, which its submitter has too, but Slurm's commands need
+//! their cluster's.
+
+use crate::dispatch::launcher::quoted;
+use crate::dispatch::names::digest;
+
+const WRAPPER: &str = include_str!("wrapper.sh");
+const TASK_PROLOG: &str = include_str!("task-prolog.sh");
+const PRELUDE: &str = include_str!("prelude.sh");
+
+/// For the launcher.
+pub(super) fn prelude() -> String {
+    let version = &digest(&[WRAPPER, TASK_PROLOG, PRELUDE])[..12];
+    format!("set -- slurm-{version} {} {}\n{PRELUDE}", quoted(WRAPPER), quoted(TASK_PROLOG))
+}

@@ -1,0 +1,73 @@
+#!/bin/sh
+# Runs the Slurm command that it is named after, for a job whose SLURM_JOB_ID is not its cluster's number for it.
+
+name=${0##*/}
+path=${STRIPSCHED_JOB_SLURM_PATH:-$PATH}
+path=${path#"${0%/*}":}
+real=$(PATH=$path command -v "$name")
+if [ -z "$real" ] || [ "$real" = "$0" ]; then
+    echo "$name: command not found" >&2
+    exit 127
+fi
+ours=$STRIPSCHED_JOB_NUMBER
+theirs=$STRIPSCHED_JOB_SLURM_ID
+[ -n "$theirs" ] || exec "$real" "$@"
+
+# Fills in those patterns of a file's name that Slurm would get wrong.
+fill_in() {
+    PATH=$path PATTERN=$1 awk 'BEGIN {
+        value["j"] = value["J"] = value["A"] = ENVIRON["STRIPSCHED_JOB_NUMBER"]
+        if (ENVIRON["STRIPSCHED_JOB_ARRAY_INDEX"] != "") {
+            value["A"] = ENVIRON["STRIPSCHED_JOB_ARRAY_NUMBER"]
+            value["a"] = ENVIRON["STRIPSCHED_JOB_ARRAY_INDEX"]
+        }
+        rest = ENVIRON["PATTERN"]
+        while (index(ENVIRON["PATTERN"], "\\") == 0 && match(rest, /%[0-9]*[^0-9]/)) {
+            pattern = substr(rest, RSTART, RLENGTH)
+            letter = substr(pattern, RLENGTH)
+            width = substr(pattern, 2, RLENGTH - 2) + 0
+            if (letter in value) {
+                pattern = value[letter]
+                while (length(pattern) < width && length(pattern) < 10) pattern = "0" pattern
+                if (letter == "J") pattern = pattern ".%s"
+            }
+            printf "%s%s", substr(rest, 1, RSTART - 1), pattern
+            rest = substr(rest, RSTART + RLENGTH)
+        }
+        printf "%s", rest
+    }'
+}
+
+names_a_file() {
+    case $previous in -[oei] | --output | --error | --input) return ;; esac
+    case $argument in -[oei]*%* | --output=* | --error=* | --input=*) return ;; esac
+    false
+}
+
+names_this_job() {
+    case $argument in -j"$ours" | --job*="$ours" | [Jj]ob[Ii][Dd]="$ours" | *after*:"$ours") return ;; esac
+    # These two would pass a bare number on to a program.
+    case $name:$previous in *:--jobid) ;; srun:* | sbatch:*) return 1 ;; esac
+    case $argument in "$ours" | "$ours".*) return ;; esac
+    false
+}
+
+previous=
+for argument do
+    shift
+    if [ "$name" = srun ] && names_a_file; then
+        set -- "$@" "$(fill_in "$argument")"
+    elif names_this_job; then
+        set -- "$@" "${argument%%"$ours"*}$theirs${argument#*"$ours"}"
+    else
+        set -- "$@" "$argument"
+    fi
+    previous=$argument
+done
+
+export SLURM_JOB_ID="$theirs" SLURM_JOBID="$theirs"
+[ -z "$STRIPSCHED_JOB_SLURM_CONF" ] || export SLURM_CONF="$STRIPSCHED_JOB_SLURM_CONF"
+if [ "$name" = srun ] && [ -n "$STRIPSCHED_JOB_TASK_PROLOG" ]; then
+    set -- --task-prolog="$STRIPSCHED_JOB_TASK_PROLOG" "$@"
+fi
+exec "$real" "$@"

@@ -1,0 +1,122 @@
+//! A single job as users describe it.
+
+mod array;
+mod checking;
+mod options;
+mod script;
+mod signal;
+
+pub(crate) use array::ArrayIndices;
+pub(super) use array::index_range;
+pub(crate) use checking::SingleJob;
+pub(crate) use options::{Layout, RunOptions};
+pub(crate) use script::{Environment, JobScript};
+use serde::{Deserialize, Serialize};
+pub(crate) use signal::WarningSignal;
+use utoipa::ToSchema;
+
+use super::{Features, Gpus, Memory, Metadata, Moment, Processors, Seconds};
+use crate::name::Name;
+
+/// A job to be booked at once, or an array of them.
+#[derive(Clone, Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = NewSingleJob, example = json!({"id": "align-7", "processors": 4, "duration": "1h", "memory": "8G"}))]
+pub(crate) struct SingleJobRequest {
+    /// It makes retries safe. Generated if absent.
+    pub id: Option<Name>,
+    /// For people, and to cancel by. It need not be unique.
+    pub name: Option<Name>,
+    #[schema(inline)]
+    pub processors: Processors,
+    #[schema(inline)]
+    pub duration: Seconds,
+    /// For the whole job.
+    #[schema(inline)]
+    pub memory: Option<Memory>,
+    #[schema(inline)]
+    pub gpus: Option<Gpus>,
+    /// How many tasks share the processors equally. A command or script has one for each node by default.
+    #[schema(inline)]
+    pub tasks: Option<Processors>,
+    /// If absent, the cluster chooses how many the tasks get.
+    #[schema(inline)]
+    pub nodes: Option<Processors>,
+    #[schema(inline)]
+    pub tasks_per_node: Option<Processors>,
+    /// Instead of `memory`. As in Slurm, 0 is all that each node has.
+    #[schema(inline)]
+    pub memory_per_node: Option<Memory>,
+    /// Instead of `gpus`, like the field below.
+    #[schema(inline)]
+    pub gpus_per_node: Option<Gpus>,
+    #[schema(inline)]
+    pub gpus_per_task: Option<Gpus>,
+    /// It gets its nodes to itself, but is booked for what it asks for.
+    pub exclusive: Option<bool>,
+    /// Names that its cluster must all have, in at most 2 KiB.
+    #[schema(value_type = Option<Vec<String>>)]
+    pub features: Option<Features>,
+    /// The only clusters that it may run on, in at most 2 KiB of names.
+    #[schema(min_items = 1)]
+    pub clusters: Option<Vec<Name>>,
+    pub not_before: Option<Moment>,
+    /// What it counts against, so that middleware can act for its own users. It gives no rights. A `user` token's job
+    /// has its owner's.
+    pub share: Option<Name>,
+    /// A program and its arguments, for the dispatcher. With `directory`, at most 16 KiB.
+    #[schema(value_type = Option<Vec<String>>, min_items = 1)]
+    pub command: Option<Command>,
+    /// Instead of `command`: a text that starts with `#!`, of at most 256 KiB.
+    pub script: Option<String>,
+    /// The script's, in at most 64 KiB.
+    pub arguments: Option<Vec<String>>,
+    /// Variables in place of the dispatcher's, in at most 256 KiB.
+    #[schema(value_type = Option<std::collections::BTreeMap<String, String>>)]
+    pub environment: Option<Environment>,
+    /// It keeps the dispatcher's variables, and `environment` adds to them.
+    pub inherit_environment: Option<bool>,
+    /// Where the command or script runs.
+    #[schema(min_length = 1)]
+    pub directory: Option<String>,
+    /// A path with Slurm's patterns, in which `%j` is the job's `number`.
+    #[schema(min_length = 1, max_length = 4096)]
+    pub stdout: Option<String>,
+    /// The same as `stdout` if absent.
+    #[schema(min_length = 1, max_length = 4096)]
+    pub stderr: Option<String>,
+    /// What those two files hold already is kept.
+    pub append: Option<bool>,
+    /// A signal before the end of its duration, as Slurm writes it.
+    #[schema(example = "B:USR1@90")]
+    pub signal: Option<String>,
+    /// Up to 50,000 indices, as Slurm writes them. Each gets a job with the id `ID_INDEX`.
+    #[schema(example = "1-9:2%2")]
+    pub array: Option<String>,
+    /// The ids of jobs or arrays that must first succeed.
+    pub after_ok: Option<Vec<Name>>,
+    /// Those that must first end in any other way.
+    pub after_not_ok: Option<Vec<Name>>,
+    /// Those that must first end.
+    pub after_any: Option<Vec<Name>>,
+    /// It is not booked until it is released.
+    pub held: Option<bool>,
+    /// How often it may be run again after a node's failure or a preemption.
+    #[schema(maximum = 100)]
+    pub retries: Option<u32>,
+    /// Comes back with the job.
+    pub metadata: Option<Metadata>,
+    /// The time of the submission; now if absent.
+    pub at: Option<Moment>,
+}
+
+/// A program and its arguments. No shell reads them.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Command(Vec<String>);
+
+impl Command {
+    /// The arguments' length, with one byte between them so that empty ones count too.
+    pub fn bytes(&self) -> usize {
+        self.0.iter().map(|argument| argument.len() + 1).sum::<usize>().saturating_sub(1)
+    }
+}

@@ -1,0 +1,196 @@
+//! `GET /v1/jobs`
+
+use axum::Json;
+use axum::extract::RawQuery;
+use axum::http::HeaderMap;
+use axum::response::Response;
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::allowance::Allowance;
+use super::budget::MAX_CHARGE;
+use super::download::{labelled, negotiate};
+use super::extract::{name_in_query, parse_query};
+use super::paging::PageQuery;
+use super::{ApiError, Result, Routes, State, stream};
+use crate::formats::Moment;
+use crate::formats::output::{JobDocument, JobState, JobTable, OutputFormat};
+use crate::name::Name;
+use crate::scheduling::calendar::Outcome;
+use crate::service::{Error, JobPosition, JobQuery};
+
+/// A CSV is held in memory.
+const MAX_CSV_BYTES: usize = 256 << 20;
+const JOBS_PER_CSV_PAGE: usize = 4096;
+const MAX_NAMED_JOBS: usize = 1000;
+
+pub(super) fn routes() -> Routes {
+    Routes::new().routes(routes!(list_calendar_jobs))
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum ListFormat {
+    Json,
+    Csv,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+struct ListQuery {
+    #[param(inline)]
+    state: Option<JobState>,
+    #[param(inline)]
+    outcome: Option<Outcome>,
+    cluster: Option<String>,
+    name: Option<String>,
+    owner: Option<String>,
+    share: Option<String>,
+    /// Keep this array's elements.
+    array_id: Option<String>,
+    /// Keep the single jobs with these ids, and the elements of these arrays. With `number`, up to 1,000 can be given.
+    #[serde(skip)]
+    #[param(required = false, value_type = Vec<String>)]
+    id: Vec<Name>,
+    /// The same by number. Commas can stand between them.
+    #[serde(skip)]
+    #[param(required = false)]
+    number: Vec<u32>,
+    /// Leave out the jobs that ended before this.
+    #[param(inline)]
+    since: Option<Moment>,
+    /// List an array once, in place of those of its elements that match.
+    fold_arrays: Option<bool>,
+    /// Keep this live batch's jobs.
+    batch: Option<String>,
+    /// List the waiting jobs that start by then, by start. Only `cluster` and `batch` narrow that.
+    #[param(inline)]
+    due_by: Option<Moment>,
+    /// Overrides the `Accept` header.
+    #[param(inline)]
+    format: Option<ListFormat>,
+    /// The `next_cursor` of the page before.
+    cursor: Option<String>,
+    /// The most jobs on the page. It has fewer if they are large. Without it, a CSV has all jobs.
+    #[param(minimum = 1, maximum = 10_000, default = 100)]
+    limit: Option<usize>,
+}
+
+impl ListQuery {
+    /// `id` and `number` can be repeated, which serde does not read.
+    fn parse(query: &str) -> Result<Self> {
+        let mut ids = Vec::new();
+        let mut numbers = Vec::new();
+        let mut others = form_urlencoded::Serializer::new(String::new());
+        for (key, value) in form_urlencoded::parse(query.as_bytes()) {
+            match &*key {
+                "id" => ids.push(Name::new(&value).map_err(|cause| ApiError::invalid("id", cause))?),
+                "number" => {
+                    for number in value.split(',') {
+                        numbers
+                            .push(number.parse().map_err(|_| ApiError::invalid("number", "must be a job's number"))?);
+                    }
+                }
+                _ => drop(others.append_pair(&key, &value)),
+            }
+        }
+        if ids.len() + numbers.len() > MAX_NAMED_JOBS {
+            let cause = format!("must name at most {MAX_NAMED_JOBS} jobs; ask for the others in another request");
+            return Err(ApiError::invalid("query", cause).limited_to(MAX_NAMED_JOBS as u64));
+        }
+        Ok(Self { id: ids, number: numbers, ..parse_query(&others.finish())? })
+    }
+
+    fn is_narrowed_beyond_due_jobs(&self) -> bool {
+        [&self.name, &self.owner, &self.share, &self.array_id].iter().any(|text| text.is_some())
+            || self.state.is_some_and(|state| state != JobState::Waiting)
+            || self.outcome.is_some()
+            || self.since.is_some()
+            || self.fold_arrays == Some(true)
+            || !self.id.is_empty()
+            || !self.number.is_empty()
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+struct CalendarJobPage {
+    jobs: Vec<JobDocument>,
+    #[schema(required)]
+    next_cursor: Option<String>,
+}
+
+/// List jobs, newest first
+///
+/// Single jobs, arrays' elements, and the jobs of finalized live batches. Each page is as of one moment.
+#[utoipa::path(get, path = "/v1/jobs", tag = "jobs", params(ListQuery), responses(
+    (status = 200, description = "The jobs", content((CalendarJobPage = "application/json"), (String = "text/csv"))),
+    (status = 404, description = "No such batch, or with `due_by` no such cluster"),
+))]
+async fn list_calendar_jobs(
+    app: State,
+    allowance: Allowance,
+    RawQuery(query): RawQuery,
+    headers: HeaderMap,
+) -> Result<Response> {
+    let list = ListQuery::parse(&query.unwrap_or_default())?;
+    if list.due_by.is_some() && list.is_narrowed_beyond_due_jobs() {
+        return Err(ApiError::invalid("due_by", "lists waiting jobs, and is narrowed only by cluster and batch"));
+    }
+    let query = JobQuery {
+        state: list.state.map(Into::into),
+        outcome: list.outcome,
+        cluster: name_in_query("cluster", list.cluster)?,
+        owner: name_in_query("owner", list.owner)?,
+        share: name_in_query("share", list.share)?,
+        batch: name_in_query("batch", list.batch)?,
+        name: name_in_query("name", list.name)?,
+        array_id: name_in_query("array_id", list.array_id)?,
+        ids: list.id,
+        numbers: list.number,
+        since: list.since.map(|time| time.0),
+        folds_arrays: list.fold_arrays.unwrap_or_default(),
+        due_by: list.due_by.map(|time| time.0),
+    };
+    let paging = PageQuery { cursor: list.cursor, limit: list.limit };
+    if list.format.map_or_else(|| negotiate(&headers) == OutputFormat::Csv, |format| format == ListFormat::Csv) {
+        let charge = allowance.room_for_download(MAX_CHARGE).await?;
+        let pieces = table(&app, query, paging).await?;
+        return Ok(labelled(stream::from_pieces(pieces, charge), OutputFormat::Csv));
+    }
+    let page = allowance.page(async { page(&app, query, &paging).await.map(Json) }).await?;
+    Ok(labelled(page, OutputFormat::Json))
+}
+
+async fn page(app: &State, query: JobQuery, paging: &PageQuery) -> Result<CalendarJobPage> {
+    let found = app.service.calendar.jobs(query, paging.position()?, paging.fetch_count()?).await?;
+    let (page, next_cursor): (Vec<(JobPosition, _)>, _) = paging.page(found, |(position, _)| position.to_string());
+    Ok(CalendarJobPage { jobs: page.into_iter().map(|(_, job)| job).collect(), next_cursor })
+}
+
+/// A piece for each page, because one growing buffer would take over twice the memory.
+async fn table(app: &State, query: JobQuery, PageQuery { cursor, limit }: PageQuery) -> Result<Vec<Bytes>> {
+    let mut table = JobTable::new().map_err(ApiError::internal)?;
+    let mut pieces = Vec::new();
+    let mut count = 0;
+    let mut bytes = 0;
+    let mut paging = PageQuery { cursor, limit: limit.or(Some(JOBS_PER_CSV_PAGE)) };
+    loop {
+        let CalendarJobPage { jobs, next_cursor } = page(app, query.clone(), &paging).await?;
+        jobs.iter().try_for_each(|job| table.add(job)).map_err(ApiError::internal)?;
+        count += jobs.len();
+        let text = table.take_text().map_err(ApiError::internal)?;
+        // The copy has no spare capacity.
+        pieces.push(Bytes::copy_from_slice(&text));
+        bytes += text.len();
+        if bytes > MAX_CSV_BYTES {
+            return Err(Error::CsvTooLarge(MAX_CSV_BYTES).into());
+        }
+        paging = PageQuery { cursor: next_cursor, limit: limit.map(|limit| limit - count).or(paging.limit) };
+        if paging.cursor.is_none() || paging.limit == Some(0) {
+            return Ok(pieces);
+        }
+    }
+}

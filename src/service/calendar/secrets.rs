@@ -1,0 +1,66 @@
+//! Jobs' scripts, environments and logs, and who may have them.
+
+use super::{CalendarService, JobRef};
+use crate::formats::JobScript;
+use crate::name::Name;
+use crate::scheduling::calendar::{Job, State};
+use crate::service::{Error, Result};
+use crate::store::{JobRow, Session};
+
+pub(crate) const MAX_LOG_BYTES: usize = 16 << 10;
+
+/// The single jobs whose secrets a caller may have.
+pub(crate) enum Clearance {
+    All,
+    /// `None` stands for the jobs without an owner.
+    Owner(Option<Name>),
+    /// Those that are booked on this cluster, or have run there.
+    Cluster(Name),
+    Nothing,
+}
+
+impl Clearance {
+    /// Fails unless the job exists, and is among these.
+    async fn find(&self, session: &mut Session, id: &Name) -> Result<(JobRow, Job)> {
+        let missing = || Error::NotOnCalendar(JobRef::single(id.clone()));
+        let row = session.job_rows_named(None, &[id]).await?.pop().ok_or_else(missing)?;
+        let job = session.calendar_jobs(&[row.key]).await?.remove(&row.key).ok_or_else(missing)?;
+        let is_cleared = match self {
+            Self::All => true,
+            Self::Owner(owner) => *owner == row.name.owner,
+            Self::Cluster(cluster) => job.cluster() == Some(cluster),
+            Self::Nothing => false,
+        };
+        if is_cleared { Ok((row, job)) } else { Err(Error::NotCleared(id.clone())) }
+    }
+}
+
+impl CalendarService {
+    pub async fn script(&self, id: &Name, clearance: &Clearance) -> Result<JobScript> {
+        let mut session = self.context.store.snapshot().await?;
+        let (row, job) = clearance.find(&mut session, id).await?;
+        let number = row.element.map_or(row.number, |element| element.array_number);
+        let mut script = session.job_script(number).await?.unwrap_or_default();
+        // An element's is its array's, which may go on.
+        if job.state() == State::Ended {
+            script.environment = None;
+        }
+        Ok(script)
+    }
+
+    /// It is empty until the job's cluster has put one.
+    pub async fn log(&self, id: &Name, clearance: &Clearance) -> Result<Vec<u8>> {
+        let mut session = self.context.store.snapshot().await?;
+        let (row, _) = clearance.find(&mut session, id).await?;
+        Ok(session.job_log(row.number).await?.unwrap_or_default())
+    }
+
+    /// Keeps the end of the `output`.
+    pub async fn put_log(&self, id: &Name, clearance: &Clearance, output: &[u8]) -> Result<()> {
+        let (row, _) = clearance.find(&mut self.context.store.snapshot().await?, id).await?;
+        let end = &output[output.len().saturating_sub(MAX_LOG_BYTES)..];
+        let mut transaction = self.context.store.write().await?;
+        transaction.save_job_log(row.number, end.to_vec()).await?;
+        Ok(transaction.commit().await?)
+    }
+}
