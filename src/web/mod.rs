@@ -44,6 +44,7 @@ pub(crate) const ASSETS: &[Asset] = &[
     asset!("jobs.js", SCRIPT),
     asset!("listing.js", SCRIPT),
     asset!("overview.js", SCRIPT),
+    asset!("permissions.js", SCRIPT),
     asset!("picture.js", SCRIPT),
     asset!("reservations.js", SCRIPT),
     asset!("schedule.js", SCRIPT),

@@ -44,6 +44,11 @@ class Browser:
     def texts(self, selector):
         return self.evaluate(f"[...document.querySelectorAll({selector!r})].map(e => e.innerText ?? e.textContent)")
 
+    def offers(self):
+        """The labels of the page's buttons and forms."""
+        controls = "[...document.querySelectorAll('main :is(button, form)[aria-label]')]"
+        return set(self.evaluate(f"{controls}.filter(e => e.checkVisibility()).map(e => e.ariaLabel)"))
+
     def press(self, label):
         """By script, because the page may redraw a button between finding and clicking it."""
         script = """const button = [...document.querySelectorAll("button")].find(b => b.ariaLabel === arguments[0]);

@@ -128,10 +128,8 @@ def test_a_user_submits_and_cancels_their_own_jobs_only(browser):
         browser.find("h1 .badge.cancelled")
 
         browser.click("nav [href='#/jobs']")
-        browser.press("Cancel other")
-        browser.submit("Cancel job")
-        browser.sees("has another owner")
-        browser.press("Go back")
+        lists(browser, "mine", "other")
+        assert browser.count("td button") == 0
         browser.submit("Filter", owner="ada")
         lists(browser, "mine")
         browser.keep_picture("phone-user")

@@ -8,6 +8,7 @@ import { card, el, field, form, messageOf } from "./dom.js";
 import { jobPage } from "./job.js";
 import { jobsPage } from "./jobs.js";
 import { overviewPage } from "./overview.js";
+import { callerName, refreshCaller } from "./permissions.js";
 import { sharesPage } from "./shares.js";
 
 /** @typedef {import("./dom.js").Page} Page */
@@ -17,7 +18,7 @@ const REFRESH_MILLISECONDS = 1500;
 const REST_FACTOR = 4;
 const WRONG_TOKEN = "This token is not valid here. Ask whoever runs this service for one.";
 
-const [main, outage, signOut] = ["main", "#outage", "#sign-out"].map(
+const [main, outage, role, signOut] = ["main", "#outage", "#role", "#sign-out"].map(
   (selector) => /** @type {HTMLElement} */ (document.querySelector(selector)),
 );
 
@@ -36,6 +37,9 @@ async function navigate() {
     link.setAttribute("aria-current", link.textContent === next.section ? "page" : "false");
   }
   signOut.hidden = !hasToken();
+  // A page that failed to load may not have learnt the role.
+  role.hidden = !hasToken() || !next.refresh;
+  role.textContent = callerName();
   outage.hidden = true;
   document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
   main.replaceChildren(next.element);
@@ -47,8 +51,8 @@ async function navigate() {
 /** @returns {Promise<Page>} */
 async function load() {
   const [section, id] = currentPath();
-  /** @type {import("./api.js").Defaults} */
-  const defaults = await call("GET", url(["defaults"]));
+  /** @type {[import("./api.js").Defaults, boolean]} */
+  const [defaults] = await Promise.all([call("GET", url(["defaults"])), refreshCaller()]);
   if (section === "batches" && id) return batchPage(id, defaults, navigate);
   if (section === "jobs") return id ? jobPage(id) : jobsPage();
   if (section === "shares") return sharesPage();
@@ -92,10 +96,21 @@ function signInPage() {
   return { title: "Sign in", element: el("div", { class: "alone" }, card("This service needs a token", note, signIn)) };
 }
 
+/**
+ * A service that was started again can have another role for the same token.
+ * @param {() => Promise<unknown>} refresh
+ */
+async function update(refresh) {
+  const visit = visits;
+  const isAnotherCaller = await refreshCaller();
+  if (visit !== visits) return;
+  await (isAnotherCaller ? navigate() : refresh());
+}
+
 async function keepFresh() {
   const [began, visit] = [performance.now(), visits];
   try {
-    if (page && page.refresh && !document.hidden) await page.refresh();
+    if (page && page.refresh && !document.hidden) await update(page.refresh);
     outage.hidden = true;
   } catch (error) {
     outage.textContent = `Not up to date: ${messageOf(error)}`;

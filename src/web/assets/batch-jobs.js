@@ -6,6 +6,7 @@ import { badge, button, card, el, field, form, table } from "./dom.js";
 import { count, duration, moment } from "./format.js";
 import { jobLink } from "./job-summary.js";
 import { listing, readPage } from "./listing.js";
+import { may } from "./permissions.js";
 
 /**
  * @typedef {import("./api.js").Batch} Batch
@@ -58,7 +59,7 @@ function jobTable(batch, jobs, cancel) {
       (job.booking || job).cluster,
       `${count(job.processors)} × ${duration(job.duration)}`,
       startOf(job),
-      canCancel ? button("Cancel", () => cancel(job), `Cancel ${job.id}`) : "",
+      canCancel && may("editBatch") ? button("Cancel", () => cancel(job), `Cancel ${job.id}`) : "",
     ];
   });
   return table(["Job", "Cluster", "#Size", jobs.some(startOf) ? "~#Starts" : "~", "#"], rows);

@@ -9,6 +9,7 @@ import { badge, bar, button, card, columns, el, live, table, tools } from "./dom
 import { finalizeCard, progressCard } from "./finalize.js";
 import { count, duration, method, moment } from "./format.js";
 import { jobForm, uploadForm } from "./intake.js";
+import { may } from "./permissions.js";
 import { downloadsCard, scheduleCard } from "./schedule.js";
 
 /**
@@ -55,12 +56,14 @@ export async function batchPage(id, defaults, reload) {
     const aftermath = [loadsCard, comparisonCard(first), downloadsCard(first.id)];
     element.append(scheduleCard(first), columns(aftermath, [jobs.element]));
   } else if (first.state === "finalizing") {
-    const again = first.failure ? [finalizeCard(first, defaults, refresh).element] : [];
+    const again = first.failure && may("editBatch") ? [finalizeCard(first, defaults, refresh).element] : [];
     element.append(columns([progress.element, ...again, loadsCard], [jobs.element]));
-  } else {
+  } else if (may("editBatch")) {
     const finalize = finalizeCard(first, defaults, refresh);
     const intake = [jobForm(first.id, refresh), uploadForm(first.id, refresh), jobs.element];
     element.append(columns(intake, [loadsCard, comparisonCard(first, finalize.propose), finalize.element]));
+  } else {
+    element.append(columns([jobs.element], [loadsCard, comparisonCard(first)]));
   }
   // A large schedule takes a while to load. If that fails, the next refresh says so.
   show(first).catch(() => undefined);
@@ -95,7 +98,8 @@ function heading(batch) {
   const list = facts.map(([name, value, title]) => el("div", { title }, el("dt", {}, name), el("dd", {}, value)));
   const badges = [badge(batch.failure ? "failed" : batch.state), " ", batch.live ? badge("live") : ""];
   const calendar = el("a", { href: link(["calendar"], { batch: batch.id }) }, "On the calendar");
-  const actions = tools(isFinalized && batch.live ? calendar : "", button("Delete batch", () => remove(batch)));
+  const deletion = may("deleteBatch") ? button("Delete batch", () => remove(batch)) : "";
+  const actions = tools(isFinalized && batch.live ? calendar : "", deletion);
   return el("div", { class: "heading" }, el("h1", {}, batch.id, " ", ...badges), el("dl", {}, ...list), actions);
 }
 

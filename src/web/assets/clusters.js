@@ -6,6 +6,7 @@ import { badge, button, card, el, field, form, report, table, tools } from "./do
 import { count, duration, memory } from "./format.js";
 import { describeReading } from "./intake.js";
 import { listing, readPage } from "./listing.js";
+import { may } from "./permissions.js";
 
 /** @typedef {import("./api.js").Cluster} Cluster */
 
@@ -22,13 +23,17 @@ export function clustersCard() {
   const notice = el("output");
   const { element, refresh } = listing(
     (cursor) => readPage(["clusters"], "clusters", { cursor, limit: PAGE_SIZE }),
-    (clusters) => clusterTable(clusters, (cluster) => actions(cluster, notice, refresh)),
+    (clusters) => clusterTable(clusters, (cluster) => (may("editClusters") ? actions(cluster, notice, refresh) : "")),
     "No clusters yet.",
   );
-  return { element: card("Clusters", element, notice, addForm(refresh), importForm(refresh)), refresh };
+  const forms = may("editClusters") ? [addForm(refresh), importForm(refresh)] : [];
+  return { element: card("Clusters", element, notice, ...forms), refresh };
 }
 
-/** @param {Cluster[]} clusters @param {(cluster: Cluster) => HTMLElement} actionsFor @returns {HTMLElement} */
+/**
+ * @param {Cluster[]} clusters @param {(cluster: Cluster) => import("./dom.js").Child} actionsFor
+ * @returns {HTMLElement}
+ */
 function clusterTable(clusters, actionsFor) {
   const rows = clusters.map((cluster) => [
     el("span", {}, cluster.name, " ", ...badges(cluster)),

@@ -19,7 +19,8 @@ export function comparisonCard(batch, propose) {
     const winners = results.filter((result) => result.makespan === shortest);
     // The batch's policy is fixed, but with reassign, which comes last, it is never behind another.
     const reachable = winners.find((result) => result.policy === batch.policy);
-    const advice = propose && reachable ? offer(reachable, propose) : lesson(batch, winners[0]);
+    const hindsight = batch.state === "finalized" ? lesson(batch, winners[0]) : "";
+    const advice = propose && reachable ? offer(reachable, propose) : hindsight;
     const scope = el("p", { class: "note" }, `For ${count(jobs)} jobs. The ratio is to the lower bound.`);
     outcome.replaceChildren(resultTable(results, winners), scope, advice);
   });

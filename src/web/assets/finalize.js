@@ -88,7 +88,7 @@ function preview(batch, options, finalize) {
 /** @param {Batch} batch @returns {HTMLElement} */
 export function progressCard({ failure, attempts = 1, progress = { stage: "waiting", done: 0 } }) {
   if (failure) {
-    const hope = el("p", {}, "No job is lost. You can finalize it again, with other options too.");
+    const hope = el("p", {}, "No job is lost. It can be finalized again, with other options too.");
     return card("Finalizing was given up", el("p", { class: "error" }, failure), hope);
   }
   const [stage, percent] = [STAGES[progress.stage] || progress.stage, Math.floor(100 * progress.done)];

@@ -5,6 +5,7 @@ import { send, url } from "./api.js";
 import { confirmRemoval } from "./dialog.js";
 import { badge, el } from "./dom.js";
 import { moment } from "./format.js";
+import { may } from "./permissions.js";
 
 /** @typedef {import("./api.js").CalendarJob} CalendarJob */
 
@@ -39,8 +40,8 @@ export function startTimes({ state, starts_at: planned, expected_start: expected
 }
 
 /** @param {CalendarJob} job @returns {boolean} */
-export function canCancel({ state, cancelling }) {
-  return state !== "ended" && !cancelling;
+export function canCancel(job) {
+  return job.state !== "ended" && !job.cancelling && may("changeJob", job);
 }
 
 /** @param {CalendarJob} job @param {() => Promise<unknown>} refresh */

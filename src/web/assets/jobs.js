@@ -7,6 +7,7 @@ import { button, card, el, field, form, table } from "./dom.js";
 import { size, words } from "./format.js";
 import { canCancel, confirmCancel, jobAddress, jobLink, startTimes, statusBadge } from "./job-summary.js";
 import { listing, readPage } from "./listing.js";
+import { may } from "./permissions.js";
 
 /**
  * @typedef {import("./api.js").CalendarJob} CalendarJob
@@ -28,7 +29,8 @@ export async function jobsPage() {
   );
   const [clusters] = await Promise.all([clusterNames(), refresh()]);
   const toolbar = el("div", { class: "toolbar above" }, filterForm(filter, clusters), openForm(filter.batch));
-  const cards = [el("section", { class: "card" }, toolbar, list), card("Submit a job", submitForm(clusters))];
+  const submission = may("submitJob") ? card("Submit a job", submitForm(clusters)) : "";
+  const cards = [el("section", { class: "card" }, toolbar, list), submission];
   return { title: "Jobs", section: "Jobs", element: el("div", {}, el("h1", {}, "Jobs"), ...cards), refresh };
 }
 

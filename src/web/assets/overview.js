@@ -6,6 +6,7 @@ import { clustersCard } from "./clusters.js";
 import { badge, card, choice, columns, el, field, form, table } from "./dom.js";
 import { count, duration, method } from "./format.js";
 import { listing, readPage } from "./listing.js";
+import { may } from "./permissions.js";
 
 const PAGE_SIZE = 20;
 const POLICIES = ["algorithm2", "balanced", "earliest", "algorithm1"];
@@ -22,11 +23,12 @@ export async function overviewPage(defaults) {
 
   async function refresh() {
     const [, batchCount] = await Promise.all([clusters.refresh(), batches.refresh()]);
-    guide.hidden = batchCount > 0;
+    guide.hidden = batchCount > 0 || !may("editClusters");
   }
 
   await refresh();
-  const cards = columns([clusters.element], [card("Batches", batches.element, batchForm(defaults))]);
+  const opening = may("editBatch") ? batchForm(defaults) : "";
+  const cards = columns([clusters.element], [card("Batches", batches.element, opening)]);
   cards.classList.add("uneven");
   const element = el("div", {}, el("h1", {}, "Overview"), guide, cards);
   return { title: "Overview", section: "Overview", element, refresh };

@@ -6,6 +6,7 @@ import { confirmRemoval } from "./dialog.js";
 import { button, card, el, field, form, table } from "./dom.js";
 import { count, lasting, moment, now, size } from "./format.js";
 import { listing, readPage } from "./listing.js";
+import { may } from "./permissions.js";
 
 /** @typedef {import("./api.js").Booking} Booking */
 
@@ -20,10 +21,12 @@ export function reservationsCard(refreshPage) {
     (reservations) => reservationTable(reservations, refreshPage),
     "None. A reservation keeps processors free, for maintenance or for others' work.",
   );
+  if (!may("reserve")) return { element: card("Reservations", list.element), refresh: list.refresh };
   const clusters = el("select", { name: "cluster", required: "" });
 
   async function refreshClusters() {
-    const [names, chosen] = [await clusterNames(), clusters.value];
+    const names = (await clusterNames()).filter((cluster) => may("reserve", { cluster }));
+    const chosen = clusters.value;
     if (JSON.stringify(names) === JSON.stringify([...clusters.options].map((option) => option.value))) return;
     clusters.replaceChildren(...names.map((name) => new Option(name, name, false, name === chosen)));
   }
@@ -41,7 +44,8 @@ function reservationTable(reservations, refresh) {
         send("DELETE", url(["clusters", cluster, "reservations", id])).then(refresh),
       );
     const times = [moment(start), lasting(start, end)];
-    return [id, cluster, size(reservation), ...times, button("Delete", remove, `Delete ${id}`)];
+    const deletion = may("reserve", reservation) ? button("Delete", remove, `Delete ${id}`) : "";
+    return [id, cluster, size(reservation), ...times, deletion];
   });
   return table(["Id", "Cluster", "~#Size", "#From", "~#For", "#"], rows);
 }

@@ -6,6 +6,7 @@ import { ask } from "./dialog.js";
 import { bar, button, el, field, table } from "./dom.js";
 import { count } from "./format.js";
 import { listing, readPage } from "./listing.js";
+import { may } from "./permissions.js";
 
 /** @typedef {import("./api.js").Share} Share */
 
@@ -35,7 +36,9 @@ function shareTable(shares, refresh) {
     percent(share.current_use),
     percent(share.recent_use),
     bar(Math.min(share.recent_use, 1), Math.min(share.current_use, 1)),
-    button(String(share.weight), () => askForWeight(share, refresh), `Change the weight of ${share.name}`),
+    may("editShares")
+      ? button(String(share.weight), () => askForWeight(share, refresh), `Change the weight of ${share.name}`)
+      : String(share.weight),
   ]);
   return table(["Share", "#Waiting", "~#Queued", "#Running", "~#Current use", "#Recent use", "~", "#Weight"], rows);
 }

@@ -1,0 +1,107 @@
+"""The pages offer only what the token may do."""
+
+from contextlib import contextmanager
+
+from harness import eventually, serving
+
+ROLES = "admin", "read", "user/ada", "dispatch/east", "submit"
+JOB = {"processors": 1, "duration": "1h"}
+#: What changes nothing, and so is for everyone.
+VIEWING = {"Filter", "Open job", "Find job", "Look up", "Compare", "Earlier", "Later", "Zoom in", "Zoom out", "Now"}
+CLUSTER_BUTTONS = {f"{verb} {name}" for verb in ("Edit", "Drain", "Delete") for name in ("east", "west")}
+BATCH_EDITING = {"Submit job", "Upload jobs", "Preview", "Cancel planned"}
+#: For each page, a text that shows that it has loaded, and what it offers to which role.
+OFFERS = {
+    "overview": (
+        "night",
+        {"admin": {"Add cluster", "Import clusters", "Open batch", *CLUSTER_BUTTONS}, "submit": {"Open batch"}},
+    ),
+    "batches/night": ("planned", {"admin": {"Delete batch", *BATCH_EDITING}, "submit": BATCH_EDITING}),
+    "shares": ("Recent use", {"admin": {"Change the weight of ada"}}),
+    "calendar": (
+        "repair-west",
+        {
+            "admin": {"Reserve", "Delete repair-east", "Delete repair-west"},
+            "submit": {"Reserve", "Delete repair-east", "Delete repair-west"},
+            "dispatch/east": {"Reserve", "Delete repair-east"},
+        },
+    ),
+    "jobs": (
+        "Owner or share",
+        {
+            "admin": {"Submit job", "Cancel adas", "Cancel nobodys"},
+            "submit": {"Submit job", "Cancel adas", "Cancel nobodys"},
+            "user/ada": {"Submit job", "Cancel adas"},
+        },
+    ),
+}
+
+
+def token_of(role):
+    return f"the-token-of-the-{role.replace('/', '-')}"
+
+
+@contextmanager
+def grid():
+    """With Ada's job on east, and one without an owner on west."""
+    tokens = ",".join(f"{role}:{token_of(role)}" for role in ROLES)
+    with serving("--tokens", tokens, token=token_of("user/ada")) as client:
+        ada = client.headers
+        admin = client.headers = {"Authorization": f"Bearer {token_of('admin')}"}
+        client.add_clusters(east=4, west=4)
+        client.call("POST", "/v1/jobs", {"id": "nobodys", "clusters": ["west"], **JOB})
+        client.headers = ada
+        client.call("POST", "/v1/jobs", {"id": "adas", "clusters": ["east"], **JOB})
+        client.headers = admin
+        yield client
+
+
+def each_role(browser, client):
+    """In one tab that is never reloaded, so that nothing may be left of the token before."""
+    browser.driver.get(client.url)
+    for role in ROLES:
+        browser.submit("Sign in", token=token_of(role))
+        browser.sees("Sign out")
+        yield role
+        browser.click("#sign-out")
+
+
+def visit(browser, page, text):
+    browser.evaluate("document.querySelector('main').replaceChildren()")
+    # The query makes it another address than the one that is shown.
+    browser.evaluate(f"location.hash = '/{page}?visit=' + performance.now()")
+    browser.sees(text)
+
+
+def test_every_page_offers_each_role_what_it_may_do(browser):
+    with grid() as client:
+        client.call("POST", "/v1/batches", {"id": "night"})
+        client.call("POST", "/v1/batches/night/jobs", {"id": "planned", **JOB})
+        for cluster in ("east", "west"):
+            times = {"starts_at": "2099-01-01T12:00:00Z", "ends_at": "2099-01-01T13:00:00Z"}
+            client.call("PUT", f"/v1/clusters/{cluster}/reservations/repair-{cluster}", times)
+        for role in each_role(browser, client):
+            for page, (text, offers) in OFFERS.items():
+                visit(browser, page, text)
+                assert browser.offers() - VIEWING == offers.get(role, set()), (role, page)
+                if (role, page) == ("dispatch/east", "calendar"):
+                    assert browser.texts("[name=cluster] option") == ["east"]
+                if role == "read":
+                    browser.keep_picture(f"read-{page.replace('/', '-')}")
+            assert browser.texts("#role") == [role]
+
+            visit(browser, "batches/night", "planned")
+            browser.submit("Compare")
+            browser.sees("The ratio is to the lower bound")
+            assert ("Preview the shortest" in browser.offers()) == (role in ("admin", "submit"))
+
+
+def test_an_open_page_follows_a_token_that_is_replaced_under_it(browser):
+    with grid() as client:
+        browser.driver.get(f"{client.url}/#/overview")
+        browser.submit("Sign in", token=token_of("admin"))
+        browser.sees("How to begin")
+        browser.evaluate(f"sessionStorage.setItem('stripsched-token', '{token_of('read')}')")
+        eventually("nothing is offered", lambda: browser.offers() == set(), 15)
+        browser.sees("No batches yet")
+        assert "How to begin" not in browser.texts("main")[0]
