@@ -6,7 +6,7 @@ from browser import HOSTILE
 from harness import eventually, serving
 
 
-def submit(client, name, **fields):
+def submit(client, name, /, **fields):
     client.call("POST", "/v1/jobs", {"id": name, "processors": 4, "duration": "1h", **fields})
 
 

@@ -18,7 +18,18 @@
  *   expected_start: string | null, share: string | null,
  *   ends_at: string | null, reason: string | null, exit_code: number | null, external_id: string | null,
  *   output: string | null, not_before: string | null, clusters: string[] | null, command: string[] | null,
- *   directory: string | null, metadata: object | null}} CalendarJob A single job, or one of a finalized live batch.
+ *   directory: string | null, metadata: object | null, number: number | null, name: string | null, held: boolean,
+ *   recalled: boolean, after_ok: string[] | null, after_not_ok: string[] | null, after_any: string[] | null,
+ *   retries: number, attempts: Attempt[], array_id: string | null, array_index: number | null,
+ *   elements: ElementCounts | null} & RunOptions} CalendarJob A single job, an array, or a finalized live batch's job.
+ * @typedef {{has_script: boolean, has_environment: boolean, inherit_environment: boolean, stdout: string | null,
+ *   stderr: string | null, append: boolean, signal: string | null, tasks: number | null, nodes: number | null,
+ *   tasks_per_node: number | null, memory_per_node: number | null, gpus_per_node: number | null,
+ *   gpus_per_task: number | null, exclusive: boolean, features: string[] | null, array: string | null}} RunOptions
+ * @typedef {{cluster: string, started_at: string, ended_at: string, reason: string | null,
+ *   external_id: string | null, output: string | null}} Attempt
+ * @typedef {{waiting: number, queued: number, running: number, ended: number, succeeded: number,
+ *   cancelled: number}} ElementCounts
  * @typedef {{id: string, batch: string, cluster: string, processors: number, duration: number, start: number,
  *   end: number, first_processor: number, cancelled?: boolean, moved_from?: string, estimated_start?: string,
  *   booking?: Booking, metadata?: object}} Job

@@ -5,16 +5,19 @@ import { ApiError, call, fetchChart, url } from "./api.js";
 import { SURROUNDINGS, chart } from "./chart.js";
 import { card, columns, el, field, table } from "./dom.js";
 import { duration, moment, now, size } from "./format.js";
-import { jobLink, startTimes } from "./job-summary.js";
+import { jobLink, namedJobLink, startTimes } from "./job-summary.js";
 import { listing, readPage } from "./listing.js";
 import { reservationsCard } from "./reservations.js";
 
 /**
  * @typedef {import("./api.js").Booking} Booking
+ * @typedef {Booking & {name?: string | null, array_id?: string | null}} NextJob
  * @typedef {import("./api.js").View} View
  */
 
 const PAGE_SIZE = 8;
+/** The forecast lists each element of an array, so more are read than are shown. */
+const FORECAST_SIZE = 100;
 /** The last second that the service takes. */
 const END_OF_TIME = Date.UTC(9000, 0) / 1000 - 1;
 /** In seconds. A booking may take no time at all. */
@@ -84,6 +87,7 @@ export function viewAround(booking, asPromised = false) {
 async function find(id, asPromised) {
   const read = (/** @type {string=} */ from) => readPage(["calendar"], "bookings", { id, from, limit: MAX_NAMESAKES });
   const [single, coming, all] = await Promise.all([readSingleJob(id), read(now()), read(undefined)]);
+  if (single && single.elements) return { message: `${id} is an array. Find an element, as ${id}_INDEX.` };
   const isSingleOpen = single && single.state !== "ended";
   /** @type {Booking | undefined} */
   const booking = isSingleOpen ? single : coming.items[0] || single || all.items[all.items.length - 1];
@@ -110,19 +114,29 @@ function readSingleJob(id) {
  */
 async function readNextToStart() {
   const [jobs, bookings] = await Promise.all([
-    readPage(["forecast"], "jobs", { limit: PAGE_SIZE }),
+    readPage(["forecast"], "jobs", { limit: FORECAST_SIZE }),
     readPage(["calendar"], "bookings", { state: "waiting", from: now(), limit: PAGE_SIZE }),
   ]);
-  const both = [...jobs.items, ...bookings.items];
+  const both = [...withoutLaterElements(jobs.items), ...bookings.items];
   const start = (/** @type {Booking} */ booking) => Date.parse(booking.expected_start || booking.starts_at);
   both.sort((a, b) => start(a) - start(b));
   return { items: both.slice(0, PAGE_SIZE), next: null };
 }
 
-/** @param {Booking[]} bookings @returns {HTMLElement} */
+/** @param {NextJob[]} jobs @returns {NextJob[]} */
+function withoutLaterElements(jobs) {
+  return jobs.filter((job) => !job.array_id || job === jobs.find((other) => other.array_id === job.array_id));
+}
+
+/** @param {NextJob} job @returns {import("./dom.js").Child} */
+function arrayNote({ array_id: id }) {
+  return id ? el("span", { class: "metadata" }, "the next of the array ", jobLink({ id })) : "";
+}
+
+/** @param {NextJob[]} bookings @returns {HTMLElement} */
 function waitingTable(bookings) {
   const rows = bookings.map((booking) => [
-    jobLink(booking),
+    el("span", {}, namedJobLink(booking), arrayNote(booking)),
     booking.batch ? el("a", { href: link(["batches", booking.batch]) }, booking.batch) : "",
     booking.cluster,
     size({ ...booking, duration: (Date.parse(booking.ends_at) - Date.parse(booking.starts_at)) / 1000 }),

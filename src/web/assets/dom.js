@@ -79,6 +79,17 @@ export function choice(label, name, values, usual) {
   return el("label", {}, label, el("select", { name }, el("option", { value: "" }, `${usual} (default)`), ...others));
 }
 
+/**
+ * The chosen value is offered even if it is not among `values`, as a deleted cluster is not.
+ * @param {string} label @param {string} name @param {string[]} values @param {string} [chosen]
+ * @param {(value: string) => string} [describe] @returns {HTMLElement}
+ */
+export function anyOf(label, name, values, chosen = "", describe = String) {
+  const offered = [...new Set(["", ...values, chosen])];
+  const options = offered.map((value) => new Option(value ? describe(value) : "any", value, false, value === chosen));
+  return el("label", {}, label, el("select", { name }, ...options));
+}
+
 /** @param {string} label @param {() => unknown} action @param {string} [description] @returns {HTMLButtonElement} */
 export function button(label, action, description = label) {
   const element = el("button", { type: "button", class: "quiet", "aria-label": description }, label);

@@ -38,6 +38,16 @@ export function size(needs) {
   return [processors, needs.memory && memory(needs.memory), gpus].filter(Boolean).join(", ");
 }
 
+/**
+ * Like `7 waiting, 2 running, 1 succeeded`.
+ * @param {import("./api.js").ElementCounts} counts @returns {string}
+ */
+export function elementCounts({ waiting, queued, running, ended, succeeded, cancelled }) {
+  const groups = { waiting, queued, running, succeeded, cancelled, ended_otherwise: ended - succeeded - cancelled };
+  const filled = Object.entries(groups).filter(([, number]) => number > 0);
+  return filled.map(([name, number]) => `${count(number)} ${words(name)}`).join(", ");
+}
+
 /** @param {string} name Like `timed_out`. @returns {string} */
 export function words(name) {
   return name.replace(/_/g, " ");

@@ -19,6 +19,11 @@ export function jobLink(job) {
   return el("a", { href: jobAddress(job) }, job.id);
 }
 
+/** @param {{id: string, batch?: string | null, name?: string | null}} job @returns {HTMLElement} */
+export function namedJobLink(job) {
+  return el("span", {}, jobLink(job), job.name ? el("span", { class: "job-name" }, ` ${job.name}`) : "");
+}
+
 /**
  * The outcome if it is known, and otherwise the state.
  * @param {CalendarJob} job @returns {HTMLElement}
@@ -39,13 +44,22 @@ export function startTimes({ state, starts_at: planned, expected_start: expected
   return el("span", {}, time ? moment(time) : "", latest);
 }
 
+/** @param {CalendarJob} job @returns {string} */
+export function kindOf({ elements }) {
+  return elements ? "array" : "job";
+}
+
 /** @param {CalendarJob} job @returns {boolean} */
 export function canCancel(job) {
   return job.state !== "ended" && !job.cancelling && may("changeJob", job);
 }
 
 /** @param {CalendarJob} job @param {() => Promise<unknown>} refresh */
-export function confirmCancel({ id, batch }, refresh) {
-  const consequence = "It will not run. If its cluster has it already, the cluster is told to stop it.";
-  confirmRemoval("Cancel job", id, consequence, () => send("DELETE", url(["jobs", id], { batch })).then(refresh));
+export function confirmCancel(job, refresh) {
+  const { id, batch, elements } = job;
+  const consequence = elements
+    ? "This cancels all its elements that have not ended. Clusters are told to stop those that they have already."
+    : "It will not run. If its cluster has it already, the cluster is told to stop it.";
+  const cancel = () => send("DELETE", url(["jobs", id], { batch })).then(refresh);
+  confirmRemoval(`Cancel ${kindOf(job)}`, id, consequence, cancel);
 }

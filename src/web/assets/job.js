@@ -4,8 +4,9 @@ import { currentQuery, link } from "./address.js";
 import { call, url } from "./api.js";
 import { viewAround } from "./calendar.js";
 import { button, card, columns, el, live, tools } from "./dom.js";
-import { count, duration, exactMoment, lasting, memory, words } from "./format.js";
-import { canCancel, confirmCancel, statusBadge } from "./job-summary.js";
+import { elementsCard } from "./elements.js";
+import { count, duration, elementCounts, exactMoment, lasting, memory, words } from "./format.js";
+import { canCancel, confirmCancel, kindOf, statusBadge } from "./job-summary.js";
 import { readEvents, timeline } from "./timeline.js";
 
 /**
@@ -16,14 +17,15 @@ import { readEvents, timeline } from "./timeline.js";
 /** @param {string} id @returns {Promise<import("./dom.js").Page>} */
 export async function jobPage(id) {
   const path = url(["jobs", id], { batch: currentQuery().get("batch") });
+  /** @type {CalendarJob} */
+  const first = await call("GET", path);
+  const elements = first.elements && elementsCard(id, refresh);
   const head = live((/** @type {CalendarJob} */ job) => heading(job, refresh));
   const [status, history, request] = [live(statusFacts), live(timeline), live(requestFacts)];
   let [requests, shown] = [0, ""];
 
-  async function refresh() {
-    const asked = ++requests;
-    /** @type {CalendarJob} */
-    const job = await call("GET", path);
+  /** @param {CalendarJob} job @param {number} asked */
+  async function show(job, asked) {
     if (JSON.stringify(job) === shown) return;
     const events = await readEvents(job);
     if (asked !== requests) return;
@@ -34,9 +36,20 @@ export async function jobPage(id) {
     request.show(job);
   }
 
-  await refresh();
+  /** @param {CalendarJob} job @param {number} asked */
+  function showAll(job, asked) {
+    return Promise.all([show(job, asked), elements && elements.refresh()]);
+  }
+
+  async function refresh() {
+    const asked = ++requests;
+    await showAll(await call("GET", path), asked);
+  }
+
+  await showAll(first, requests);
   const left = [card("Status", status.element), card("Timeline", history.element)];
   const element = el("div", {}, head.element, columns(left, [card("Submitted with", request.element)]));
+  if (elements) element.append(elements.element);
   return { title: id, section: "Jobs", element, refresh };
 }
 
@@ -45,8 +58,9 @@ function heading(job, refresh) {
   const view = viewAround(job);
   const actions = tools(
     job.batch ? el("a", { href: link(["batches", job.batch]) }, `Batch ${job.batch}`) : "",
+    job.array_id ? el("a", { href: link(["jobs", job.array_id]) }, `Array ${job.array_id}`) : "",
     view ? el("a", { href: link(["calendar"], view) }, "On the calendar") : "",
-    canCancel(job) ? button("Cancel job", () => confirmCancel(job, refresh), `Cancel ${job.id}`) : "",
+    canCancel(job) ? button(`Cancel ${kindOf(job)}`, () => confirmCancel(job, refresh), `Cancel ${job.id}`) : "",
   );
   return el("div", { class: "heading" }, el("h1", {}, job.id, " ", statusBadge(job)), actions);
 }
@@ -56,11 +70,12 @@ function statusFacts(job) {
   const { state, outcome, starts_at: start, ends_at: end, exit_code: exitCode } = job;
   return factList([
     ["Outcome", outcome && words(outcome)],
+    ["Elements", job.elements && elementCounts(job.elements)],
     ["Cancelled", job.cancelling && "its cluster has yet to report that it has stopped"],
     [state === "waiting" || state === "queued" ? "Why it waits" : "Reason", job.reason],
     ["Exit code", exitCode !== null && String(exitCode)],
     ["Run time", state === "ended" && start && end && start !== end && lasting(start, end)],
-    ["Cluster", job.cluster || "none"],
+    ["Cluster", !job.elements && (job.cluster || "none")],
     ["Expected start", job.expected_start && exactMoment(job.expected_start)],
     ["Promised start", job.promised_start && `${exactMoment(job.promised_start)} at the latest`],
     ["Id on the cluster", job.external_id],

@@ -3,27 +3,22 @@
 import { currentQuery, link } from "./address.js";
 import { call, url } from "./api.js";
 import { clusterNames } from "./clusters.js";
-import { button, card, el, field, form, table } from "./dom.js";
-import { size, words } from "./format.js";
-import { canCancel, confirmCancel, jobAddress, jobLink, startTimes, statusBadge } from "./job-summary.js";
+import { anyOf, card, el, field, form } from "./dom.js";
+import { jobAddress } from "./job-summary.js";
+import { jobTable, statusFields } from "./job-table.js";
 import { listing, readPage } from "./listing.js";
 import { may } from "./permissions.js";
 
-/**
- * @typedef {import("./api.js").CalendarJob} CalendarJob
- * @typedef {Record<string, string>} Filter What is empty does not narrow the list.
- */
+/** @typedef {import("./job-table.js").Filter} Filter */
 
 const PAGE_SIZE = 20;
-const FILTERS = ["state", "outcome", "cluster", "owner", "share", "batch"];
-const STATES = ["waiting", "queued", "running", "ended"];
-const OUTCOMES = ["succeeded", "failed", "timed_out", "cancelled", "refused", "lost", "unknown"];
+const FILTERS = ["state", "outcome", "cluster", "name", "owner", "share", "batch"];
 
 /** @returns {Promise<import("./dom.js").Page>} */
 export async function jobsPage() {
   const filter = Object.fromEntries(FILTERS.map((name) => [name, currentQuery().get(name) || ""]));
   const { element: list, refresh } = listing(
-    (cursor) => readPage(["jobs"], "jobs", { ...filter, cursor, limit: PAGE_SIZE }),
+    (cursor) => readPage(["jobs"], "jobs", { ...filter, fold_arrays: true, cursor, limit: PAGE_SIZE }),
     (jobs) => jobTable(jobs, filter, refresh),
     Object.values(filter).some(Boolean) ? "No job matches." : "No jobs yet.",
   );
@@ -34,40 +29,12 @@ export async function jobsPage() {
   return { title: "Jobs", section: "Jobs", element: el("div", {}, el("h1", {}, "Jobs"), ...cards), refresh };
 }
 
-/** @param {CalendarJob[]} jobs @param {Filter} filter @param {() => Promise<unknown>} refresh @returns {HTMLElement} */
-function jobTable(jobs, filter, refresh) {
-  const narrowTo = (/** @type {string} */ name, /** @type {string | null} */ value) =>
-    value ? el("a", { class: "plain", href: link(["jobs"], { ...filter, [name]: value }) }, value) : "";
-  const rows = jobs.map((job) => [
-    el("span", {}, jobLink(job), job.reason ? el("span", { class: "metadata" }, job.reason) : ""),
-    statusBadge(job),
-    narrowTo(job.owner ? "owner" : "share", job.owner || job.share),
-    narrowTo("batch", job.batch),
-    narrowTo("cluster", job.cluster),
-    size(job),
-    startTimes(job),
-    canCancel(job) ? button("Cancel", () => confirmCancel(job, refresh), `Cancel ${job.id}`) : "",
-  ]);
-  return table(["Job", "State", "~Owner or share", "~Batch", "Cluster", "~#Size", "~#Start", "#"], rows);
-}
-
-/**
- * The chosen value is offered even if it is not among `values`, as a deleted cluster is not.
- * @param {string} label @param {string} name @param {string[]} values @param {string} [chosen]
- * @param {(value: string) => string} [describe] @returns {HTMLElement}
- */
-function anyOf(label, name, values, chosen = "", describe = String) {
-  const offered = [...new Set(["", ...values, chosen])];
-  const options = offered.map((value) => new Option(value ? describe(value) : "any", value, false, value === chosen));
-  return el("label", {}, label, el("select", { name }, ...options));
-}
-
 /** @param {Filter} filter @param {string[]} clusters @returns {HTMLElement} */
 function filterForm(filter, clusters) {
   const fields = [
-    anyOf("State", "state", STATES, filter.state),
-    anyOf("Outcome", "outcome", OUTCOMES, filter.outcome, words),
+    ...statusFields(filter),
     anyOf("Cluster", "cluster", clusters, filter.cluster),
+    field("Name", "name", { type: "search", class: "short", placeholder: "any", value: filter.name }),
     field("Owner", "owner", { type: "search", class: "short", placeholder: "any", value: filter.owner }),
     field("Share", "share", { type: "search", class: "short", placeholder: "any", value: filter.share }),
     field("Batch", "batch", { type: "search", class: "short", placeholder: "any", value: filter.batch }),
@@ -98,6 +65,7 @@ function submitForm(clusters) {
     field("Memory", "memory", { class: "short", placeholder: "8G" }),
     field("GPUs", "gpus", { type: "number", min: "0", placeholder: "0" }),
     anyOf("Cluster", "cluster", clusters),
+    field("Name", "name", { placeholder: "optional" }),
     field("Id", "id", { placeholder: "optional" }),
   ];
   return form("Submit job", fields, async ({ command, cluster, processors, gpus = "0", ...others }) => {

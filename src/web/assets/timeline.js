@@ -48,7 +48,8 @@ function pastSteps(job, events) {
   });
   const [started, ended] = ["running", "ended"].map((state) => events.find((event) => event.state === state));
   const hasRun = job.state === "running" || (job.state === "ended" && (started || job.starts_at !== job.ends_at));
-  if (hasRun) steps.push([job.starts_at, `Started on ${job.cluster}`]);
+  // An array runs on no one cluster.
+  if (hasRun && job.cluster) steps.push([job.starts_at, `Started on ${job.cluster}`]);
   if (job.outcome) {
     const text = job.outcome === "unknown" ? "Ended" : `Ended: ${words(job.outcome)}`;
     steps.push([job.ends_at || (ended ? ended.at : null), text]);
