@@ -137,9 +137,11 @@ def test_every_page_fits_a_phone(browser):
         client.call("POST", "/v1/batches/done/finalize")
         job = {"id": "long-" * 20, "processors": 1, "duration": "1h", "command": ["/long" * 40]}
         client.call("POST", "/v1/jobs", job)
+        array = {"id": "array", "name": "name" * 30, "array": "1-30", "after_any": [job["id"]]}
+        client.call("POST", "/v1/jobs", job | array)
         browser.become_phone()
         pages = {"overview": "Drain", "batches/open": "Cancel", "batches/done": "Ends after", "calendar": "reserved"}
-        pages |= {"jobs": "Submit a job", f"jobs/{job['id']}": "Timeline"}
+        pages |= {"jobs": "Submit a job", f"jobs/{job['id']}": "Timeline", "jobs/array": "Elements"}
         for page, text in pages.items():
             browser.driver.get(f"{client.url}/#/{page}")
             browser.sees(text)

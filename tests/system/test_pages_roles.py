@@ -105,3 +105,20 @@ def test_an_open_page_follows_a_token_that_is_replaced_under_it(browser):
         eventually("nothing is offered", lambda: browser.offers() == set(), 15)
         browser.sees("No batches yet")
         assert "How to begin" not in browser.texts("main")[0]
+
+
+def test_holding_cancelling_and_the_log_depend_on_whose_job_it_is(browser):
+    changers = {"adas": {"admin", "submit", "user/ada"}, "nobodys": {"admin", "submit"}}
+    readers = {"adas": {"admin", "user/ada", "dispatch/east"}, "nobodys": {"admin", "submit"}}
+    with grid() as client:
+        for job in readers:
+            client.call("POST", "/v1/calendar/reports", {"jobs": [{"id": job, "state": "queued"}]})
+            client.call("PUT", f"/v1/jobs/{job}/log", b"private words")
+        for role in each_role(browser, client):
+            for job, its_readers in readers.items():
+                visit(browser, f"jobs/{job}", "Timeline")
+                offers = {f"Hold {job}", f"Cancel {job}"} if role in changers[job] else set()
+                assert browser.offers() == offers, (role, job)
+                for text in ("End of its output", "private words"):
+                    assert (text in browser.texts("main")[0]) == (role in its_readers), (role, job)
+        assert [error for error in browser.errors() if "403" in error] == []

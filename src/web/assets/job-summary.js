@@ -28,8 +28,9 @@ export function namedJobLink(job) {
  * The outcome if it is known, and otherwise the state.
  * @param {CalendarJob} job @returns {HTMLElement}
  */
-export function statusBadge({ state, outcome, cancelling }) {
+export function statusBadge({ state, outcome, cancelling, held }) {
   if (cancelling) return badge("cancelling");
+  if (held && state === "waiting") return badge("held");
   return badge(outcome && outcome !== "unknown" ? outcome : state);
 }
 

@@ -1,31 +1,35 @@
-// One job on the calendar: where it stands, how it got there, and what was submitted.
+// One job or array on the calendar: where it stands, how it got there, and what was submitted.
 
 import { currentQuery, link } from "./address.js";
 import { call, url } from "./api.js";
+import { attemptsCard } from "./attempts.js";
 import { viewAround } from "./calendar.js";
-import { button, card, columns, el, live, tools } from "./dom.js";
+import { dependenciesCard } from "./dependencies.js";
+import { button, card, columns, el, live, report, tools } from "./dom.js";
 import { elementsCard } from "./elements.js";
-import { count, duration, elementCounts, exactMoment, lasting, memory, words } from "./format.js";
+import { requestFacts, statusFacts } from "./job-facts.js";
+import { logCard } from "./job-log.js";
 import { canCancel, confirmCancel, kindOf, statusBadge } from "./job-summary.js";
+import { may } from "./permissions.js";
 import { readEvents, timeline } from "./timeline.js";
 
-/**
- * @typedef {import("./api.js").CalendarJob} CalendarJob
- * @typedef {[string, import("./dom.js").Child | null | false]} Fact One without a value is left out.
- */
+/** @typedef {import("./api.js").CalendarJob} CalendarJob */
 
 /** @param {string} id @returns {Promise<import("./dom.js").Page>} */
 export async function jobPage(id) {
   const path = url(["jobs", id], { batch: currentQuery().get("batch") });
   /** @type {CalendarJob} */
   const first = await call("GET", path);
-  const elements = first.elements && elementsCard(id, refresh);
-  const head = live((/** @type {CalendarJob} */ job) => heading(job, refresh));
+  const head = live((/** @type {CalendarJob} */ job) => heading(job, setHeld, refresh));
   const [status, history, request] = [live(statusFacts), live(timeline), live(requestFacts)];
+  const attempts = live(attemptsCard);
+  const elements = first.elements && elementsCard(id, refresh);
+  const log = logCard();
+  const notice = el("output");
   let [requests, shown] = [0, ""];
 
   /** @param {CalendarJob} job @param {number} asked */
-  async function show(job, asked) {
+  async function showDocument(job, asked) {
     if (JSON.stringify(job) === shown) return;
     const events = await readEvents(job);
     if (asked !== requests) return;
@@ -34,82 +38,56 @@ export async function jobPage(id) {
     status.show(job);
     history.show({ job, events });
     request.show(job);
+    attempts.show(job.attempts);
   }
 
   /** @param {CalendarJob} job @param {number} asked */
-  function showAll(job, asked) {
-    return Promise.all([show(job, asked), elements && elements.refresh()]);
+  function show(job, asked) {
+    return Promise.all([showDocument(job, asked), log.refresh(job), elements && elements.refresh()]);
   }
 
   async function refresh() {
     const asked = ++requests;
-    await showAll(await call("GET", path), asked);
+    await show(await call("GET", path), asked);
   }
 
-  await showAll(first, requests);
-  const left = [card("Status", status.element), card("Timeline", history.element)];
-  const element = el("div", {}, head.element, columns(left, [card("Submitted with", request.element)]));
-  if (elements) element.append(elements.element);
+  /** @param {boolean} held */
+  function setHeld(held) {
+    report(notice, () => call("PATCH", path, { held }).then(refresh));
+  }
+
+  await show(first, requests);
+  const left = [card("Status", status.element), card("Timeline", history.element), attempts.element];
+  const right = [card("Submitted with", request.element), dependenciesCard(first)];
+  const below = elements ? elements.element : log.element;
+  const element = el("div", {}, head.element, notice, columns(left, right), below);
   return { title: id, section: "Jobs", element, refresh };
 }
 
-/** @param {CalendarJob} job @param {() => Promise<unknown>} refresh @returns {HTMLElement} */
-function heading(job, refresh) {
+/**
+ * @param {CalendarJob} job @param {(held: boolean) => void} setHeld @param {() => Promise<unknown>} refresh
+ * @returns {HTMLElement}
+ */
+function heading(job, setHeld, refresh) {
   const view = viewAround(job);
+  const holding = job.held ? "Release" : "Hold";
   const actions = tools(
     job.batch ? el("a", { href: link(["batches", job.batch]) }, `Batch ${job.batch}`) : "",
     job.array_id ? el("a", { href: link(["jobs", job.array_id]) }, `Array ${job.array_id}`) : "",
     view ? el("a", { href: link(["calendar"], view) }, "On the calendar") : "",
+    canHoldOrRelease(job) ? button(holding, () => setHeld(!job.held), `${holding} ${job.id}`) : "",
     canCancel(job) ? button(`Cancel ${kindOf(job)}`, () => confirmCancel(job, refresh), `Cancel ${job.id}`) : "",
   );
-  return el("div", { class: "heading" }, el("h1", {}, job.id, " ", statusBadge(job)), actions);
-}
-
-/** @param {CalendarJob} job @returns {HTMLElement} */
-function statusFacts(job) {
-  const { state, outcome, starts_at: start, ends_at: end, exit_code: exitCode } = job;
-  return factList([
-    ["Outcome", outcome && words(outcome)],
-    ["Elements", job.elements && elementCounts(job.elements)],
-    ["Cancelled", job.cancelling && "its cluster has yet to report that it has stopped"],
-    [state === "waiting" || state === "queued" ? "Why it waits" : "Reason", job.reason],
-    ["Exit code", exitCode !== null && String(exitCode)],
-    ["Run time", state === "ended" && start && end && start !== end && lasting(start, end)],
-    ["Cluster", !job.elements && (job.cluster || "none")],
-    ["Expected start", job.expected_start && exactMoment(job.expected_start)],
-    ["Promised start", job.promised_start && `${exactMoment(job.promised_start)} at the latest`],
-    ["Id on the cluster", job.external_id],
-    ["Output", job.output && el("code", {}, job.output)],
-  ]);
-}
-
-/** @param {CalendarJob} job @returns {HTMLElement} */
-function requestFacts(job) {
-  return factList([
-    ["Owner", job.owner],
-    ["Share", job.share],
-    ["Processors", count(job.processors)],
-    ["Duration", duration(job.duration)],
-    ["Memory", job.memory !== null && memory(job.memory)],
-    ["GPUs", job.gpus > 0 && count(job.gpus)],
-    ["Only on", job.clusters && job.clusters.join(", ")],
-    ["Not before", job.not_before && exactMoment(job.not_before)],
-    ["Command", job.command && el("code", {}, job.command.map(shellWord).join(" "))],
-    ["Directory", job.directory && el("code", {}, job.directory)],
-    ["Metadata", job.metadata && el("code", {}, JSON.stringify(job.metadata))],
-  ]);
+  const name = job.name ? el("span", { class: "faint" }, `${job.name} `) : "";
+  return el("div", { class: "heading" }, el("h1", {}, job.id, " ", name, statusBadge(job)), actions);
 }
 
 /**
- * Quoted if need be, so that the command can be pasted into a shell.
- * @param {string} argument @returns {string}
+ * An array can be held as long as any of its elements has not started.
+ * @param {CalendarJob} job @returns {boolean}
  */
-function shellWord(argument) {
-  return /^[\w%+,./:@-]+$/.test(argument) ? argument : `'${argument.replace(/'/g, "'\\''")}'`;
-}
-
-/** @param {Fact[]} facts @returns {HTMLElement} */
-function factList(facts) {
-  const parts = facts.flatMap(([name, value]) => (value ? [el("dt", {}, name), el("dd", {}, value)] : []));
-  return el("dl", { class: "facts" }, ...parts);
+function canHoldOrRelease(job) {
+  const { state, elements } = job;
+  const hasYetToStart = elements ? elements.waiting + elements.queued > 0 : state === "waiting" || state === "queued";
+  return hasYetToStart && !job.batch && !job.cancelling && may("changeJob", job);
 }

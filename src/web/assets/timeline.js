@@ -43,10 +43,11 @@ function pastSteps(job, events) {
   const steps = [[job.submitted_at, job.batch ? "Its batch was opened" : "Submitted"]];
   events.forEach(({ state, at }, index) => {
     if (state === "queued") steps.push([at, "Claimed by a cluster"]);
-    else if (state === "waiting" && index > 0) steps.push([at, "Returned by the cluster, to wait again"]);
+    else if (state === "waiting" && index > 0) steps.push([at, wayBack(events[index - 1])]);
     else if (state === "waiting" && job.batch) steps.push([at, "Booked"]);
   });
-  const [started, ended] = ["running", "ended"].map((state) => events.find((event) => event.state === state));
+  const ofLastAttempt = events.slice(events.map((event) => event.state).lastIndexOf("waiting") + 1);
+  const [started, ended] = ["running", "ended"].map((state) => ofLastAttempt.find((event) => event.state === state));
   const hasRun = job.state === "running" || (job.state === "ended" && (started || job.starts_at !== job.ends_at));
   // An array runs on no one cluster.
   if (hasRun && job.cluster) steps.push([job.starts_at, `Started on ${job.cluster}`]);
@@ -55,6 +56,11 @@ function pastSteps(job, events) {
     steps.push([job.ends_at || (ended ? ended.at : null), text]);
   }
   return steps;
+}
+
+/** @param {JobEvent} before @returns {string} */
+function wayBack(before) {
+  return before.state === "running" ? "Interrupted, to be run again" : "Returned by the cluster, to wait again";
 }
 
 /** @param {CalendarJob} job @returns {Step[]} */
