@@ -29,6 +29,7 @@ def test_a_cluster_is_edited_drained_and_deleted(browser):
         edited = {"name": "a", "processors": 16, "drained": False, "speed": 1.5, "max_duration": 129_600}
         edited |= {"memory": None, "gpus": 0, "online": True, "offline_reason": None, "preference": -1}
         edited |= {"nodes": 4, "node_processors": 4, "node_memory": 8192, "node_gpus": 0, "features": ["a100", "ib"]}
+        edited |= {"runs_scripts": True}
         assert client.call("GET", "/v1/clusters/a") == edited
         browser.press("Edit a")
         browser.confirm("Save", speed="", limit="")
