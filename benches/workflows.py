@@ -48,9 +48,11 @@ def expect(client: Client, name: str, field: str, value: object) -> None:
 
 def arrays(client: Client) -> None:
     rows = "".join(f"j{index},4,3600\n" for index in range(JOBS))
-    client.call("POST", "/v1/batches", {"id": "b"})
+    client.call("POST", "/v1/batches", {"id": "b", "live": True})
     table = f"id,processors,duration\n{rows}".encode()
-    measure(client, "an import into a batch", partial(client.call, "POST", "/v1/batches/b/import", table))
+    measure(client, "a live batch: import", partial(client.call, "POST", "/v1/batches/b/import", table))
+    measure(client, "a live batch: finalize", partial(client.send, "POST", "/v1/batches/b/finalize"))
+    client.call("DELETE", "/v1/batches/b")
     for name, limit in (("array", ""), ("throttled", "%100")):
         measure(client, f"{name}: submit", partial(submit, client, name, array=f"1-{JOBS}{limit}", **SCRIPT))
         for held in (True, False):

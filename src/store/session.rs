@@ -94,22 +94,11 @@ impl Session {
     /// Makes an [`Insertion`] and applies it.
     pub(super) async fn insert<T: Sync, R: IntoIterator<Item = Value>>(
         &mut self,
-        around: (&'static str, &'static str),
+        around: (impl Into<Sql>, impl Into<Sql>),
         items: &[T],
         row: impl Fn(&T) -> R,
     ) -> Result<(), StoreError> {
         self.apply(Insertion::new(around, items, row)).await
-    }
-
-    /// The same after a `head` of several parts.
-    pub(super) async fn insert_after<T: Sync, R: IntoIterator<Item = Value>>(
-        &mut self,
-        head: Sql,
-        items: &[T],
-        row: impl Fn(&T) -> R,
-    ) -> Result<(), StoreError> {
-        let statements = items.chunks(ROWS_PER_STATEMENT).map(|chunk| head.clone().values(chunk.iter().map(&row)));
-        self.apply(Insertion(statements.collect())).await
     }
 }
 

@@ -18,7 +18,7 @@ const MAX_PREPARED_ROWS: usize = 64;
 pub(super) const PREPARED_STATEMENTS: usize = 512;
 
 /// A null keeps its type, because PostgreSQL prepares a statement for the types that it first sees.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(super) enum Value {
     Integer(Option<i64>),
     Real(Option<f64>),
@@ -76,6 +76,13 @@ impl Sql {
         self
     }
 
+    fn followed_by(mut self, rest: &Self) -> Self {
+        self.text.push(' ');
+        self.text.push_str(&rest.text);
+        self.values.extend_from_slice(&rest.values);
+        self
+    }
+
     pub fn bind(mut self, value: impl Into<Value>) -> Self {
         self.values.push(value.into());
         self
@@ -111,17 +118,24 @@ impl Sql {
     }
 }
 
+impl From<&'static str> for Sql {
+    fn from(text: &'static str) -> Self {
+        Self::new(text)
+    }
+}
+
 /// Rows that are ready to be written. Making them needs no connection.
 pub(crate) struct Insertion(pub(super) Vec<Sql>);
 
 impl Insertion {
     /// `head VALUES … tail` for any number of items, many to a statement.
     pub(super) fn new<'a, T, R: IntoIterator<Item = Value>>(
-        (head, tail): (&'static str, &'static str),
+        (head, tail): (impl Into<Sql>, impl Into<Sql>),
         items: &'a [T],
         row: impl Fn(&'a T) -> R,
     ) -> Self {
-        let statement = |chunk: &'a [T]| Sql::new(head).values(chunk.iter().map(&row)).then(tail);
+        let (head, tail) = (head.into(), tail.into());
+        let statement = |chunk: &'a [T]| head.clone().values(chunk.iter().map(&row)).followed_by(&tail);
         Self(items.chunks(ROWS_PER_STATEMENT).map(statement).collect())
     }
 }

@@ -4,6 +4,7 @@
 //! itself to a `draft`, and commits what that has touched. The changes that clients make most wait in
 //! a `queue`, so that those that arrive during one commit share the next. Lists are read from the database.
 
+mod accounts;
 mod amend;
 mod arrays;
 mod batches;

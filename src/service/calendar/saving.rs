@@ -1,13 +1,13 @@
 //! Storing a draft.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::HashMap;
 
+use super::accounts::Accounts;
 use super::{CalendarService, Draft};
 use crate::formats::Moment;
-use crate::name::Name;
-use crate::scheduling::calendar::{Job, JobKey, State};
+use crate::scheduling::calendar::{JobKey, State};
 use crate::service::{Error, Result};
-use crate::store::{AlteredJob, CalendarChanges, Event, JobName, OwnerTotals, Transaction, number_of_single_job};
+use crate::store::{AlteredJob, CalendarChanges, Event, JobName, Transaction};
 
 /// So that the statements for a large batch are not all in memory at once.
 const ROWS_PER_PIECE: usize = 4096;
@@ -46,8 +46,7 @@ impl Draft {
         self.write_reservations(transaction, &mut changes).await?;
         self.write_shares(transaction, &mut changes).await?;
         self.write_jobs(transaction, &mut changes).await?;
-        self.write_owners(transaction).await?;
-        self.write_events(transaction).await?;
+        self.write_transitions(transaction).await?;
         for &batch in &self.deleted_batches {
             transaction.mark_deleted(batch).await?;
         }
@@ -106,53 +105,27 @@ impl Draft {
         Ok(transaction.save_jobs(&altered, self.counters.clock.time, changes).await?)
     }
 
-    /// Brings their totals up to date, and erases the environments that no longer count.
-    async fn write_owners(&self, transaction: &mut Transaction<'_>) -> Result<()> {
-        let is_open = |job: &Job| job.is_single() && job.state() != State::Ended;
-        let gain = |job: &AlteredJob, counts: &dyn Fn(&Job) -> bool| {
-            i64::from(job.after.is_some_and(counts)) - i64::from(job.before.is_some_and(counts))
-        };
-        // A new job can have ended at once.
-        let is_concerned = |job: &AlteredJob| {
-            job.after.is_some_and(Job::is_single) && job.before.map(Job::state) != job.after.map(Job::state)
-        };
-        let concerned: Vec<_> = self.altered_jobs().filter(is_concerned).collect();
-        let mut by_owner = BTreeMap::<Name, OwnerTotals>::new();
-        let mut erased = Vec::new();
-        for piece in concerned.chunks(ROWS_PER_PIECE) {
-            let mut names = self.names_of(transaction, piece.iter().map(|job| job.key).collect()).await?;
-            for job in piece {
-                let Some((JobName { owner, .. }, script_bytes)) = names.remove(&job.key) else { continue };
-                let waiting = if owner.is_some() { gain(job, &Job::counts_as_waiting) } else { 0 };
-                let totals = by_owner.entry(owner.unwrap_or(Name::EMPTY)).or_default();
-                *totals = *totals + OwnerTotals { waiting, script_bytes: script_bytes * gain(job, &is_open) };
-                if script_bytes > 0 && !job.after.is_some_and(is_open) {
-                    erased.push(number_of_single_job(job.key));
-                }
-            }
-        }
-        by_owner.retain(|_, difference| *difference != OwnerTotals::default());
-        transaction.erase_environments(&erased).await?;
-        Ok(transaction.add_to_owner_totals(&Vec::from_iter(by_owner)).await?)
-    }
-
-    async fn write_events(&mut self, transaction: &mut Transaction<'_>) -> Result<()> {
+    /// Writes the events, and what changes of state do to owners' totals and to environments.
+    async fn write_transitions(&mut self, transaction: &mut Transaction<'_>) -> Result<()> {
         let stored_at = Moment::now().0;
         let mut number = self.counters.last_event;
+        let mut accounts = Accounts::default();
         for piece in self.transitions.chunks(ROWS_PER_PIECE) {
             let names =
                 self.names_of(transaction, piece.iter().map(|(transition, _)| transition.job).collect()).await?;
             let mut events = Vec::with_capacity(piece.len());
             for &(transition, at) in piece {
-                if let Some((name, _)) = names.get(&transition.job) {
-                    number += 1;
-                    events.push(Event { number, name: name.clone(), transition, at, stored_at });
-                }
+                let key = transition.job;
+                let Some((name, script_bytes)) = names.get(&key) else { continue };
+                number += 1;
+                events.push(Event { number, name: name.clone(), transition, at, stored_at });
+                let before = self.originals.jobs.get(&key).and_then(Option::as_ref);
+                accounts.add(AlteredJob { key, before, after: self.calendar().job(key) }, name, *script_bytes);
             }
             transaction.insert_events(&events).await?;
         }
         self.counters.last_event = number;
-        Ok(())
+        accounts.write(transaction).await
     }
 
     /// By key.

@@ -170,8 +170,42 @@ fn details(row: &Row) -> Result<(JobKey, Details), StoreError> {
     Ok((row.get("slot")?, details))
 }
 
-fn values(&(key, job): &(JobKey, &Job), now: Time) -> [Value; 24] {
-    let details = Details::of(job);
+/// The columns that change, in the order of [`values`].
+const COLUMNS: [&str; 23] = [
+    "state",
+    "outcome",
+    "cluster",
+    "cancel_requested",
+    "has_start",
+    "claimant",
+    "exit_code",
+    "external_id",
+    "output",
+    "reason",
+    "former_claimants",
+    "refused_by",
+    "outcome_reported_for",
+    "expected_start",
+    "returned_at",
+    "backoffs",
+    "attempts",
+    "renewed_promise",
+    "new_duration",
+    "unmet_dependencies",
+    "failed_dependency",
+    "outcome_so_far",
+    "ended_at",
+];
+
+/// A row that has to be written.
+pub(super) struct RowChange<'a> {
+    pub key: JobKey,
+    /// `None` for a row that has just been inserted.
+    pub before: Option<&'a Job>,
+    pub after: &'a Job,
+}
+
+fn values(details: Details, cluster: Option<&Name>, now: Time) -> [Value; COLUMNS.len()] {
     let renewed_promise = match details.returns.promise {
         Promise::Binding => None,
         Promise::Void => Some(VOID_PROMISE),
@@ -179,10 +213,9 @@ fn values(&(key, job): &(JobKey, &Job), now: Time) -> [Value; 24] {
     };
     let former_claimants = Some(details.returns.claimants.join("\n")).filter(|lines| !lines.is_empty());
     [
-        key.into(),
-        job.state().name().into(),
+        details.later_state.unwrap_or(State::Waiting).name().into(),
         details.outcome.map(Outcome::name).into(),
-        job.cluster().map(|name| &**name).into(),
+        cluster.map(|name| &**name).into(),
         details.is_cancel_requested.into(),
         details.has_reported_start.into(),
         details.claimant.as_deref().into(),
@@ -202,8 +235,18 @@ fn values(&(key, job): &(JobKey, &Job), now: Time) -> [Value; 24] {
         Some(details.unmet_dependencies).filter(|&count| count > 0).into(),
         details.notes.failed_dependency.as_deref().into(),
         details.outcome_so_far.map(Outcome::name).into(),
-        details.outcome.map(|_| now).into(),
+        details.outcome.map(|_| details.outcome_reported_for.unwrap_or(now)).into(),
     ]
+}
+
+impl RowChange<'_> {
+    /// The names and the new values of the columns that differ.
+    fn columns(&self, now: Time) -> (Vec<&'static str>, Vec<Value>) {
+        let stored = self.before.map_or_else(|| Details::of_new_job(self.after), Details::of);
+        let old = values(stored, self.before.unwrap_or(self.after).cluster(), now);
+        let new = values(Details::of(self.after), self.after.cluster(), now);
+        COLUMNS.into_iter().zip(new).zip(old).filter(|((_, new), old)| new != old).map(|(column, _)| column).unzip()
+    }
 }
 
 impl Session {
@@ -220,26 +263,25 @@ impl Session {
 }
 
 impl Transaction<'_> {
-    /// Stores the jobs' details and clusters. No job may be given twice.
-    pub(super) async fn save_details(&mut self, jobs: &[(JobKey, &Job)], now: Time) -> Result<(), StoreError> {
-        let update = (
-            "UPDATE calendar_jobs SET state = new.column2, outcome = new.column3, cluster = new.column4, \
-                cancel_requested = new.column5, has_start = new.column6, claimant = new.column7, \
-                exit_code = new.column8, external_id = new.column9, output = new.column10, reason = new.column11, \
-                former_claimants = new.column12, refused_by = new.column13, outcome_reported_for = new.column14, \
-                expected_start = new.column15, returned_at = new.column16, backoffs = new.column17, \
-                attempts = new.column18, renewed_promise = new.column19, new_duration = new.column20, \
-                unmet_dependencies = new.column21, failed_dependency = new.column22, outcome_so_far = new.column23, \
-                ended_at = coalesce(new.column14, ended_at, new.column24) FROM (",
-            ") AS new WHERE slot = new.column1",
-        );
-        self.insert(update, jobs, |job| values(job, now)).await
-    }
-
-    pub(super) async fn save_job_clusters(&mut self, jobs: &[(JobKey, &Job)]) -> Result<(), StoreError> {
-        let update = ("UPDATE calendar_jobs SET cluster = new.column2 FROM (", ") AS new WHERE slot = new.column1");
-        let values =
-            |&(key, job): &(JobKey, &Job)| -> [Value; 2] { [key.into(), job.cluster().map(|name| &**name).into()] };
-        self.insert(update, jobs, values).await
+    /// Stores the jobs' details and clusters. No job may be given twice. Writing only the columns that differ spares the
+    /// indexes of the others, and most of the time when a whole queue changes in one way.
+    pub(super) async fn save_details(&mut self, changes: &[RowChange<'_>], now: Time) -> Result<(), StoreError> {
+        let mut by_columns = BTreeMap::<_, Vec<_>>::new();
+        for change in changes {
+            let (columns, values) = change.columns(now);
+            by_columns.entry(columns).or_default().push((change.key, values));
+        }
+        by_columns.remove(&Vec::new());
+        for (columns, rows) in by_columns {
+            let mut head = Sql::new("WITH new (slot");
+            let mut tail = Sql::new(") UPDATE calendar_jobs SET");
+            for (nth, column) in columns.into_iter().enumerate() {
+                head = head.then(",").then(column);
+                tail = tail.then(if nth == 0 { "" } else { "," }).then(column).then("= new .").then(column);
+            }
+            let around = (head.then(") AS ("), tail.then("FROM new WHERE calendar_jobs.slot = new.slot"));
+            self.insert(around, &rows, |(key, values)| [Value::from(*key)].into_iter().chain(values.clone())).await?;
+        }
+        Ok(())
     }
 }

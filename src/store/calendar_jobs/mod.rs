@@ -13,8 +13,8 @@ mod rows;
 use std::collections::HashMap;
 
 pub(crate) use chunks::{CHUNKS_PER_STATEMENT, Chunk, ChunkFilter};
-use details::Details;
 pub(super) use details::outcome;
+use details::{Details, RowChange};
 pub(crate) use entry::Entry;
 pub(crate) use lists::{ElementGroup, JobFilter};
 pub(crate) use rows::{JobName, JobRow, NewJobRow, Submission};
@@ -22,6 +22,9 @@ pub(crate) use rows::{JobName, JobRow, NewJobRow, Submission};
 use super::{CalendarChanges, Session, StoreError, Transaction};
 use crate::scheduling::Time;
 use crate::scheduling::calendar::{Job, JobKey};
+
+/// So that the statements for a large change are not all in memory at once.
+const ROWS_PER_PIECE: usize = 4096;
 
 /// A job that has changed, as it is stored and as it is to be. `None` where it is not on the calendar.
 #[derive(Clone, Copy)]
@@ -58,24 +61,23 @@ impl Transaction<'_> {
     ) -> Result<(), StoreError> {
         changes.chunks.extend(self.save_entries(jobs).await?.into_iter().map(|first| first.0));
 
-        let mut with_new_details = Vec::new();
-        let mut only_moved = Vec::new();
+        let mut rows = Vec::new();
         let mut former_durations = Vec::new();
         for &AlteredJob { key, before, after } in jobs {
             let Some(after) = after else { continue };
+            let has_new_details = before.map_or_else(|| Details::of_new_job(after), Details::of) != Details::of(after);
+            if has_new_details {
+                changes.job_details.insert(key.0);
+            }
+            if has_new_details || before.is_some_and(|before| before.cluster() != after.cluster()) {
+                rows.push(RowChange { key, before, after });
+            }
             let former_duration = before.map(|before| before.spec.duration);
             former_durations.extend(former_duration.filter(|&it| it != after.spec.duration).map(|it| (key, it)));
-            let stored = before.map_or_else(|| Details::of_new_job(after), Details::of);
-            if stored != Details::of(after) {
-                with_new_details.push((key, after));
-            } else if before.is_some_and(|before| before.cluster() != after.cluster()) {
-                only_moved.push((key, after));
-            }
         }
-        changes.job_details.extend(with_new_details.iter().map(|(key, _)| key.0));
-        self.save_details(&with_new_details, now).await?;
-        self.keep_submitted_durations(&former_durations).await?;
-        // Writing one column spares the indexes of the others, when a whole queue leaves a cluster.
-        self.save_job_clusters(&only_moved).await
+        for piece in rows.chunks(ROWS_PER_PIECE) {
+            self.save_details(piece, now).await?;
+        }
+        self.keep_submitted_durations(&former_durations).await
     }
 }

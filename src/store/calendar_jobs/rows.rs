@@ -251,11 +251,11 @@ impl Transaction<'_> {
         let head = Sql::new(COLUMNS_OF_EVERY_JOB)
             .then("submitted_at, not_before, clusters, directory, command, metadata, options, digest, script_bytes,")
             .then("retries, dependencies, array_size, array_limit, features, nodes, node_processors, node_memory, node_gpus)");
-        self.insert_after(head, &with, |&(row, job, submission)| values_with_submission(row, job, submission)).await?;
+        self.insert((head, ""), &with, |&(row, job, submission)| values_with_submission(row, job, submission)).await?;
 
         let without: Vec<_> = rows.iter().filter(|(row, _)| row.submission.is_none()).collect();
         let head = Sql::new(COLUMNS_OF_EVERY_JOB).then("array_number, array_index)");
-        self.insert_after(head, &without, |&&(row, job)| values_without_submission(row, job)).await
+        self.insert((head, ""), &without, |&&(row, job)| values_without_submission(row, job)).await
     }
 
     /// For jobs whose durations change, each with the one that it has had so far.
