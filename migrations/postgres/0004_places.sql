@@ -66,10 +66,14 @@ ALTER TABLE owners ADD COLUMN script_bytes BIGINT NOT NULL DEFAULT 0;
 
 CREATE TABLE job_scripts (
     number      BIGINT PRIMARY KEY,
+    owner       TEXT COLLATE "C" NOT NULL,
+    kept_bytes  BIGINT,
     script      TEXT,
     arguments   TEXT,
     environment TEXT
 );
+
+CREATE INDEX kept_scripts_by_owner ON job_scripts (owner, number, kept_bytes) WHERE kept_bytes IS NOT NULL;
 
 CREATE TABLE job_logs (
     number BIGINT PRIMARY KEY,

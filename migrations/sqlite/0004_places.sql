@@ -76,9 +76,9 @@ ALTER TABLE calendar_jobs ADD COLUMN dependencies TEXT;
 ALTER TABLE calendar_jobs ADD COLUMN digest TEXT;
 -- What it counts against its owner's limit until it has ended.
 ALTER TABLE calendar_jobs ADD COLUMN script_bytes INTEGER;
-
--- Set once the job's duration has been changed.
+-- The entry has the duration as it is now.
 ALTER TABLE calendar_jobs ADD COLUMN submitted_duration INTEGER;
+
 -- The duration that a queued job gets if its cluster returns it.
 ALTER TABLE calendar_jobs ADD COLUMN new_duration INTEGER;
 -- For a job whose promise no longer binds, the start that it was booked for anew, or -1 until it is.
@@ -101,10 +101,14 @@ ALTER TABLE owners ADD COLUMN script_bytes INTEGER NOT NULL DEFAULT 0;
 -- What can hold secrets, by the `number` of a job or an array.
 CREATE TABLE job_scripts (
     number      INTEGER PRIMARY KEY,
+    owner       TEXT NOT NULL, -- as in `owners`
+    kept_bytes  INTEGER,       -- set once the job has ended
     script      TEXT,
-    arguments   TEXT, -- a JSON array
-    environment TEXT  -- a JSON object, until the job has ended
+    arguments   TEXT,          -- a JSON array
+    environment TEXT           -- a JSON object, until the job has ended
 ) STRICT;
+
+CREATE INDEX kept_scripts_by_owner ON job_scripts (owner, number, kept_bytes) WHERE kept_bytes IS NOT NULL;
 
 -- The end of a job's output.
 CREATE TABLE job_logs (

@@ -4,7 +4,7 @@
 //! claim. The service takes one claimant for a job, so however many attempts crashes, timeouts and other dispatchers
 //! leave behind, only one can ever start.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::time::Instant;
 
 use super::api::Api;
@@ -29,6 +29,8 @@ pub(super) struct Handover<'a> {
     pub names: &'a Names,
     /// The dispatcher's own jobs, as of this round.
     pub own: &'a [&'a LocalJob],
+    /// Older ones that have started, by stem, which a service that was restored from a backup may not know.
+    pub started: &'a HashMap<String, LocalJob>,
     pub now: Time,
 }
 
@@ -59,12 +61,15 @@ impl Handover<'_> {
     /// Adopts what an earlier attempt has left, or else submits the job.
     pub fn attempt(&self, job: Job) -> Attempt {
         let stem = self.names.stem_for(&job);
-        let earlier = self.own.iter().filter(|local| stem_of(&local.name) == stem);
+        let earlier =
+            self.own.iter().copied().filter(|local| stem_of(&local.name) == stem).chain(self.started.get(&stem));
         let is_adoptable = |local: &LocalJob| {
-            // The job may have been made longer since.
-            let is_long_enough = local.time_limit.is_none_or(|limit| limit >= run_time(&job));
+            // The job may have been given another duration since. A cluster may round its limit up to a minute.
+            let has_right_limit = local
+                .time_limit
+                .is_none_or(|limit| (run_time(&job)..self.policy.time_limit(&job) + 60).contains(&limit));
             was_released(local)
-                || (local.stage == Stage::Held && is_long_enough && self.age(local) < ABANDONED_AFTER / 2)
+                || (local.stage == Stage::Held && has_right_limit && self.age(local) < ABANDONED_AFTER / 2)
         };
         if let Some(local) = earlier.filter(|local| is_adoptable(local)).max_by_key(|local| was_released(local)) {
             return Attempt { job, name: local.name.clone(), answer: Ok(Some(local.number.clone())) };

@@ -6,13 +6,15 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
 use std::time::{Duration, Instant, SystemTime};
 
+use super::Claim;
 use super::api::Api;
+use super::error::{Error, Result};
+use super::heartbeat::Heartbeat;
 use super::reports::output_of;
 use super::submission::Policy;
-use super::{Claim, warn_of};
+use crate::client::Job;
+use crate::formats::MAX_LOG_BYTES;
 
-/// The service keeps no more.
-const MAX_BYTES: u64 = 16 << 10;
 /// A running job's output is looked at again after this long.
 const INTERVAL: Duration = Duration::from_secs(10);
 /// A round spends no longer than this on running jobs' output.
@@ -33,7 +35,7 @@ type Version = (u64, SystemTime);
 
 impl Logs {
     /// Call it before ends are reported, so that whoever waits for a job then finds its log.
-    pub fn send(&mut self, api: &Api, policy: &Policy, claims: &[Claim]) {
+    pub fn send(&mut self, api: &Api, heartbeat: &Heartbeat, policy: &Policy, claims: &[Claim]) -> Result {
         let began = Instant::now();
         let started = claims.iter().filter(|claim| claim.local.stage.has_started() && policy.shares_log_of(claim.job));
         let first_look = Look { time: began, sent: None };
@@ -42,37 +44,38 @@ impl Logs {
         looks.sort_by_key(|(_, look)| look.time);
         for (claim, look) in &mut looks {
             if claim.local.stage.has_ended() || (look.time.elapsed() >= INTERVAL && began.elapsed() < TIME_PER_ROUND) {
-                *look = Look { time: Instant::now(), sent: send_if_changed(api, *claim, look.sent) };
+                *look = Look { time: Instant::now(), sent: send_if_changed(api, *claim, look.sent)? };
+                heartbeat.renew()?;
             }
         }
         self.0 = looks.into_iter().map(|(claim, look)| (claim.local.name.clone(), look)).collect();
+        Ok(())
     }
 }
 
 /// Returns the version that the service now has. Output that cannot be read from here is no fault of the job.
-fn send_if_changed(api: &Api, Claim { job, local }: Claim, sent: Option<Version>) -> Option<Version> {
-    let path = output_of(job, local)?;
-    let directory = std::path::absolute(job.directory.as_deref().unwrap_or(".")).ok()?;
-    let read = || {
-        let mut file = open_own_file(Path::new(&path), &directory)?;
-        let metadata = file.metadata()?;
-        let version = (metadata.len(), metadata.modified()?);
-        let mut end = Vec::new();
-        if Some(version) != sent {
-            file.seek(SeekFrom::Start(metadata.len().saturating_sub(MAX_BYTES)))?;
-            file.take(MAX_BYTES).read_to_end(&mut end)?;
-        }
-        io::Result::Ok((version, end))
-    };
-    let (version, end) = read().inspect_err(|error| tracing::debug!(job.id, path, "no log: {error}")).ok()?;
+fn send_if_changed(api: &Api, Claim { job, local }: Claim, sent: Option<Version>) -> Result<Option<Version>> {
+    let Some(path) = output_of(job, local) else { return Ok(sent) };
+    let read = read_end(Path::new(&path), job).inspect_err(|error| tracing::debug!(job.id, path, "no log: {error}"));
+    let Ok((version, end)) = read else { return Ok(sent) };
     // A job that is run again may have left a log before.
     if Some(version) == sent || (end.is_empty() && sent.is_none() && job.attempts.is_empty()) {
-        return sent;
+        return Ok(sent);
     }
-    let outcome = api.put_log(job, String::from_utf8_lossy(&end).into());
-    let now_sent = if outcome.is_ok() { Some(version) } else { sent };
-    warn_of(outcome);
-    now_sent
+    match api.put_log(job, String::from_utf8_lossy(&end).into()) {
+        Err(Error::Refused(why)) => tracing::warn!(job.id, "its log is not taken: {why}"),
+        other => other?,
+    }
+    Ok(Some(version))
+}
+
+fn read_end(path: &Path, job: &Job) -> io::Result<(Version, Vec<u8>)> {
+    let mut file = open_own_file(path, &std::path::absolute(job.directory.as_deref().unwrap_or("."))?)?;
+    let metadata = file.metadata()?;
+    let mut end = Vec::new();
+    file.seek(SeekFrom::Start(metadata.len().saturating_sub(MAX_LOG_BYTES as u64)))?;
+    file.take(MAX_LOG_BYTES as u64).read_to_end(&mut end)?;
+    Ok(((metadata.len(), metadata.modified()?), end))
 }
 
 /// Opens a regular file of the dispatcher's user that has no other name. Links are followed only on the part of the path

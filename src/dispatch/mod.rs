@@ -191,7 +191,8 @@ impl Dispatcher {
         let Self { api, policy, heartbeat, memory, capacity, .. } = self;
         let system = &*self.system;
         let sources = Sources { api, system, names, now };
-        claimed.extend(memory.recovery.adopt(&sources, &mut own)?);
+        let adopted = memory.recovery.adopt(&sources, &claimed, &mut own)?;
+        claimed.extend(adopted);
         let missing_are_lost = memory.recovery.recall(&sources, &claimed, &mut own);
 
         // Others' work comes first, so that no job moves into room that they have taken.
@@ -208,7 +209,7 @@ impl Dispatcher {
         if missing_are_lost {
             updates.extend(missing.into_iter().filter_map(|job| Report::update(job, None, now)));
         }
-        memory.logs.send(api, policy, &claims);
+        memory.logs.send(api, heartbeat, policy, &claims)?;
         reports::send(api, &updates)?;
         self.unreported.clear();
         memory.recovery.note_returns(&updates, &claims);
@@ -235,7 +236,8 @@ impl Dispatcher {
         let has_taken_back = take_back.run(&mut memory.faults, system);
 
         let own = Vec::from_iter(own.values());
-        let handover = Handover { api, heartbeat, system, policy, names, own: &own, now };
+        let handover =
+            Handover { api, heartbeat, system, policy, names, own: &own, started: &memory.recovery.started, now };
         let Submitted { attempts, has_backlog } = submit_next(&handover, &admission, &mut memory.faults)?;
         let losers = handover.claim(&attempts, &mut memory.recovery.last_claim)?;
         warn_of(handover.settle(&attempts, losers, &claimed));

@@ -27,6 +27,8 @@ pub(super) struct Recovery {
     has_compared: bool,
     /// A restore that loses any claim loses this one.
     pub last_claim: Option<Job>,
+    /// The attempts that had started by the last comparison, by stem. Their jobs may have been blocked then.
+    pub started: HashMap<String, LocalJob>,
     accounting_fails_since: Option<Instant>,
 }
 
@@ -39,7 +41,7 @@ pub(super) struct Sources<'a> {
 
 impl Recovery {
     /// Claims the waiting jobs that the cluster has run or is about to, and returns them as claimed.
-    pub fn adopt(&mut self, sources: &Sources, own: &mut OwnJobs) -> Result<Vec<Job>> {
+    pub fn adopt(&mut self, sources: &Sources, claimed: &[Job], own: &mut OwnJobs) -> Result<Vec<Job>> {
         let Sources { api, names, .. } = sources;
         if let Some(job) = &self.last_claim
             && api.reread(job)?.is_none_or(|job| job.state == State::Waiting)
@@ -50,7 +52,7 @@ impl Recovery {
             return Ok(Vec::new());
         }
 
-        let mut earliest = None;
+        let mut earliest = claimed.iter().map(first_possible_start).min();
         api.jobs_where(State::Waiting, usize::MAX, |job| {
             earliest = Some(earliest.unwrap_or(sources.now).min(first_possible_start(job)));
             false
@@ -63,6 +65,9 @@ impl Recovery {
         let most = if earliest.is_some() { by_stem.len() } else { 0 };
         let waiting = api.jobs_where(State::Waiting, most, |job| attempt_at(job).is_some())?;
         let found: Vec<_> = waiting.into_iter().filter_map(|job| Some((attempt_at(&job)?, job))).collect();
+
+        let started = by_stem.iter().filter(|(_, local)| local.stage.has_started());
+        self.started = started.map(|(&stem, &local)| (stem.into(), local.clone())).collect();
 
         let claims: Vec<_> =
             found.iter().map(|(local, job)| Report::claim(job, &local.name, Some(&local.number))).collect();

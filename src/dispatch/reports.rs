@@ -7,12 +7,10 @@ use super::error::Result;
 use super::launcher::OutputPath;
 use super::system::{End, LocalJob, Pending, Stage};
 use crate::client::{Job, Outcome, State};
-use crate::formats::Moment;
+use crate::formats::{MAX_PATH_BYTES, Moment};
 use crate::name::MAX_BYTES;
 use crate::scheduling::Time;
 
-/// The service's limit.
-const MAX_OUTPUT_BYTES: usize = 4096;
 /// A cluster's estimates slide with its clock, so one is reported again only if it has moved by more seconds than this.
 const ESTIMATE_TOLERANCE: Time = 30;
 /// A job that was taken back keeps off the cluster for so many seconds, or the service would give it the same room again.
@@ -138,7 +136,7 @@ impl Report {
     }
 
     fn about(self, job: &Job, local: &LocalJob) -> Self {
-        let output = output_of(job, local).map(|path| one_line(&path, MAX_OUTPUT_BYTES));
+        let output = output_of(job, local).map(|path| one_line(&path, MAX_PATH_BYTES));
         Self { external_id: Some(one_line(&local.number, MAX_BYTES)), output, ..self }
     }
 

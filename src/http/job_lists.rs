@@ -52,11 +52,11 @@ struct ListQuery {
     /// Keep this array's elements.
     array_id: Option<String>,
     /// Keep the single jobs with these ids, and the elements of these arrays. With `number`, up to 1,000 can be given.
-    #[serde(skip)]
+    #[serde(default)]
     #[param(required = false, value_type = Vec<String>)]
     id: Vec<Name>,
     /// The same by number. Commas can stand between them.
-    #[serde(skip)]
+    #[serde(default)]
     #[param(required = false)]
     number: Vec<u32>,
     /// Leave out the jobs that ended before this.

@@ -36,6 +36,8 @@ struct ForecastQuery {
     /// The most jobs in the answer. It has fewer if they are large.
     #[param(minimum = 1, maximum = 1000, default = 100)]
     limit: Option<usize>,
+    /// List only the first element of each array.
+    fold_arrays: Option<bool>,
 }
 
 /// List the waiting single jobs that are expected to start first
@@ -44,7 +46,8 @@ struct ForecastQuery {
 ))]
 async fn get_forecast(app: State, allowance: Allowance, Query(query): Query<ForecastQuery>) -> Result<Response> {
     let limit = count("limit", query.limit)?;
-    allowance.page(async { Ok(Json(NextJobs { jobs: app.service.calendar.expected_first(limit).await? })) }).await
+    let jobs = app.service.calendar.expected_first(limit, query.fold_arrays.unwrap_or_default());
+    allowance.page(async { Ok(Json(NextJobs { jobs: jobs.await? })) }).await
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -3,6 +3,13 @@
 use super::sql::{Row, Sql, Value, as_json};
 use super::{Session, StoreError, Transaction};
 use crate::formats::JobScript;
+use crate::name::Name;
+
+pub(crate) struct NewScript {
+    pub number: i64,
+    pub owner: Name,
+    pub script: JobScript,
+}
 
 impl Session {
     pub async fn job_script(&mut self, number: i64) -> Result<Option<JobScript>, StoreError> {
@@ -17,23 +24,43 @@ impl Session {
         self.first(sql.bind(number), read).await
     }
 
+    /// The scripts of ended jobs that lie beyond each owner's newest `bytes`.
+    pub async fn surplus_scripts(&mut self, bytes: u64) -> Result<Vec<i64>, StoreError> {
+        let sql = Sql::new("SELECT number FROM (SELECT number,")
+            .then("sum(kept_bytes) OVER (PARTITION BY owner ORDER BY number DESC) AS with_newer")
+            .then("FROM job_scripts WHERE kept_bytes IS NOT NULL) AS kept WHERE CAST(with_newer AS BIGINT) > ?");
+        self.all(sql.bind(bytes), |row| row.get("number")).await
+    }
+
     pub async fn job_log(&mut self, number: i64) -> Result<Option<Vec<u8>>, StoreError> {
         self.first(Sql::new("SELECT log FROM job_logs WHERE number = ?").bind(number), |row| row.get("log")).await
     }
 }
 
 impl Transaction<'_> {
-    pub async fn insert_job_scripts(&mut self, scripts: &[(i64, JobScript)]) -> Result<(), StoreError> {
-        let values = |(number, JobScript { script, arguments, environment }): &(i64, JobScript)| -> [Value; 4] {
-            let arguments = arguments.as_ref().map(as_json);
-            [(*number).into(), script.as_deref().into(), arguments.into(), environment.as_ref().map(as_json).into()]
+    pub async fn insert_job_scripts(&mut self, scripts: &[NewScript]) -> Result<(), StoreError> {
+        let values = |NewScript { number, owner, script }: &NewScript| -> [Value; 5] {
+            [
+                (*number).into(),
+                owner.into(),
+                script.script.as_deref().into(),
+                script.arguments.as_ref().map(as_json).into(),
+                script.environment.as_ref().map(as_json).into(),
+            ]
         };
-        self.insert(("INSERT INTO job_scripts (number, script, arguments, environment)", ""), scripts, values).await
+        self.insert(("INSERT INTO job_scripts (number, owner, script, arguments, environment)", ""), scripts, values)
+            .await
     }
 
+    /// For jobs that have ended.
     pub async fn erase_environments(&mut self, numbers: &[i64]) -> Result<(), StoreError> {
-        let update = ("UPDATE job_scripts SET environment = NULL WHERE number IN (", ")");
-        self.insert(update, numbers, |&number| [number.into()]).await
+        let head = "UPDATE job_scripts SET environment = NULL, \
+            kept_bytes = coalesce(octet_length(script), 0) + coalesce(octet_length(arguments), 0) WHERE number IN (";
+        self.insert((head, ")"), numbers, |&number| [number.into()]).await
+    }
+
+    pub async fn delete_job_scripts(&mut self, numbers: &[i64]) -> Result<(), StoreError> {
+        self.insert(("DELETE FROM job_scripts WHERE number IN (", ")"), numbers, |&number| [number.into()]).await
     }
 
     /// Does nothing if the job has been deleted.
@@ -46,9 +73,7 @@ impl Transaction<'_> {
 
     /// Delete the jobs' rows first, so that no log is saved in between.
     pub(super) async fn delete_job_secrets(&mut self, numbers: &[i64]) -> Result<(), StoreError> {
-        for head in ["DELETE FROM job_scripts WHERE number IN (", "DELETE FROM job_logs WHERE number IN ("] {
-            self.insert((head, ")"), numbers, |&number| [number.into()]).await?;
-        }
-        Ok(())
+        self.delete_job_scripts(numbers).await?;
+        self.insert(("DELETE FROM job_logs WHERE number IN (", ")"), numbers, |&number| [number.into()]).await
     }
 }

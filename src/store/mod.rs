@@ -37,6 +37,7 @@ pub(crate) use copy::copy;
 pub(crate) use error::{OpenError, StoreError};
 pub(crate) use events::{Event, EventFilter};
 pub(crate) use handle::{Database, Store};
+pub(crate) use job_secrets::NewScript;
 pub(crate) use keys::{
     BatchKey, arrival_of, batch_of, is_single_job, job_key, keys_of_batch, number_of_single_job, single_job_key,
 };

@@ -9,7 +9,7 @@ use crate::name::Name;
 /// Or the difference that a commit makes to them.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct OwnerTotals {
-    /// How many jobs are.
+    /// The number of waiting jobs.
     pub waiting: i64,
     /// Of the jobs that have not ended.
     pub script_bytes: i64,

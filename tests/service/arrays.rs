@@ -59,6 +59,7 @@ fn an_array_is_taken_whole_or_not_at_all() {
     assert!(post(&ada, "x", Some("9-11")).detail(409, "job-exists").contains("x_10"));
     post(&ada, "x", Some("0-9")).problem(409, "too-many-waiting-jobs");
     post(&ada, "x", Some("1-9")).expect(201);
+    post(&ada, "x_2", Some("1-9")).problem(409, "job-exists");
     post(&admin, "x_2", None).problem(409, "job-exists");
     post(&admin, "y", Some("1-6")).problem(409, "too-many-waiting-jobs");
     post(&admin, &"y".repeat(245), Some("1")).problem(422, "invalid");
@@ -108,5 +109,6 @@ fn all_jobs_of_a_name_are_cancelled_at_once() {
     assert_eq!([cancel(), cancel()], [3, 0]);
     server.assert_job("x", json!({"state": "running", "cancelling": true}));
     assert_eq!(server.ids("state=waiting"), "other");
+    server.change_job(2, "x", json!({"held": true})).problem(409, "job-started");
     server.delete("/v1/jobs").problem(422, "invalid");
 }

@@ -64,9 +64,9 @@ fn an_environment_is_erased_at_the_end_and_the_rest_by_retention() {
     assert_eq!(count("job_scripts WHERE environment IS NOT NULL"), 1);
     assert_eq!(server.get("/v1/jobs/x_1/script").expect(200)["environment"], Value::Null);
 
-    eventually("the first element is removed", || server.get("/v1/jobs/x_1").status == 404);
+    eventually("a job that ended after the first element is removed", || server.get("/v1/jobs/never").status == 404);
     assert_eq!(server.get("/v1/jobs/x_2/script").expect(200)["environment"], json!({"KEY": "hush"}));
-    server.assert_job("x", json!({"elements": {"waiting": 1}}));
+    server.assert_job("x", json!({"elements": {"waiting": 1, "cancelled": 1}}));
     server.delete("/v1/jobs/x").expect(200);
     assert_eq!(count("job_scripts WHERE environment IS NOT NULL"), 0);
     server.post("/v1/jobs", array.clone()).expect(200);
@@ -75,7 +75,7 @@ fn an_environment_is_erased_at_the_end_and_the_rest_by_retention() {
 }
 
 #[test]
-fn each_owners_scripts_are_limited_until_their_jobs_end() {
+fn each_owners_scripts_are_limited() {
     let (_server, [_, _, submit, ada, bob, ..]) = with_tokens(&["--max-scripts-per-owner", "1M"]);
     let large = |id: &str| script(id, json!({"script": format!("#!/bin/sh\n{}", "#".repeat(250_000)), "array": "1-9"}));
     for (owner, client) in [("ada", &ada), ("bob", &bob), ("nobody", &submit)] {
@@ -85,6 +85,11 @@ fn each_owners_scripts_are_limited_until_their_jobs_end() {
     }
     ada.delete("/v1/jobs/ada0").expect(200);
     ada.post("/v1/jobs", large("ada")).expect(201);
+
+    ada.delete("/v1/jobs?owner=ada").expect(200);
+    let has_script = |id: &str| ada.get(&format!("/v1/jobs/{id}/script")).expect(200)["script"].is_string();
+    eventually("the oldest of the five is removed", || !has_script("ada0"));
+    assert!(has_script("ada1"));
 }
 
 #[test]

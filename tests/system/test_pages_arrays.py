@@ -68,7 +68,7 @@ def test_an_arrays_page_lists_its_elements_which_lead_back_to_it(browser):
 def test_an_array_is_one_of_the_next_to_start(browser):
     with serving() as client:
         client.add_clusters(east=4)
-        submit(client, "sweep", array="1-30")
+        submit(client, "sweep", array="1-300")
         submit(client, "later", name=HOSTILE, not_before="2099-01-01T00:00:00Z")
         browser.driver.get(f"{client.url}/#/calendar")
         rows = ["sweep_1\nthe next of the array sweep", f"later {HOSTILE}"]

@@ -48,7 +48,8 @@ impl EnvironmentChange {
         let is_kept = |name: &str| kept.iter().any(|pattern| matches(pattern, name));
         let mut change = Self::default();
         for (name, value) in dispatchers.into_iter().filter(|(name, _)| !is_of_the_cluster(name)) {
-            if !inherits && !is_kept(&name) {
+            // A job could not find its program without any path.
+            if !inherits && !is_kept(&name) && name != "PATH" {
                 change.unset.push(name);
             } else if matches(FUNCTIONS, &name) {
                 // The launcher's shell may drop them.
@@ -80,7 +81,7 @@ mod tests {
 
     #[test]
     fn the_submitters_variables_replace_the_dispatchers_but_not_the_clusters() {
-        assert_eq!(change(false, &[]), ("BASH_FUNC_ml%% PATH SITE".into(), "BASH_FUNC_ml%%=s OWN=s PATH=s".into()));
+        assert_eq!(change(false, &[]), ("BASH_FUNC_ml%% SITE".into(), "BASH_FUNC_ml%%=s OWN=s PATH=s".into()));
         assert_eq!(change(true, &[]), ("".into(), "BASH_FUNC_ml%%=d BASH_FUNC_ml%%=s OWN=s PATH=s".into()));
     }
 

@@ -68,35 +68,26 @@ fn becoming(submission: &Submission, program: &str, quoted_arguments: &str) -> V
     let change = &submission.setup.environment;
     let mut lines = Vec::new();
     // Other users can see arguments, so `env` gets only what the shell cannot handle, such as bash's functions.
-    let mut for_env = Vec::new();
-    for name in &change.unset {
-        if is_for_shell(name) {
-            lines.push(format!("unset {name}"));
-        } else {
-            for_env.push(format!("-u {}", quoted(name)));
-        }
-    }
-    for_env.push("--".into());
-    for (name, value) in &change.set {
-        let assignment = quoted(&format!("{name}={value}"));
-        if is_for_shell(name) {
-            lines.push(format!("export {assignment}"));
-        } else {
-            for_env.push(assignment);
-        }
-    }
+    let (unset_by_shell, unset_by_env): (Vec<_>, Vec<_>) = change.unset.iter().partition(|name| is_for_shell(name));
+    let (set_by_shell, set_by_env): (Vec<_>, Vec<_>) = change.set.iter().partition(|(name, _)| is_for_shell(name));
+    let assignment = |(name, value): &(String, String)| quoted(&format!("{name}={value}"));
+    lines.extend(unset_by_shell.iter().map(|name| format!("unset {name}")));
+    lines.extend(set_by_shell.into_iter().map(|variable| format!("export {}", assignment(variable))));
     if submission.options.has_script {
         lines.push("[ -z \"$STRIPSCHED_JOB_COMMANDS\" ] || export PATH=\"$STRIPSCHED_JOB_COMMANDS:$PATH\"".into());
     }
-    let through_env = if for_env.len() == 1 {
-        String::new()
-    } else if program.contains('=') {
-        // `env` would take the program for another variable.
-        format!("/usr/bin/env {} nice -n 0 ", for_env.join(" "))
-    } else {
-        format!("/usr/bin/env {} ", for_env.join(" "))
-    };
-    lines.push(format!("exec {through_env}{} {quoted_arguments}", quoted(program)));
+
+    let mut words = vec!["exec".to_string()];
+    if !unset_by_env.is_empty() || !set_by_env.is_empty() {
+        words.push("/usr/bin/env".into());
+        words.extend(unset_by_env.iter().map(|name| format!("-u {}", quoted(name))));
+        words.push("--".into());
+        words.extend(set_by_env.into_iter().map(assignment));
+        // `env` would take such a program for another variable.
+        words.extend(program.contains('=').then(|| "nice -n 0".into()));
+    }
+    words.extend([quoted(program), quoted_arguments.into()]);
+    lines.push(words.join(" "));
     lines
 }
 

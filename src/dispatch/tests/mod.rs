@@ -136,8 +136,16 @@ pub(super) fn unused_api() -> Api {
 fn decide<T>(own: &[&LocalJob], decision: impl FnOnce(&Handover) -> T) -> (T, Vec<String>) {
     let api = &unused_api();
     let (system, heartbeat) = (Notebook::default(), &Heartbeat::new(api.clone(), Duration::ZERO));
-    let decided =
-        decision(&Handover { api, heartbeat, system: &system, policy: &policy(), names: &names(), own, now: NOW });
+    let decided = decision(&Handover {
+        api,
+        heartbeat,
+        system: &system,
+        policy: &policy(),
+        names: &names(),
+        own,
+        started: &Default::default(),
+        now: NOW,
+    });
     (decided, system.submitted.take())
 }
 

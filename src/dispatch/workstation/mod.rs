@@ -43,6 +43,8 @@ use crate::scheduling::Time;
 const MIN_INTERVAL: Duration = Duration::from_millis(100);
 /// A job goes to the history so many seconds after its end.
 const ARCHIVED_AFTER: Time = 10;
+/// A script gets so many seconds to set its trap, however early its signal is due.
+const EARLIEST_WARNING: Time = 3;
 
 pub(super) struct Workstation {
     spool: Spool,
@@ -113,21 +115,19 @@ impl Workstation {
     }
 
     fn room(&self, records: &[Record]) -> Room<'_> {
-        Room::new(self.capacity, self.visible_gpus.as_deref(), records)
+        Room::new(self.capacity, self.visible_gpus.as_deref(), records, Moment::now().0)
     }
 
-    /// A job may pass one that does not fit, as the calendar has found room for both. That is not so for an exclusive one.
+    /// A job may pass one that does not fit, as the calendar has found room for both.
     fn start_what_fits(&self, names: &HashSet<&str>) -> io::Result<()> {
         let spool = self.spool.lock()?;
         let mut records = spool.records()?;
         let mut room = self.room(&records);
         records.retain(|record| names.contains(record.name.as_str()));
         for record in records.iter_mut().filter(|record| record.state == State::Pending) {
-            if let Some(gpus) = room.allocate(record.resources) {
+            if let Some(gpus) = room.allocate(record) {
                 record.state = State::Allocated { gpus };
                 spool.save(record)?;
-            } else if record.resources.processors == self.capacity.processors {
-                break;
             }
         }
         // Each supervisor needs the lock to start its job.
@@ -199,7 +199,9 @@ impl Workstation {
                 variables,
                 directory: directory.into(),
                 output: submission.setup.stdout.is_none().then(|| output.into()),
-                warning: signal.map(|it| (it.number, submission.duration.saturating_sub(it.seconds_before.into()))),
+                warning: signal.map(|it| {
+                    (it.number, submission.duration.saturating_sub(it.seconds_before.into()).max(EARLIEST_WARNING))
+                }),
             };
             spool.add(&record, &launch, &script)?;
             Ok(number)
@@ -213,7 +215,7 @@ fn launcher(submission: &Submission) -> std::result::Result<Launcher<'_>, Fault>
     }
     let prelude = r#"export SLURM_JOB_ID="$STRIPSCHED_JOB_NUMBER" SLURM_JOBID="$STRIPSCHED_JOB_NUMBER""#;
     let mut launcher = Launcher::of(submission, prelude)?;
-    launcher.variables.extend(variables::in_slurms_words(submission));
+    launcher.variables.extend(variables::of_the_node(submission));
     Ok(launcher)
 }
 
@@ -241,7 +243,7 @@ impl BatchSystem for Workstation {
         let (records, failure) = self.maintain()?;
         let room = self.room(&records);
         let into_job = |record: Record| {
-            let waits_for = room.shortage(record.resources).or_else(|| failure.clone());
+            let waits_for = room.shortage(&record).or_else(|| failure.clone());
             record.into_job(waits_for)
         };
         Ok(Snapshot {

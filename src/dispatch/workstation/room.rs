@@ -2,21 +2,31 @@
 
 use std::collections::HashSet;
 
-use super::record::Record;
+use super::record::{Record, State};
 use crate::dispatch::resources::Resources;
+use crate::scheduling::Time;
 
 pub(super) struct Room<'a> {
     free: Resources,
     /// The devices that jobs may get. `None` is the numbers from 0 on.
     visible_gpus: Option<&'a [String]>,
     taken_gpus: HashSet<String>,
+    /// The number of the first pending job that needs all processors. The calendar leaves an exclusive one no such room.
+    waits_for_all: Option<u64>,
+    /// The seconds until the last of the jobs that have room reaches its time limit.
+    busy_for: Time,
 }
 
 impl<'a> Room<'a> {
-    pub fn new(capacity: Resources, visible_gpus: Option<&'a [String]>, records: &[Record]) -> Self {
-        let mut room = Self { free: capacity, visible_gpus, taken_gpus: HashSet::new() };
+    pub fn new(capacity: Resources, visible_gpus: Option<&'a [String]>, records: &[Record], now: Time) -> Self {
+        let needs_all =
+            |record: &&Record| record.state == State::Pending && record.resources.processors == capacity.processors;
+        let waits_for_all = records.iter().find(needs_all).map(|record| record.number);
+        let mut room = Self { free: capacity, visible_gpus, taken_gpus: HashSet::new(), waits_for_all, busy_for: 0 };
         for record in records {
             if let Some(gpus) = record.state.allocation() {
+                let start = if let State::Running { start, .. } = record.state { start } else { now };
+                room.busy_for = room.busy_for.max((start + record.time_limit).saturating_sub(now));
                 room.take(record.resources, gpus);
             }
         }
@@ -24,7 +34,12 @@ impl<'a> Room<'a> {
     }
 
     /// Why a job does not fit, if it does not.
-    pub fn shortage(&self, needs: Resources) -> Option<String> {
+    pub fn shortage(&self, job: &Record) -> Option<String> {
+        let needs = job.resources;
+        let would_delay = |number: &u64| *number < job.number && self.busy_for > 0 && job.time_limit > self.busy_for;
+        if let Some(number) = self.waits_for_all.filter(would_delay) {
+            return Some(format!("job {number} waits for the whole machine"));
+        }
         let gpus = self.free_gpus(needs.gpus).len() as u64;
         let missing = needs.minus(Resources { gpus, ..self.free });
         let kinds = [(missing.processors, "processors"), (missing.memory, "memory"), (missing.gpus, "GPUs")];
@@ -32,12 +47,12 @@ impl<'a> Room<'a> {
     }
 
     /// Takes the room for a job if it fits, and returns its GPUs.
-    pub fn allocate(&mut self, needs: Resources) -> Option<Vec<String>> {
-        if self.shortage(needs).is_some() {
+    pub fn allocate(&mut self, job: &Record) -> Option<Vec<String>> {
+        if self.shortage(job).is_some() {
             return None;
         }
-        let gpus = self.free_gpus(needs.gpus);
-        self.take(needs, &gpus);
+        let gpus = self.free_gpus(job.resources.gpus);
+        self.take(job.resources, &gpus);
         Some(gpus)
     }
 

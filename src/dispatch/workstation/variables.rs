@@ -6,7 +6,7 @@ use super::machine::node_name;
 use crate::dispatch::system::Submission;
 
 /// Any other job gets only the node's name, and that only if one of its paths may need it.
-pub(super) fn in_slurms_words(submission: &Submission) -> Vec<(String, OsString)> {
+pub(super) fn of_the_node(submission: &Submission) -> Vec<(String, OsString)> {
     let node = node_name();
     let mut variables = Vec::new();
     if submission.options.has_script || submission.setup.stdout.is_some() || submission.setup.stderr.is_some() {

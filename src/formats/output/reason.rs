@@ -6,13 +6,14 @@ use crate::scheduling::calendar::{Closure, Condition, Unrunnable, Wait};
 pub(crate) fn wait_in_words(wait: &Wait) -> String {
     match wait {
         Wait::Held => "held: waiting to be released".into(),
-        Wait::Dependency(dependency, others) => {
+        Wait::Dependencies(count, None) => format!("waiting for {count} of its dependencies"),
+        Wait::Dependencies(count, Some(dependency)) => {
             let end = match dependency.condition {
                 Condition::Ok => "succeed",
                 Condition::NotOk => "end without success",
                 Condition::Any => "end",
             };
-            let others = if *others > 0 { format!(", and for {others} more") } else { String::new() };
+            let others = if *count > 1 { format!(", and for {} more", count - 1) } else { String::new() };
             format!("waiting for job {} to {end}{others}", dependency.id)
         }
         Wait::ArrayLimit(limit) => format!("waiting for its turn: its array runs {limit} at a time"),

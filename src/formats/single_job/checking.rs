@@ -10,10 +10,12 @@ use crate::scheduling::{MAX_GPUS, MAX_MEMORY, Resources};
 
 /// The limit for a command and its directory together.
 const MAX_COMMAND_BYTES: usize = 16 << 10;
-/// A waiting job's lists of clusters and features stay in memory.
+/// A waiting job's list of clusters stays in memory.
 const MAX_LIST_BYTES: usize = 2 << 10;
 /// Linux's limit.
-const MAX_PATH_BYTES: usize = 4096;
+pub(crate) const MAX_PATH_BYTES: usize = 4096;
+/// Each is looked for on each cluster, for each element of an array.
+const MAX_FEATURES: usize = 16;
 const MAX_RETRIES: u32 = 100;
 /// An element's id ends in an underscore and up to ten digits.
 const MAX_ARRAY_ID_BYTES: usize = MAX_BYTES - 11;
@@ -40,7 +42,7 @@ pub(crate) struct SingleJob {
     pub script: JobScript,
 }
 
-fn first_of<const N: usize>(flaws: [(bool, &'static str, &'static str); N]) -> Result<(), Flaw> {
+pub(super) fn first_of<const N: usize>(flaws: [(bool, &'static str, &'static str); N]) -> Result<(), Flaw> {
     flaws.into_iter().find(|&(applies, ..)| applies).map_or(Ok(()), |(_, field, cause)| Err((field, cause.into())))
 }
 
@@ -54,9 +56,7 @@ impl SingleJobRequest {
             arguments: self.arguments.take(),
             environment: self.environment.take(),
         };
-        if let Some((field, cause)) = script.flaw() {
-            return Err((field, cause.into()));
-        }
+        script.check()?;
         self.signal.as_deref().map(str::parse::<WarningSignal>).transpose().map_err(|cause| ("signal", cause))?;
         Ok(SingleJob {
             spec: self.spec(&options)?,
@@ -89,7 +89,11 @@ impl SingleJobRequest {
                 "is empty; name at least one, or leave it out",
             ),
             (self.clusters.as_ref().is_some_and(is_too_long), "clusters", "must be at most 2 KiB of names"),
-            (self.features.as_ref().is_some_and(|it| is_too_long(&it.0)), "features", "must be at most 2 KiB of names"),
+            (
+                self.features.as_ref().is_some_and(|it| it.0.len() > MAX_FEATURES),
+                "features",
+                "must be at most 16 names",
+            ),
             (self.retries > Some(MAX_RETRIES), "retries", "must be at most 100"),
         ])
     }

@@ -8,9 +8,9 @@ mod signal;
 
 pub(crate) use array::ArrayIndices;
 pub(super) use array::index_range;
-pub(crate) use checking::SingleJob;
+pub(crate) use checking::{MAX_PATH_BYTES, SingleJob};
 pub(crate) use options::{Layout, RunOptions};
-pub(crate) use script::{Environment, JobScript};
+pub(crate) use script::{Environment, JobScript, MAX_LOG_BYTES, MAX_SCRIPT_BYTES};
 use serde::{Deserialize, Serialize};
 pub(crate) use signal::WarningSignal;
 use utoipa::ToSchema;
@@ -54,7 +54,7 @@ pub(crate) struct SingleJobRequest {
     pub gpus_per_task: Option<Gpus>,
     /// It gets its nodes to itself, but is booked for what it asks for.
     pub exclusive: Option<bool>,
-    /// Names that its cluster must all have, in at most 2 KiB.
+    /// Up to 16 names that its cluster must all have.
     #[schema(value_type = Option<Vec<String>>)]
     pub features: Option<Features>,
     /// The only clusters that it may run on, in at most 2 KiB of names.

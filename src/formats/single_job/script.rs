@@ -5,7 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-const MAX_SCRIPT_BYTES: usize = 256 << 10;
+use super::checking::{Flaw, first_of};
+
+pub(crate) const MAX_LOG_BYTES: usize = 16 << 10;
+pub(crate) const MAX_SCRIPT_BYTES: usize = 256 << 10;
 const MAX_ARGUMENT_BYTES: usize = 64 << 10;
 const MAX_ENVIRONMENT_BYTES: usize = 256 << 10;
 
@@ -41,35 +44,38 @@ impl JobScript {
         self.environment.iter().flatten().map(|(name, value)| name.len() + value.len() + 1).sum()
     }
 
-    /// The field that is wrong, and why. No message repeats a secret.
-    pub(super) fn flaw(&self) -> Option<(&'static str, &'static str)> {
+    /// No message repeats a secret.
+    pub(super) fn check(&self) -> Result<(), Flaw> {
         let first_line = self.script.as_ref().map(|script| script.split('\n').next().unwrap_or_default());
         let names_a_program = |line: &str| line.strip_prefix("#!").is_some_and(|rest| !rest.trim().is_empty());
         let variables = || self.environment.iter().flatten();
-        let flaws = [
+        first_of([
             (
                 first_line.is_some_and(|line| !names_a_program(line)),
-                ("script", "must start with #! and the path of its interpreter, like #!/bin/bash"),
+                "script",
+                "must start with #! and the path of its interpreter, like #!/bin/bash",
             ),
             (
                 first_line.is_some_and(|line| line.contains('\r')),
-                ("script", "has Windows or old Mac line ends; save it with Unix ones"),
+                "script",
+                "has Windows or old Mac line ends; save it with Unix ones",
             ),
-            (self.script.iter().any(|script| script.contains('\0')), ("script", "must not hold a NUL character")),
-            (self.script_bytes() > MAX_SCRIPT_BYTES, ("script", "must be at most 256 KiB")),
-            (self.arguments.is_some() && self.script.is_none(), ("arguments", "are for a script")),
+            (self.script.iter().any(|script| script.contains('\0')), "script", "must not hold a NUL character"),
+            (self.script_bytes() > MAX_SCRIPT_BYTES, "script", "must be at most 256 KiB"),
+            (self.arguments.is_some() && self.script.is_none(), "arguments", "are for a script"),
             (
                 self.arguments.iter().flatten().any(|argument| argument.contains('\0')),
-                ("arguments", "must not hold a NUL character"),
+                "arguments",
+                "must not hold a NUL character",
             ),
-            (self.argument_bytes() > MAX_ARGUMENT_BYTES, ("arguments", "must be at most 64 KiB")),
+            (self.argument_bytes() > MAX_ARGUMENT_BYTES, "arguments", "must be at most 64 KiB"),
             (
                 variables().any(|(name, _)| name.is_empty() || name.contains(['=', '\0'])),
-                ("environment", "has a name that is empty, or holds = or a NUL character"),
+                "environment",
+                "has a name that is empty, or holds = or a NUL character",
             ),
-            (variables().any(|(_, value)| value.contains('\0')), ("environment", "must not hold a NUL character")),
-            (self.environment_bytes() > MAX_ENVIRONMENT_BYTES, ("environment", "must be at most 256 KiB")),
-        ];
-        flaws.into_iter().find_map(|(applies, flaw)| applies.then_some(flaw))
+            (variables().any(|(_, value)| value.contains('\0')), "environment", "must not hold a NUL character"),
+            (self.environment_bytes() > MAX_ENVIRONMENT_BYTES, "environment", "must be at most 256 KiB"),
+        ])
     }
 }

@@ -5,7 +5,8 @@ use std::str::FromStr;
 use crate::name::quote;
 
 const DEFAULT_SECONDS_BEFORE: u16 = 60;
-const LAST_SIGNAL: u8 = 64;
+/// The real-time signals follow it.
+const LAST_SIGNAL: u8 = 31;
 /// With Linux's numbers.
 const NAMES: [(&str, u8); 17] = [
     ("HUP", 1),
@@ -64,7 +65,7 @@ mod tests {
         assert_eq!(read("B:USR2@30"), Ok((12, 30, true)));
         assert_eq!(read("sigterm"), Ok((15, 60, false)));
         assert_eq!(read("10@0"), Ok((10, 0, false)));
-        for text in ["", "B:", "R:USR1", "0", "65", "USR1@", "USR1@65536", "USR1 --wrap=x"] {
+        for text in ["", "B:", "R:USR1", "0", "32", "USR1@", "USR1@65536", "USR1 --wrap=x"] {
             assert!(read(text).is_err(), "{text}");
         }
     }

@@ -17,6 +17,7 @@ use crate::scheduling::resources::Resource;
 /// A list describes thousands of jobs, so each is compared with only some of the shares that could use its cluster.
 const SHARES_COMPARED: usize = 16;
 const SHARES_TRIED: usize = 128;
+const DEPENDENCIES_TRIED: usize = 64;
 
 /// Why no cluster could ever hold a job.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -48,8 +49,8 @@ pub(crate) enum Unrunnable {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Wait {
     Held,
-    /// For this dependency, and so many others.
-    Dependency(Dependency, u32),
+    /// For so many jobs, with one of them if that was quick to find.
+    Dependencies(u32, Option<Dependency>),
     /// For one of so many elements of its array to end.
     ArrayLimit(u32),
     /// It is an array.
@@ -176,12 +177,9 @@ fn while_blocked(bookings: &Bookings, job: &Job) -> Wait {
     }
     let whole = job.array().and_then(|array| bookings.jobs().get(&array)).unwrap_or(job);
     let is_open = |it: &&Dependency| bookings.jobs().get(&it.key).is_some_and(|other| other.state() != State::Ended);
-    if let Some(others) = whole.blockers.unmet_dependencies.checked_sub(1) {
-        // The job may have been read before its last dependency was met.
-        let dependencies = whole.spec.dependencies();
-        if let Some(dependency) = dependencies.iter().find(is_open).or(dependencies.last()) {
-            return Wait::Dependency(dependency.clone(), others);
-        }
+    if whole.blockers.unmet_dependencies > 0 {
+        let example = whole.spec.dependencies().iter().take(DEPENDENCIES_TRIED).find(is_open);
+        return Wait::Dependencies(whole.blockers.unmet_dependencies, example.cloned());
     }
     match whole.spec.array {
         Some(ArrayRole::Array { limit: Some(limit), .. }) if !job.is_array() => Wait::ArrayLimit(limit),

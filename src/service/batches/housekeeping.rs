@@ -57,6 +57,7 @@ impl BatchService {
         if let Some(retention) = self.context.settings.retention {
             self.calendar.apply_retention(retention, (Instant::now() + INTERVAL).into_std()).await?;
         }
+        self.calendar.remove_surplus_scripts().await?;
         self.purge_deleted().await
     }
 

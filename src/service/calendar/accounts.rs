@@ -13,6 +13,7 @@ pub(super) struct Accounts {
     differences: BTreeMap<Name, OwnerTotals>,
     /// The numbers of the jobs with scripts or environments that have ended.
     ended: Vec<i64>,
+    pub ended_script_bytes: u64,
 }
 
 impl Accounts {
@@ -31,6 +32,7 @@ impl Accounts {
         *totals = *totals + OwnerTotals { waiting, script_bytes: script_bytes * gain(&is_open) };
         if script_bytes > 0 && !job.after.is_some_and(is_open) {
             self.ended.push(number_of_single_job(job.key));
+            self.ended_script_bytes += script_bytes as u64;
         }
     }
 

@@ -7,7 +7,7 @@ use super::{CalendarService, Draft, JobRef};
 use crate::formats::Moment;
 use crate::formats::output::JobDocument;
 use crate::name::Name;
-use crate::scheduling::calendar::{Amendment, At, Change};
+use crate::scheduling::calendar::{Amendment, At, Change, State};
 use crate::service::{Error, Result};
 
 pub(crate) struct AmendmentRequest {
@@ -29,8 +29,10 @@ impl Draft {
         let AmendmentRequest { id, owner, amendment } = request;
         let key = self.key_of_own_job(&JobRef::single(id.clone()), owner.as_ref())?;
         let job = self.job(key)?;
-        if job.state().is_fixed() {
-            return Err(Error::TooLateToChange { id, state: job.state() });
+        let jobs = self.calendar().jobs_in(job.keys_with_elements(key)).filter(|(_, job)| !job.is_array());
+        let earliest_state = jobs.map(|(_, job)| job.state()).min().unwrap_or(State::Ended);
+        if earliest_state.is_fixed() {
+            return Err(Error::TooLateToChange { id, state: earliest_state });
         }
         if let Some(duration) = amendment.duration.filter(|&duration| duration > job.spec.duration) {
             let mut longer = job.clone();

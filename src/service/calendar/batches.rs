@@ -55,7 +55,8 @@ impl Draft {
                 name,
                 submission: None,
                 script_bytes: 0,
-                element: None,
+                array_index: None,
+                array_name: None,
             });
             (key, job)
         });

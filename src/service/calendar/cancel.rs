@@ -9,7 +9,7 @@ use crate::formats::output::JobDocument;
 use crate::name::Name;
 use crate::scheduling::calendar::{At, Change, JobKey, State};
 use crate::service::{Error, Result};
-use crate::store::JobFilter;
+use crate::store::{JobFilter, Store};
 
 pub(crate) struct Cancellation {
     pub job: JobRef,
@@ -24,6 +24,23 @@ pub(super) struct PendingCancellation {
     reply: Reply<JobDocument>,
 }
 
+pub(super) struct MatchingCancellation {
+    filter: JobFilter,
+    /// Empty until they are found.
+    keys: Vec<JobKey>,
+    reply: Reply<usize>,
+}
+
+impl MatchingCancellation {
+    pub async fn find_jobs(&mut self, store: &Store) -> Result<()> {
+        let mut session = store.read().await?;
+        for state in [State::Waiting, State::Queued, State::Running] {
+            self.keys.extend(session.single_job_keys(&JobFilter { state: Some(state), ..self.filter.clone() }).await?);
+        }
+        Ok(())
+    }
+}
+
 impl CalendarService {
     pub async fn cancel(self: &Arc<Self>, cancellation: Cancellation, at: Option<Moment>) -> Result<JobDocument> {
         let document = self.enqueue(at, |reply| Request::Cancel(PendingCancellation { cancellation, reply })).await?;
@@ -32,7 +49,8 @@ impl CalendarService {
 
     /// Cancels the single jobs that match. Returns how many had not ended or been cancelled before.
     pub async fn cancel_matching(self: &Arc<Self>, query: JobQuery, at: Option<Moment>) -> Result<usize> {
-        self.enqueue(at, |reply| Request::CancelMatching(Box::new(query.filter()), reply)).await
+        let pending = |reply| Box::new(MatchingCancellation { filter: query.filter(), keys: Vec::new(), reply });
+        self.enqueue(at, |reply| Request::CancelMatching(pending(reply))).await
     }
 }
 
@@ -58,21 +76,15 @@ impl Draft {
         }
     }
 
-    pub(super) async fn load_matching(&mut self, filter: &JobFilter) -> Result<()> {
-        let mut session = self.context.store.read().await?;
-        for state in [State::Waiting, State::Queued, State::Running] {
-            self.matching.extend(session.single_job_keys(&JobFilter { state: Some(state), ..filter.clone() }).await?);
-        }
-        Ok(())
-    }
-
-    pub(super) fn cancel_matching(&mut self, at: At) -> usize {
-        let mut keys = std::mem::take(&mut self.matching);
+    pub(super) fn cancel_matching(
+        &mut self,
+        MatchingCancellation { mut keys, reply, .. }: MatchingCancellation,
+        at: At,
+    ) {
         keys.retain(|&key| self.calendar().job(key).is_some_and(|job| !job.is_cancel_requested()));
         keys.sort_unstable();
-        let count = keys.len();
+        reply.send(Ok(keys.len())).ok();
         self.cancel(keys, at);
-        count
     }
 
     fn cancel(&mut self, keys: Vec<JobKey>, at: At) {

@@ -10,14 +10,14 @@ use tokio::task::spawn_blocking;
 use super::cache::CalendarCache;
 use super::describe::describe_job;
 use super::{CalendarService, JobRef, present};
+use crate::formats::Moment;
 use crate::formats::output::JobDocument;
-use crate::formats::{JobScript, Moment};
 use crate::name::Name;
 use crate::scheduling::Time;
 use crate::scheduling::calendar::{Applied, At, Calendar, Change, Job, JobKey, Originals, ReservationKey, Transition};
 use crate::service::batches::find_batch;
 use crate::service::{Context, Error, Result};
-use crate::store::{BatchKey, CalendarCounters, JobRow, NewJobRow, OwnerTotals, Session};
+use crate::store::{BatchKey, CalendarCounters, JobRow, NewJobRow, NewScript, OwnerTotals, Session};
 
 /// Load all that its changes need before applying the first. [`CalendarService::commit`] stores it.
 pub(in crate::service) struct Draft {
@@ -33,8 +33,6 @@ pub(in crate::service) struct Draft {
     pub(super) rows: HashMap<JobKey, JobRow>,
     /// The ids of the new jobs, and those stored ones that an element of a new array could collide with.
     pub(super) taken_ids: HashSet<Name>,
-    /// The jobs that a request cancels by a filter.
-    pub(super) matching: Vec<JobKey>,
     /// For each owner who submits a job.
     pub(super) owner_totals: HashMap<Name, OwnerTotals>,
 
@@ -43,8 +41,9 @@ pub(in crate::service) struct Draft {
     pub(super) deleted_batches: BTreeSet<BatchKey>,
     /// The rows of the new jobs, by key.
     pub(super) new_rows: Vec<NewJobRow>,
-    /// By the numbers of their jobs.
-    pub(super) new_scripts: Vec<(i64, JobScript)>,
+    pub(super) new_scripts: Vec<NewScript>,
+    /// Those of the jobs that it has ended, once it is written.
+    pub(super) ended_script_bytes: u64,
     /// The changes of state to announce, each with its time.
     pub(super) transitions: Vec<(Transition, Time)>,
     pub(super) moved: usize,
@@ -65,12 +64,12 @@ impl CalendarService {
             keys: HashMap::new(),
             rows: HashMap::new(),
             taken_ids: HashSet::new(),
-            matching: Vec::new(),
             owner_totals: HashMap::new(),
             originals: Originals::default(),
             deleted_batches: BTreeSet::new(),
             new_rows: Vec::new(),
             new_scripts: Vec::new(),
+            ended_script_bytes: 0,
             transitions: Vec::new(),
             moved: 0,
         })

@@ -34,6 +34,7 @@ mod ticks;
 mod waiters;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 pub(crate) use amend::AmendmentRequest;
 pub(crate) use bookings::{BookingFilter, BookingPosition};
@@ -72,6 +73,8 @@ pub(crate) struct CalendarService {
     waiters: Waiters,
     availability: Availability,
     last_forecast: LastForecast,
+    /// Those of the jobs that have ended since owners' kept scripts were last held to their limit.
+    unchecked_script_bytes: AtomicU64,
 }
 
 /// A job as a request names it.
@@ -106,6 +109,7 @@ fn present(calendar: &Calendar) -> At {
 impl CalendarService {
     pub(super) fn new(context: Arc<Context>) -> Arc<Self> {
         Arc::new(Self {
+            unchecked_script_bytes: context.settings.max_script_bytes_per_owner.into(),
             context,
             write_lock: Arc::default(),
             cache: Arc::default(),

@@ -12,11 +12,17 @@ use crate::scheduling::calendar::State;
 use crate::service::{Error, Result};
 
 impl CalendarService {
-    /// The waiting single jobs that are expected to start first.
-    pub async fn expected_first(self: &Arc<Self>, limit: usize) -> Result<Vec<JobDocument>> {
+    /// The waiting single jobs that are expected to start first, perhaps with only one element of each array.
+    pub async fn expected_first(self: &Arc<Self>, limit: usize, folds_arrays: bool) -> Result<Vec<JobDocument>> {
         let forecast = self.forecast(|_| true).await?;
         let waiting = forecast.bookings().iter().filter(|(_, booking)| booking.state == State::Waiting);
         let mut starts: Vec<_> = waiting.map(|(key, booking)| (booking.slot.start, *key)).collect();
+        if folds_arrays {
+            // They come by key, so an array's elements are together.
+            let of_arrays = starts
+                .chunk_by(|a, b| forecast.array_of(a.1).is_some_and(|array| forecast.array_of(b.1) == Some(array)));
+            starts = of_arrays.filter_map(|elements| elements.iter().min().copied()).collect();
+        }
         if limit < starts.len() {
             starts.select_nth_unstable(limit);
             starts.truncate(limit);

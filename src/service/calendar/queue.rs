@@ -11,7 +11,7 @@ use std::time::Instant;
 use futures_util::FutureExt;
 use tokio::sync::oneshot;
 
-use super::cancel::PendingCancellation;
+use super::cancel::{MatchingCancellation, PendingCancellation};
 use super::reports::{MAX_REPORTS, PendingReports};
 use super::submit::NewJob;
 use super::{AmendmentRequest, CalendarService, Draft, HeartbeatRequest, JobRef, at_or_now};
@@ -20,7 +20,9 @@ use crate::formats::output::JobDocument;
 use crate::scheduling::Cluster;
 use crate::scheduling::calendar::{At, Change};
 use crate::service::{Effect, Error, Limit, Result, locked};
-use crate::store::JobFilter;
+
+/// In elements and dependencies.
+const MAX_SMALL_SUBMISSION: usize = 100;
 
 /// An answer counts only once its group is committed.
 pub(super) type Reply<T> = oneshot::Sender<Result<T>>;
@@ -29,8 +31,7 @@ pub(super) enum Request {
     Submit(Box<NewJob>, Reply<(JobDocument, Effect)>),
     Amend(AmendmentRequest, Reply<JobDocument>),
     Cancel(PendingCancellation),
-    /// Answered with their number.
-    CancelMatching(Box<JobFilter>, Reply<usize>),
+    CancelMatching(Box<MatchingCancellation>),
     Reports(PendingReports),
     Heartbeat(HeartbeatRequest, Reply<Cluster>),
 }
@@ -46,13 +47,12 @@ impl Request {
         }
     }
 
-    /// For how many jobs it counts in a group, beside those that it names.
-    fn unnamed_jobs(&self) -> usize {
+    /// Whether it can concern tens of thousands of jobs, and be sent again and again.
+    fn may_be_large(&self) -> bool {
         match self {
-            Self::Submit(job, _) => job.indices().len(),
-            // `Draft::matching` holds the jobs of one such request.
-            Self::CancelMatching(..) => MAX_REPORTS,
-            _ => 0,
+            Self::Submit(job, _) => job.indices().len() + job.named_jobs().count() > MAX_SMALL_SUBMISSION,
+            Self::Amend(..) | Self::CancelMatching(_) => true,
+            Self::Cancel(_) | Self::Reports(_) | Self::Heartbeat(..) => false,
         }
     }
 }
@@ -60,6 +60,7 @@ impl Request {
 struct Queued {
     request: Request,
     named_jobs: Vec<JobRef>,
+    may_be_large: bool,
     at: Option<Moment>,
     since: Instant,
     committed: Reply<()>,
@@ -72,20 +73,39 @@ pub(super) struct Queue(Mutex<QueueState>);
 struct QueueState {
     requests: VecDeque<Queued>,
     has_task: bool,
+    was_last_group_large: bool,
+}
+
+impl QueueState {
+    /// A large request gets every other commit, so that any number of them holds the others up for only one.
+    fn take_large(&mut self) -> Option<Queued> {
+        if std::mem::take(&mut self.was_last_group_large) && self.requests.iter().any(|queued| !queued.may_be_large) {
+            return None;
+        }
+        let first = self.requests.iter().position(|queued| queued.may_be_large)?;
+        self.was_last_group_large = true;
+        self.requests.remove(first)
+    }
+
+    /// The next of the others, as many as name no more jobs than one list of reports may.
+    fn take_small(&mut self) -> Vec<Queued> {
+        let mut group = Vec::new();
+        let mut named = 0;
+        while let Some(next) = self.requests.iter().position(|queued| !queued.may_be_large) {
+            named += self.requests[next].named_jobs.len();
+            if named > MAX_REPORTS && !group.is_empty() {
+                break;
+            }
+            group.extend(self.requests.remove(next));
+        }
+        group
+    }
 }
 
 impl Queue {
-    /// The next requests, as many as concern no more jobs than one list of reports may.
     fn take_group(&self) -> Vec<Queued> {
-        let size = |queued: &Queued| queued.named_jobs.len() + queued.request.unnamed_jobs();
         let mut state = locked(&self.0);
-        let mut group = Vec::new();
-        let mut jobs = 0;
-        while let Some(next) = state.requests.pop_front_if(|next| group.is_empty() || jobs + size(next) <= MAX_REPORTS)
-        {
-            jobs += size(&next);
-            group.push(next);
-        }
+        let mut group = state.take_large().map_or_else(|| state.take_small(), |large| vec![large]);
         group.retain(|queued| !queued.committed.is_closed());
         group
     }
@@ -107,7 +127,14 @@ impl CalendarService {
         let (reply, answer) = oneshot::channel();
         let (committed, commit) = oneshot::channel();
         let request = request(reply);
-        let queued = Queued { named_jobs: request.named_jobs(), request, at, since: Instant::now(), committed };
+        let queued = Queued {
+            named_jobs: request.named_jobs(),
+            may_be_large: request.may_be_large(),
+            request,
+            at,
+            since: Instant::now(),
+            committed,
+        };
         {
             let mut state = locked(&self.queue.0);
             let most = self.context.settings.max_queued_jobs;
@@ -155,13 +182,13 @@ impl CalendarService {
             let mut requests = Vec::new();
             let mut jobs = Vec::new();
             let mut owners = Vec::new();
-            for Queued { request, named_jobs, at, committed, .. } in group {
-                match &request {
+            for Queued { mut request, named_jobs, at, committed, .. } in group {
+                match &mut request {
                     Request::Submit(job, _) => {
                         owners.extend(job.account());
                         draft.load_ids_like_elements_of(job.array_id()).await?;
                     }
-                    Request::CancelMatching(filter, _) => draft.load_matching(filter).await?,
+                    Request::CancelMatching(pending) => pending.find_jobs(&self.context.store).await?,
                     _ => {}
                 }
                 requests.push((request, at.map_or(now, |at| At::given(at.0))));
@@ -198,12 +225,37 @@ impl Draft {
                 Request::Submit(job, reply) => drop(reply.send(self.submit(*job, at))),
                 Request::Amend(request, reply) => drop(reply.send(self.amend(request, at))),
                 Request::Cancel(pending) => cancellations.push((pending, at)),
-                Request::CancelMatching(_, reply) => drop(reply.send(Ok(self.cancel_matching(at)))),
+                Request::CancelMatching(pending) => self.cancel_matching(*pending, at),
                 Request::Heartbeat(request, reply) => drop(reply.send(self.heartbeat(request, at))),
                 Request::Reports(pending) => reports.push((pending, at)),
             }
         }
         self.take_cancellations(cancellations);
         self.take_reports(reports);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::name::Name;
+
+    #[test]
+    fn large_requests_take_turns_with_all_the_others() {
+        let queue = Queue::default();
+        let mut clients = Vec::new();
+        for (valid_for, may_be_large) in (0..).zip([true, true, false, true, false]) {
+            let heartbeat = HeartbeatRequest { cluster: Name::EMPTY, valid_for, reason: None, runs_scripts: true };
+            let request = Request::Heartbeat(heartbeat, oneshot::channel().0);
+            let (committed, client) = oneshot::channel();
+            clients.push(client);
+            let queued =
+                Queued { request, named_jobs: Vec::new(), may_be_large, at: None, since: Instant::now(), committed };
+            locked(&queue.0).requests.push_back(queued);
+        }
+        let place =
+            |queued: Queued| if let Request::Heartbeat(it, _) = queued.request { it.valid_for } else { unreachable!() };
+        let groups = [(); 4].map(|()| queue.take_group().into_iter().map(place).collect::<Vec<_>>());
+        assert_eq!(groups, [vec![0], vec![2, 4], vec![1], vec![3]]);
     }
 }

@@ -7,15 +7,13 @@ use utoipa::ToSchema;
 
 use super::queue::{Reply, Request};
 use super::{CalendarService, Draft, JobRef};
-use crate::formats::{Moment, Seconds};
+use crate::formats::{MAX_PATH_BYTES, Moment, Seconds};
 use crate::name::Name;
 use crate::scheduling::calendar::{At, Change, JobKey, Notes, Outcome, Replanning, Report, ReportError, Return, State};
 use crate::service::Result;
 
 /// The most reports in one request.
 pub(crate) const MAX_REPORTS: usize = 10_000;
-/// Linux's limit for a path.
-const MAX_OUTPUT_BYTES: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -79,7 +77,7 @@ impl JobReport {
     /// The field that is wrong whatever the calendar holds, and why.
     pub fn flaw(&self) -> Option<(&'static str, &'static str)> {
         let is_before_start = |end: Option<Moment>| end.zip(self.started_at).is_some_and(|(end, start)| end < start);
-        let is_no_path = |path: &String| path.len() > MAX_OUTPUT_BYTES || path.contains(char::is_control);
+        let is_no_path = |path: &String| path.len() > MAX_PATH_BYTES || path.contains(char::is_control);
         let flaws = [
             (is_before_start(self.ended_at), ("ended_at", "must not be before started_at")),
             (is_before_start(self.expected_end), ("expected_end", "must not be before started_at")),

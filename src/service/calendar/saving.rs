@@ -1,6 +1,7 @@
 //! Storing a draft.
 
 use std::collections::HashMap;
+use std::sync::atomic::Ordering;
 
 use super::accounts::Accounts;
 use super::{CalendarService, Draft};
@@ -29,6 +30,7 @@ impl CalendarService {
         if !draft.transitions.is_empty() {
             self.waiters.announce_commit();
         }
+        self.unchecked_script_bytes.fetch_add(draft.ended_script_bytes, Ordering::Relaxed);
         draft.settle();
         Ok(())
     }
@@ -125,6 +127,7 @@ impl Draft {
             transaction.insert_events(&events).await?;
         }
         self.counters.last_event = number;
+        self.ended_script_bytes = accounts.ended_script_bytes;
         accounts.write(transaction).await
     }
 

@@ -1,13 +1,11 @@
 //! Jobs' scripts, environments and logs, and who may have them.
 
 use super::{CalendarService, JobRef};
-use crate::formats::JobScript;
+use crate::formats::{JobScript, MAX_LOG_BYTES};
 use crate::name::Name;
 use crate::scheduling::calendar::{Job, State};
 use crate::service::{Error, Result};
 use crate::store::{JobRow, Session};
-
-pub(crate) const MAX_LOG_BYTES: usize = 16 << 10;
 
 /// The single jobs whose secrets a caller may have.
 pub(crate) enum Clearance {

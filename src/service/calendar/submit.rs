@@ -13,7 +13,7 @@ use crate::name::Name;
 use crate::scheduling::Time;
 use crate::scheduling::calendar::{ArrayRole, At, Change, Condition, Dependency, Job, JobKey, JobSpec};
 use crate::service::{Effect, Error, Result};
-use crate::store::{JobName, JobRow, NewJobRow, OwnerTotals, Submission, single_job_key};
+use crate::store::{JobName, JobRow, NewJobRow, NewScript, OwnerTotals, Submission, single_job_key};
 
 /// A dependency stays in memory, so it counts against its owner's limit as this much script.
 const BYTES_PER_DEPENDENCY: usize = 1024;
@@ -63,6 +63,7 @@ impl NewJob {
         let job = &self.job;
         Submission {
             submitted_at,
+            duration: Some(job.spec.duration),
             name: job.name.clone(),
             share: job.spec.share.clone(),
             not_before: job.not_before.map(|time| time.0),
@@ -76,10 +77,11 @@ impl NewJob {
     }
 
     fn repeats(&self, row: &JobRow, known: &JobSpec) -> bool {
-        self.job.spec.needs == known.needs
-            && self.job.spec.duration == row.submitted_duration.unwrap_or(known.duration)
+        let first = Submission { duration: row.submission.duration.or(Some(known.duration)), ..row.submission.clone() };
+        row.element.is_none()
             && self.owner == row.name.owner
-            && self.submission(row.submission.submitted_at) == row.submission
+            && self.job.spec.needs == known.needs
+            && self.submission(first.submitted_at) == first
     }
 }
 
@@ -190,7 +192,8 @@ impl Draft {
             name: name.clone(),
             submission: stored,
             script_bytes,
-            element: None,
+            array_index: None,
+            array_name: None,
         });
         for ((number, id), &index) in (number + 1..).zip(element_ids).zip(new.indices()) {
             self.new_rows.push(NewJobRow {
@@ -199,13 +202,18 @@ impl Draft {
                 name: JobName { id, ..name.clone() },
                 submission: None,
                 script_bytes: 0,
-                element: Some((index, new.job.name.clone())),
+                array_index: Some(index),
+                array_name: new.job.name.clone(),
             });
         }
-        let row = JobRow { number, key, name, submission, element: None, submitted_duration: None, script_bytes };
+        let row = JobRow { number, key, name, submission, element: None, script_bytes };
         self.rows.insert(key, row);
         if new.job.script != JobScript::default() {
-            self.new_scripts.push((number, new.job.script));
+            self.new_scripts.push(NewScript {
+                number,
+                owner: new.owner.unwrap_or(Name::EMPTY),
+                script: new.job.script,
+            });
         }
     }
 }

@@ -258,7 +258,17 @@ impl Session {
             job.array_size, job.array_limit, job.array_number, job.outcome_so_far, origin.clusters, origin.retries, \
             origin.features, origin.nodes, origin.node_processors, origin.node_memory, origin.node_gpus";
         let sql = Sql::new(columns).then(WITH_ORIGIN).then("WHERE job.slot IN (");
-        Ok(self.among(sql, keys, details).await?.into_iter().collect())
+        let mut found = self.among(sql, keys, details).await?;
+        // An array's elements then share these again, as they did when it was submitted.
+        let mut last = (None, None);
+        for (_, details) in &mut found {
+            if (&details.requirements, &details.clusters) == (&last.0, &last.1) {
+                (details.requirements, details.clusters) = last.clone();
+            } else {
+                last = (details.requirements.clone(), details.clusters.clone());
+            }
+        }
+        Ok(found.into_iter().collect())
     }
 }
 

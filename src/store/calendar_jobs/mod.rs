@@ -62,7 +62,6 @@ impl Transaction<'_> {
         changes.chunks.extend(self.save_entries(jobs).await?.into_iter().map(|first| first.0));
 
         let mut rows = Vec::new();
-        let mut former_durations = Vec::new();
         for &AlteredJob { key, before, after } in jobs {
             let Some(after) = after else { continue };
             let has_new_details = before.map_or_else(|| Details::of_new_job(after), Details::of) != Details::of(after);
@@ -72,12 +71,10 @@ impl Transaction<'_> {
             if has_new_details || before.is_some_and(|before| before.cluster() != after.cluster()) {
                 rows.push(RowChange { key, before, after });
             }
-            let former_duration = before.map(|before| before.spec.duration);
-            former_durations.extend(former_duration.filter(|&it| it != after.spec.duration).map(|it| (key, it)));
         }
         for piece in rows.chunks(ROWS_PER_PIECE) {
             self.save_details(piece, now).await?;
         }
-        self.keep_submitted_durations(&former_durations).await
+        Ok(())
     }
 }

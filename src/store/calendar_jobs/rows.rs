@@ -26,6 +26,8 @@ pub(crate) struct JobName {
 pub(crate) struct Submission {
     /// For a batch's job, when the batch was opened.
     pub submitted_at: Time,
+    /// `None` for a job from before durations could change.
+    pub duration: Option<u32>,
     pub name: Option<Name>,
     pub share: Option<Name>,
     pub not_before: Option<Time>,
@@ -54,8 +56,6 @@ pub(crate) struct JobRow {
     pub name: JobName,
     pub submission: Submission,
     pub element: Option<Element>,
-    /// Set if the job has had another duration since.
-    pub submitted_duration: Option<u32>,
     /// What it counts against its owner's limit until it has ended.
     pub script_bytes: i64,
 }
@@ -82,7 +82,7 @@ pub(super) const WITH_ORIGIN: &str = "FROM calendar_jobs AS job \
 /// It ends in a condition, so that more can follow with `AND`.
 pub(super) fn select_rows() -> Sql {
     let columns = "SELECT job.number, job.slot, batches.id AS batch_id, job.id, job.owner, job.name, job.share, \
-        job.array_number, job.array_index, job.submitted_duration, job.script_bytes, origin.id AS origin_id, \
+        job.array_number, job.array_index, origin.submitted_duration, job.script_bytes, origin.id AS origin_id, \
         origin.not_before, origin.clusters, origin.directory, origin.command, origin.options, origin.digest, \
         coalesce(origin.submitted_at, created_at) AS submitted_at, \
         coalesce(origin.metadata, (SELECT metadata FROM jobs WHERE slot = job.slot)) AS metadata";
@@ -113,6 +113,7 @@ pub(super) fn job_row(row: &Row) -> Result<JobRow, StoreError> {
         name: job_name(row)?,
         submission: Submission {
             submitted_at: row.number("submitted_at")?,
+            duration: row.optional_number("submitted_duration")?,
             name: row.get("name")?,
             share: row.get("share")?,
             not_before: row.optional_number("not_before")?,
@@ -124,7 +125,6 @@ pub(super) fn job_row(row: &Row) -> Result<JobRow, StoreError> {
             digest: row.get("digest")?,
         },
         element: element(row)?,
-        submitted_duration: row.optional_number("submitted_duration")?,
         script_bytes: script_bytes(row)?,
     })
 }
@@ -187,8 +187,10 @@ pub(crate) struct NewJobRow {
     /// An element has its submission with its array, and a batch's job in `jobs`.
     pub submission: Option<Box<Submission>>,
     pub script_bytes: i64,
-    /// For an element: its index, and the `name` that its array was submitted with.
-    pub element: Option<(u32, Option<Name>)>,
+    /// For an element, like the next.
+    pub array_index: Option<u32>,
+    /// The `name` that its array was submitted with, which lists are narrowed by.
+    pub array_name: Option<Name>,
 }
 
 const COLUMNS_OF_EVERY_JOB: &str =
@@ -215,8 +217,9 @@ fn values_with_submission(row: &NewJobRow, job: &Job, submission: &Submission) -
         Some(ArrayRole::Array { size, limit }) => (Some(size), limit),
         _ => (None, None),
     };
-    let submitted: [Value; 18] = [
+    let submitted: [Value; 19] = [
         submission.submitted_at.into(),
+        submission.duration.into(),
         submission.not_before.into(),
         submission.clusters.as_ref().map(ClusterList::as_lines).into(),
         submission.directory.as_deref().into(),
@@ -239,32 +242,24 @@ fn values_with_submission(row: &NewJobRow, job: &Job, submission: &Submission) -
 }
 
 fn values_without_submission(row: &NewJobRow, job: &Job) -> impl Iterator<Item = Value> + use<> {
-    let (index, name) = row.element.as_ref().map(|(index, name)| (*index, name.as_ref())).unzip();
-    let in_array: [Value; 2] = [job.array().map(number_of_single_job).into(), index.into()];
-    values_of_every_job(row, job, name.flatten()).into_iter().chain(in_array)
+    let in_array: [Value; 2] = [job.array().map(number_of_single_job).into(), row.array_index.into()];
+    values_of_every_job(row, job, row.array_name.as_ref()).into_iter().chain(in_array)
 }
 
 impl Transaction<'_> {
     /// Stores new jobs as waiting, each on its cluster.
     pub async fn insert_job_rows(&mut self, rows: &[(&NewJobRow, &Job)]) -> Result<(), StoreError> {
         let with: Vec<_> = rows.iter().filter_map(|&(row, job)| Some((row, job, row.submission.as_deref()?))).collect();
-        let head = Sql::new(COLUMNS_OF_EVERY_JOB)
-            .then("submitted_at, not_before, clusters, directory, command, metadata, options, digest, script_bytes,")
-            .then("retries, dependencies, array_size, array_limit, features, nodes, node_processors, node_memory, node_gpus)");
+        let head = Sql::new(COLUMNS_OF_EVERY_JOB).then(
+            "submitted_at, submitted_duration, not_before, clusters, directory, command, metadata, options, digest, \
+            script_bytes, retries, dependencies, array_size, array_limit, features, nodes, node_processors, \
+            node_memory, node_gpus)",
+        );
         self.insert((head, ""), &with, |&(row, job, submission)| values_with_submission(row, job, submission)).await?;
 
         let without: Vec<_> = rows.iter().filter(|(row, _)| row.submission.is_none()).collect();
         let head = Sql::new(COLUMNS_OF_EVERY_JOB).then("array_number, array_index)");
         self.insert((head, ""), &without, |&&(row, job)| values_without_submission(row, job)).await
-    }
-
-    /// For jobs whose durations change, each with the one that it has had so far.
-    pub(super) async fn keep_submitted_durations(&mut self, jobs: &[(JobKey, u32)]) -> Result<(), StoreError> {
-        let update = (
-            "UPDATE calendar_jobs SET submitted_duration = coalesce(submitted_duration, old.column2) FROM (",
-            ") AS old WHERE slot = old.column1",
-        );
-        self.insert(update, jobs, |&(key, duration)| -> [Value; 2] { [key.into(), duration.into()] }).await
     }
 
     /// Deletes single jobs, with their scripts and logs.

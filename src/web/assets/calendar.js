@@ -16,8 +16,6 @@ import { reservationsCard } from "./reservations.js";
  */
 
 const PAGE_SIZE = 8;
-/** The forecast lists each element of an array, so more are read than are shown. */
-const FORECAST_SIZE = 100;
 /** The last second that the service takes. */
 const END_OF_TIME = Date.UTC(9000, 0) / 1000 - 1;
 /** In seconds. A booking may take no time at all. */
@@ -114,18 +112,13 @@ function readSingleJob(id) {
  */
 async function readNextToStart() {
   const [jobs, bookings] = await Promise.all([
-    readPage(["forecast"], "jobs", { limit: FORECAST_SIZE }),
+    readPage(["forecast"], "jobs", { limit: PAGE_SIZE, fold_arrays: "true" }),
     readPage(["calendar"], "bookings", { state: "waiting", from: now(), limit: PAGE_SIZE }),
   ]);
-  const both = [...withoutLaterElements(jobs.items), ...bookings.items];
+  const both = [...jobs.items, ...bookings.items];
   const start = (/** @type {Booking} */ booking) => Date.parse(booking.expected_start || booking.starts_at);
   both.sort((a, b) => start(a) - start(b));
   return { items: both.slice(0, PAGE_SIZE), next: null };
-}
-
-/** @param {NextJob[]} jobs @returns {NextJob[]} */
-function withoutLaterElements(jobs) {
-  return jobs.filter((job) => !job.array_id || job === jobs.find((other) => other.array_id === job.array_id));
 }
 
 /** @param {NextJob} job @returns {import("./dom.js").Child} */

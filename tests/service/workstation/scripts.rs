@@ -44,12 +44,14 @@ fn a_script_gets_its_interpreter_arguments_and_variables_and_no_others() {
         "echo $OWN $A $SLURM_JOB_ID",
         json!({"environment": {"A": "a"}, "inherit_environment": true}),
     );
+    machine.submit_with("no-path", "echo $OWN", json!({"environment": {}}));
     machine.submit_script("awk", "#!/usr/bin/awk -f\nBEGIN { exit ARGV[1] }", json!({"arguments": ["3"]}));
 
     assert_eq!(machine.end_of("j"), json!(["succeeded", 0]));
     assert_eq!(machine.log_of("j"), format!("|{text}|{text}|kept||{number} 2|hi\n"));
     assert_eq!([machine.end_of("adds"), machine.end_of("awk")], [json!(["succeeded", 0]), json!(["failed", 3])]);
     assert_eq!(machine.log_of("adds"), "own a\n");
+    assert_eq!((machine.end_of("no-path"), machine.log_of("no-path")), (json!(["succeeded", 0]), "\n".into()));
 }
 
 #[test]
@@ -106,7 +108,7 @@ fn a_script_is_warned_of_its_end_and_runs_on_one_node_only() {
     let machine = Machine::new();
     let _dispatcher = machine.dispatch();
     let waits = "#!/bin/sh\ntrap 'exit 9' USR1\nfor second in $(seq 60); do sleep 1; done";
-    machine.submit_script("warned", waits, json!({"signal": "B:USR1@597"}));
+    machine.submit_script("warned", waits, json!({"signal": "B:USR1@900"}));
     machine.submit_script("wide", "#!/bin/sh", json!({"processors": 2, "nodes": 2}));
     assert_eq!([machine.end_of("warned"), machine.end_of("wide")], [json!(["failed", 9]), json!(["refused", null])]);
 }
@@ -119,11 +121,13 @@ fn an_exclusive_job_has_the_machine_to_itself() {
     machine.wait_until_running("first");
     machine.submit_with("alone", "echo alone >>runs", json!({"exclusive": true}));
     eventually("it is pending", || machine.reason("alone").starts_with("pending"));
-    machine.submit("later", "echo later >>runs");
-    eventually("it is queued", || machine.job("later")["state"] != "waiting");
+    machine.submit_with("later", "echo later >>runs", json!({"duration": 900}));
+    eventually("it is kept waiting", || machine.reason("later").contains("waits for the whole machine"));
+    machine.submit_with("short", "echo short >>runs", json!({"duration": 5}));
+    machine.end_of("short");
     machine.let_end("first");
     machine.end_of("later");
-    assert_eq!(machine.read("runs"), "alone\nlater");
+    assert_eq!(machine.read("runs"), "short\nalone\nlater");
 }
 
 #[test]
@@ -151,4 +155,28 @@ fn a_dispatcher_whose_token_cannot_read_scripts_says_so_and_gets_none() {
         machine.start(machine.command().args(["--run-commands-of", "ada", "--token", "the-token-of-middleware"]));
     eventually("it has declined", || admin.get("/v1/clusters/a").expect(200)["runs_scripts"] == false);
     assert!(machine.read("log").contains("dispatch/a"));
+}
+
+#[test]
+fn after_a_restore_the_jobs_that_were_blocked_at_the_backup_do_not_run_again() {
+    let mut machine = Machine { server: Server::on(Database::sqlite(), &[]), folder: TempDir::new().unwrap() };
+    machine.server.add_clusters(&[("a", 4)]);
+    let notes_its_run = "echo $STRIPSCHED_JOB_ID >>runs";
+    machine.submit_with("x", notes_its_run, json!({"array": "1-2%1"}));
+    machine.submit_with("last", notes_its_run, json!({"after_ok": ["x"]}));
+    let backup = Database::sqlite();
+    assert!(
+        program(&["backup", "--database", &machine.server.database.location, &backup.location])
+            .status()
+            .unwrap()
+            .success()
+    );
+    let dispatcher = machine.dispatch();
+    machine.end_of("last");
+    eventually("they are in the history", || fs::read_dir(machine.spool().join("jobs")).unwrap().count() == 0);
+    drop(dispatcher);
+
+    machine.server = Server::on(backup, &[]);
+    let _dispatcher = machine.dispatch();
+    assert_eq!((machine.end_of("last"), machine.read("runs")), (json!(["succeeded", 0]), "x_1\nx_2\nlast".into()));
 }

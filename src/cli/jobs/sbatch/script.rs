@@ -2,14 +2,14 @@
 
 use std::io::Read;
 
-/// The service's limit.
-const MAX_BYTES: u64 = 256 << 10;
+use crate::formats::MAX_SCRIPT_BYTES;
+
 const DIRECTIVE_MARKS: [&str; 2] = ["#SBATCH", "#SLURM"];
 
 pub(super) fn read(source: impl Read) -> Result<String, String> {
     let mut bytes = Vec::new();
-    source.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
-    if bytes.len() as u64 > MAX_BYTES {
+    source.take(MAX_SCRIPT_BYTES as u64 + 1).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
+    if bytes.len() > MAX_SCRIPT_BYTES {
         return Err("it is larger than 256 KiB; keep its data in another file".into());
     }
     if !bytes.starts_with(b"#!") {

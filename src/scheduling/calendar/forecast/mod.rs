@@ -38,6 +38,8 @@ pub(crate) struct Forecast {
     bookings: Vec<(JobKey, Booking)>,
     /// The newest of each kind of job that has not started. It speaks for those that are newer than the forecast.
     newest: HashMap<Likeness, JobKey>,
+    /// For each element that has not started.
+    arrays: HashMap<JobKey, JobKey>,
 }
 
 fn expected(key: JobKey, job: &Job, times: Range<Time>) -> Option<(JobKey, Booking)> {
@@ -80,7 +82,8 @@ impl Forecast {
             .extend(waiting.iter().zip(&times).filter_map(|((key, job), times)| expected(*key, job, times.clone())));
         bookings.sort_by_key(|&(key, _)| key);
         let newest = waiting.iter().map(|(key, job)| (likeness(&job.spec), *key)).collect();
-        let mut forecast = Self { bookings, newest };
+        let arrays = waiting.iter().filter_map(|(key, job)| Some((*key, job.array()?))).collect();
+        let mut forecast = Self { bookings, newest, arrays };
         forecast.play(calendar, ends, first_jobs(waiting, &times, now), now);
         forecast
     }
@@ -123,6 +126,11 @@ impl Forecast {
 
     pub fn booking(&self, key: JobKey) -> Option<&Booking> {
         Some(&self.bookings[self.index_of(key)?].1)
+    }
+
+    /// For a job that had not started.
+    pub fn array_of(&self, key: JobKey) -> Option<JobKey> {
+        self.arrays.get(&key).copied()
     }
 
     fn index_of(&self, key: JobKey) -> Option<usize> {

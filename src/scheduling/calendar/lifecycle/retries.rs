@@ -1,7 +1,8 @@
 //! Running a job again after its cluster has failed it.
 
 use super::bar_claimant;
-use super::blocking::unbooked;
+use super::blocking::{amended, unbooked};
+use crate::scheduling::calendar::change::Amendment;
 use crate::scheduling::calendar::job::{Job, Notes, Phase};
 use crate::scheduling::calendar::report::Report;
 use crate::scheduling::calendar::returns::InterruptedAttempt;
@@ -41,5 +42,8 @@ pub(in crate::scheduling::calendar) fn retried(known: &Job, ended: Job, report: 
         output,
         reason,
     });
-    unbooked(Job { phase: Phase::Waiting, returns: Some(returns), notes: None, ..ended })
+    let waiting = unbooked(Job { phase: Phase::Waiting, returns: Some(returns), notes: None, ..ended });
+    // A job that was recalled has come back after all.
+    let duration = known.attempt().and_then(|attempt| attempt.new_duration);
+    amended(waiting, Amendment { is_held: Some(known.blockers.is_held), duration })
 }

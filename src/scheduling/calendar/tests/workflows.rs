@@ -37,6 +37,10 @@ fn a_job_that_waits_for_many_is_booked_after_the_last() {
     apply(&mut site, Change::Submit(vec![(JobKey(MANY), last)]));
     for key in 0..MANY {
         assert_eq!(site.cluster(MANY), None);
+        if key == MANY - 1 {
+            let last = site.job(MANY).clone();
+            assert_eq!(site.calendar.reason_to_wait(JobKey(MANY), &last, 0), Wait::Dependencies(1, None));
+        }
         apply(&mut site, Change::Cancel(vec![JobKey(key)]));
     }
     assert_eq!(site.cluster(MANY), Some("a"));

@@ -55,12 +55,15 @@ impl Simulation<'_> {
         Amendment { is_held: self.pick([None, Some(true), Some(false)]), duration: self.pick([None, Some(duration)]) }
     }
 
-    /// Claims a job, amends it, and returns it.
+    /// Claims a job, amends it, and returns or interrupts it.
     fn recall(&mut self) -> Option<Change> {
         let key = self.claim_a_job()?;
         let amendment = self.any_amendment();
         self.apply_now(Change::Amend(key, amendment));
-        let report = Report { claimant: self.site.job(key.0).claimant().cloned(), ..returned(Return::RetryAfter(0)) };
+        let report = Report {
+            claimant: self.site.job(key.0).claimant().cloned(),
+            ..self.pick([returned(Return::RetryAfter(0)), interrupted()])
+        };
         Some(Change::Reports(vec![(key, report)], Replanning::default()))
     }
 
@@ -78,10 +81,9 @@ impl Simulation<'_> {
         let job = self.site.job(key.0).clone();
         let earlier = job.interrupted_attempts().last().and_then(|attempt| attempt.claimant.clone());
         let report = Report {
-            is_interrupted: true,
             claimant: self.pick([job.claimant().cloned(), earlier]),
             outcome: self.one_in(8).then_some(Outcome::Lost),
-            ..Report::of(State::Ended)
+            ..interrupted()
         };
         Some(Change::Reports(vec![(key, report)], Replanning::default()))
     }
@@ -92,4 +94,8 @@ impl Simulation<'_> {
         };
         Some(Change::Heartbeat(cluster, Heartbeat { without_scripts_until: Some(heartbeat.valid_until), ..heartbeat }))
     }
+}
+
+fn interrupted() -> Report {
+    Report { is_interrupted: true, ..Report::of(State::Ended) }
 }

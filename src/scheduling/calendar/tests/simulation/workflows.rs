@@ -97,8 +97,8 @@ impl Step<'_> {
     fn check_amendment(&self, key: JobKey, old: &Job, new: &Job, tally: &mut Tally) {
         let Amendment { is_held, duration } = self.amendment_of(key, old);
         let is_held = is_held.unwrap_or(old.blockers.is_held) && !old.state().is_fixed() && !new.state().is_fixed();
-        assert_eq!(new.blockers.is_held, is_held && !self.is_retried(key, old), "{key:?}");
-        let is_returned = old.state() == State::Queued && new.attempt().is_none() && !self.is_retried(key, old);
+        assert_eq!(new.blockers.is_held, is_held, "{key:?}");
+        let is_returned = old.state() == State::Queued && new.attempt().is_none();
         let duration = match old.state() {
             State::Waiting => duration,
             State::Queued if is_returned => old.attempt().unwrap().new_duration,
