@@ -93,6 +93,7 @@ impl Policy {
             return Err(Cause::Policy.because(format!("no program can be given a variable as long as {}", quote(name))));
         }
         let about_the_job = variables::in_slurms_words(job, submitters.as_ref());
+        let unasked_for = variables::unasked_for(job, submitters.as_ref());
         let mut environment = EnvironmentChange::default();
         if job.options.has_script || submitters.is_some() {
             let inherits = job.options.inherit_environment || submitters.is_none();
@@ -103,6 +104,7 @@ impl Policy {
                 &self.kept_variables,
             );
         }
+        environment.unset.extend(unasked_for);
         environment.set.extend(about_the_job);
         let path = |pattern: &Option<String>| pattern.as_ref().map(|pattern| OutputPath::new(pattern, job));
         Ok(Setup { environment, stdout: path(&job.options.stdout), stderr: path(&job.options.stderr) })

@@ -34,6 +34,7 @@ pub(super) fn in_slurms_words(job: &Job, submitters: Option<&Environment>) -> Ve
             ("SLURM_JOB_NAME", job.name.clone().or(Some(job.id.clone()))),
             ("SLURM_SUBMIT_DIR", given("SLURM_SUBMIT_DIR").or(job.directory.clone())),
             ("SLURM_SUBMIT_HOST", given("SLURM_SUBMIT_HOST")),
+            ("SLURM_GPUS_PER_NODE", given("SLURM_GPUS_PER_NODE").filter(|_| job.options.gpus_per_node.is_some())),
             ("SLURM_RESTART_COUNT", (!job.attempts.is_empty()).then(|| job.attempts.len().to_string())),
         ]);
     }
@@ -49,4 +50,12 @@ pub(super) fn in_slurms_words(job: &Job, submitters: Option<&Environment>) -> Ve
         variables.extend(numbers.map(|(name, number)| (name, number.map(|number| number.to_string()))));
     }
     variables.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect()
+}
+
+/// Slurm sets `SLURM_CPUS_PER_TASK` only for a script that has asked for a number, and scripts test for that.
+pub(super) fn unasked_for(job: &Job, submitters: Option<&Environment>) -> Option<String> {
+    let name = "SLURM_CPUS_PER_TASK";
+    let has_one_each = job.options.layout(job.processors, true).tasks == job.processors;
+    let is_given = submitters.is_some_and(|variables| variables.contains_key(name));
+    (job.options.has_script && has_one_each && !is_given).then(|| name.into())
 }

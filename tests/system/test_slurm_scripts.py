@@ -119,6 +119,25 @@ def test_srun_works_on_two_nodes_and_every_task_has_the_jobs_number(ada):
     assert tasks == [f"{number} node{node} {number}\n" for node in (1, 1, 2, 2)]
 
 
+NAMES_ITSELF = """#!/bin/bash -l
+srun --jobid=$SLURM_JOB_ID echo joined
+source /etc/profile
+squeue -hj$SLURM_JOB_ID -o %T
+scontrol show job=$SLURM_JOB_ID | grep -o 'JobState=[A-Z]*'
+srun -n 1 --exact printf '%s ' -o day%j --jobid $SLURM_JOB_ID
+echo $FROM_STARTUP_FILE ${SLURM_CPUS_PER_TASK:-unset} $SLURM_GPUS_PER_NODE
+sbatch -QW -n4 -o child --gpus-per-node=1 --mem-per-cpu=100 --wrap 'srun echo task'
+"""
+
+
+def test_slurms_commands_know_the_job_after_a_login_and_leave_programs_and_other_jobs_alone(ada):
+    (ada.folder / "startup").write_text("FROM_STARTUP_FILE=read\n")
+    number = ada.sbatch(NAMES_ITSELF, "--gpus-per-node=1", HOME=str(ada.folder), BASH_ENV="./startup")
+    lines = ["joined", "RUNNING", "JobState=RUNNING", f"-o day%j --jobid {number} read unset 1"]
+    assert ada.output(number).splitlines() == lines
+    assert ada.read("child") == "task\n" * 4
+
+
 def test_features_whole_nodes_and_signals_reach_slurm(ada):
     waits_for_signal = "#!/bin/bash\ntrap 'echo warned; exit' USR1\nwhile :; do sleep 0.2; done\n"
     warned = ada.sbatch(waits_for_signal, "-pwest", "--time=1", "--signal=B:USR1@55")
@@ -128,6 +147,7 @@ def test_features_whole_nodes_and_signals_reach_slurm(ada):
         "--gpus=t4:1": "west node1 0 1",
         "--constraint=ib": "east node2 1",
         "--exclusive -C missing|ib": "east node2 4",
+        "--exclusive=user -C ib": "east node2 1",
     }
     numbers = {options: ada.sbatch(show, *options.split(), CUDA_VISIBLE_DEVICES="7") for options in expected}
     assert {options: ada.output(number).strip() for options, number in numbers.items()} == expected

@@ -51,7 +51,8 @@ pub(super) enum Script<'a> {
 
 impl<'a> Launcher<'a> {
     /// A submitted script gets the batch system's `prelude`, which is shell code that runs in the dispatcher's
-    /// environment. It can name a folder in `STRIPSCHED_JOB_COMMANDS`, which then comes first on the job's path.
+    /// environment. It can name a folder in `STRIPSCHED_JOB_COMMANDS`, which then comes first on the job's path, and
+    /// has bash's startup file.
     pub fn of(submission: &'a Submission, prelude: &str) -> Result<Self, Fault> {
         let mut variables = vec![(CLAIMANT_VARIABLE.into(), submission.name.clone().into())];
         variables.extend(submission.variables.iter().map(|(name, value)| (name.to_string(), value.into())));

@@ -6,6 +6,10 @@ use crate::dispatch::system::Submission;
 
 /// A shell refuses to set these, or some shells do.
 const SHELLS_OWN: [&str; 7] = ["BASHOPTS", "BASH_VERSINFO", "EUID", "OPTIND", "PPID", "SHELLOPTS", "UID"];
+const USING_COMMANDS: &str = r#"if [ -n "$STRIPSCHED_JOB_COMMANDS" ]; then
+    export PATH="$STRIPSCHED_JOB_COMMANDS:$PATH"
+    export STRIPSCHED_JOB_BASH_ENV="$BASH_ENV" BASH_ENV="$STRIPSCHED_JOB_COMMANDS/bash-env"
+fi"#;
 
 pub(in crate::dispatch) fn quoted(text: &str) -> String {
     format!("'{}'", text.replace('\'', r"'\''"))
@@ -74,7 +78,7 @@ fn becoming(submission: &Submission, program: &str, quoted_arguments: &str) -> V
     lines.extend(unset_by_shell.iter().map(|name| format!("unset {name}")));
     lines.extend(set_by_shell.into_iter().map(|variable| format!("export {}", assignment(variable))));
     if submission.options.has_script {
-        lines.push("[ -z \"$STRIPSCHED_JOB_COMMANDS\" ] || export PATH=\"$STRIPSCHED_JOB_COMMANDS:$PATH\"".into());
+        lines.push(USING_COMMANDS.into());
     }
 
     let mut words = vec!["exec".to_string()];

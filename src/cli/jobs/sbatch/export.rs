@@ -4,6 +4,7 @@ use std::env;
 
 use crate::cli::jobs::terminal::tell;
 use crate::formats::Environment;
+use crate::name::quote;
 
 /// What `--export` asks for.
 pub(super) struct Export {
@@ -19,6 +20,9 @@ impl Export {
         let mut variables = if has_all { own_variables() } else { Environment::new() };
         for item in items.iter().filter(|item| !["ALL", "NONE", "NIL", ""].contains(&&*item.to_ascii_uppercase())) {
             match item.split_once('=') {
+                Some((name, _)) if name.starts_with("SLURM_") => {
+                    tell(&format!("warning: {} is left out, as the cluster sets SLURM_*", quote(name)));
+                }
                 Some((name, value)) => variables.extend([(name.into(), value.into())]),
                 None => variables.extend(env::var(item).map(|value| (item.clone(), value))),
             }

@@ -105,14 +105,23 @@ fn open_script(path: &str) -> io::Result<File> {
 
 fn warnings(options: &Options, script: &Script) -> Vec<String> {
     let mut warnings = Vec::new();
-    let ignored = options.ignored();
+    let mut ignored = options.ignored();
+    ignored.extend(exclusive_among(options).map(|whom| format!("--exclusive={whom}")));
     if !ignored.is_empty() {
         warnings.push(format!("ignoring what each cluster's site decides: {}", ignored.join(", ")));
+    }
+    if ["nodelist", "nodefile", "sockets-per-node", "cores-per-socket"].iter().any(|long| options.has(long)) {
+        warnings.push("only --nodes, --ntasks, --cpus-per-task and the like give the job its size".into());
     }
     if script::has_lines_of_other_systems(&script.text) && !options.has("ignore-pbs") {
         warnings.push("the script's #PBS and #BSUB lines are not read".into());
     }
     warnings
+}
+
+/// Whom the job would still share its nodes with. To a cluster, all of a dispatcher's jobs are one user's.
+fn exclusive_among(options: &Options) -> Option<&str> {
+    options.get("exclusive").filter(|whom| ["user", "mcs"].contains(whom))
 }
 
 /// All but its duration.
@@ -130,6 +139,10 @@ fn request(options: &Options, script: Script, service: &Service) -> Result<Value
     let mut export = Export::of(options.get("export").unwrap_or("ALL"));
     export.variables.insert("SLURM_SUBMIT_DIR".into(), directory_of_job(None)?);
     export.variables.extend(whoami::hostname().map(|host| ("SLURM_SUBMIT_HOST".into(), host)));
+    for (name, long) in [("SLURM_CPUS_PER_TASK", "cpus-per-task"), ("SLURM_GPUS_PER_NODE", "gpus-per-node")] {
+        export.variables.remove(name);
+        export.variables.extend(options.get(long).map(|value| (name.into(), value.into())));
+    }
     let usual_output = if options.has("array") { "slurm-%A_%a.out" } else { "slurm-%j.out" };
 
     let mut request = json!({
@@ -147,7 +160,7 @@ fn request(options: &Options, script: Script, service: &Service) -> Result<Value
         "array": options.get("array"),
         "clusters": choice.names,
         "features": choice.features,
-        "exclusive": options.has("exclusive"),
+        "exclusive": options.has("exclusive") && exclusive_among(options).is_none(),
         "not_before": options.read("begin", |text| times::begin(text, &ZonedDateTime::now()))?,
         "held": options.has("hold"),
         "retries": if options.has("no-requeue") { 0 } else { RETRIES },

@@ -6,10 +6,11 @@ use crate::dispatch::names::digest;
 
 const WRAPPER: &str = include_str!("wrapper.sh");
 const TASK_PROLOG: &str = include_str!("task-prolog.sh");
+const BASH_ENV: &str = include_str!("bash-env.sh");
 const PRELUDE: &str = include_str!("prelude.sh");
 
 /// For the launcher.
 pub(super) fn prelude() -> String {
-    let version = &digest(&[WRAPPER, TASK_PROLOG, PRELUDE])[..12];
-    format!("set -- slurm-{version} {} {}\n{PRELUDE}", quoted(WRAPPER), quoted(TASK_PROLOG))
+    let version = &digest(&[WRAPPER, TASK_PROLOG, BASH_ENV, PRELUDE])[..12];
+    format!("set -- slurm-{version} {} {} {}\n{PRELUDE}", quoted(WRAPPER), quoted(TASK_PROLOG), quoted(BASH_ENV))
 }

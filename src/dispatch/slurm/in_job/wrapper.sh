@@ -12,6 +12,8 @@ fi
 ours=$STRIPSCHED_JOB_NUMBER
 theirs=$STRIPSCHED_JOB_SLURM_ID
 [ -n "$theirs" ] || exec "$real" "$@"
+# A job that ours has submitted to its cluster inherits the wrappers, but has only one number.
+case ${SLURM_JOB_ID:-$ours} in "$ours" | "$theirs") ;; *) exec "$real" "$@" ;; esac
 
 # Fills in those patterns of a file's name that Slurm would get wrong.
 fill_in() {
@@ -39,23 +41,46 @@ fill_in() {
 }
 
 names_a_file() {
-    case $previous in -[oei] | --output | --error | --input) return ;; esac
-    case $argument in -[oei]*%* | --output=* | --error=* | --input=*) return ;; esac
+    case $previous in -[oei] | --output | --error | --input) return 0 ;; esac
+    case $argument in -[oei]*%* | --output=* | --error=* | --input=*) return 0 ;; esac
     false
 }
 
 names_this_job() {
-    case $argument in -j"$ours" | --job*="$ours" | [Jj]ob[Ii][Dd]="$ours" | *after*:"$ours") return ;; esac
-    # These two would pass a bare number on to a program.
+    case $argument in -*j"$ours" | --job*="$ours" | [Jj]ob="$ours" | [Jj]ob[Ii][Dd]="$ours" | *after*:"$ours") return 0 ;; esac
+    # For these two a bare number is the value of some other option.
     case $name:$previous in *:--jobid) ;; srun:* | sbatch:*) return 1 ;; esac
-    case $argument in "$ours" | "$ours".*) return ;; esac
+    case $argument in "$ours" | "$ours".*) return 0 ;; esac
     false
 }
 
+is_a_value() {
+    case $name:$previous in sbatch:-W | sbatch:--wait) return 1 ;; esac
+    case $previous in
+        --*=* | --bcast | --compress | --contiguous | --disable-status | --exact | --exclusive | --get-user-env) false ;;
+        --hold | --ignore-pbs | --immediate | --kill-on-bad-exit | --label | --multi-prog | --nice | --no-*) false ;;
+        --over* | --parsable | --preserve-env | --propagate | --pty | --quiet | --quit-on-interrupt | --reboot) false ;;
+        --requeue | --resv-ports | --send-libs | --spread-job | --unbuffered | --use-min-nodes | --verbose | --x11) false ;;
+        --?* | -[!EHIkKlOQsuvXZ-] | -[EHlOQsuvXZ][!EHIkKlOQsuvXZ]) true ;;
+        *) false ;;
+    esac
+}
+
+names_the_program() {
+    case $name:$argument in
+        srun:[!-]* | sbatch:[!-]*) ! is_a_value ;;
+        *) false ;;
+    esac
+}
+
 previous=
+program=
 for argument do
     shift
-    if [ "$name" = srun ] && names_a_file; then
+    if [ -n "$program" ] || names_the_program; then
+        program=${program:-$argument}
+        set -- "$@" "$argument"
+    elif [ "$name" = srun ] && names_a_file; then
         set -- "$@" "$(fill_in "$argument")"
     elif names_this_job; then
         set -- "$@" "${argument%%"$ours"*}$theirs${argument#*"$ours"}"
