@@ -34,7 +34,7 @@ pub(super) fn in_slurms_words(job: &Job, submitters: Option<&Environment>) -> Ve
             ("SLURM_JOB_NAME", job.name.clone().or(Some(job.id.clone()))),
             ("SLURM_SUBMIT_DIR", given("SLURM_SUBMIT_DIR").or(job.directory.clone())),
             ("SLURM_SUBMIT_HOST", given("SLURM_SUBMIT_HOST")),
-            ("SLURM_GPUS_PER_NODE", given("SLURM_GPUS_PER_NODE").filter(|_| job.options.gpus_per_node.is_some())),
+            ("SLURM_GPUS_PER_NODE", job.options.gpus_per_node.and(given("SLURM_GPUS_PER_NODE"))),
             ("SLURM_RESTART_COUNT", (!job.attempts.is_empty()).then(|| job.attempts.len().to_string())),
         ]);
     }

@@ -103,7 +103,10 @@ impl Sbatch<'_> {
     }
 
     fn gpu_type(&self, submission: &Submission) -> Option<&str> {
-        among_features(self.partition.gpu_types(), submission).next().filter(|_| submission.resources.gpus > 0)
+        if submission.resources.gpus == 0 {
+            return None;
+        }
+        among_features(self.partition.gpu_types(), submission).next()
     }
 
     /// It comes on top of the operator's.

@@ -55,7 +55,10 @@ impl Arrays {
 
     /// Adds a job, or takes it out.
     pub fn index(&mut self, key: JobKey, job: &Job, is_member: bool) {
-        let Some(array) = job.array().filter(|_| job.state() != State::Ended) else { return };
+        if job.state() == State::Ended {
+            return;
+        }
+        let Some(array) = job.array() else { return };
         let count = |count: &mut usize| *count = if is_member { *count + 1 } else { *count - 1 };
         let elements = self.0.entry(array).or_default();
         count(&mut elements.count);

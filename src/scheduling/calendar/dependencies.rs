@@ -59,7 +59,8 @@ impl Dependents {
     }
 
     pub fn replace(&mut self, key: JobKey, former: Option<&Job>, job: Option<&Job>) {
-        let (former, new) = (indexed(former), indexed(job));
+        let former = indexed(former);
+        let new = indexed(job);
         if former == new {
             return;
         }

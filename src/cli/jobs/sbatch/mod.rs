@@ -98,7 +98,10 @@ fn find_script(Arguments { script, options, .. }: &Arguments) -> std::result::Re
 
 /// As Slurm does, it looks for a bare name on the path too.
 fn open_script(path: &str) -> io::Result<File> {
-    let folders = env::var_os("PATH").filter(|_| !path.contains('/')).unwrap_or_default();
+    if path.contains('/') {
+        return File::open(path);
+    }
+    let folders = env::var_os("PATH").unwrap_or_default();
     File::open(path)
         .or_else(|error| env::split_paths(&folders).find_map(|it| File::open(it.join(path)).ok()).ok_or(error))
 }
@@ -179,7 +182,11 @@ fn output_path(pattern: &str) -> String {
     if pattern.eq_ignore_ascii_case("none") {
         return "/dev/null".into();
     }
-    let Some(user) = whoami::username().ok().filter(|_| !pattern.contains('\\')) else { return pattern.into() };
+    // A backslash turns all patterns off.
+    if pattern.contains('\\') {
+        return pattern.into();
+    }
+    let Ok(user) = whoami::username() else { return pattern.into() };
     pattern.split("%%").map(|part| part.replace("%u", &user.replace('%', "%%"))).collect::<Vec<_>>().join("%%")
 }
 

@@ -106,7 +106,8 @@ fn count(text: &str) -> Result<u64, String> {
 
 fn node_range(text: &str) -> Result<(u64, u64), String> {
     let (fewest, most) = text.split_once('-').unwrap_or((text, text));
-    let (fewest, most) = (count(fewest)?, count(most)?);
+    let fewest = count(fewest)?;
+    let most = count(most)?;
     if fewest <= most { Ok((fewest, most)) } else { Err("must not end below its start".into()) }
 }
 
