@@ -282,7 +282,7 @@ fn the_rules_hold_with_arrays_dependencies_holds_and_retries() {
     simulate(0..32, false, true).assert_at_least(&[
         ("amendments", 150),
         ("held jobs", 3000),
-        ("recalled jobs that were returned", 25),
+        ("recalled jobs that were returned", 30),
         ("jobs whose dependencies were met", 250),
         ("jobs whose dependencies failed", 50),
         ("elements that were let go", 150),
