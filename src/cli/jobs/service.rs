@@ -13,7 +13,7 @@ use super::{Failure, Result};
 use crate::cli::Context;
 use crate::cli::connection::Connection;
 use crate::client::{self, Client, Job, Me, escaped};
-use crate::formats::duration;
+use crate::formats::{JOB_NUMBERS, duration};
 use crate::name::Name;
 
 pub(super) const REQUEST_TIMEOUT: Duration = Duration::from_secs(20);
@@ -26,12 +26,9 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 /// Snakemake gives a command two seconds to cancel this many jobs.
 const PARALLEL_REQUESTS: usize = 20;
 
-/// No job has a lower one.
-const FIRST_NUMBER: u32 = 1 << 26;
-
 #[derive(Deserialize)]
 struct Page<T> {
-    #[serde(alias = "jobs", alias = "clusters")]
+    #[serde(alias = "jobs", alias = "clusters", alias = "shares")]
     items: Vec<T>,
     next_cursor: Option<String>,
 }
@@ -113,7 +110,9 @@ impl Service {
     /// The id of the job or array with this number, or of the element in `NUMBER_INDEX`. `None` if there is none.
     pub fn id_of_number(&self, text: &str) -> client::Result<Option<String>> {
         let (number, index) = text.split_at(text.find('_').unwrap_or(text.len()));
-        let Some(number) = number.parse().ok().filter(|&number: &u32| number >= FIRST_NUMBER) else { return Ok(None) };
+        let Some(number) = number.parse().ok().filter(|&number: &u32| i64::from(number) >= JOB_NUMBERS.start) else {
+            return Ok(None);
+        };
         let job = match self.call(|client| client.get::<Page<Job>>(&format!("jobs?number={number}&limit=1"))) {
             // A service of an earlier release has no numbers.
             Err(error) if error.status == Some(422) => None,

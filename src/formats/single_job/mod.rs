@@ -18,6 +18,9 @@ use utoipa::ToSchema;
 use super::{Features, Gpus, Memory, Metadata, Moment, Processors, Seconds};
 use crate::name::Name;
 
+/// Jobs' numbers lie above those of any Slurm outside a federation, and fit a signed 32-bit integer.
+pub(crate) const JOB_NUMBERS: std::ops::Range<i64> = 1 << 26..1 << 31;
+
 /// A job to be booked at once, or an array of them.
 #[derive(Clone, Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]

@@ -3,25 +3,22 @@
 use std::collections::HashMap;
 
 use super::present;
-use crate::formats::Moment;
 use crate::formats::output::{
     AttemptDocument, BookingDocument, ElementCounts, JobDocument, failed_dependency_in_words, wait_in_words,
 };
+use crate::formats::{JOB_NUMBERS, Moment};
 use crate::name::Name;
 use crate::scheduling::calendar::{Booking, Calendar, Condition, InterruptedAttempt, Job, JobKey, Reservation, State};
 use crate::service::Result;
 use crate::store::{JobRow, Session};
 
-/// Jobs' numbers lie above those of any Slurm outside a federation, and fit a signed 32-bit integer.
-const NUMBERS: std::ops::Range<i64> = 1 << 26..1 << 31;
-
 fn public_number(row_number: i64) -> Option<u32> {
-    Some(NUMBERS.start + row_number - 1).filter(|number| NUMBERS.contains(number)).map(|number| number as u32)
+    Some(JOB_NUMBERS.start + row_number - 1).filter(|number| JOB_NUMBERS.contains(number)).map(|number| number as u32)
 }
 
 /// The inverse of [`public_number`].
 pub(super) fn row_number(public_number: u32) -> i64 {
-    i64::from(public_number) - NUMBERS.start + 1
+    i64::from(public_number) - JOB_NUMBERS.start + 1
 }
 
 /// The calendar says how far a due job has slid, and what a waiting one waits for. The expected start is left
