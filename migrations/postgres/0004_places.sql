@@ -58,8 +58,10 @@ ALTER TABLE calendar_jobs ADD COLUMN unmet_dependencies BIGINT;
 ALTER TABLE calendar_jobs ADD COLUMN failed_dependency TEXT;
 ALTER TABLE calendar_jobs ADD COLUMN outcome_so_far TEXT;
 ALTER TABLE calendar_jobs ADD COLUMN attempts TEXT;
-ALTER TABLE calendar_jobs ADD COLUMN ended_at BIGINT;
-UPDATE calendar_jobs SET ended_at = (SELECT max(at) FROM events WHERE events.slot = calendar_jobs.slot)
+ALTER TABLE calendar_jobs ADD COLUMN node_list TEXT;
+ALTER TABLE calendar_jobs ADD COLUMN pending_signals TEXT;
+ALTER TABLE calendar_jobs ADD COLUMN end_recorded_at BIGINT;
+UPDATE calendar_jobs SET end_recorded_at = (SELECT max(at) FROM events WHERE events.slot = calendar_jobs.slot)
 WHERE state = 'ended';
 
 ALTER TABLE owners ADD COLUMN script_bytes BIGINT NOT NULL DEFAULT 0;

@@ -90,9 +90,13 @@ ALTER TABLE calendar_jobs ADD COLUMN failed_dependency TEXT;
 ALTER TABLE calendar_jobs ADD COLUMN outcome_so_far TEXT;
 -- A JSON array of the attempts that its cluster has failed.
 ALTER TABLE calendar_jobs ADD COLUMN attempts TEXT;
--- For narrowing lists. Null for a job that ended before there were events.
-ALTER TABLE calendar_jobs ADD COLUMN ended_at INTEGER;
-UPDATE calendar_jobs SET ended_at = (SELECT max(at) FROM events WHERE events.slot = calendar_jobs.slot)
+-- The nodes that it runs on, as its cluster writes them.
+ALTER TABLE calendar_jobs ADD COLUMN node_list TEXT;
+-- A JSON array of the signals that its cluster has yet to send it.
+ALTER TABLE calendar_jobs ADD COLUMN pending_signals TEXT;
+-- When its end became known. Null for a job that ended before there were events.
+ALTER TABLE calendar_jobs ADD COLUMN end_recorded_at INTEGER;
+UPDATE calendar_jobs SET end_recorded_at = (SELECT max(at) FROM events WHERE events.slot = calendar_jobs.slot)
 WHERE state = 'ended';
 
 -- The sum over its jobs that have not ended. Those without an owner count for the owner with the empty name.

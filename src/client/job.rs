@@ -3,8 +3,9 @@
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 
-use crate::formats::output::ElementCounts;
+use crate::formats::output::{ElementCounts, WaitsFor};
 use crate::formats::{Moment, RunOptions};
+use crate::scheduling::calendar::Signal;
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub(crate) struct Job {
@@ -25,6 +26,8 @@ pub(crate) struct Job {
     /// Whether the job's cluster should return it, as it was held or changed.
     #[serde(default)]
     pub recalled: bool,
+    #[serde(default)]
+    pub pending_signals: Vec<Signal>,
     pub processors: u32,
     /// Seconds, as submitted. The run time on the job's cluster is from `starts_at` to `ends_at`.
     pub duration: u64,
@@ -50,12 +53,16 @@ pub(crate) struct Job {
     pub expected_start: Option<Moment>,
     #[serde(default, deserialize_with = "moment")]
     pub ends_at: Option<Moment>,
+    #[serde(default, deserialize_with = "moment")]
+    pub end_recorded_at: Option<Moment>,
+    pub waits_for: Option<WaitsFor>,
     pub reason: Option<String>,
     pub exit_code: Option<i32>,
     /// The job's id in its cluster's batch system.
     pub external_id: Option<String>,
     /// The path of the job's output on its cluster.
     pub output: Option<String>,
+    pub node_list: Option<String>,
     pub claimant: Option<String>,
     pub command: Option<Vec<String>>,
     pub directory: Option<String>,

@@ -20,6 +20,7 @@ mod reports;
 mod resources;
 mod shares;
 mod shell;
+mod signals;
 mod slurm;
 mod submission;
 mod submitting;
@@ -214,6 +215,7 @@ impl Dispatcher {
         self.unreported.clear();
         memory.recovery.note_returns(&updates, &claims);
 
+        reports::send(api, &signals::send(system, &claims))?;
         let doomed = claims.iter().filter(|claim| claim.job.cancelling && !claim.local.stage.has_ended());
         warn_of(system.cancel(&doomed.clone().map(|claim| claim.local.name.as_str()).collect::<Vec<_>>()));
         let cancelled = memory.cancelling.update(doomed, now);

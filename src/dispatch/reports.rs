@@ -7,8 +7,8 @@ use super::error::Result;
 use super::launcher::OutputPath;
 use super::system::{End, LocalJob, Pending, Stage};
 use crate::client::{Job, Outcome, State};
-use crate::formats::{MAX_PATH_BYTES, Moment};
-use crate::name::MAX_BYTES;
+use crate::formats::{MAX_PATH_BYTES, Moment, hostlist};
+use crate::name::{MAX_BYTES, Name};
 use crate::scheduling::Time;
 
 /// A cluster's estimates slide with its clock, so one is reported again only if it has moved by more seconds than this.
@@ -29,6 +29,8 @@ pub(super) struct Report {
     pub exit_code: Option<i32>,
     pub external_id: Option<String>,
     pub output: Option<String>,
+    pub node_list: Option<String>,
+    pub sent_signals: Option<Vec<u32>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub refused: Option<bool>,
     pub reason: Option<String>,
@@ -75,6 +77,12 @@ impl Report {
     pub fn retry_after(seconds: Time, job: &Job, claimant: &str, why: &str) -> Self {
         let retry_after = Some(seconds).filter(|&seconds| seconds > 0);
         Self { claimant: Some(claimant.into()), retry_after, ..Self::of(job, "returned") }.because(why)
+    }
+
+    /// For a job that has been running since `start`, and has now had its pending signals.
+    pub fn signals_sent(job: &Job, start: Time) -> Self {
+        let ids = job.pending_signals.iter().map(|signal| signal.id).collect();
+        Self { started_at: Some(Moment(start)), sent_signals: Some(ids), ..Self::of(job, "running") }
     }
 
     /// What has changed for a claimed job, if anything. `local` must have been seen after `job` was read.
@@ -137,7 +145,9 @@ impl Report {
 
     fn about(self, job: &Job, local: &LocalJob) -> Self {
         let output = output_of(job, local).map(|path| one_line(&path, MAX_PATH_BYTES));
-        Self { external_id: Some(one_line(&local.number, MAX_BYTES)), output, ..self }
+        // A list that was cut would name other nodes.
+        let node_list = local.node_list.clone().filter(|list| local.stage.has_started() && Name::new(list).is_ok());
+        Self { external_id: Some(one_line(&local.number, MAX_BYTES)), output, node_list, ..self }
     }
 
     fn because(self, reason: &str) -> Self {
@@ -150,10 +160,9 @@ pub(super) fn output_of(job: &Job, local: &LocalJob) -> Option<String> {
     if !local.stage.has_started() {
         return None;
     }
-    match &job.options.stdout {
-        Some(pattern) => Some(OutputPath::new(pattern, job).on_node(local.first_node.as_deref().unwrap_or("%N"))),
-        None => local.output.clone(),
-    }
+    let Some(pattern) = &job.options.stdout else { return local.output.clone() };
+    let first_node = local.node_list.as_deref().and_then(hostlist::first_node);
+    Some(OutputPath::new(pattern, job).on_node(first_node.as_deref().unwrap_or("%N")))
 }
 
 /// Fits a text to the service's rules, as one that breaks them would fail every report beside it.

@@ -13,6 +13,7 @@ use super::resources::Resources;
 use crate::client::Outcome;
 use crate::formats::{Layout, RunOptions, WarningSignal};
 use crate::scheduling::Time;
+use crate::scheduling::calendar::SignalTarget;
 
 /// Jobs go by name, as a controller that has crashed gives out the same numbers again. `tests/contract.rs` states what
 /// each implementation promises.
@@ -51,6 +52,9 @@ pub(crate) trait BatchSystem: Send {
 
     /// Cancels the jobs, even if they run.
     fn cancel(&self, names: &[&str]) -> Result;
+
+    /// Sends the signal with this number to those of the jobs that run.
+    fn signal(&self, names: &[&str], number: u8, to: SignalTarget) -> Result;
 
     /// The command that would submit it, for people to read.
     fn describe(&self, submission: &Submission) -> std::result::Result<String, Fault>;
@@ -108,8 +112,8 @@ pub(crate) struct LocalJob {
     pub submitted: Time,
     /// The path of its standard output, unless the job has redirected that.
     pub output: Option<String>,
-    /// The node that its script runs on, once it has one.
-    pub first_node: Option<String>,
+    /// Its nodes as Slurm writes them, once it has any. Its script runs on the first.
+    pub node_list: Option<String>,
     pub stage: Stage,
 }
 

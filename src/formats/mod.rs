@@ -3,6 +3,7 @@
 mod amounts;
 pub(crate) mod duration;
 mod features;
+pub(crate) mod hostlist;
 pub(crate) mod input;
 mod metadata;
 mod moment;
@@ -20,5 +21,5 @@ pub(crate) use number::DecimalMark;
 pub(crate) use request::{ClusterRequest, JobRequest, JsonError, Processors, Seconds, Validity, parse_json};
 pub(crate) use single_job::{
     ArrayIndices, Command, Environment, JOB_NUMBERS, JobScript, Layout, MAX_LOG_BYTES, MAX_PATH_BYTES,
-    MAX_SCRIPT_BYTES, RunOptions, SingleJob, SingleJobRequest, WarningSignal,
+    MAX_SCRIPT_BYTES, RunOptions, SingleJob, SingleJobRequest, WarningSignal, signal_number,
 };

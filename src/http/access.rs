@@ -22,7 +22,7 @@ pub(super) fn roles_for(method: &Method, route: &str) -> Option<&'static [&'stat
         _ if !route.starts_with("/v1/") && route != "/metrics" => return None,
         "/v1/jobs/{id}/script" | "/v1/jobs/{id}/log" if method.is_safe() => &["user", "dispatch", "submit", "admin"],
         _ if method.is_safe() => &["read", "user", "dispatch", "submit", "admin"],
-        "/v1/jobs" | "/v1/jobs/{id}" => &["submit", "user", "admin"],
+        "/v1/jobs" | "/v1/jobs/{id}" | "/v1/jobs/{id}/signals" => &["submit", "user", "admin"],
         "/v1/calendar/reports"
         | "/v1/clusters/{name}/reservations/{id}"
         | "/v1/clusters/{name}/heartbeat"

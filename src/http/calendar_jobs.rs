@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use axum::Json;
+use axum::extract::RawQuery;
 use axum::response::Response;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -12,6 +13,7 @@ use super::access::Caller;
 use super::allowance::Allowance;
 use super::created::created;
 use super::extract::{IdempotencyKey, JsonBody, Names, Nothing, Query, Wait, name_in_query};
+use super::named_jobs::parse_with_named_jobs;
 use super::{ApiError, Result, Routes, State};
 use crate::formats::output::JobDocument;
 use crate::formats::{Moment, Seconds, SingleJobRequest};
@@ -118,6 +120,14 @@ struct CancelManyQuery {
     name: Option<String>,
     owner: Option<String>,
     share: Option<String>,
+    /// With `number`, up to 1,000 can be given. An array stands for its elements.
+    #[serde(default)]
+    #[param(required = false, value_type = Vec<String>)]
+    id: Vec<Name>,
+    /// Commas can stand between them.
+    #[serde(default)]
+    #[param(required = false)]
+    number: Vec<u32>,
     /// The time to replan the calendar from; now if absent.
     #[param(inline)]
     at: Option<Moment>,
@@ -131,24 +141,25 @@ struct CancelledJobs {
 
 /// Cancel all single jobs that match
 ///
-/// It needs at least one of `name`, `owner` and `share`. A `user` token reaches only its own jobs.
+/// It needs at least one of `name`, `owner`, `share`, `id` and `number`. A `user` token reaches only its own jobs.
 #[utoipa::path(delete, path = "/v1/jobs", tag = "jobs", params(CancelManyQuery), responses(
     (status = 200, description = "How many there were", body = CancelledJobs),
 ))]
-async fn cancel_single_jobs(
-    app: State,
-    caller: Caller,
-    Query(query): Query<CancelManyQuery>,
-) -> Result<Json<CancelledJobs>> {
+async fn cancel_single_jobs(app: State, caller: Caller, RawQuery(query): RawQuery) -> Result<Json<CancelledJobs>> {
+    let (id, number, others) = parse_with_named_jobs(&query.unwrap_or_default())?;
+    let query = CancelManyQuery { id, number, ..others };
     caller.check_at(query.at)?;
-    if query.name.is_none() && query.owner.is_none() && query.share.is_none() {
-        return Err(ApiError::invalid("query", "must say which jobs to cancel, with name, owner or share"));
+    let names_jobs = !query.id.is_empty() || !query.number.is_empty();
+    if query.name.is_none() && query.owner.is_none() && query.share.is_none() && !names_jobs {
+        return Err(ApiError::invalid("query", "must say which jobs to cancel, with name, owner, share, id or number"));
     }
     let named_owner = name_in_query("owner", query.owner)?;
     let matching = JobQuery {
         name: name_in_query("name", query.name)?,
         owner: caller.owner().or(named_owner.clone()),
         share: name_in_query("share", query.share)?,
+        ids: query.id,
+        numbers: query.number,
         ..JobQuery::default()
     };
     if named_owner.is_some() && named_owner != matching.owner {

@@ -12,19 +12,19 @@ use utoipa_axum::routes;
 use super::allowance::Allowance;
 use super::budget::MAX_CHARGE;
 use super::download::{labelled, negotiate};
-use super::extract::{name_in_query, parse_query};
+use super::extract::name_in_query;
+use super::named_jobs::parse_with_named_jobs;
 use super::paging::PageQuery;
 use super::{ApiError, Result, Routes, State, stream};
 use crate::formats::Moment;
 use crate::formats::output::{JobDocument, JobState, JobTable, OutputFormat};
 use crate::name::Name;
 use crate::scheduling::calendar::Outcome;
-use crate::service::{Error, JobPosition, JobQuery};
+use crate::service::{Error, Forecasting, JobPosition, JobQuery};
 
 /// A CSV is held in memory.
 const MAX_CSV_BYTES: usize = 256 << 20;
 const JOBS_PER_CSV_PAGE: usize = 4096;
-const MAX_NAMED_JOBS: usize = 1000;
 
 pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(list_calendar_jobs))
@@ -35,6 +35,14 @@ pub(super) fn routes() -> Routes {
 enum ListFormat {
     Json,
     Csv,
+}
+
+#[derive(Clone, Copy, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum ForecastAge {
+    None,
+    Recent,
+    Current,
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -59,7 +67,7 @@ struct ListQuery {
     #[serde(default)]
     #[param(required = false)]
     number: Vec<u32>,
-    /// Leave out the jobs that ended before this.
+    /// Leave out the jobs whose `end_recorded_at` is before this.
     #[param(inline)]
     since: Option<Moment>,
     /// List an array once, in place of those of its elements that match.
@@ -69,6 +77,10 @@ struct ListQuery {
     /// List the waiting jobs that start by then, by start. Only `cluster` and `batch` narrow that.
     #[param(inline)]
     due_by: Option<Moment>,
+    /// Where `expected_start` comes from. `current` gives every booked job one, and `none` is quickest. The default is
+    /// `recent`, and with `due_by` it is `none`.
+    #[param(inline)]
+    forecast: Option<ForecastAge>,
     /// Overrides the `Accept` header.
     #[param(inline)]
     format: Option<ListFormat>,
@@ -80,28 +92,19 @@ struct ListQuery {
 }
 
 impl ListQuery {
-    /// `id` and `number` can be repeated, which serde does not read.
     fn parse(query: &str) -> Result<Self> {
-        let mut ids = Vec::new();
-        let mut numbers = Vec::new();
-        let mut others = form_urlencoded::Serializer::new(String::new());
-        for (key, value) in form_urlencoded::parse(query.as_bytes()) {
-            match &*key {
-                "id" => ids.push(Name::new(&value).map_err(|cause| ApiError::invalid("id", cause))?),
-                "number" => {
-                    for number in value.split(',') {
-                        numbers
-                            .push(number.parse().map_err(|_| ApiError::invalid("number", "must be a job's number"))?);
-                    }
-                }
-                _ => drop(others.append_pair(&key, &value)),
-            }
+        let (id, number, others) = parse_with_named_jobs(query)?;
+        Ok(Self { id, number, ..others })
+    }
+
+    fn forecasting(&self) -> Forecasting {
+        // Clusters ask for their due jobs all the time.
+        let usual = if self.due_by.is_some() { ForecastAge::None } else { ForecastAge::Recent };
+        match self.forecast.unwrap_or(usual) {
+            ForecastAge::None => Forecasting::None,
+            ForecastAge::Recent => Forecasting::Waiting,
+            ForecastAge::Current => Forecasting::All,
         }
-        if ids.len() + numbers.len() > MAX_NAMED_JOBS {
-            let cause = format!("must name at most {MAX_NAMED_JOBS} jobs; ask for the others in another request");
-            return Err(ApiError::invalid("query", cause).limited_to(MAX_NAMED_JOBS as u64));
-        }
-        Ok(Self { id: ids, number: numbers, ..parse_query(&others.finish())? })
     }
 
     fn is_narrowed_beyond_due_jobs(&self) -> bool {
@@ -140,6 +143,7 @@ async fn list_calendar_jobs(
         return Err(ApiError::invalid("due_by", "lists waiting jobs, and is narrowed only by cluster and batch"));
     }
     let query = JobQuery {
+        forecasting: list.forecasting(),
         state: list.state.map(Into::into),
         outcome: list.outcome,
         cluster: name_in_query("cluster", list.cluster)?,

@@ -15,8 +15,10 @@ mod extract;
 mod import;
 mod job_lists;
 mod job_secrets;
+mod job_signals;
 mod jobs;
 mod me;
+mod named_jobs;
 mod news;
 mod next_jobs;
 mod observe;
@@ -72,6 +74,7 @@ fn api() -> Routes {
         calendar_jobs::routes(),
         job_lists::routes(),
         job_secrets::routes(),
+        job_signals::routes(),
         next_jobs::routes(),
         shares::routes(),
         events::routes(),

@@ -82,6 +82,7 @@ impl From<Error> for ApiError {
             Error::OtherOptions(_) => Self::conflict("other-options", detail),
             Error::FinalizeFailed(_) => Self::conflict("finalize-failed", detail),
             Error::JobStarted { .. } | Error::TooLateToChange { .. } => Self::conflict("job-started", detail),
+            Error::CannotSignal { .. } => Self::conflict("cannot-signal", detail),
             Error::TooManyOpenBatches(most) => Self::conflict("too-many-open-batches", detail).limited_to(most as u64),
             Error::TooManyReservations(most) => Self::conflict("too-many-reservations", detail).limited_to(most as u64),
             Error::TooManyBookings(most) | Error::CsvTooLarge(most) => {

@@ -57,6 +57,8 @@ pub(crate) enum Error {
     JobStarted { id: Name, state: State },
     #[error("job {id:?} is {}, so it can no longer be held or changed", state.name())]
     TooLateToChange { id: Name, state: State },
+    #[error("job {id:?} cannot be sent a signal, as {why}")]
+    CannotSignal { id: Name, why: &'static str },
     #[error("the limit of {0} open batches is reached (--max-open-batches); finalize or delete one")]
     TooManyOpenBatches(usize),
     #[error("the limit of {0} waiting jobs is reached (--max-waiting-jobs); submit it when some have started")]

@@ -16,8 +16,9 @@ use batches::BatchService;
 pub(crate) use batches::{BatchRef, BatchRequest, FinalizeOptions, JobPreview, JobView};
 use calendar::CalendarService;
 pub(crate) use calendar::{
-    AmendmentRequest, BookingFilter, BookingPosition, Cancellation, ChartTimes, Clearance, HeartbeatRequest,
-    JobPosition, JobQuery, JobRef, JobReport, MAX_REPORTS, RejectedReport, Reports, ReservationRequest, Reserved,
+    AmendmentRequest, BookingFilter, BookingPosition, Cancellation, ChartTimes, Clearance, Forecasting,
+    HeartbeatRequest, JobPosition, JobQuery, JobRef, JobReport, MAX_REPORTS, RejectedReport, Reports,
+    ReservationRequest, Reserved, SignalRequest,
 };
 pub(crate) use clusters::ClusterChange;
 use clusters::ClusterService;

@@ -15,7 +15,7 @@ fn roles_for(operation: &str) -> Option<&'static [&'static str]> {
         | "list_calendar_jobs" | "get_calendar_job" | "list_events" | "get_news" | "list_next_jobs"
         | "get_forecast" | "list_shares" | "get_share" | "get_me" => &ROLES,
         "get_job_script" | "get_job_log" => &ROLES[1..],
-        "submit_single_job" | "cancel_calendar_job" | "cancel_single_jobs" | "change_single_job" => {
+        "submit_single_job" | "cancel_calendar_job" | "cancel_single_jobs" | "change_single_job" | "signal_job" => {
             &["submit", "user/ada", "admin"]
         }
         "report_jobs" | "reserve" | "delete_reservation" | "send_heartbeat" | "put_job_log" => {

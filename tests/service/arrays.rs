@@ -112,3 +112,14 @@ fn all_jobs_of_a_name_are_cancelled_at_once() {
     server.change_job(2, "x", json!({"held": true})).problem(409, "job-started");
     server.delete("/v1/jobs").problem(422, "invalid");
 }
+
+#[test]
+fn many_jobs_and_arrays_are_cancelled_by_their_ids_and_numbers() {
+    let server = one_cluster(&[]);
+    let numbers = [("a", json!({"array": "1-2"})), ("b", json!({})), ("c", json!({})), ("d", json!({}))]
+        .map(|(id, more)| server.post_job(0, id, 1, 60, more).expect(201)["number"].take());
+    let answer = server.delete(&format!("/v1/jobs?number={},{}&id=d&id=unknown", numbers[0], numbers[1]));
+    assert_eq!(answer.expect(200)["cancelled"], 4);
+    assert_eq!(server.ids("state=waiting"), "c");
+    assert_eq!(server.delete("/v1/jobs?number=7").expect(200)["cancelled"], 0);
+}

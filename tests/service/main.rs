@@ -40,6 +40,7 @@ mod sbatch;
 mod schedules;
 mod shares;
 mod shell;
+mod signals;
 mod simulate;
 mod single_jobs;
 mod single_jobs_killed;

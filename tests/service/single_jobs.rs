@@ -227,3 +227,30 @@ fn metrics_show_each_clusters_jobs_and_the_waits() {
     assert_eq!(["waiting_jobs", "running_jobs", "online"].map(of_cluster), [2.0, 1.0, 1.0]);
     assert_eq!(["waiting_jobs", "job_wait_seconds_sum"].map(|name| server.metric(name)), [2.0, 30.0]);
 }
+
+#[test]
+fn an_end_that_is_reported_late_is_listed_since_its_report() {
+    let server = one_cluster(&[]);
+    server.post_job(0, "j", 1, 60, json!({})).expect(201);
+    server.tell(5000, "j", "ended", json!({"started_at": at(0), "ended_at": at(9), "node_list": "n[1-2]"}));
+    server.assert_job("j", json!({"ends_at": at(9), "end_recorded_at": at(5000), "node_list": "n[1-2]"}));
+    assert_eq!([5000, 5001].map(|time| server.ids(&format!("since={}", at(time)))), ["j", ""]);
+}
+
+#[test]
+fn a_list_says_in_a_word_what_each_job_waits_for_and_forecasts_only_if_asked() {
+    let server = one_cluster(&[]);
+    for (id, more) in [
+        ("due", json!({})),
+        ("behind", json!({})),
+        ("held", json!({"held": true})),
+        ("after", json!({"after_ok": ["due"]})),
+        ("later", json!({"not_before": at(9000)})),
+    ] {
+        server.post_job(0, id, 8, 60, more).expect(201);
+    }
+    let words = json!(["not_before", "dependencies", "release", "resources", "claim"]);
+    assert_eq!(column(&server.jobs("forecast=none"), "waits_for"), words);
+    let expected_start = |age| server.jobs(&format!("id=behind&forecast={age}"))[0]["expected_start"].take();
+    assert_eq!(["none", "current"].map(expected_start), [Value::Null, json!(at(60))]);
+}

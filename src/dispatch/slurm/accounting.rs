@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 
 use super::command::{ask, is_installed};
-use super::hostlist::first_node;
 use super::states::end;
 use crate::dispatch::error::Result;
 use crate::dispatch::resources::Resources;
@@ -50,7 +49,7 @@ fn job(row: &str) -> Option<LocalJob> {
         time_limit: None,
         submitted: submitted.parse().ok()?,
         output: None,
-        first_node: start.and_then(|_| first_node(nodes)),
+        node_list: start.map(|_| nodes.into()),
         stage: Stage::Ended(end),
     })
 }

@@ -5,7 +5,6 @@ mod command;
 mod config;
 mod diagnosis;
 mod fields;
-mod hostlist;
 mod in_job;
 mod limits;
 mod options;
@@ -40,6 +39,7 @@ use super::system::{
     BatchSystem, ClusterDescription, Installation, LocalJob, Program, Reservation, Snapshot, Stage, Submission,
 };
 use crate::scheduling::Time;
+use crate::scheduling::calendar::SignalTarget;
 
 /// So that a list of numbers fits one argument.
 const JOBS_PER_COMMAND: usize = 1000;
@@ -151,7 +151,7 @@ impl Slurm {
 
     /// Calls `act` with the numbers of the named jobs, which are looked up at the last moment. Slurm's commands can
     /// take names too, but then fetch all jobs once for each.
-    fn by_number(&self, names: &[&str], is_wanted: fn(&Stage) -> bool, act: fn(&str) -> Result<String>) -> Result {
+    fn by_number(&self, names: &[&str], is_wanted: fn(&Stage) -> bool, act: impl Fn(&str) -> Result<String>) -> Result {
         if names.is_empty() {
             return Ok(());
         }
@@ -264,6 +264,17 @@ impl BatchSystem for Slurm {
 
     fn cancel(&self, names: &[&str]) -> Result {
         self.by_number(names, |stage| !stage.has_ended(), |numbers| ask("scancel", &[numbers]))
+    }
+
+    fn signal(&self, names: &[&str], number: u8, to: SignalTarget) -> Result {
+        let signal = format!("--signal={number}");
+        let target: &[&str] = match to {
+            SignalTarget::Script => &["--batch"],
+            SignalTarget::Steps => &[],
+            SignalTarget::All => &["--full"],
+        };
+        let is_running = |stage: &Stage| matches!(stage, Stage::Running { .. });
+        self.by_number(names, is_running, |numbers| ask("scancel", &[target, &[&signal, numbers]].concat()))
     }
 
     fn describe(&self, submission: &Submission) -> std::result::Result<String, Fault> {

@@ -6,10 +6,10 @@ use std::ops::RangeInclusive;
 use super::command::ask;
 use super::config::Config;
 use super::fields::{Record, count, gpu_types, gpus, time_limit, tres};
-use super::hostlist::expand;
 use crate::dispatch::error::{Error, Result};
 use crate::dispatch::resources::Resources;
 use crate::dispatch::system::Reservation;
+use crate::formats::hostlist::expand;
 use crate::scheduling::Time;
 
 /// Parts of a node's state that keep new jobs off it.

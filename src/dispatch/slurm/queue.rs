@@ -1,7 +1,6 @@
 //! Reading what `squeue` prints.
 
 use super::fields::{count, gpus, mebibytes, time_limit, tres};
-use super::hostlist::first_node;
 use super::limits;
 use super::partition::Partition;
 use super::states::end;
@@ -94,7 +93,7 @@ impl View<'_> {
             time_limit: time_limit(row.text("TimeLimit")),
             submitted,
             output: is_own_users.then(|| row.output()).flatten(),
-            first_node: is_own_users.then(|| first_node(row.text("NodeList"))).flatten(),
+            node_list: Some(row.text("NodeList")).filter(|list| is_own_users && !list.is_empty()).map(String::from),
             stage,
         })
     }

@@ -46,6 +46,7 @@ on_each_batch_system!(
     a_job_that_is_taken_back_or_withdrawn_never_starts,
     a_running_job_is_neither_taken_back_nor_withdrawn,
     a_cancel_ends_a_job_at_any_stage_and_first_asks_its_processes,
+    a_signal_reaches_the_script_or_all_processes_of_a_running_job,
     a_job_is_stopped_at_its_time_limit,
     a_job_waits_for_processors_memory_and_gpus,
     each_job_has_gpus_of_its_own,
@@ -294,6 +295,25 @@ fn a_cancel_ends_a_job_at_any_stage_and_first_asks_its_processes(cluster: &mut C
     cluster.act(BatchSystem::cancel, &ids);
     assert_eq!(ids.map(|id| cluster.end_of(id)), [(Outcome::Cancelled, None); 3]);
     assert_eq!((ids.map(|id| cluster.runs(id)), cluster.read("asked").as_str()), ([0, 0, 1], "yes\n"));
+}
+
+fn a_signal_reaches_the_script_or_all_processes_of_a_running_job(cluster: &mut Cluster) {
+    let traps = |who| format!("trap 'echo 1 >>{who}' USR1; trap 'echo 2 >>{who}' USR2");
+    let child = format!("({}; {WAITS}) &", traps("child"));
+    cluster.run("job", SMALL, &format!("{}; {child}", traps("script")));
+    eventually("both have their traps", || cluster.runs("job") == 2);
+    cluster.hold("held", SMALL, "true");
+    let names = [cluster.name("job"), cluster.name("held")];
+    let signal = |number, to| cluster.system.signal(&[&names[0], &names[1]], number, to).unwrap();
+
+    signal(10, SignalTarget::Script);
+    eventually("the script has had the first", || cluster.read("script") == "1\n");
+    signal(12, SignalTarget::All);
+    eventually("both have had the second", || cluster.read("script") == "1\n2\n" && cluster.read("child") == "2\n");
+    cluster.let_end("job");
+    assert_eq!(cluster.end_of("job"), SUCCEEDED);
+    assert!(cluster.job("job").node_list.is_some());
+    assert_eq!(cluster.job("held").stage, Stage::Held);
 }
 
 fn a_job_is_stopped_at_its_time_limit(cluster: &mut Cluster) {

@@ -16,6 +16,7 @@ use crate::client::{Client, Outcome};
 use crate::formats::RunOptions;
 use crate::name::Name;
 use crate::scheduling::Time;
+use crate::scheduling::calendar::SignalTarget;
 
 const NOW: Time = 10_000;
 const PENDING: Stage = Stage::Pending(Pending { reason: None, expected_start: None, fault: None });
@@ -61,6 +62,10 @@ impl BatchSystem for Notebook {
         Ok(())
     }
 
+    fn signal(&self, _: &[&str], _: u8, _: SignalTarget) -> Result {
+        Ok(())
+    }
+
     fn describe(&self, submission: &Submission) -> std::result::Result<String, Fault> {
         Ok(submission.name.clone())
     }
@@ -103,7 +108,7 @@ fn attempt_at(job: &Job, stage: Stage) -> LocalJob {
         time_limit: Some(100),
         submitted: NOW,
         output: None,
-        first_node: None,
+        node_list: None,
         stage,
     }
 }

@@ -12,7 +12,17 @@ use tokio::io::AsyncReadExt;
 use tokio::net::unix::pipe::{OpenOptions, Receiver};
 
 const PIPE: &str = "control";
+/// Each order is one byte. Those for signals are one of the two bases, plus the signal's number.
 const CANCEL: u8 = b'c';
+const SIGNAL_SCRIPT: u8 = 0x80;
+const SIGNAL_ALL: u8 = 0xc0;
+
+#[derive(Clone, Copy)]
+pub(super) enum Order {
+    Cancel,
+    SignalScript(u8),
+    SignalAll(u8),
+}
 
 /// The supervisor's end.
 pub(super) struct Control(Receiver);
@@ -28,9 +38,15 @@ impl Control {
         OpenOptions::new().read_write(true).open_receiver(path).map(Self)
     }
 
-    pub async fn cancelled(&mut self) -> io::Result<()> {
-        while self.0.read_u8().await? != CANCEL {}
-        Ok(())
+    pub async fn next_order(&mut self) -> io::Result<Order> {
+        loop {
+            match self.0.read_u8().await? {
+                CANCEL => return Ok(Order::Cancel),
+                byte @ SIGNAL_SCRIPT..SIGNAL_ALL => return Ok(Order::SignalScript(byte - SIGNAL_SCRIPT)),
+                byte @ SIGNAL_ALL.. => return Ok(Order::SignalAll(byte - SIGNAL_ALL)),
+                _ => {}
+            }
+        }
     }
 }
 
@@ -39,8 +55,13 @@ pub(super) fn has_supervisor(folder: &Path) -> io::Result<bool> {
 }
 
 /// Does nothing if the job has no supervisor.
-pub(super) fn cancel(folder: &Path) -> io::Result<()> {
-    connect(folder)?.map_or(Ok(()), |mut pipe| pipe.write_all(&[CANCEL]))
+pub(super) fn give(order: Order, folder: &Path) -> io::Result<()> {
+    let byte = match order {
+        Order::Cancel => CANCEL,
+        Order::SignalScript(number) => SIGNAL_SCRIPT | number,
+        Order::SignalAll(number) => SIGNAL_ALL | number,
+    };
+    connect(folder)?.map_or(Ok(()), |mut pipe| pipe.write_all(&[byte]))
 }
 
 fn connect(folder: &Path) -> io::Result<Option<File>> {

@@ -107,7 +107,7 @@ impl Family {
         Ok(())
     }
 
-    fn signal(&mut self, signals: &[Signal]) -> io::Result<()> {
+    pub fn signal(&mut self, signals: &[Signal]) -> io::Result<()> {
         let members = match self {
             Self::Children(children) => children.find()?,
             Self::Orphans(orphans) => orphans.find()?,

@@ -21,6 +21,7 @@ use std::process::Command;
 use std::time::Duration;
 use std::{env, io};
 
+use control::Order;
 use machine::GPU_VARIABLE;
 pub(crate) use machine::describe_machine;
 use record::{Launch, Record, State};
@@ -38,6 +39,7 @@ use super::shell::written;
 use super::system::{BatchSystem, Installation, LocalJob, Snapshot, Submission};
 use crate::formats::Moment;
 use crate::scheduling::Time;
+use crate::scheduling::calendar::SignalTarget;
 
 /// A look costs little here, but each round also asks the service.
 const MIN_INTERVAL: Duration = Duration::from_millis(100);
@@ -154,6 +156,15 @@ impl Workstation {
         let running = records.iter().filter(|record| matches!(record.state, State::Running { .. }));
         let failure = self.ensure_supervisors(running).and(archived).err().map(|error| error.to_string());
         Ok((records, self.failure_to_start.take().or(failure).or(complaint)))
+    }
+
+    /// Goes on past a supervisor that cannot be told.
+    fn give(&self, order: Order, names: &[&str]) -> Result {
+        let give = |name: &&str| {
+            let folder = self.spool.folder_of(name);
+            control::give(order, &folder).map_err(|error| cannot_use(&folder, &error))
+        };
+        names.iter().map(give).fold(Ok(()), Result::and)
     }
 
     fn missing_gpus(&self) -> Option<String> {
@@ -292,11 +303,16 @@ impl BatchSystem for Workstation {
     fn cancel(&self, names: &[&str]) -> Result {
         // Running jobs are stopped even if nothing can be written, as one of them may be what fills the disk.
         let withdrawn = self.withdraw(names);
-        let stop = |name: &&str| {
-            let folder = self.spool.folder_of(name);
-            control::cancel(&folder).map_err(|error| cannot_use(&folder, &error))
-        };
-        names.iter().map(stop).fold(withdrawn, Result::and)
+        withdrawn.and(self.give(Order::Cancel, names))
+    }
+
+    fn signal(&self, names: &[&str], number: u8, to: SignalTarget) -> Result {
+        match to {
+            SignalTarget::Script => self.give(Order::SignalScript(number), names),
+            SignalTarget::All => self.give(Order::SignalAll(number), names),
+            // Only `srun` starts steps.
+            SignalTarget::Steps => Ok(()),
+        }
     }
 
     fn describe(&self, submission: &Submission) -> std::result::Result<String, Fault> {

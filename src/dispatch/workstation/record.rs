@@ -119,7 +119,7 @@ impl Record {
             time_limit: Some(self.time_limit),
             submitted: self.submitted,
             output: Some(self.output),
-            first_node: Some(node_name()),
+            node_list: Some(node_name()),
             stage,
         }
     }

@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
+use std::pin::pin;
 use std::process::{Command, ExitStatus, Stdio};
 use std::time::Duration;
 
@@ -11,7 +12,7 @@ use procfs::sys::kernel::random::boot_id;
 use rustix::process::Signal;
 use tokio::time::sleep;
 
-use super::control::{self, Control};
+use super::control::{self, Control, Order};
 use super::detach::detach;
 use super::family::Family;
 use super::machine::GPU_VARIABLE;
@@ -123,21 +124,31 @@ async fn sleep_until(time: Time) {
 /// Returns when none of the job's processes is left.
 async fn follow(mut family: Family, control: &mut Control, limits: Limits) -> io::Result<Ending> {
     let first_process = family.first_process();
-    let time_limit = async {
+    let signal_script = |number: u8| {
+        if let Some((process, signal)) = first_process.zip(Signal::from_named_raw(number.into())) {
+            process.signal(signal);
+        }
+    };
+    let mut time_limit = pin!(async {
         // A supervisor that takes over late leaves the warning out, as the job has probably had it.
-        if let Some(((signal, time), process)) =
-            limits.warning.zip(first_process).filter(|(it, _)| it.1 >= Moment::now().0)
-        {
+        if let Some((number, time)) = limits.warning.filter(|&(_, time)| time >= Moment::now().0) {
             sleep_until(time).await;
-            Signal::from_named_raw(signal.into()).into_iter().for_each(|signal| process.signal(signal));
+            signal_script(number);
         }
         sleep_until(limits.deadline).await;
-    };
-    let ending = tokio::select! {
-        biased;
-        status = family.wait_for_exit() => status?.map_or(Ending::Unobserved, Ending::Exited),
-        outcome = control.cancelled() => outcome.map(|()| Ending::Cancelled)?,
-        () = time_limit => Ending::TimedOut,
+    });
+    let ending = loop {
+        let order = tokio::select! {
+            biased;
+            status = family.wait_for_exit() => break status?.map_or(Ending::Unobserved, Ending::Exited),
+            order = control.next_order() => order?,
+            () = &mut time_limit => break Ending::TimedOut,
+        };
+        match order {
+            Order::Cancel => break Ending::Cancelled,
+            Order::SignalScript(number) => signal_script(number),
+            Order::SignalAll(number) => family.signal(Signal::from_named_raw(number.into()).as_slice())?,
+        }
     };
     family.stop().await?;
     Ok(ending)

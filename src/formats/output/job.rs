@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::WaitsFor;
 use crate::formats::{Command, Metadata, Moment, RunOptions};
 use crate::name::Name;
-use crate::scheduling::calendar::{Outcome, State};
+use crate::scheduling::calendar::{Outcome, Signal, State};
 
 /// Where a job stands. It goes through these in order and may skip any. Only a returned or retried job waits again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -63,6 +64,8 @@ pub(crate) struct JobDocument {
     pub held: bool,
     /// Whether it was held or given another duration while it was queued, so that its cluster should return it.
     pub recalled: bool,
+    /// Those that its cluster has yet to send it, oldest first.
+    pub pending_signals: Vec<Signal>,
     pub processors: u32,
     /// In seconds, as submitted or changed.
     pub duration: u32,
@@ -89,6 +92,13 @@ pub(crate) struct JobDocument {
     pub expected_start: Option<Moment>,
     #[schema(required)]
     pub ends_at: Option<Moment>,
+    /// When the service learned of its end, which can be long after it.
+    #[schema(required)]
+    pub end_recorded_at: Option<Moment>,
+    /// A waiting job's `reason` in one word: `release`, `dependencies`, `array_limit`, `elements`, `not_before`, `turn`,
+    /// `resources`, `cluster` or `claim`. Later releases may add to these.
+    #[schema(required, value_type = Option<String>)]
+    pub waits_for: Option<WaitsFor>,
     /// What a waiting job waits for. Later, the last reason that a report gave.
     #[schema(required)]
     pub reason: Option<String>,
@@ -100,6 +110,9 @@ pub(crate) struct JobDocument {
     /// The path of its output on its cluster.
     #[schema(required)]
     pub output: Option<String>,
+    /// The nodes that it runs or ran on, like `node[1-4]`, if its cluster has said.
+    #[schema(required)]
+    pub node_list: Option<Name>,
     /// Who has claimed it, if the claim said.
     #[schema(required)]
     pub claimant: Option<Name>,

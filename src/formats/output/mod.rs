@@ -15,7 +15,7 @@ pub(crate) use chart::{BookingLabel, CalendarChart, ChartedBooking, Period};
 pub(crate) use format::OutputFormat;
 pub(crate) use job::{AttemptDocument, ElementCounts, JobDocument, JobState};
 pub(crate) use json::ScheduleDocument;
-pub(crate) use reason::{failed_dependency_in_words, wait_in_words};
+pub(crate) use reason::{WaitsFor, failed_dependency_in_words, wait_in_words};
 pub(crate) use schedule::{Label, Schedule, ScheduledJob, ratio};
 pub(crate) use tables::{JobTable, write_bookings};
 pub(crate) use view::View;

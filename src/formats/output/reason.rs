@@ -1,7 +1,43 @@
-//! What a job waits for, in English.
+//! What a job waits for, as a word for programs and in English.
+
+use serde::{Deserialize, Serialize};
 
 use crate::formats::Moment;
 use crate::scheduling::calendar::{Closure, Condition, Unrunnable, Wait};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum WaitsFor {
+    Release,
+    Dependencies,
+    ArrayLimit,
+    Elements,
+    NotBefore,
+    /// For the jobs ahead of it.
+    Turn,
+    Resources,
+    /// For a cluster that can take it.
+    Cluster,
+    /// For its cluster to claim it. A client reads a later release's words as this one too.
+    #[serde(other)]
+    Claim,
+}
+
+impl From<&Wait> for WaitsFor {
+    fn from(wait: &Wait) -> Self {
+        match wait {
+            Wait::Held => Self::Release,
+            Wait::Dependencies(..) => Self::Dependencies,
+            Wait::ArrayLimit(_) => Self::ArrayLimit,
+            Wait::Elements => Self::Elements,
+            Wait::NotBefore => Self::NotBefore,
+            Wait::BookedStart(_) | Wait::OtherShares(_) => Self::Turn,
+            Wait::Resource { .. } => Self::Resources,
+            Wait::ClosedCluster { .. } | Wait::Backoff { .. } | Wait::SuitableCluster(_) => Self::Cluster,
+            Wait::Due(_) => Self::Claim,
+        }
+    }
+}
 
 pub(crate) fn wait_in_words(wait: &Wait) -> String {
     match wait {

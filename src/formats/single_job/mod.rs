@@ -12,7 +12,7 @@ pub(crate) use checking::{MAX_PATH_BYTES, SingleJob};
 pub(crate) use options::{Layout, RunOptions};
 pub(crate) use script::{Environment, JobScript, MAX_LOG_BYTES, MAX_SCRIPT_BYTES};
 use serde::{Deserialize, Serialize};
-pub(crate) use signal::WarningSignal;
+pub(crate) use signal::{WarningSignal, signal_number};
 use utoipa::ToSchema;
 
 use super::{Features, Gpus, Memory, Metadata, Moment, Processors, Seconds};

@@ -1,4 +1,4 @@
-//! The signal that warns a job of its time limit.
+//! Signals by their names, and the one that warns a job of its time limit.
 
 use std::str::FromStr;
 
@@ -28,6 +28,15 @@ const NAMES: [(&str, u8); 17] = [
     ("XCPU", 24),
 ];
 
+/// From `USR1`, `sigusr1` or `10`.
+pub(crate) fn signal_number(text: &str) -> Result<u8, String> {
+    let name = text.to_ascii_uppercase();
+    let named = NAMES.iter().find(|(known, _)| *known == name.strip_prefix("SIG").unwrap_or(&name));
+    let number = named.map(|&(_, number)| number).or(name.parse().ok());
+    let unknown = || format!("{} is no signal; write it like USR1 or 10", quote(text));
+    number.filter(|number| (1..=LAST_SIGNAL).contains(number)).ok_or_else(unknown)
+}
+
 /// As Slurm writes it, like `B:USR1@90`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct WarningSignal {
@@ -45,10 +54,8 @@ impl FromStr for WarningSignal {
         let upper = text.to_ascii_uppercase();
         let rest = upper.strip_prefix("B:").unwrap_or(&upper);
         let (name, seconds) = rest.split_once('@').map_or((rest, None), |(name, seconds)| (name, Some(seconds)));
-        let named = NAMES.iter().find(|(known, _)| *known == name.strip_prefix("SIG").unwrap_or(name));
-        let number = named.map(|&(_, number)| number).or(name.parse().ok());
         Ok(Self {
-            number: number.filter(|number| (1..=LAST_SIGNAL).contains(number)).ok_or_else(unreadable)?,
+            number: signal_number(name).map_err(|_| unreadable())?,
             seconds_before: seconds.map_or(Ok(DEFAULT_SECONDS_BEFORE), str::parse).map_err(|_| unreadable())?,
             is_for_script: rest.len() < upper.len(),
         })

@@ -5,6 +5,7 @@ use super::job::{Job, JobKey};
 use super::live::Replanning;
 use super::report::{Report, ReportError};
 use super::reservation::{Reservation, ReservationKey};
+use super::signal::Signal;
 use super::state::{Outcome, State};
 use crate::name::Name;
 use crate::scheduling::grid::{Cluster, Heartbeat};
@@ -18,6 +19,8 @@ pub(crate) enum Change {
     Cancel(Vec<JobKey>),
     /// For a single job or an array. What has started stays as it is.
     Amend(JobKey, Amendment),
+    /// For a single job if it is running, or for an array's elements that are.
+    Signal(JobKey, Signal),
     /// Taken in order.
     Reports(Vec<(JobKey, Report)>, Replanning),
     /// Takes the jobs of a deleted batch off the calendar. Those that had yet to end are cancelled.

@@ -20,6 +20,12 @@ impl Calendar {
         claimed.copied().filter(|&key| self.bookings.job(key).is_cancel_requested()).collect()
     }
 
+    /// The ids of the signals that the cluster has to send.
+    pub fn pending_signals_on(&self, cluster: &str) -> Vec<u32> {
+        let running = self.bookings.clusters.find(cluster).into_iter().flat_map(|on_cluster| &on_cluster.running);
+        running.flat_map(|&(_, key)| self.bookings.job(key).pending_signals()).map(|signal| signal.id).collect()
+    }
+
     /// The queued jobs that the cluster has to return.
     pub fn recalled_from(&self, cluster: &str) -> Vec<JobKey> {
         let queued = self.bookings.clusters.find(cluster).into_iter().flat_map(|on_cluster| &on_cluster.queued);

@@ -3,6 +3,7 @@
 use super::arrays::ArrayRole;
 use super::place::Place;
 use super::returns::{InterruptedAttempt, Promise, Returns};
+use super::signal::Signal;
 use super::slot::Slot;
 use super::spec::{JobSpec, Kind};
 use super::state::{Outcome, State};
@@ -67,6 +68,8 @@ pub(crate) struct Attempt {
     pub is_cancel_requested: bool,
     /// The duration that a queued job gets if its cluster returns it.
     pub new_duration: Option<u32>,
+    /// Those that the cluster has yet to send to a running job, oldest first.
+    pub pending_signals: Vec<Signal>,
 }
 
 /// The times of an attempt that has started, as its reports give them.
@@ -102,6 +105,7 @@ pub(crate) struct JobResult {
 pub(crate) struct Notes {
     pub external_id: Option<Name>,
     pub output: Option<String>,
+    pub node_list: Option<Name>,
     pub reason: Option<Name>,
     /// The cluster's own estimate, while the job is queued.
     pub expected_start: Option<Time>,
@@ -120,6 +124,7 @@ impl Notes {
         Self {
             external_id: self.external_id.or(others.external_id),
             output: self.output.or(others.output),
+            node_list: self.node_list.or(others.node_list),
             reason: self.reason.or(others.reason),
             expected_start: self.expected_start.or(others.expected_start),
             failed_dependency: self.failed_dependency.or(others.failed_dependency),
@@ -202,6 +207,10 @@ impl Job {
 
     pub fn is_cancel_requested(&self) -> bool {
         self.attempt().is_some_and(|attempt| attempt.is_cancel_requested)
+    }
+
+    pub fn pending_signals(&self) -> &[Signal] {
+        self.attempt().map_or(&[], |attempt| &attempt.pending_signals)
     }
 
     /// Whether the job is single and waiting. An array is not, as its elements are counted.

@@ -26,6 +26,8 @@ pub(crate) struct Report {
     pub is_interrupted: bool,
     /// For a claim: the duration that the claimant has read.
     pub duration: Option<u32>,
+    /// For a running job: the ids of the signals that the cluster has sent it.
+    pub sent_signals: Vec<u32>,
     pub notes: Notes,
 }
 
@@ -52,6 +54,7 @@ impl Report {
             is_correction: false,
             is_interrupted: false,
             duration: None,
+            sent_signals: Vec::new(),
             notes: Notes::default(),
         }
     }

@@ -25,7 +25,7 @@ pub(super) struct PendingCancellation {
 }
 
 pub(super) struct MatchingCancellation {
-    filter: JobFilter,
+    query: JobQuery,
     /// Empty until they are found.
     keys: Vec<JobKey>,
     reply: Reply<usize>,
@@ -34,8 +34,11 @@ pub(super) struct MatchingCancellation {
 impl MatchingCancellation {
     pub async fn find_jobs(&mut self, store: &Store) -> Result<()> {
         let mut session = store.read().await?;
-        for state in [State::Waiting, State::Queued, State::Running] {
-            self.keys.extend(session.single_job_keys(&JobFilter { state: Some(state), ..self.filter.clone() }).await?);
+        for numbers in self.query.ranges(&mut session).await? {
+            for state in [State::Waiting, State::Queued, State::Running] {
+                let filter = JobFilter { state: Some(state), numbers: numbers.clone(), ..self.query.filter() };
+                self.keys.extend(session.single_job_keys(&filter).await?);
+            }
         }
         Ok(())
     }
@@ -49,7 +52,7 @@ impl CalendarService {
 
     /// Cancels the single jobs that match. Returns how many had not ended or been cancelled before.
     pub async fn cancel_matching(self: &Arc<Self>, query: JobQuery, at: Option<Moment>) -> Result<usize> {
-        let pending = |reply| Box::new(MatchingCancellation { filter: query.filter(), keys: Vec::new(), reply });
+        let pending = |reply| Box::new(MatchingCancellation { query, keys: Vec::new(), reply });
         self.enqueue(at, |reply| Request::CancelMatching(pending(reply))).await
     }
 }

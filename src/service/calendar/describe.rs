@@ -24,14 +24,15 @@ pub(super) fn row_number(public_number: u32) -> i64 {
 /// The calendar says how far a due job has slid, and what a waiting one waits for. The expected start is left
 /// out if it takes a forecast, and an array's elements are not counted yet.
 pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> JobDocument {
-    let JobRow { number, key, name, submission, element, .. } = row;
+    let JobRow { number, key, name, submission, element, end_recorded_at, .. } = row;
     let clock = calendar.clock();
     let needs = job.spec.needs;
     let notes = job.notes.as_deref().cloned().unwrap_or_default();
     let times = job.slot.as_ref().map(|slot| slot.times_at(clock.time));
     let now = present(calendar).time;
-    let reason = if job.state() == State::Waiting {
-        Some(wait_in_words(&calendar.reason_to_wait(key, job, now)))
+    let wait = (job.state() == State::Waiting).then(|| calendar.reason_to_wait(key, job, now));
+    let reason = if let Some(wait) = &wait {
+        Some(wait_in_words(wait))
     } else if let Some(id) = &notes.failed_dependency {
         Some(failed_dependency_in_words(id))
     } else {
@@ -52,6 +53,7 @@ pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> J
         state: job.state().into(),
         outcome: job.outcome(),
         cancelling: job.is_cancel_requested() && job.state() != State::Ended,
+        pending_signals: job.pending_signals().into(),
         processors: needs.processors(),
         duration: job.spec.duration,
         memory: Some(needs.memory()).filter(|&memory| memory > 0),
@@ -63,10 +65,13 @@ pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> J
         due: is_due,
         expected_start: if starts_as_planned { starts_at } else { notes.expected_start.map(Moment) },
         ends_at: times.map(|times| Moment(times.end)),
+        end_recorded_at: end_recorded_at.map(Moment),
+        waits_for: wait.as_ref().map(Into::into),
         reason,
         exit_code: job.result().and_then(|result| result.exit_code),
         external_id: notes.external_id,
         output: notes.output,
+        node_list: notes.node_list,
         claimant: job.claimant().cloned(),
         not_before: submission.not_before.map(Moment),
         clusters: submission.clusters.map(|list| list.names().map(Name::trusted).collect()),

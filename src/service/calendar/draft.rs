@@ -98,7 +98,12 @@ impl Draft {
     /// A named job as users see it.
     pub(super) fn describe(&mut self, key: JobKey) -> Result<JobDocument> {
         let job = self.job(key)?.clone();
-        Ok(describe_job(self.rows[&key].clone(), &job, &mut self.cache.calendar))
+        let mut row = self.rows[&key].clone();
+        if job.outcome().is_some() {
+            // The row was read before this draft's changes.
+            row.end_recorded_at.get_or_insert(self.calendar().clock().time);
+        }
+        Ok(describe_job(row, &job, &mut self.cache.calendar))
     }
 
     /// The time for a change that takes no `at`.

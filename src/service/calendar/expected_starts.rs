@@ -12,8 +12,9 @@ use crate::service::Result;
 use crate::store::JobRow;
 
 /// Which jobs are worth a forecast.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Forecasting {
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Forecasting {
+    #[default]
     None,
     /// The waiting ones. A recent forecast will do, even if it lacks some.
     Waiting,

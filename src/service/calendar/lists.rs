@@ -32,12 +32,13 @@ pub(crate) struct JobQuery {
     /// Only the jobs that have one of these ids or `numbers`, and the elements of the arrays that do.
     pub ids: Vec<Name>,
     pub numbers: Vec<u32>,
-    /// Leaves out the jobs that ended before this.
+    /// Leaves out the jobs whose ends were recorded before this.
     pub since: Option<Time>,
     /// Whether an array is listed once, in place of those of its elements that match.
     pub folds_arrays: bool,
     /// Only the waiting jobs that start by then, and by start. It goes only with `cluster` and `batch`.
     pub due_by: Option<Time>,
+    pub forecasting: Forecasting,
 }
 
 impl JobQuery {
@@ -48,7 +49,7 @@ impl JobQuery {
     }
 
     /// The ranges of rows to look in, the newest first and without overlaps. `None` stands for all rows.
-    async fn ranges(&self, session: &mut Session) -> Result<Vec<Option<Range<i64>>>> {
+    pub(super) async fn ranges(&self, session: &mut Session) -> Result<Vec<Option<Range<i64>>>> {
         let mut within = 0..i64::MAX;
         if let Some(array) = &self.array_id {
             let with_array = session.numbers_with_elements(&[array], &[]).await?.pop();
@@ -80,10 +81,10 @@ impl CalendarService {
         limit: usize,
     ) -> Result<Found<(JobPosition, JobDocument)>> {
         let mut session = self.context.store.snapshot().await?;
-        // Clusters ask for their due jobs all the time.
-        let (Found { items, is_cut }, forecasting) = match query.due_by {
-            Some(_) => (due_jobs(&mut session, query, after, limit).await?, Forecasting::None),
-            None => (newest_jobs(&mut session, query, after, limit).await?, Forecasting::Waiting),
+        let forecasting = query.forecasting;
+        let Found { items, is_cut } = match query.due_by {
+            Some(_) => due_jobs(&mut session, query, after, limit).await?,
+            None => newest_jobs(&mut session, query, after, limit).await?,
         };
         drop(session);
         let positions: Vec<_> = items.iter().map(|&(position, ..)| position).collect();

@@ -46,6 +46,7 @@ impl CalendarService {
                 (reservation.slot.span(), Resource::ALL.map(|resource| reservation.needs[resource])).hash(&mut digest);
             }
             (calendar.cancelling_on(&cluster), calendar.recalled_from(&cluster)).hash(&mut digest);
+            calendar.pending_signals_on(&cluster).hash(&mut digest);
             (due, calendar.unclaimed_on(&cluster), &movable).hash(&mut digest);
             (format!("{:016x}", digest.finish()), movable)
         };

@@ -1,4 +1,4 @@
-//! Submissions, amendments, cancellations, reports and heartbeats, committed in groups.
+//! Submissions, amendments, signals, cancellations, reports and heartbeats, committed in groups.
 //!
 //! The first request to find the queue idle starts a task. Whenever that has the write lock, it takes the requests that
 //! have queued meanwhile. A lone client so waits for nothing but its own commit.
@@ -14,7 +14,7 @@ use tokio::sync::oneshot;
 use super::cancel::{MatchingCancellation, PendingCancellation};
 use super::reports::{MAX_REPORTS, PendingReports};
 use super::submit::NewJob;
-use super::{AmendmentRequest, CalendarService, Draft, HeartbeatRequest, JobRef, at_or_now};
+use super::{AmendmentRequest, CalendarService, Draft, HeartbeatRequest, JobRef, SignalRequest, at_or_now};
 use crate::formats::Moment;
 use crate::formats::output::JobDocument;
 use crate::scheduling::Cluster;
@@ -30,6 +30,7 @@ pub(super) type Reply<T> = oneshot::Sender<Result<T>>;
 pub(super) enum Request {
     Submit(Box<NewJob>, Reply<(JobDocument, Effect)>),
     Amend(AmendmentRequest, Reply<JobDocument>),
+    Signal(SignalRequest, Reply<JobDocument>),
     Cancel(PendingCancellation),
     CancelMatching(Box<MatchingCancellation>),
     Reports(PendingReports),
@@ -41,6 +42,7 @@ impl Request {
         match self {
             Self::Submit(job, _) => job.named_jobs().collect(),
             Self::Amend(request, _) => vec![JobRef::single(request.id.clone())],
+            Self::Signal(request, _) => vec![JobRef::single(request.id.clone())],
             Self::Cancel(pending) => vec![pending.cancellation.job.clone()],
             Self::Reports(pending) => pending.named_jobs().collect(),
             Self::CancelMatching(..) | Self::Heartbeat(..) => Vec::new(),
@@ -51,7 +53,7 @@ impl Request {
     fn may_be_large(&self) -> bool {
         match self {
             Self::Submit(job, _) => job.indices().len() + job.named_jobs().count() > MAX_SMALL_SUBMISSION,
-            Self::Amend(..) | Self::CancelMatching(_) => true,
+            Self::Amend(..) | Self::Signal(..) | Self::CancelMatching(_) => true,
             Self::Cancel(_) | Self::Reports(_) | Self::Heartbeat(..) => false,
         }
     }
@@ -224,6 +226,7 @@ impl Draft {
             match request {
                 Request::Submit(job, reply) => drop(reply.send(self.submit(*job, at))),
                 Request::Amend(request, reply) => drop(reply.send(self.amend(request, at))),
+                Request::Signal(request, reply) => drop(reply.send(self.signal(request, at))),
                 Request::Cancel(pending) => cancellations.push((pending, at)),
                 Request::CancelMatching(pending) => self.cancel_matching(*pending, at),
                 Request::Heartbeat(request, reply) => drop(reply.send(self.heartbeat(request, at))),

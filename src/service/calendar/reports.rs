@@ -64,6 +64,10 @@ pub(crate) struct JobReport {
     /// The path of its output.
     #[schema(max_length = 4096)]
     output: Option<String>,
+    /// The nodes that it runs on, like `node[1-4]`.
+    node_list: Option<Name>,
+    /// For a running job: the ids of those of its `pending_signals` that it was sent.
+    sent_signals: Option<Vec<u32>>,
     /// For a return: the job leaves this cluster for good.
     refused: Option<bool>,
     /// For a return: the job leaves this cluster for so long.
@@ -115,9 +119,11 @@ impl JobReport {
             exit_code: self.exit_code,
             is_interrupted: self.state == ReportedState::Ended && self.interrupted == Some(true),
             duration: self.duration.filter(|_| self.state == ReportedState::Queued),
+            sent_signals: self.sent_signals.clone().unwrap_or_default(),
             notes: Notes {
                 external_id: self.external_id.clone(),
                 output: self.output.clone(),
+                node_list: self.node_list.clone(),
                 reason: self.reason.clone(),
                 expected_start: self.expected_start.map(|time| time.0),
                 failed_dependency: None,

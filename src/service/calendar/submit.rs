@@ -206,7 +206,7 @@ impl Draft {
                 array_name: new.job.name.clone(),
             });
         }
-        let row = JobRow { number, key, name, submission, element: None, script_bytes };
+        let row = JobRow { number, key, name, submission, element: None, script_bytes, end_recorded_at: None };
         self.rows.insert(key, row);
         if new.job.script != JobScript::default() {
             self.new_scripts.push(NewScript {

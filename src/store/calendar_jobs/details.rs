@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::rows::WITH_ORIGIN;
 use crate::name::Name;
 use crate::scheduling::calendar::{
-    ArrayRole, Condition, Dependency, Job, JobKey, Notes, Outcome, Promise, Requirements, Returns, State,
+    ArrayRole, Condition, Dependency, Job, JobKey, Notes, Outcome, Promise, Requirements, Returns, Signal, State,
 };
 use crate::scheduling::{ClusterList, Resources, Time};
 use crate::store::sql::{Row, Sql, Value, as_json, damaged};
@@ -29,6 +29,7 @@ pub(super) struct Details {
     pub unmet_dependencies: u32,
     pub outcome_so_far: Option<Outcome>,
     pub new_duration: Option<u32>,
+    pub pending_signals: Vec<Signal>,
     pub claimant: Option<Name>,
     pub is_cancel_requested: bool,
     pub has_reported_start: bool,
@@ -47,6 +48,7 @@ impl Details {
             unmet_dependencies: job.blockers.unmet_dependencies,
             outcome_so_far: job.outcome_so_far,
             new_duration: job.attempt().and_then(|attempt| attempt.new_duration),
+            pending_signals: job.pending_signals().into(),
             claimant: job.claimant().cloned(),
             is_cancel_requested: job.is_cancel_requested(),
             has_reported_start: job.run().is_some_and(|run| run.has_reported_start),
@@ -141,6 +143,7 @@ fn details(row: &Row) -> Result<(JobKey, Details), StoreError> {
         unmet_dependencies: row.optional_number("unmet_dependencies")?.unwrap_or(0),
         outcome_so_far: outcome(row, "outcome_so_far")?,
         new_duration: row.optional_number("new_duration")?,
+        pending_signals: row.json("pending_signals")?.unwrap_or_default(),
         claimant: row.get("claimant")?,
         is_cancel_requested: row.flag("cancel_requested")?,
         has_reported_start: row.flag("has_start")?,
@@ -162,6 +165,7 @@ fn details(row: &Row) -> Result<(JobKey, Details), StoreError> {
         notes: Notes {
             external_id: row.get("external_id")?,
             output: row.get("output")?,
+            node_list: row.get("node_list")?,
             reason: row.get("reason")?,
             expected_start: row.optional_number("expected_start")?,
             failed_dependency: row.get("failed_dependency")?,
@@ -171,7 +175,7 @@ fn details(row: &Row) -> Result<(JobKey, Details), StoreError> {
 }
 
 /// The columns that change, in the order of [`values`].
-const COLUMNS: [&str; 23] = [
+const COLUMNS: [&str; 25] = [
     "state",
     "outcome",
     "cluster",
@@ -194,7 +198,9 @@ const COLUMNS: [&str; 23] = [
     "unmet_dependencies",
     "failed_dependency",
     "outcome_so_far",
-    "ended_at",
+    "node_list",
+    "pending_signals",
+    "end_recorded_at",
 ];
 
 /// A row that has to be written.
@@ -235,7 +241,9 @@ fn values(details: Details, cluster: Option<&Name>, now: Time) -> [Value; COLUMN
         Some(details.unmet_dependencies).filter(|&count| count > 0).into(),
         details.notes.failed_dependency.as_deref().into(),
         details.outcome_so_far.map(Outcome::name).into(),
-        details.outcome.map(|_| details.outcome_reported_for.unwrap_or(now)).into(),
+        details.notes.node_list.as_deref().into(),
+        Some(&details.pending_signals).filter(|signals| !signals.is_empty()).map(as_json).into(),
+        details.outcome.map(|_| now.max(details.outcome_reported_for.unwrap_or(0))).into(),
     ]
 }
 
@@ -255,8 +263,9 @@ impl Session {
             job.outcome, job.exit_code, job.outcome_reported_for, job.former_claimants, job.refused_by, job.backoffs, \
             job.external_id, job.output, job.reason, job.expected_start, job.returned_at, job.attempts, \
             job.renewed_promise, job.new_duration, job.dependencies, job.unmet_dependencies, job.failed_dependency, \
-            job.array_size, job.array_limit, job.array_number, job.outcome_so_far, origin.clusters, origin.retries, \
-            origin.features, origin.nodes, origin.node_processors, origin.node_memory, origin.node_gpus";
+            job.array_size, job.array_limit, job.array_number, job.outcome_so_far, job.node_list, job.pending_signals, \
+            origin.clusters, origin.retries, origin.features, origin.nodes, origin.node_processors, \
+            origin.node_memory, origin.node_gpus";
         let sql = Sql::new(columns).then(WITH_ORIGIN).then("WHERE job.slot IN (");
         let mut found = self.among(sql, keys, details).await?;
         // An array's elements then share these again, as they did when it was submitted.

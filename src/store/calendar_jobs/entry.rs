@@ -115,6 +115,7 @@ impl Entry {
             claimant: details.claimant.clone(),
             is_cancel_requested: details.is_cancel_requested,
             new_duration: details.new_duration,
+            pending_signals: details.pending_signals.clone(),
         };
         let run = Run {
             start: slot.start,

@@ -23,7 +23,7 @@ pub(crate) struct JobFilter {
     pub owner: Option<Name>,
     pub share: Option<Name>,
     pub cluster: Option<Name>,
-    /// Leaves out the jobs that ended before this.
+    /// Leaves out the jobs whose ends were recorded before this.
     pub since: Option<Time>,
 }
 
@@ -48,7 +48,7 @@ impl JobFilter {
             sql = sql.then("AND").then(column).then(if is_indexed { "= ?" } else { "|| '' = ?" }).bind(value);
         }
         if let Some(since) = self.since {
-            sql = sql.then("AND (job.outcome IS NULL OR job.ended_at >= ?)").bind(since);
+            sql = sql.then("AND (job.outcome IS NULL OR job.end_recorded_at >= ?)").bind(since);
         }
         sql.then("AND job.array_size IS NULL")
     }
@@ -91,7 +91,10 @@ impl Session {
     /// The keys of all single jobs that match.
     pub async fn single_job_keys(&mut self, filter: &JobFilter) -> Result<Vec<JobKey>, StoreError> {
         // `+ 0` keeps the query off the index by batch.
-        let sql = filter.narrow(Sql::new("SELECT slot FROM calendar_jobs AS job WHERE job.batch + 0 = 0"));
+        let mut sql = filter.narrow(Sql::new("SELECT slot FROM calendar_jobs AS job WHERE job.batch + 0 = 0"));
+        if let Some(numbers) = &filter.numbers {
+            sql = sql.then("AND job.number >= ? AND job.number < ?").bind(numbers.start).bind(numbers.end);
+        }
         self.all(sql, |row| row.get("slot")).await
     }
 

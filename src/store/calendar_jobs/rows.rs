@@ -58,6 +58,7 @@ pub(crate) struct JobRow {
     pub element: Option<Element>,
     /// What it counts against its owner's limit until it has ended.
     pub script_bytes: i64,
+    pub end_recorded_at: Option<Time>,
 }
 
 impl JobRow {
@@ -84,7 +85,7 @@ pub(super) fn select_rows() -> Sql {
     let columns = "SELECT job.number, job.slot, batches.id AS batch_id, job.id, job.owner, job.name, job.share, \
         job.array_number, job.array_index, origin.submitted_duration, job.script_bytes, origin.id AS origin_id, \
         origin.not_before, origin.clusters, origin.directory, origin.command, origin.options, origin.digest, \
-        coalesce(origin.submitted_at, created_at) AS submitted_at, \
+        job.end_recorded_at, coalesce(origin.submitted_at, created_at) AS submitted_at, \
         coalesce(origin.metadata, (SELECT metadata FROM jobs WHERE slot = job.slot)) AS metadata";
     Sql::new(columns).then(WITH_ORIGIN).then(WITHOUT_DELETED_BATCHES)
 }
@@ -126,6 +127,7 @@ pub(super) fn job_row(row: &Row) -> Result<JobRow, StoreError> {
         },
         element: element(row)?,
         script_bytes: script_bytes(row)?,
+        end_recorded_at: row.optional_number("end_recorded_at")?,
     })
 }
 

@@ -16,6 +16,7 @@ use super::job::{Attempt, Blockers, End, Job, JobResult, Notes, Phase, Run};
 use super::place::Place;
 use super::report::{Report, ReportError, Return};
 use super::returns::Returns;
+use super::signal::Signal;
 use super::slot::Slot;
 use super::state::{Outcome, State};
 use crate::name::Name;
@@ -36,6 +37,14 @@ pub(super) fn cancelled(mut job: Job) -> Job {
         Phase::Waiting => return ended_without_running(job, Outcome::Cancelled),
         Phase::Queued(attempt) | Phase::Running(attempt, _) => attempt.is_cancel_requested = true,
         Phase::Ended(_) => {}
+    }
+    job
+}
+
+/// Only a running job takes a signal. It keeps it until its cluster reports it as sent.
+pub(super) fn signalled(mut job: Job, signal: Signal) -> Job {
+    if let Phase::Running(attempt, _) = &mut job.phase {
+        attempt.pending_signals.push(signal);
     }
     job
 }
@@ -117,6 +126,7 @@ fn attempt_on(job: &Job, cluster: &Cluster) -> Attempt {
         claimant: job.claimant().cloned(),
         is_cancel_requested: job.is_cancel_requested(),
         new_duration: None,
+        pending_signals: Vec::new(),
     }
 }
 
@@ -127,7 +137,9 @@ fn claimed(job: &Job, report: &Report, cluster: &Cluster) -> Job {
 
 fn running(job: &Job, report: &Report, at: Time, cluster: &Cluster) -> Job {
     let (run, slot) = times::while_running(job, report, at, cluster);
-    let phase = Phase::Running(Box::new(attempt_on(job, cluster)), run);
+    let unsent = job.pending_signals().iter().filter(|signal| !report.sent_signals.contains(&signal.id));
+    let attempt = Attempt { pending_signals: unsent.copied().collect(), ..attempt_on(job, cluster) };
+    let phase = Phase::Running(Box::new(attempt), run);
     Job { phase, place: None, slot: Some(slot), ..job.clone() }
 }
 

@@ -61,6 +61,7 @@ impl Recorder<'_> {
                 keys.into_iter().for_each(|key| self.update_with_elements(key, lifecycle::cancelled))
             }
             Change::Amend(key, amendment) => self.update_with_elements(key, |job| lifecycle::amended(job, amendment)),
+            Change::Signal(key, signal) => self.update_with_elements(key, |job| lifecycle::signalled(job, signal)),
             Change::Reports(reports, replanning) => self.take_reports(&reports, replanning),
             Change::Remove(keys) => keys.into_iter().for_each(|key| self.remove(key)),
             Change::Reserve(key, reservation, replanning) => {

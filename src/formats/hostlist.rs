@@ -1,7 +1,7 @@
 //! Slurm's short form for lists of nodes.
 
 /// The names in a list such as `a[01-03,7],rack[1-2]n[1-4]`.
-pub(super) fn expand(list: &str) -> Vec<String> {
+pub(crate) fn expand(list: &str) -> Vec<String> {
     let mut is_in_brackets = false;
     let ends_pattern = |letter| {
         is_in_brackets = letter == '[' || (is_in_brackets && letter != ']');
@@ -10,7 +10,7 @@ pub(super) fn expand(list: &str) -> Vec<String> {
     list.split(ends_pattern).flat_map(expand_pattern).collect()
 }
 
-pub(super) fn first_node(list: &str) -> Option<String> {
+pub(crate) fn first_node(list: &str) -> Option<String> {
     expand(list).into_iter().next().filter(|name| !name.is_empty())
 }
 
