@@ -80,6 +80,9 @@ pub(crate) struct Job {
     pub array_id: Option<String>,
     pub array_number: Option<u32>,
     pub array_index: Option<u32>,
+    /// How many waiting elements just before it a list has left out.
+    #[serde(default, skip_serializing)]
+    pub folded: usize,
     /// Set for an array itself.
     pub elements: Option<ElementCounts>,
 }

@@ -1,31 +1,54 @@
 //! Slurm's short form for lists of nodes.
 
-/// The names in a list such as `a[01-03,7],rack[1-2]n[1-4]`.
-pub(crate) fn expand(list: &str) -> Vec<String> {
-    let mut is_in_brackets = false;
-    let ends_pattern = |letter| {
-        is_in_brackets = letter == '[' || (is_in_brackets && letter != ']');
-        letter == ',' && !is_in_brackets
-    };
-    list.split(ends_pattern).flat_map(expand_pattern).collect()
+const MAX_NODES: usize = 1 << 20;
+
+/// The names in a list such as `a[01-03,7],rack[1-2]n[1-4]`. `None` if it is malformed, or has over a million.
+pub(crate) fn expand(list: &str) -> Option<Vec<String>> {
+    let mut names = Vec::new();
+    for pattern in items(list).flat_map(str::split_whitespace) {
+        names.extend(expand_pattern(pattern, MAX_NODES - names.len())?);
+    }
+    Some(names)
 }
 
 pub(crate) fn first_node(list: &str) -> Option<String> {
-    expand(list).into_iter().next().filter(|name| !name.is_empty())
+    expand(list)?.into_iter().next()
 }
 
-fn expand_pattern(pattern: &str) -> Vec<String> {
-    let parts = pattern.split_once('[').and_then(|(head, rest)| Some((head, rest.split_once(']')?)));
-    let Some((head, (ranges, tail))) = parts else { return vec![pattern.into()] };
-    let (mut names, tails) = (Vec::new(), expand_pattern(tail));
+/// Splits it at the commas that are not in brackets.
+pub(crate) fn items(list: &str) -> impl Iterator<Item = &str> {
+    let mut is_in_brackets = false;
+    list.split(move |letter| {
+        is_in_brackets = letter == '[' || (is_in_brackets && letter != ']');
+        letter == ',' && !is_in_brackets
+    })
+}
+
+fn expand_pattern(mut pattern: &str, most: usize) -> Option<Vec<String>> {
+    let mut names = vec![String::new()];
+    while let Some((head, rest)) = pattern.split_once('[') {
+        let (ranges, tail) = rest.split_once(']')?;
+        let numbers = numbers_in(ranges, most / names.len())?;
+        names =
+            names.iter().flat_map(|name| numbers.iter().map(move |number| format!("{name}{head}{number}"))).collect();
+        pattern = tail;
+    }
+    (names.len() <= most).then(|| names.into_iter().map(|name| name + pattern).collect())
+}
+
+/// From `01-03,7`. There is at least one.
+fn numbers_in(ranges: &str, most: usize) -> Option<Vec<String>> {
+    let mut numbers = Vec::new();
     for range in ranges.split(',') {
         let (first, last) = range.split_once('-').unwrap_or((range, range));
-        let (Ok(from), Ok(to), digits) = (first.parse::<u64>(), last.parse(), first.len()) else { continue };
-        for number in from..=to {
-            names.extend(tails.iter().map(|tail| format!("{head}{number:0digits$}{tail}")));
+        let range = first.parse::<u64>().ok()?..=last.parse().ok()?;
+        if range.is_empty() || range.end() - range.start() >= (most - numbers.len()) as u64 {
+            return None;
         }
+        let digits = first.len().min(u8::MAX.into());
+        numbers.extend(range.map(|number| format!("{number:0digits$}")));
     }
-    names
+    Some(numbers)
 }
 
 #[cfg(test)]
@@ -34,6 +57,15 @@ mod tests {
 
     #[test]
     fn lists_expand_as_slurm_writes_them() {
-        assert_eq!(expand("a[09-10,7],b,r[1-2]n[1-2]"), ["a09", "a10", "a7", "b", "r1n1", "r1n2", "r2n1", "r2n2"]);
+        let names = expand("a[09-10,7],b,r[1-2]n[1-2]x").unwrap();
+        assert_eq!(names, ["a09", "a10", "a7", "b", "r1n1x", "r1n2x", "r2n1x", "r2n2x"]);
+        assert_eq!(expand(""), Some(Vec::new()));
+    }
+
+    #[test]
+    fn a_list_that_is_malformed_or_vast_is_refused() {
+        for list in ["a[1", "a[]", "a[x]", "a[2-1]", "a[0-18446744073709551615]", "a[1-2000]b[1-2000]"] {
+            assert_eq!(expand(list), None, "{list}");
+        }
     }
 }

@@ -20,6 +20,6 @@ pub(crate) use moment::Moment;
 pub(crate) use number::DecimalMark;
 pub(crate) use request::{ClusterRequest, JobRequest, JsonError, Processors, Seconds, Validity, parse_json};
 pub(crate) use single_job::{
-    ArrayIndices, Command, Environment, JOB_NUMBERS, JobScript, Layout, MAX_LOG_BYTES, MAX_PATH_BYTES,
+    ArrayIndices, Command, Environment, JOB_NUMBERS, JobScript, Layout, MAX_ARRAY_SIZE, MAX_LOG_BYTES, MAX_PATH_BYTES,
     MAX_SCRIPT_BYTES, RunOptions, SingleJob, SingleJobRequest, WarningSignal, signal_number,
 };

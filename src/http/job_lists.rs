@@ -72,6 +72,8 @@ struct ListQuery {
     since: Option<Moment>,
     /// List an array once, in place of those of its elements that match.
     fold_arrays: Option<bool>,
+    /// For `json`: allow long runs of an array's waiting elements to be left out. The one above them counts them in `folded`.
+    fold_waiting: Option<bool>,
     /// Keep this live batch's jobs.
     batch: Option<String>,
     /// List the waiting jobs that start by then, by start. Only `cluster` and `batch` narrow that.
@@ -142,6 +144,7 @@ async fn list_calendar_jobs(
     if list.due_by.is_some() && list.is_narrowed_beyond_due_jobs() {
         return Err(ApiError::invalid("due_by", "lists waiting jobs, and is narrowed only by cluster and batch"));
     }
+    let is_csv = list.format.map_or_else(|| negotiate(&headers) == OutputFormat::Csv, |it| it == ListFormat::Csv);
     let query = JobQuery {
         forecasting: list.forecasting(),
         state: list.state.map(Into::into),
@@ -156,10 +159,11 @@ async fn list_calendar_jobs(
         numbers: list.number,
         since: list.since.map(|time| time.0),
         folds_arrays: list.fold_arrays.unwrap_or_default(),
+        folds_waiting: list.fold_waiting.unwrap_or_default() && !is_csv,
         due_by: list.due_by.map(|time| time.0),
     };
     let paging = PageQuery { cursor: list.cursor, limit: list.limit };
-    if list.format.map_or_else(|| negotiate(&headers) == OutputFormat::Csv, |format| format == ListFormat::Csv) {
+    if is_csv {
         let charge = allowance.room_for_download(MAX_CHARGE).await?;
         let pieces = table(&app, query, paging).await?;
         return Ok(labelled(stream::from_pieces(pieces, charge), OutputFormat::Csv));

@@ -123,3 +123,24 @@ fn many_jobs_and_arrays_are_cancelled_by_their_ids_and_numbers() {
     assert_eq!(server.ids("state=waiting"), "c");
     assert_eq!(server.delete("/v1/jobs?number=7").expect(200)["cancelled"], 0);
 }
+
+#[test]
+fn a_folded_list_is_short_and_accounts_for_each_element_once_on_pages_of_any_size() {
+    let server = one_cluster(&[]);
+    server.post_job(0, "before", 1, 60, json!({})).expect(201);
+    server.post_job(0, "a", 1, 60, json!({"array": "1-6000"})).expect(201);
+    server.tell(1, "a_700", "running", json!({}));
+    server.change_job(1, "a_5000", json!({"held": true})).expect(200);
+    for limit in [7, 256, 5000] {
+        let jobs = server.list("/v1/jobs?fold_waiting=true&forecast=none", limit);
+        let (last, elements) = jobs.as_array().unwrap().split_last().unwrap();
+        let mut next_index = 6000;
+        for job in elements {
+            assert_eq!(job["array_index"], next_index);
+            next_index -= 1 + job["folded"].as_u64().unwrap_or(0);
+        }
+        assert_eq!((next_index, &last["id"]), (0, &json!("before")));
+        assert!(["a_1", "a_700", "a_5000"].iter().all(|id| elements.iter().any(|job| job["id"] == *id)));
+        assert!(limit < 5000 || elements.len() < 1500);
+    }
+}

@@ -44,6 +44,7 @@ mod signals;
 mod simulate;
 mod single_jobs;
 mod single_jobs_killed;
+mod slurm_commands;
 mod support;
 mod tables;
 mod unlike;

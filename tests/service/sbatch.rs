@@ -1,73 +1,9 @@
 //! `sbatch`, and the commands for what it submits: `hold`, `release`, `logs`, and arrays in `status` and `cancel`.
 
 use std::fs;
-use std::io::Write;
-use std::process::{Command, Stdio};
 
-use tempfile::TempDir;
-
+use crate::support::shell::{Shell, TOKEN};
 use crate::support::*;
-
-const TOKEN: &str = "the-token-of-ada-herself";
-
-/// Ada's, with the clusters `east` and `west`.
-struct Shell {
-    server: Server,
-    admin: Client,
-    folder: TempDir,
-}
-
-impl Shell {
-    fn new() -> Self {
-        let server = Server::start(&["--tokens", &format!("user/ada:{TOKEN},admin:the-token-of-the-admin")]);
-        let admin = server.with("Authorization", "Bearer the-token-of-the-admin");
-        let east = json!({"name": "east", "processors": 8, "max_duration": "2h", "features": ["short", "ib"]});
-        let west = json!({"name": "west", "processors": 4, "gpus": 2, "features": ["long", "a100"]});
-        for cluster in [east, west] {
-            admin.post("/v1/clusters", cluster).expect(201);
-        }
-        Self { server, admin, folder: TempDir::new().unwrap() }
-    }
-
-    /// Spaces part the arguments.
-    fn command(&self, line: &str) -> Command {
-        let mut command = program(&line.split_whitespace().collect::<Vec<_>>());
-        command.env("STRIPSCHED_SERVER", format!("http://{}", self.server.address)).env("STRIPSCHED_TOKEN", TOKEN);
-        command.current_dir(&self.folder).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        command
-    }
-
-    /// Whether it has succeeded, its standard output, and its standard error.
-    fn feed(mut command: Command, input: &str) -> (bool, String, String) {
-        let mut process = command.spawn().unwrap();
-        // It may have refused its options before reading.
-        process.stdin.take().unwrap().write_all(input.as_bytes()).ok();
-        let output = process.wait_with_output().unwrap();
-        (output.status.success(), String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap())
-    }
-
-    /// Its standard output and standard error.
-    #[track_caller]
-    fn run(&self, line: &str) -> (String, String) {
-        let (has_succeeded, output, errors) = Self::feed(self.command(line), "#!/bin/sh\n");
-        assert!(has_succeeded, "{errors}");
-        (output, errors)
-    }
-
-    /// Submits an empty script.
-    #[track_caller]
-    fn sbatch(&self, options: &str) -> Value {
-        self.job(&self.run(&format!("sbatch --parsable {options}")).0)
-    }
-
-    fn job(&self, number: &str) -> Value {
-        self.admin.jobs(&format!("fold_arrays=true&number={}", number.trim()))[0].take()
-    }
-
-    fn script_of(&self, job: &Value) -> Value {
-        self.admin.get(&format!("/v1/jobs/{}/script", job["id"].as_str().unwrap())).expect(200)
-    }
-}
 
 #[test]
 fn a_script_is_copied_with_its_options_arguments_and_variables_but_without_the_token() {

@@ -18,9 +18,14 @@ class Reader:
         (folder / "bin").mkdir()
         (folder / "bin/stripsched").symlink_to(BINARY)
 
+    def block_with(self, text):
+        return next(block for block in self.blocks if text in block).split("\n", 1)[1]
+
     def run_block_with(self, text, **variables):
+        return self.run(self.block_with(text), **variables)
+
+    def run(self, script, **variables):
         """Returns its output. What it starts in the background runs until the cleanup."""
-        script = next(block for block in self.blocks if text in block).removeprefix("sh\n")
         for url in ("http://localhost:8080", "localhost:8080", "https://grid.example.org"):
             script = script.replace(url, f"http://127.0.0.1:{self.port}")
         script = script.replace("/shared/ada", str(self.folder)).replace("east", variables.get("CLUSTER", "east"))

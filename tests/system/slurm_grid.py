@@ -3,8 +3,10 @@
 import re
 import shutil
 import subprocess
+import sys
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
+from pathlib import Path
 from urllib.parse import quote
 
 from tests.system.harness import BINARY, Client, eventually, free_port
@@ -45,7 +47,8 @@ class Grid:
         return process
 
     def start_service(self, database="grid.db"):
-        roles = ["admin", "submit", "user/ada", "user/eve", *(f"dispatch/{name}" for name in [*self.sites, "desk"])]
+        users = [f"user/{name}" for name in ("ada", "eve", "root")]
+        roles = ["admin", "submit", *users, *(f"dispatch/{name}" for name in [*self.sites, "desk"])]
         tokens = ",".join(f"{role}:{token(role)}" for role in roles)
         options = f"--listen 127.0.0.1:{self.port} --database {database} --live --finalize-every 1s --log-level error"
         self.service = self.start(BINARY, "serve", *options.split(), env={"STRIPSCHED_TOKENS": tokens})
@@ -67,6 +70,18 @@ class Grid:
         wrapper.write_text(f"#!/bin/sh\nSBATCH={shutil.which('sbatch')}\n{script}\n")
         wrapper.chmod(0o755)
         return self.dispatch(cluster, *options, PATH=f"{wrapper.parent}:{self.sites[cluster].environment['PATH']}")
+
+    def slurm_user(self, owner="ada"):
+        """Starts the dispatchers, and returns the environment of a user whose only Slurm is the service."""
+        shims = self.folder / "slurm commands"
+        subprocess.run([BINARY, "slurm-commands", shims], check=True)
+        for cluster, site in self.sites.items():
+            # The user's profile has put them on the dispatcher's path too.
+            path = f"{shims}:{site.environment['PATH']}"
+            self.dispatch(cluster, "--run-commands-of", owner, script=None, HOME=str(self.folder), PATH=path)
+        service = {"STRIPSCHED_SERVER": self.client.url, "STRIPSCHED_TOKEN": token(f"user/{owner}")}
+        path = f"{shims}:{Path(sys.executable).parent}:/usr/bin:/bin"
+        return service | {"PATH": path, "HOME": str(self.folder), "USER": "root"}
 
     def log(self):
         return (self.folder / "dispatch.log").read_text()

@@ -3,9 +3,9 @@
 mod cancel;
 mod hold;
 mod logs;
-mod sbatch;
 mod service;
 mod shares;
+mod slurm;
 mod status;
 mod submit;
 mod submitting;
@@ -23,8 +23,6 @@ const SERVICE_IS_AWAY: u8 = 75;
 pub(super) enum Command {
     /// Submit a command as a job, and print its id
     Submit(Box<submit::Arguments>),
-    /// Submit a batch script as Slurm's sbatch does, and print its number
-    Sbatch(sbatch::Arguments),
     /// Show jobs, and why they wait
     Status(status::Arguments),
     /// Cancel jobs
@@ -39,6 +37,8 @@ pub(super) enum Command {
     Wait(NamedJobs),
     /// Show each share's jobs and use, the heaviest first
     Shares(shares::Arguments),
+    #[command(flatten)]
+    Slurm(Box<slurm::Command>),
 }
 
 #[derive(clap::Args)]
@@ -85,7 +85,6 @@ impl From<crate::client::Error> for Failure {
 pub(super) fn run(command: Command) -> ExitCode {
     let result = match command {
         Command::Submit(arguments) => submit::run(*arguments),
-        Command::Sbatch(arguments) => sbatch::run(arguments),
         Command::Status(arguments) => status::run(&arguments),
         Command::Cancel(arguments) => cancel::run(arguments),
         Command::Hold(arguments) => hold::run(&arguments, true),
@@ -93,6 +92,7 @@ pub(super) fn run(command: Command) -> ExitCode {
         Command::Logs(arguments) => logs::run(&arguments),
         Command::Wait(arguments) => wait::run(&arguments),
         Command::Shares(arguments) => shares::run(&arguments),
+        Command::Slurm(command) => slurm::run(*command),
     };
     let Err(failure) = result else { return ExitCode::SUCCESS };
     failure.messages.iter().for_each(|message| terminal::tell(message));

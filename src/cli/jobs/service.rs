@@ -21,6 +21,9 @@ const BRIEF_TIMEOUT: Duration = Duration::from_secs(3);
 /// A service that has never answered may just as well be a wrong address.
 const RETRY_BEFORE_FIRST_ANSWER: Duration = Duration::from_secs(60);
 const RETRY_AFTER_FIRST_ANSWER: Duration = Duration::from_secs(3600);
+/// Together they stay below ten seconds.
+const IMPATIENT_TIMEOUT: Duration = Duration::from_secs(6);
+const IMPATIENT_RETRY: Duration = Duration::from_secs(3);
 const SHORTEST_PAUSE: Duration = Duration::from_millis(200);
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 /// Snakemake gives a command two seconds to cancel this many jobs.
@@ -28,7 +31,7 @@ const PARALLEL_REQUESTS: usize = 20;
 
 #[derive(Deserialize)]
 struct Page<T> {
-    #[serde(alias = "jobs", alias = "clusters", alias = "shares")]
+    #[serde(alias = "jobs", alias = "clusters", alias = "shares", alias = "bookings")]
     items: Vec<T>,
     next_cursor: Option<String>,
 }
@@ -38,7 +41,7 @@ struct Page<T> {
 pub(super) struct ServiceOptions {
     #[command(flatten)]
     connection: Connection,
-    /// How long to keep trying while the service is away [default: 1m, or 1h once it has answered]
+    /// How long to keep trying while the service is away [default: 1m, or 1h once it has answered; 3s for Slurm's commands]
     #[arg(long, env = "STRIPSCHED_RETRY_FOR", value_parser = duration::parse_or_zero, value_name = "DURATION")]
     retry_for: Option<u32>,
 }
@@ -47,13 +50,23 @@ impl ServiceOptions {
     pub fn connect(&self) -> Result<Service> {
         let client = self.connection.client()?.with_timeout(REQUEST_TIMEOUT);
         let retry_for = self.retry_for.map(|seconds| Duration::from_secs(seconds.into()));
-        Ok(Service { client, retry_for, contact: Mutex::default() })
+        Ok(Service { client, retry_for, is_impatient: false, contact: Mutex::default() })
+    }
+
+    /// A request then fails within ten seconds, unless the user has said how long to try.
+    pub fn connect_impatiently(&self) -> Result<Service> {
+        let service = self.connect()?;
+        if self.retry_for.is_some() {
+            return Ok(service);
+        }
+        Ok(Service { client: service.client.with_timeout(IMPATIENT_TIMEOUT), is_impatient: true, ..service })
     }
 }
 
 pub(super) struct Service {
     client: Client,
     retry_for: Option<Duration>,
+    is_impatient: bool,
     /// Shared by parallel requests, so that an outage is timed and announced once.
     contact: Mutex<Contact>,
 }
@@ -65,15 +78,20 @@ struct Contact {
 }
 
 impl Service {
+    pub fn with_patience(self) -> Self {
+        Self { client: self.client.with_timeout(REQUEST_TIMEOUT), is_impatient: false, ..self }
+    }
+
     /// The request must be safe to repeat.
     pub fn call<T>(&self, request: impl Fn(&Client) -> client::Result<T>) -> client::Result<T> {
         loop {
+            let asked_at = Instant::now();
             match request(&self.client) {
                 Err(mut error) if error.suggests_wrong_address && !self.trusts_address() => {
                     error.may_pass = false;
                     return Err(error);
                 }
-                Err(error) if error.may_pass => sleep(self.pause_after(&error).ok_or(error)?),
+                Err(error) if error.may_pass => sleep(self.pause_after(&error, asked_at).ok_or(error)?),
                 answer => {
                     self.note_answer();
                     return answer;
@@ -98,28 +116,45 @@ impl Service {
     /// All pages of a list, whose path ends in a query.
     pub fn list<T: DeserializeOwned>(&self, first_page: &str) -> client::Result<Vec<T>> {
         let mut items = Vec::new();
+        self.read_list(first_page, |page| items.extend(page))?;
+        Ok(items)
+    }
+
+    pub fn read_list<T: DeserializeOwned>(&self, first_page: &str, mut take: impl FnMut(Vec<T>)) -> client::Result {
         let mut next_page = Some(first_page.to_string());
         while let Some(path) = next_page {
             let page: Page<T> = self.call(|client| client.get(&path))?;
-            items.extend(page.items);
+            take(page.items);
             next_page = page.next_cursor.map(|cursor| format!("{first_page}&cursor={}", escaped(&cursor)));
         }
-        Ok(items)
+        Ok(())
     }
 
     /// The id of the job or array with this number, or of the element in `NUMBER_INDEX`. `None` if there is none.
     pub fn id_of_number(&self, text: &str) -> client::Result<Option<String>> {
         let (number, index) = text.split_at(text.find('_').unwrap_or(text.len()));
-        let Some(number) = number.parse().ok().filter(|&number: &u32| i64::from(number) >= JOB_NUMBERS.start) else {
+        let Ok(number) = number.parse() else { return Ok(None) };
+        if !index.is_empty() {
+            return Ok(self.id_of_array(number)?.map(|id| id + index));
+        }
+        let job = self.job_or_element(number)?;
+        Ok(job.and_then(|job| if job.number == Some(number) { Some(job.id) } else { job.array_id }))
+    }
+
+    pub fn id_of_array(&self, number: u32) -> client::Result<Option<String>> {
+        Ok(self.job_or_element(number)?.filter(|job| job.array_number == Some(number)).and_then(|job| job.array_id))
+    }
+
+    /// The job with this number, or one element of the array with it.
+    fn job_or_element(&self, number: u32) -> client::Result<Option<Job>> {
+        if i64::from(number) < JOB_NUMBERS.start {
             return Ok(None);
-        };
-        let job = match self.call(|client| client.get::<Page<Job>>(&format!("jobs?number={number}&limit=1"))) {
+        }
+        match self.call(|client| client.get::<Page<Job>>(&format!("jobs?number={number}&limit=1&forecast=none"))) {
             // A service of an earlier release has no numbers.
-            Err(error) if error.status == Some(422) => None,
-            page => page?.items.pop(),
-        };
-        let id = job.and_then(|job| if job.number == Some(number) { Some(job.id) } else { job.array_id });
-        Ok(id.map(|id| id + index))
+            Err(error) if error.status == Some(422) => Ok(None),
+            page => Ok(page?.items.pop()),
+        }
     }
 
     /// The jobs that `request` gives for the paths of these ids or numbers, in order. A job that is unknown, another's or
@@ -163,14 +198,15 @@ impl Service {
     }
 
     /// `None` if it is time to give up.
-    fn pause_after(&self, error: &client::Error) -> Option<Duration> {
+    fn pause_after(&self, error: &client::Error, asked_at: Instant) -> Option<Duration> {
         let mut contact = self.contact.lock().ok()?;
         let default = if contact.has_answered { RETRY_AFTER_FIRST_ANSWER } else { RETRY_BEFORE_FIRST_ANSWER };
-        let limit = self.retry_for.unwrap_or(default);
-        if contact.away_since.is_none() && !limit.is_zero() {
+        let limit = self.retry_for.unwrap_or(if self.is_impatient { IMPATIENT_RETRY } else { default });
+        if contact.away_since.is_none() && !limit.is_zero() && !self.is_impatient {
             tell(&format!("{error}; trying again for {}", duration::display(limit.as_secs())));
         }
-        let away_for = contact.away_since.get_or_insert_with(Instant::now).elapsed();
+        let first_failure = if self.is_impatient { asked_at } else { Instant::now() };
+        let away_for = contact.away_since.get_or_insert(first_failure).elapsed();
         let time_left = limit.checked_sub(away_for).filter(|left| !left.is_zero())?;
         Some((away_for / 4).clamp(SHORTEST_PAUSE, LONGEST_PAUSE).min(time_left))
     }
@@ -178,7 +214,7 @@ impl Service {
     fn note_answer(&self) {
         let Ok(mut contact) = self.contact.lock() else { return };
         contact.has_answered = true;
-        if contact.away_since.take().is_some() {
+        if contact.away_since.take().is_some() && !self.is_impatient {
             tell("the service answers again");
         }
     }

@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 use clap::ValueHint;
 use serde_json::json;
 
-use super::sbatch::has_directives;
 use super::service::{Service, ServiceOptions};
+use super::slurm::has_directives;
 use super::submitting::{directory_of_job, post_job, random_id, unsure, with_expected_start, without_own_token};
 use super::terminal::{summary, tell};
 use super::{Result, wait};

@@ -12,7 +12,8 @@ use std::path::Path;
 use std::{fs, io};
 
 pub(super) use environment::EnvironmentChange;
-pub(super) use output_path::{OutputPath, replace_patterns, without_backslashes};
+pub(crate) use output_path::OutputPath;
+pub(super) use output_path::{replace_patterns, without_backslashes};
 pub(super) use program::quoted;
 
 use super::faults::{Cause, Fault};

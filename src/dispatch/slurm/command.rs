@@ -1,11 +1,13 @@
 //! Running Slurm's commands: without a shell, without the dispatcher's settings, and not for ever.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::io::{self, BufRead, BufReader, Read, Write};
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 
+use super::shim;
 use crate::dispatch::error::{Error, Result};
 use crate::dispatch::launcher::SETTINGS_PREFIX;
 
@@ -48,6 +50,9 @@ pub(super) fn command(program: &str, arguments: &[&str]) -> Command {
     for (name, _) in std::env::vars_os().filter(|(name, _)| is_withheld(name)) {
         command.env_remove(name);
     }
+    if let Some(path) = path_with_shims_last() {
+        command.env("PATH", path);
+    }
     command
 }
 
@@ -65,7 +70,18 @@ fn is_withheld(variable: &OsStr) -> bool {
 }
 
 pub(super) fn is_installed(program: &str) -> bool {
-    std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).any(|folder| folder.join(program).is_file())
+    folders_on_path().iter().map(|folder| folder.join(program)).any(|file| file.is_file() && !shim::is_at(&file))
+}
+
+fn folders_on_path() -> Vec<PathBuf> {
+    std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).collect()
+}
+
+/// `None` if it has none. Their folders stay, as jobs may need other programs in them.
+fn path_with_shims_last() -> Option<OsString> {
+    let (with_shims, others): (Vec<_>, _) =
+        folders_on_path().into_iter().partition(|folder| shim::is_at(&folder.join("sbatch")));
+    if with_shims.is_empty() { None } else { std::env::join_paths([others, with_shims].concat()).ok() }
 }
 
 /// What it prints, with times in seconds since 1970.

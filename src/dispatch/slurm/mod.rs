@@ -12,6 +12,7 @@ mod partition;
 mod queue;
 mod request;
 mod sbatch;
+pub(crate) mod shim;
 mod states;
 #[cfg(test)]
 mod tests;

@@ -164,7 +164,7 @@ impl Partition {
 
     /// How much of `resources` is on these nodes, if they are spread evenly over the nodes of `list`.
     pub fn share(&self, resources: Resources, list: &str) -> Resources {
-        let nodes = expand(list);
+        let nodes = expand(list).unwrap_or_default();
         resources.fraction(nodes.iter().filter(|node| self.nodes.contains_key(*node)).count(), nodes.len())
     }
 
@@ -177,7 +177,7 @@ impl Partition {
         let (name, _) = record.0.strip_prefix("ReservationName=")?.split_once(" StartTime=")?;
         let (processors, list) = (count(tres(record.text("TRES"), "cpu")?)?, record.text("Nodes"));
         let cores = self.share(Resources { processors, ..Resources::default() }, list);
-        let nodes: Resources = expand(list).iter().filter_map(|name| Some(self.nodes.get(name)?.total)).sum();
+        let nodes: Resources = expand(list).iter().flatten().filter_map(|name| Some(self.nodes.get(name)?.total)).sum();
         let resources = if cores.processors >= nodes.processors { nodes } else { cores };
         Some(Reservation {
             name: name.into(),

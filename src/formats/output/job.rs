@@ -147,6 +147,10 @@ pub(crate) struct JobDocument {
     pub array_number: Option<u32>,
     #[schema(required)]
     pub array_index: Option<u32>,
+    /// With `fold_waiting`: how many of the elements just before it also wait, and are left out of the list.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub folded: Option<u32>,
     /// For an array itself.
     #[schema(required)]
     pub elements: Option<ElementCounts>,

@@ -6,8 +6,8 @@ mod options;
 mod script;
 mod signal;
 
-pub(crate) use array::ArrayIndices;
 pub(super) use array::index_range;
+pub(crate) use array::{ArrayIndices, MAX_ARRAY_SIZE};
 pub(crate) use checking::{MAX_PATH_BYTES, SingleJob};
 pub(crate) use options::{Layout, RunOptions};
 pub(crate) use script::{Environment, JobScript, MAX_LOG_BYTES, MAX_SCRIPT_BYTES};

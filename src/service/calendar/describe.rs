@@ -24,7 +24,7 @@ pub(super) fn row_number(public_number: u32) -> i64 {
 /// The calendar says how far a due job has slid, and what a waiting one waits for. The expected start is left
 /// out if it takes a forecast, and an array's elements are not counted yet.
 pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> JobDocument {
-    let JobRow { number, key, name, submission, element, end_recorded_at, .. } = row;
+    let JobRow { number, key, name, submission, element, end_recorded_at, folded, .. } = row;
     let clock = calendar.clock();
     let needs = job.spec.needs;
     let notes = job.notes.as_deref().cloned().unwrap_or_default();
@@ -87,6 +87,7 @@ pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> J
         array_number: element.as_ref().and_then(|element| public_number(element.array_number)),
         array_index: element.as_ref().map(|element| element.index),
         array_id: element.map(|element| element.array_id),
+        folded: (folded > 0).then_some(folded),
         elements: job.is_array().then(ElementCounts::default),
     }
 }

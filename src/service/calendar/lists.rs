@@ -36,6 +36,8 @@ pub(crate) struct JobQuery {
     pub since: Option<Time>,
     /// Whether an array is listed once, in place of those of its elements that match.
     pub folds_arrays: bool,
+    /// Whether a waiting element may stand for those just before it.
+    pub folds_waiting: bool,
     /// Only the waiting jobs that start by then, and by start. It goes only with `cluster` and `batch`.
     pub due_by: Option<Time>,
     pub forecasting: Forecasting,
@@ -122,7 +124,15 @@ async fn newest_jobs(
                 rows = with_arrays_for_elements(session, rows).await?;
             }
             before = rows.last().map_or(before, |row| (row.number, row.key));
-            let more = with_jobs(session, rows).await?;
+            let mut more = with_jobs(session, rows).await?;
+            if let Some(last) = more.last_mut()
+                && query.folds_waiting
+                && filter.cluster.is_none()
+                && !is_all
+            {
+                fold_waiting_elements(session, last, filter.numbers.as_ref()).await?;
+                before.0 -= i64::from(last.1.folded);
+            }
             bytes += more.iter().map(bytes_of).sum::<usize>();
             items.extend(more);
             if is_all {
@@ -131,6 +141,20 @@ async fn newest_jobs(
         }
     }
     Ok(items.into())
+}
+
+/// Lets a waiting element stand for those before it that wait alike, but for the first, whose turn is nearest.
+async fn fold_waiting_elements(session: &mut Session, stored: &mut Stored, within: Option<&Range<i64>>) -> Result<()> {
+    let (position, row, job) = stored;
+    if let Some(element) = &row.element
+        && job.state() == State::Waiting
+    {
+        let lowest = within.map_or(0, |numbers| numbers.start).max(element.array_number + 1);
+        let alike = session.count_last_waiting(lowest..row.number, job.blockers.is_held).await?;
+        row.folded = alike.saturating_sub(1) as u32;
+        position.0 -= Time::from(row.folded);
+    }
+    Ok(())
 }
 
 /// An array's number is just below its elements', so a list that goes on from it skips the rest of them.

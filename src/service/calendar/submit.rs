@@ -206,7 +206,8 @@ impl Draft {
                 array_name: new.job.name.clone(),
             });
         }
-        let row = JobRow { number, key, name, submission, element: None, script_bytes, end_recorded_at: None };
+        let row =
+            JobRow { number, key, name, submission, element: None, script_bytes, end_recorded_at: None, folded: 0 };
         self.rows.insert(key, row);
         if new.job.script != JobScript::default() {
             self.new_scripts.push(NewScript {

@@ -1,13 +1,15 @@
 //! Finding the calendar's jobs by what users know of them.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
+use super::ROWS_PER_PIECE;
 use super::details::outcome;
 use super::rows::{JobRow, job_row, select_rows};
 use crate::name::Name;
 use crate::scheduling::Time;
 use crate::scheduling::calendar::{JobKey, Outcome, State};
-use crate::store::keys::{BatchKey, keys_of_batch};
+use crate::store::keys::{BatchKey, keys_of_batch, single_job_key};
 use crate::store::sql::{Row, Sql};
 use crate::store::{Session, StoreError};
 
@@ -86,6 +88,23 @@ impl Session {
             None => sql.then("AND job.number < ? ORDER BY job.number DESC").bind(number),
         };
         self.all(sql.then("LIMIT ?").bind(limit), job_row).await
+    }
+
+    /// How many of the single jobs with the highest of these `numbers` all wait, and are held or not as is given.
+    pub async fn count_last_waiting(&mut self, numbers: Range<i64>, is_held: bool) -> Result<usize, StoreError> {
+        let keys: Vec<_> = numbers.map(single_job_key).collect();
+        let mut count = 0;
+        for piece in keys.rchunks(ROWS_PER_PIECE) {
+            let entries: HashMap<_, _> = self.entries(piece).await?.into_iter().collect();
+            let is_alike =
+                |key| entries.get(key).is_some_and(|entry| entry.state == State::Waiting && entry.is_held == is_held);
+            let alike = piece.iter().rev().take_while(|&key| is_alike(key)).count();
+            count += alike;
+            if alike < piece.len() {
+                break;
+            }
+        }
+        Ok(count)
     }
 
     /// The keys of all single jobs that match.

@@ -59,6 +59,8 @@ pub(crate) struct JobRow {
     /// What it counts against its owner's limit until it has ended.
     pub script_bytes: i64,
     pub end_recorded_at: Option<Time>,
+    /// In a list, how many elements before it were left out. It is not stored.
+    pub folded: u32,
 }
 
 impl JobRow {
@@ -128,6 +130,7 @@ pub(super) fn job_row(row: &Row) -> Result<JobRow, StoreError> {
         element: element(row)?,
         script_bytes: script_bytes(row)?,
         end_recorded_at: row.optional_number("end_recorded_at")?,
+        folded: 0,
     })
 }
 

@@ -6,6 +6,7 @@ mod live;
 mod load;
 mod proxy;
 mod server;
+pub mod shell;
 
 use std::thread::sleep;
 use std::time::{Duration, Instant};

@@ -4,8 +4,21 @@
 name=${0##*/}
 path=${STRIPSCHED_JOB_SLURM_PATH:-$PATH}
 path=${path#"${0%/*}":}
-real=$(PATH=$path command -v "$name")
-if [ -z "$real" ] || [ "$real" = "$0" ]; then
+
+# It passes over the shims of `stripsched slurm-commands`, which would call this wrapper again.
+find_real() (
+    set -f
+    IFS=:
+    for folder in $path; do
+        if [ ! -x "$folder/$name" ] || [ "$folder/$name" = "$0" ]; then continue; fi
+        { read -r _ && read -r line; } 2>/dev/null <"$folder/$name" && [ "$line" = '# stripsched shim' ] && continue
+        printf %s "$folder/$name"
+        exit
+    done
+    false
+)
+
+if ! real=$(find_real); then
     echo "$name: command not found" >&2
     exit 127
 fi

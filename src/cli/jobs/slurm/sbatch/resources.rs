@@ -66,6 +66,7 @@ impl Resources {
         self.tasks = options.read("ntasks", count)?.or(for_all_gpus(self.gpus_per_task));
         let range = options.read("nodes", node_range)?;
         self.nodes = range.map(|(fewest, _)| fewest).or(for_all_gpus(self.gpus_per_node));
+        options.read("ntasks-per-gpu", |text| self.match_tasks_and_gpus(count(text)?))?;
         let Some(tasks) = self.tasks else { return Ok(()) };
         if let Some((fewest, most)) = range.filter(|(fewest, most)| fewest < most)
             && let Some(per_node) = self.tasks_per_node.or_else(tasks_of_node)
@@ -75,6 +76,18 @@ impl Resources {
         if let Some(nodes) = self.nodes.filter(|&nodes| nodes > tasks) {
             tell(&format!("warning: {tasks} tasks cannot use {nodes} nodes, so the job gets {tasks}"));
             self.nodes = Some(tasks);
+        }
+        Ok(())
+    }
+
+    /// The tasks follow from the GPUs, or the GPUs from the tasks.
+    fn match_tasks_and_gpus(&mut self, tasks_per_gpu: u64) -> Result<(), String> {
+        let gpus = self.gpus.or(self.gpus_per_node.map(|gpus| gpus * self.nodes.unwrap_or(1)));
+        match (gpus, self.tasks) {
+            (Some(gpus), None) => self.tasks = Some(gpus.saturating_mul(tasks_per_gpu)),
+            (None, Some(tasks)) => self.gpus = Some(tasks.div_ceil(tasks_per_gpu)),
+            (None, None) => return Err("needs a count of GPUs or of tasks".into()),
+            (Some(_), Some(_)) => {}
         }
         Ok(())
     }
@@ -171,6 +184,8 @@ mod tests {
             ),
             ("-G4 --gpus-per-task=1", json!({"processors": 4, "tasks": 4, "gpus_per_task": 1})),
             ("-G2 --cpus-per-gpu=3 --mem-per-gpu=1G", json!({"processors": 6, "gpus": 2, "memory": 2048})),
+            ("-G2 --ntasks-per-gpu=3", json!({"processors": 6, "tasks": 6, "gpus": 2})),
+            ("-n4 --ntasks-per-gpu=2", json!({"processors": 4, "tasks": 4, "gpus": 2})),
             ("--gres=gpu:0", json!({"processors": 1})),
         ] {
             assert_eq!(asked(words), Ok(fields), "{words}");

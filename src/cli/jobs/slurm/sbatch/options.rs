@@ -97,6 +97,7 @@ const OPTIONS: &[Definition] = &[
     flag("no-requeue", "Do not run it again after a node's failure or a preemption").variable("NO_REQUEUE"),
     option("nodes", "N[-M]", "How many nodes it gets").short('N'),
     option("ntasks", "N", "How many tasks it has").short('n'),
+    option("ntasks-per-gpu", "N", "Tasks for each GPU"),
     option("ntasks-per-node", "N", "Tasks on each node"),
     option("open-mode", "MODE", "append to its files, or truncate them [default: truncate]").variable("OPEN_MODE"),
     option("output", "PATH", "The file for its output [default: slurm-%j.out, or slurm-%A_%a.out]")

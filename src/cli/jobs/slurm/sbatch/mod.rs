@@ -6,7 +6,6 @@ mod export;
 mod options;
 mod resources;
 mod script;
-mod times;
 
 use std::fs::File;
 use std::path::Path;
@@ -18,13 +17,17 @@ use export::Export;
 use jiff::ZonedDateTime;
 use options::Options;
 use resources::Resources;
-pub(super) use script::has_directives;
+pub(in crate::cli::jobs) use script::has_directives;
 use serde_json::{Value, json};
 
-use super::service::{Service, ServiceOptions};
-use super::submitting::{directory_of_job, post_job, random_id, unsure, with_expected_start, without_own_token};
-use super::terminal::{summary, tell};
-use super::{Result, wait};
+use super::times::{self, Tense};
+use super::{Common, variable};
+use crate::cli::jobs::service::Service;
+use crate::cli::jobs::submitting::{
+    directory_of_job, post_job, random_id, unsure, with_expected_start, without_own_token,
+};
+use crate::cli::jobs::terminal::{summary, tell};
+use crate::cli::jobs::{Result, wait};
 use crate::cli::{Context, print};
 use crate::client::Job;
 use crate::formats::duration;
@@ -45,7 +48,7 @@ pub(in crate::cli) struct Arguments {
     #[command(flatten)]
     options: Options,
     #[command(flatten)]
-    service: ServiceOptions,
+    common: Common,
 }
 
 struct Script {
@@ -62,7 +65,7 @@ pub(super) fn run(arguments: Arguments) -> Result {
         return Err("the script's #SBATCH lines have --wrap, which is for the command line".to_string().into());
     }
     let options = options.overridden_by(Options::of_variables()).overridden_by(arguments.options);
-    let service = arguments.service.connect()?;
+    let service = arguments.common.connect()?;
     let warnings = warnings(&options, &script);
     let job = submit(request(&options, script, &service)?, &options, &service)?;
 
@@ -76,7 +79,7 @@ pub(super) fn run(arguments: Arguments) -> Result {
     } else if !options.has("quiet") {
         print(&format!("Submitted batch job {number}\n"))?;
     }
-    if options.has("wait") { wait::until_ended(&service, vec![job]) } else { Ok(()) }
+    if options.has("wait") { wait::until_ended(&service.with_patience(), vec![job]) } else { Ok(()) }
 }
 
 fn find_script(Arguments { script, options, .. }: &Arguments) -> std::result::Result<Script, String> {
@@ -164,7 +167,7 @@ fn request(options: &Options, script: Script, service: &Service) -> Result<Value
         "clusters": choice.names,
         "features": choice.features,
         "exclusive": options.has("exclusive") && exclusive_among(options).is_none(),
-        "not_before": options.read("begin", |text| times::begin(text, &ZonedDateTime::now()))?,
+        "not_before": options.read("begin", |text| times::moment(text, Tense::Future, &ZonedDateTime::now()))?,
         "held": options.has("hold"),
         "retries": if options.has("no-requeue") { 0 } else { RETRIES },
         "metadata": options.get("comment").map(|comment| json!({"comment": comment})),
@@ -188,10 +191,6 @@ fn output_path(pattern: &str) -> String {
     }
     let Ok(user) = whoami::username() else { return pattern.into() };
     pattern.split("%%").map(|part| part.replace("%u", &user.replace('%', "%%"))).collect::<Vec<_>>().join("%%")
-}
-
-fn variable(name: &str) -> Option<String> {
-    env::var(name).ok().filter(|value| !value.is_empty())
 }
 
 /// A job that sets itself no limit gets no more time than the clusters that could run it allow.

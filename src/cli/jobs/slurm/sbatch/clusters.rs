@@ -2,31 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use serde::Deserialize;
-
 use super::options::Options;
 use crate::cli::jobs::Result;
 use crate::cli::jobs::service::Service;
+use crate::cli::jobs::slurm::clusters::{Cluster, Clusters};
 use crate::name::quote;
-
-#[derive(Deserialize)]
-pub(super) struct Cluster {
-    name: String,
-    processors: u64,
-    node_processors: Option<u64>,
-    #[serde(default)]
-    features: Vec<String>,
-}
-
-impl Cluster {
-    fn has(&self, feature: &str) -> bool {
-        self.features.iter().any(|own| own == feature)
-    }
-}
 
 /// The clusters that a job may use.
 pub(super) struct Choice {
-    all: Vec<Cluster>,
+    all: Clusters,
     /// `None` is any.
     pub names: Option<BTreeSet<String>>,
     pub features: BTreeSet<String>,
@@ -38,10 +22,10 @@ impl Choice {
         let has_node_range = options.get("nodes").is_some_and(|nodes| nodes.contains('-'));
         let needs_clusters =
             has_node_range || ["partition", "clusters", "constraint"].iter().any(|long| options.has(long));
-        let all = if needs_clusters { service.list("clusters?limit=10000")? } else { Vec::new() };
+        let all = if needs_clusters { Clusters::of(service)? } else { Clusters::default() };
         let mut choice = Self { all, names: None, features: BTreeSet::new() };
         options.read("partition", |names| choice.keep_any_of(names))?;
-        options.read("clusters", |names| if names == "all" { Ok(()) } else { choice.keep_any_of(names) })?;
+        options.read("clusters", |names| choice.keep_any_of(names))?;
         options.read("constraint", |expression| choice.require(expression))?;
         Ok(choice)
     }
@@ -53,22 +37,20 @@ impl Choice {
     fn candidates(&self) -> impl Iterator<Item = &Cluster> {
         let is_named = |cluster: &Cluster| self.names.as_ref().is_none_or(|names| names.contains(&cluster.name));
         self.all
+            .0
             .iter()
             .filter(move |cluster| is_named(cluster) && self.features.iter().all(|feature| cluster.has(feature)))
     }
 
     fn keep_any_of(&mut self, list: &str) -> std::result::Result<(), String> {
-        let mut names = BTreeSet::new();
-        for word in list.split(',') {
-            let mut matching = self.all.iter().filter(|cluster| cluster.name == word || cluster.has(word)).peekable();
-            if matching.peek().is_none() {
-                return Err(format!("no cluster has the name or the feature {}; {}", quote(word), self.overview()));
-            }
-            names.extend(matching.map(|cluster| cluster.name.clone()));
-        }
+        let mut names: BTreeSet<_> = self.all.named(list)?.iter().map(|cluster| cluster.name.clone()).collect();
+        let is_feature = self.all.0.iter().any(|cluster| cluster.has(list));
         // As a feature, a partition's name also reaches a cluster that has several.
-        if !list.contains(',') && self.all.iter().all(|cluster| cluster.name != list) {
+        if is_feature && self.all.0.iter().all(|cluster| cluster.name != list) {
             self.features.insert(list.into());
+            return Ok(());
+        }
+        if list == "all" {
             return Ok(());
         }
         names.retain(|name| self.names.as_ref().is_none_or(|known| known.contains(name)));
@@ -92,17 +74,9 @@ impl Choice {
             let available =
                 alternatives.split('|').find(|feature| self.candidates().any(|cluster| cluster.has(feature)));
             let missing =
-                || format!("no cluster that the job may use has {}; {}", quote(alternatives), self.overview());
+                || format!("no cluster that the job may use has {}; {}", quote(alternatives), self.all.overview());
             self.features.insert(available.ok_or_else(missing)?.into());
         }
         Ok(())
-    }
-
-    fn overview(&self) -> String {
-        let describe = |Cluster { name, features, .. }: &Cluster| {
-            if features.is_empty() { name.clone() } else { format!("{name} ({})", features.join(", ")) }
-        };
-        let clusters: Vec<_> = self.all.iter().map(describe).collect();
-        if clusters.is_empty() { "there are none".into() } else { format!("there are {}", clusters.join(", ")) }
     }
 }

@@ -1,0 +1,229 @@
+//! The lines of a listing: a job each, or the pending elements of an array.
+
+use std::collections::{BTreeSet, HashMap};
+
+use serde::Deserialize;
+
+use super::job_ids::ranges;
+use super::states::{JobState, PENDING};
+use crate::cli::jobs::Result;
+use crate::cli::jobs::service::Service;
+use crate::client::{Job, Outcome, State};
+use crate::dispatch::OutputPath;
+use crate::formats::output::WaitsFor;
+use crate::formats::{ArrayIndices, Layout, Moment, hostlist};
+use crate::name::Name;
+use crate::scheduling::Time;
+
+pub(super) struct Row {
+    /// Of several elements, the first.
+    pub job: Job,
+    pub state: JobState,
+    /// Those of all its elements, ascending.
+    indices: Vec<u32>,
+    /// Where its jobs are booked.
+    clusters: BTreeSet<String>,
+    /// Whether it has its array's number. In Slurm one element has.
+    stands_for_array: bool,
+    /// Like `afterok:7(unfulfilled)`, once they are looked up.
+    pub dependencies: Vec<String>,
+    now: Time,
+}
+
+/// The jobs must come oldest first.
+pub(super) fn rows(jobs: Vec<Job>, state_of: fn(&Job) -> JobState, folds_arrays: bool) -> Vec<Row> {
+    let now = Moment::now().0;
+    let mut rows: Vec<Row> = Vec::new();
+    let mut folded_rows = HashMap::new();
+    for job in jobs {
+        let state = state_of(&job);
+        if let Some(array) = job.array_number
+            && folds_arrays
+            && state == PENDING
+        {
+            let place = *folded_rows.entry((array, job.held)).or_insert(rows.len());
+            if let Some(row) = rows.get_mut(place) {
+                row.indices.extend(indices_of(&job));
+                row.clusters.extend(job.cluster);
+                row.stands_for_array = true;
+                continue;
+            }
+        }
+        rows.push(Row {
+            state,
+            indices: indices_of(&job),
+            clusters: job.cluster.iter().cloned().collect(),
+            stands_for_array: false,
+            dependencies: Vec::new(),
+            now,
+            job,
+        });
+    }
+    for row in &mut rows {
+        // Ids can name an element twice.
+        row.indices.sort_unstable();
+        row.indices.dedup();
+    }
+    rows
+}
+
+/// An element's own, and those of the elements that were folded into it.
+fn indices_of(job: &Job) -> Vec<u32> {
+    let Some(own) = job.array_index else { return Vec::new() };
+    let array = if job.folded > 0 { job.options.array.as_ref().and_then(|text| text.parse().ok()) } else { None };
+    let Some(ArrayIndices { indices, .. }) = array else { return vec![own] };
+    indices.into_iter().rev().filter(|&index| index <= own).take(1 + job.folded).collect()
+}
+
+/// Gives each array's number to the row that says most about all of it. Snakemake follows an array by that number.
+pub(super) fn let_one_row_stand_for_each_array(rows: &mut [Row]) {
+    for elements in rows.chunk_by_mut(|one, next| one.job.array_number == next.job.array_number) {
+        let weight = |row: &&mut Row| {
+            (row.stands_for_array, row.job.state != State::Ended, row.job.outcome != Some(Outcome::Succeeded))
+        };
+        if let Some(row) = elements.iter_mut().max_by_key(weight) {
+            row.stands_for_array = true;
+        }
+    }
+}
+
+/// Jobs name what they wait for by ids, so this takes a request for each of those.
+pub(super) fn look_up_dependencies(rows: &mut [Row], service: &Service) -> Result {
+    let waiting: Vec<_> = rows.iter_mut().filter(|row| row.job.state == State::Waiting).collect();
+    let ids = waiting.iter().flat_map(|row| conditions(&row.job)).map(|(_, id)| Name::trusted(id));
+    let ids: Vec<_> = ids.collect::<BTreeSet<_>>().into_iter().collect();
+    // One that is unknown has ended long ago.
+    let (jobs, _) = service.call_for_each(&ids, None, |client, path| client.get(path))?;
+    let open_jobs = jobs.into_iter().filter(|job| job.state != State::Ended);
+    let in_slurms_words = |job: &Job| {
+        let number = job.array_number.or(job.number).unwrap_or_default();
+        let index = job.array_index.map(|index| format!("_{index}")).or(job.elements.map(|_| "_*".into()));
+        format!("{number}{}", index.unwrap_or_default())
+    };
+    let numbers: HashMap<_, _> = open_jobs.map(|job| (job.id.clone(), in_slurms_words(&job))).collect();
+    for row in waiting {
+        let unmet = |(condition, id)| Some(format!("{condition}:{}(unfulfilled)", numbers.get(id)?));
+        row.dependencies = conditions(&row.job).filter_map(unmet).collect();
+    }
+    Ok(())
+}
+
+fn conditions(job: &Job) -> impl Iterator<Item = (&'static str, &str)> {
+    let lists = [("afterok", &job.after_ok), ("afternotok", &job.after_not_ok), ("afterany", &job.after_any)];
+    lists.into_iter().flat_map(|(condition, ids)| ids.iter().flatten().map(move |id| (condition, id.as_str())))
+}
+
+impl Row {
+    /// Like `7`, `7_3` or `7_[4-9%2]`.
+    pub fn id(&self) -> String {
+        match (self.job.array_number, self.indices()) {
+            (Some(array), Some(indices)) if self.indices.len() > 1 => format!("{array}_[{indices}]"),
+            (Some(array), Some(index)) => format!("{array}_{index}"),
+            _ => self.number().to_string(),
+        }
+    }
+
+    pub fn number(&self) -> u32 {
+        let number = if self.stands_for_array { self.job.array_number } else { None };
+        number.or(self.job.number).unwrap_or_default()
+    }
+
+    /// Like `3` or `4-9%2`.
+    pub fn indices(&self) -> Option<String> {
+        let limit = self.job.options.array.as_deref().and_then(|array| array.split_once('%'));
+        match (self.indices.len(), limit) {
+            (0, _) => None,
+            (2.., Some((_, limit))) => Some(format!("{}%{limit}", ranges(&self.indices))),
+            _ => Some(ranges(&self.indices)),
+        }
+    }
+
+    /// Its clusters, or those that it may go to. It is never empty, as programs split lines at spaces.
+    pub fn partition(&self) -> String {
+        if self.clusters.is_empty() {
+            return self.job.clusters.as_ref().map_or("all".into(), |names| names.join(","));
+        }
+        self.clusters.iter().map(String::as_str).collect::<Vec<_>>().join(",")
+    }
+
+    pub fn layout(&self) -> Layout {
+        let Job { options, command, processors, .. } = &self.job;
+        options.layout(*processors, options.has_script || command.is_some())
+    }
+
+    pub fn processors_per_task(&self) -> u32 {
+        self.job.processors / self.layout().tasks.max(1)
+    }
+
+    pub fn nodes(&self) -> u32 {
+        let listed = self.node_list().and_then(hostlist::expand).map(|nodes| nodes.len() as u32);
+        listed.or(self.layout().nodes).unwrap_or(1)
+    }
+
+    /// A job that waits again still has the nodes of its last attempt.
+    pub fn node_list(&self) -> Option<&str> {
+        self.start().and(self.job.node_list.as_deref())
+    }
+
+    pub fn first_node(&self) -> Option<String> {
+        self.node_list().and_then(hostlist::first_node)
+    }
+
+    /// When nothing but room kept it from starting, if that is known.
+    pub fn eligible(&self) -> Option<Moment> {
+        let is_blocked =
+            matches!(self.job.waits_for, Some(WaitsFor::Release | WaitsFor::Dependencies | WaitsFor::ArrayLimit));
+        if is_blocked { None } else { self.job.submitted_at.max(self.job.not_before) }
+    }
+
+    /// Once it has started.
+    pub fn start(&self) -> Option<Moment> {
+        if matches!(self.job.state, State::Running | State::Ended) { self.job.starts_at } else { None }
+    }
+
+    /// Once it has ended.
+    pub fn end(&self) -> Option<Moment> {
+        if self.job.state == State::Ended { self.job.ends_at.or(self.job.end_recorded_at) } else { None }
+    }
+
+    pub fn start_or_expected(&self) -> Option<Moment> {
+        self.start().or(self.end()).or(self.job.expected_start)
+    }
+
+    pub fn end_or_expected(&self) -> Option<Moment> {
+        self.end().or(self.start_or_expected().map(|start| Moment(start.0 + self.job.duration)))
+    }
+
+    pub fn elapsed(&self) -> Time {
+        self.start().map_or(0, |start| self.until(self.end(), start))
+    }
+
+    /// From `since` to its start.
+    pub fn waited(&self, since: Option<Moment>) -> Time {
+        since.map_or(0, |since| self.until(self.start().or(self.end()), since))
+    }
+
+    fn until(&self, end: Option<Moment>, start: Moment) -> Time {
+        end.map_or(self.now, |end| end.0).saturating_sub(start.0)
+    }
+
+    pub fn comment(&self) -> Option<String> {
+        #[derive(Deserialize)]
+        struct Metadata {
+            comment: String,
+        }
+        serde_json::from_str(self.job.metadata.as_ref()?.get()).ok().map(|Metadata { comment }| comment)
+    }
+
+    pub fn stdout(&self) -> Option<String> {
+        self.path(&self.job.options.stdout).or_else(|| self.job.output.clone())
+    }
+
+    pub fn stderr(&self) -> Option<String> {
+        self.path(&self.job.options.stderr).or_else(|| self.stdout())
+    }
+
+    fn path(&self, pattern: &Option<String>) -> Option<String> {
+        Some(OutputPath::new(pattern.as_ref()?, &self.job).on_node(self.first_node().as_deref().unwrap_or("%N")))
+    }
+}

@@ -1,0 +1,162 @@
+//! `stripsched squeue`
+
+use std::cmp::Ordering;
+
+use clap::ArgAction;
+use jiff::ZonedDateTime;
+
+use super::fields::FIELDS;
+use super::filters::{Filters, as_in_squeue};
+use super::job_ids::JobIds;
+use super::layout::{Field, Layout, Lookup, by_letter};
+use super::rows::{Row, look_up_dependencies, rows};
+use super::selection::Selection;
+use super::states::{COMPLETING, JobState, PENDING, RUNNING};
+use super::value::{Dialect, Style};
+use super::{Common, variable};
+use crate::cli::jobs::Result;
+use crate::cli::jobs::service::Service;
+use crate::cli::print;
+use crate::formats::Moment;
+use crate::scheduling::Time;
+
+/// How long an ended job is listed, unless it is asked for by its number.
+pub(super) const MIN_JOB_AGE: Time = 86_400;
+const USUAL_FORMAT: &str = "%.18i %.9P %.8j %.8u %.2t %.10M %.6D %R";
+const LONG_FORMAT: &str = "%.18i %.9P %.8j %.8u %.8T %.10M %.9l %.6D %R";
+const START_FORMAT: &str = "%.18i %.9P %.8j %.8u %.2t %.19S %.6D %20Y %R";
+
+#[derive(clap::Args)]
+#[command(disable_help_flag = true, mut_args = as_in_squeue)]
+pub(in crate::cli) struct Arguments {
+    /// Only these jobs, like 67108864,67108870_3
+    #[arg(short, long, alias = "job", value_name = "IDS")]
+    jobs: Option<JobIds>,
+    #[command(flatten)]
+    filters: Filters,
+    /// The columns by letters, like "%.18i %j"
+    #[arg(short = 'o', long, allow_hyphen_values = true)]
+    format: Option<String>,
+    /// The columns by names, like JobID,Name:30
+    #[arg(short = 'O', long = "Format", conflicts_with = "format", value_name = "FORMAT")]
+    named_format: Option<String>,
+    /// Show the time limit too
+    #[arg(short, long)]
+    long: bool,
+    /// Show when pending jobs are expected to start
+    #[arg(long)]
+    start: bool,
+    /// The fields to sort by, like P,-i
+    #[arg(short = 'S', long, allow_hyphen_values = true, value_name = "LETTERS")]
+    sort: Option<String>,
+    /// Give each pending element of an array its own line
+    #[arg(short = 'r', long)]
+    array: bool,
+    /// Leave out the header
+    #[arg(short = 'h', long)]
+    noheader: bool,
+    /// Show memory in MiB
+    #[arg(long)]
+    noconvert: bool,
+    /// Show all clusters' jobs, as is the default
+    #[arg(short, long)]
+    all: bool,
+    /// Print help
+    #[arg(long, action = ArgAction::Help)]
+    help: (),
+    #[command(flatten)]
+    common: Common,
+}
+
+struct SortKey {
+    field: &'static Field<Row>,
+    is_descending: bool,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result {
+    let layout = layout(arguments)?;
+    let keys = sort_keys(arguments.sort.as_deref().unwrap_or(if arguments.start { "S" } else { "P,t,-p" }))?;
+    let style = Style::new(Dialect::Squeue, arguments.noconvert.then_some('M'))?;
+    let needs = |lookup| layout.fields().chain(keys.iter().map(|key| key.field)).any(|field| field.depends_on(lookup));
+
+    let service = arguments.common.connect()?;
+    let selection =
+        Selection { needs_expected_starts: needs(Lookup::ExpectedStarts), ..selection(arguments, &service)? };
+    let mut rows = rows(selection.jobs(&service, JobState::in_queue)?, JobState::in_queue, !arguments.array);
+    if rows.is_empty() {
+        check_that_a_lone_job_exists(selection, &service)?;
+    }
+    if needs(Lookup::Dependencies) {
+        look_up_dependencies(&mut rows, &service)?;
+    }
+
+    if arguments.long && !arguments.noheader {
+        print(&format!("{}\n", ZonedDateTime::now().strftime("%a %b %d %H:%M:%S %Y")))?;
+    }
+    if !arguments.filters.clusters.is_empty() && !arguments.noheader {
+        print(&format!("CLUSTER: {}\n", arguments.filters.clusters.join(",")))?;
+    }
+    Ok(layout.print(&sorted(rows, &keys), &style, !arguments.noheader)?)
+}
+
+fn layout(arguments: &Arguments) -> std::result::Result<Layout<Row>, String> {
+    let by_option = arguments.start.then_some(START_FORMAT).or(arguments.long.then_some(LONG_FORMAT));
+    let given = (arguments.format.clone(), arguments.named_format.clone());
+    let (letters, names) = match (given, by_option) {
+        ((None, None), Some(format)) => (Some(format.into()), None),
+        ((None, None), None) => (variable("SQUEUE_FORMAT"), variable("SQUEUE_FORMAT2")),
+        (given, _) => given,
+    };
+    match (letters, names) {
+        (None, Some(names)) => Layout::of_names(&names, FIELDS),
+        (letters, _) => Layout::of_letters(letters.as_deref().unwrap_or(USUAL_FORMAT), FIELDS),
+    }
+}
+
+fn selection(arguments: &Arguments, service: &Service) -> Result<Selection> {
+    let mut selection = arguments.filters.selection(service)?;
+    selection.ids = JobIds::joined(arguments.jobs.as_slice());
+    selection.folds_arrays = !arguments.array;
+    if selection.states.is_empty() {
+        selection.states = if arguments.start { vec![PENDING] } else { vec![PENDING, RUNNING, COMPLETING] };
+    }
+    if selection.ids.is_empty() {
+        selection.since = Some(Moment(Moment::now().0.saturating_sub(MIN_JOB_AGE)));
+    }
+    Ok(selection)
+}
+
+/// As in Slurm, an unknown job is an error only if it is the only one.
+fn check_that_a_lone_job_exists(Selection { ids, .. }: Selection, service: &Service) -> Result {
+    if let [id] = &ids[..]
+        && service.id_of_number(&id.number.to_string())?.is_none()
+    {
+        return Err(format!("Invalid job id specified: {}", id.number).into());
+    }
+    Ok(())
+}
+
+fn sort_keys(list: &str) -> std::result::Result<Vec<SortKey>, String> {
+    let mut keys = Vec::new();
+    let mut is_descending = false;
+    for letter in list.chars() {
+        if !",+-".contains(letter) {
+            keys.push(SortKey { field: by_letter(FIELDS, letter)?, is_descending });
+        }
+        is_descending = letter == '-';
+    }
+    Ok(keys)
+}
+
+/// Rows that are equal stay in their order.
+fn sorted(rows: Vec<Row>, keys: &[SortKey]) -> Vec<Row> {
+    let with_values = |row: Row| (keys.iter().map(|key| (key.field.value)(&row)).collect::<Vec<_>>(), Box::new(row));
+    let mut rows: Vec<_> = rows.into_iter().map(with_values).collect();
+    rows.sort_by(|(one, _), (other, _)| {
+        let pairs = keys.iter().zip(one.iter().zip(other));
+        let mut orders =
+            pairs.map(|(key, (one, other))| if key.is_descending { other.cmp(one) } else { one.cmp(other) });
+        orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
+    });
+    rows.into_iter().map(|(_, row)| *row).collect()
+}
