@@ -1,3 +1,3 @@
 #!/bin/sh
-# Snakemake runs this without a shell, so it cannot be given "stripsched cancel" itself.
-exec stripsched cancel --retry-for 0 -- "$@"
+# Snakemake runs this without a shell, so it cannot be given "stripsched scancel" itself.
+exec stripsched scancel --retry-for 0 -- "$@"

@@ -4,7 +4,6 @@ Snakemake's own cancelling misses the jobs that it is submitting or asking about
 service that is away. Its sidecar option is no help, since with one it never exits when there is nothing to be done.
 """
 
-import json
 import os
 import subprocess
 import sys
@@ -27,7 +26,8 @@ while marker.exists() and snakemake_is_alive():
 
 # If the folder is still there, Snakemake was killed, and its next run takes the jobs up again.
 if not marker.exists():
-    jobs = json.loads(subprocess.check_output(["stripsched", "status", "--json", "--retry-for=1h"]))["jobs"]
-    leftovers = [job["id"] for job in jobs if job["command"] and Path(job["command"][0]).parent == marker.parent]
+    listing = ["stripsched", "squeue", "--me", "--noheader", "--format=%i %k", "--retry-for=1h"]
+    jobs = (line.partition(" ") for line in subprocess.check_output(listing, text=True).splitlines())
+    leftovers = [number for number, _, comment in jobs if comment == marker.parent.name]
     if leftovers:
-        subprocess.call(["stripsched", "cancel", "--retry-for=1h", "--", *leftovers])
+        subprocess.call(["stripsched", "scancel", "--retry-for=1h", *leftovers])

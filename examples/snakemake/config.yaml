@@ -6,3 +6,11 @@ cluster-generic-cancel-cmd: cancel.sh
 retries: 1
 # A file that another cluster has written can take this many seconds to appear.
 latency-wait: 60
+# All but the source cache, which is in the home folder. Clusters often have their own.
+shared-fs-usage:
+  - input-output
+  - persistence
+  - software-deployment
+  - software-deployment-cache
+  - sources
+  - storage-local-copies

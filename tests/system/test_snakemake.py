@@ -3,8 +3,9 @@
 import os
 import shutil
 import signal
+import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ import pytest
 from tests.system.harness import BINARY, ROOT, Client, eventually
 from tests.system.manual import Reader
 from tests.system.slurm_grid import grid_on, token
+from tests.system.slurm_site import Layout, slurm_site
 
 PROFILE = ROOT / "examples/snakemake"
 # Snakemake is installed beside pytest.
@@ -29,19 +31,27 @@ touch {output}
 rule last:
     input: "wide", "narrow"
     output: "last"
+    resources: gres="gpu:2"
     shell: STEP
 
 rule wide:
     output: "wide"
     threads: 6
-    resources: runtime=7, mem_mb=700, gpu=1
+    resources: runtime=7, mem_mb=700, gpu=1, gpu_model="a100"
     shell: STEP
 
 rule narrow:
     output: "narrow"
-    resources: clusters="east"
+    resources: clusters="east", tasks=2, cpus_per_task=2, mem_mb_per_cpu=100
     shell: STEP
 """
+
+
+def wait_for_watchers(folder):
+    """cancel_leftovers.py would go on for an hour if the service were stopped before it."""
+    command = ["pgrep", "--full", f"cancel_leftovers.py {folder}/"]
+    with suppress(TimeoutError):
+        eventually("the watchers have ended", lambda: subprocess.call(command, stdout=subprocess.DEVNULL), seconds=20)
 
 
 class Workflow:
@@ -51,8 +61,11 @@ class Workflow:
         self.grid, self.folder = grid, grid.folder / "a workflow"
         self.folder.mkdir()
         (self.folder / "Snakefile").write_text(WORKFLOW)
+        self.home = grid.folder / "home"
+        self.home.mkdir()
         (grid.folder / "bin").mkdir()
         (grid.folder / "bin/stripsched").symlink_to(BINARY)
+        grid.cleanup.callback(wait_for_watchers, grid.folder)
 
     def dispatch(self, cluster):
         return self.grid.dispatch(cluster, "--run-commands-of", "ada", script=None, HOME=str(self.grid.folder))
@@ -60,7 +73,7 @@ class Workflow:
     def start(self):
         environment = {
             "PATH": f"{self.grid.folder}/bin:{PATH}",
-            "HOME": str(self.grid.folder),
+            "HOME": str(self.home),
             "STRIPSCHED_SERVER": self.grid.client.url,
             "STRIPSCHED_TOKEN": token("user/ada"),
         }
@@ -75,6 +88,15 @@ class Workflow:
                 # As in a terminal, even if the tests run in the background.
                 preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )
+
+    @contextmanager
+    def home_out_of_reach(self):
+        """As it is for clusters that have other home folders."""
+        moved = self.home.rename(self.home.with_name("moved"))
+        self.home.touch()
+        yield
+        self.home.unlink()
+        moved.rename(self.home)
 
     def exit_code(self):
         return self.process.wait(timeout=240)
@@ -95,7 +117,7 @@ class Workflow:
 
     def jobs_of(self, rule):
         """Oldest first."""
-        return [job for id, job in reversed(self.grid.jobs().items()) if id.startswith(f"{rule}-")]
+        return [job for job in reversed(self.grid.jobs().values()) if job["name"] == rule]
 
     def until(self, what, has_happened):
         def has_happened_while_running():
@@ -105,10 +127,16 @@ class Workflow:
         eventually(what, has_happened_while_running, seconds=180)
 
 
+@pytest.fixture(scope="module")
+def sites():
+    with_gpus = Layout(gpus=2, gpu_types=("t4", "a100"))
+    with slurm_site("east", 4) as east, slurm_site("west", 8, layout=with_gpus) as west:
+        yield {"east": east, "west": west}
+
+
 @pytest.fixture
 def grid(sites, tmp_path):
     with grid_on(sites, tmp_path) as grid:
-        grid.client.call("PATCH", "/v1/clusters/west", {"gpus": 2})
         yield grid
 
 
@@ -125,15 +153,18 @@ def test_the_manual_leads_from_two_login_nodes_to_a_finished_workflow(sites, tmp
         shutil.copytree(PROFILE, tmp_path / "profile")
         assert reader.run_block_with("--jobs 20", ADA_TOKEN=tokens["user/ada"], PATH=PATH).endswith("33860\n")
         assert [job["outcome"] for job in client.call("GET", "/v1/jobs")["jobs"]] == ["succeeded"] * 4
+        wait_for_watchers(tmp_path)
 
 
 def test_steps_run_once_on_both_clusters_through_kills_and_a_failed_one_is_retried(grid):
     workflow = Workflow(grid)
     workflow.touch("keep-wide", "keep-narrow", "fail-last")
-    workflow.dispatch("east")
-    west = workflow.dispatch("west")
     workflow.start()
-    workflow.until("two steps run", lambda: len(workflow.runs()) == 2)
+    workflow.until("two steps wait", lambda: len(grid.jobs()) == 2)
+    with workflow.home_out_of_reach():
+        workflow.dispatch("east")
+        west = workflow.dispatch("west")
+        workflow.until("two steps run", lambda: len(workflow.runs()) == 2)
     assert grid.sites["west"].run("squeue", "--noheader", "--format=%C %m").split() == ["6", "700M"]
 
     for process in (grid.service, west):
@@ -148,10 +179,12 @@ def test_steps_run_once_on_both_clusters_through_kills_and_a_failed_one_is_retri
 
     assert workflow.exit_code() == 0
     assert [run.split()[0] for run in workflow.runs()] == ["last", "last", "narrow", "wide"]
-    assert workflow.runs()[2:] == ["narrow east 1", "wide west 6"]
+    assert workflow.runs()[2:] == ["narrow east 2", "wide west 6"]
     (wide,), (narrow,), (failed, retried) = map(workflow.jobs_of, ["wide", "narrow", "last"])
     assert [wide[field] for field in ("processors", "duration", "memory", "gpus")] == [6, 420, 700, 1]
     assert [narrow[field] for field in ("duration", "gpus", "clusters")] == [3600, 0, ["east"]]
+    assert [narrow[field] for field in ("tasks", "processors", "memory")] == [2, 4, 400]
+    assert (wide["features"], retried["gpus"]) == (["a100"], 2)
     assert (failed["outcome"], retried["outcome"]) == ("failed", "succeeded")
     assert f"output in {failed['output']}" in workflow.log()
 
