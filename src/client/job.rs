@@ -7,6 +7,11 @@ use crate::formats::output::{ElementCounts, WaitsFor};
 use crate::formats::{Moment, RunOptions};
 use crate::scheduling::calendar::Signal;
 
+/// Dispatchers write these into a job's `reason`, and Slurm's commands read them there. The first comes before a cluster's
+/// own reason for a queued job, and the second before the number of the signal that has ended one.
+pub(crate) const PENDING_FOR: &str = "pending: ";
+pub(crate) const BY_SIGNAL: &str = "by signal";
+
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub(crate) struct Job {
     pub id: String,
@@ -85,6 +90,13 @@ pub(crate) struct Job {
     pub folded: usize,
     /// Set for an array itself.
     pub elements: Option<ElementCounts>,
+}
+
+impl Job {
+    /// For a job that was cancelled while it waited, when that was.
+    pub fn ended_at(&self) -> Option<Moment> {
+        if self.state == State::Ended { self.ends_at.or(self.end_recorded_at) } else { None }
+    }
 }
 
 /// The caller, as `/v1/me` gives it.

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use error::{Error, Result};
-pub(crate) use job::{Job, Me, Outcome, State};
+pub(crate) use job::{BY_SIGNAL, Job, Me, Outcome, PENDING_FOR, State};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use proxy::Proxy;
 use serde::de::DeserializeOwned;

@@ -6,7 +6,7 @@ use super::api::Api;
 use super::error::Result;
 use super::launcher::OutputPath;
 use super::system::{End, LocalJob, Pending, Stage};
-use crate::client::{Job, Outcome, State};
+use crate::client::{Job, Outcome, PENDING_FOR, State};
 use crate::formats::{MAX_PATH_BYTES, Moment, hostlist};
 use crate::name::{MAX_BYTES, Name};
 use crate::scheduling::Time;
@@ -130,7 +130,7 @@ impl Report {
         let reason = pending.reason.as_deref().or(job.reason.as_ref().and(Some("not yet considered")))?;
         let claim = Self::claim(job, &local.name, Some(&local.number));
         let expected_start = pending.expected_start.map(Moment);
-        let report = Self { expected_start, ..claim }.because(&format!("pending: {reason}"));
+        let report = Self { expected_start, ..claim }.because(&format!("{PENDING_FOR}{reason}"));
         let has_same_estimate = match job.expected_start.zip(report.expected_start) {
             Some((known, new)) => known.0.abs_diff(new.0) <= ESTIMATE_TOLERANCE,
             None => job.expected_start == report.expected_start,

@@ -100,4 +100,4 @@ def test_scontrol_gives_a_job_the_same_values(shells):
 
     slurms, ours = map(pairs, shells)
     differing = {key for key in ours if ours[key] != slurms.get(key)}
-    assert len(ours) > 25 and differing == {"UserId", "Priority", "ExternalId", "SystemComment"}
+    assert len(ours) > 25 and differing == {"UserId", "Priority", "ExternalId"}

@@ -100,6 +100,11 @@ impl Service {
         }
     }
 
+    /// For a request that is not safe to repeat.
+    pub fn call_once<T>(&self, request: impl FnOnce(&Client) -> client::Result<T>) -> client::Result<T> {
+        request(&self.client)
+    }
+
     /// For an answer that the command can do without.
     pub fn try_briefly<T>(&self, request: impl Fn(&Client) -> client::Result<T>) -> Option<T> {
         request(&self.client.with_timeout(BRIEF_TIMEOUT)).ok()

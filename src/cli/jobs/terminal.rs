@@ -11,8 +11,13 @@ use crate::formats::output::ElementCounts;
 
 /// One line on standard error.
 pub(super) fn tell(message: &str) {
+    tell_verbatim(&format!("stripsched: {message}"));
+}
+
+/// The same without the program's name, for a line that other programs look for.
+pub(super) fn tell_verbatim(line: &str) {
     // A closed standard error is no reason to stop.
-    io::stderr().write_all(format!("stripsched: {}\n", printable(message)).as_bytes()).ok();
+    io::stderr().write_all(format!("{}\n", printable(line)).as_bytes()).ok();
 }
 
 /// Control codes, and the characters that break a line or reverse its direction.

@@ -1,6 +1,6 @@
 //! What Slurm's final states and exit codes mean.
 
-use crate::client::Outcome;
+use crate::client::{BY_SIGNAL, Outcome};
 use crate::dispatch::system::End;
 use crate::scheduling::Time;
 
@@ -20,7 +20,7 @@ pub(super) fn end(state: &str, status: &str, start: Option<Time>, time: Time) ->
         None => (None, state.into()),
         Some((0, 0)) => ((outcome == Outcome::Succeeded).then_some(0), state.into()),
         Some((code, 0)) => (Some(code.into()), format!("{state} with exit code {code}")),
-        Some((_, signal)) => (Some(128 + i32::from(signal)), format!("{state} by signal {signal}")),
+        Some((_, signal)) => (Some(128 + i32::from(signal)), format!("{state} {BY_SIGNAL} {signal}")),
     };
     Some(End { start, time, outcome, exit_code, is_interrupted, reason })
 }

@@ -18,7 +18,7 @@ use super::family::Family;
 use super::machine::GPU_VARIABLE;
 use super::record::{Record, State};
 use super::spool::Spool;
-use crate::client::Outcome;
+use crate::client::{BY_SIGNAL, Outcome};
 use crate::dispatch::error::{Error, Result};
 use crate::dispatch::launcher::interpreter;
 use crate::dispatch::system::End;
@@ -179,7 +179,7 @@ impl Ending {
             Self::Exited(status) => match (status.code(), status.signal().unwrap_or_default()) {
                 (Some(0), _) => (Outcome::Succeeded, Some(0), "completed".into()),
                 (Some(code), _) => (Outcome::Failed, Some(code), format!("failed with exit code {code}")),
-                (None, signal) => (Outcome::Failed, Some(128 + signal), format!("ended by signal {signal}")),
+                (None, signal) => (Outcome::Failed, Some(128 + signal), format!("ended {BY_SIGNAL} {signal}")),
             },
             Self::Cancelled => (Outcome::Cancelled, None, "cancelled".into()),
             Self::TimedOut => (Outcome::TimedOut, None, format!("stopped at its time limit of {time_limit} s")),

@@ -12,7 +12,7 @@ use super::jobs::{JobPosition, ROWS_PER_READ, Stored, bytes_of, with_jobs, witho
 use crate::formats::output::JobDocument;
 use crate::name::Name;
 use crate::scheduling::Time;
-use crate::scheduling::calendar::{BookingKey, JobKey, Outcome, State};
+use crate::scheduling::calendar::{BookingKey, Job, JobKey, Outcome, State};
 use crate::service::batches::find_batch;
 use crate::service::limits::MAX_PAGE_BYTES;
 use crate::service::{Found, Result};
@@ -125,13 +125,14 @@ async fn newest_jobs(
             }
             before = rows.last().map_or(before, |row| (row.number, row.key));
             let mut more = with_jobs(session, rows).await?;
-            if let Some(last) = more.last_mut()
+            if let Some((position, row, job)) = more.last_mut()
                 && query.folds_waiting
                 && filter.cluster.is_none()
                 && !is_all
             {
-                fold_waiting_elements(session, last, filter.numbers.as_ref()).await?;
-                before.0 -= i64::from(last.1.folded);
+                row.folded = count_foldable(session, row, job, filter.numbers.as_ref()).await?;
+                before.0 = row.number - i64::from(row.folded);
+                position.0 = before.0 as Time;
             }
             bytes += more.iter().map(bytes_of).sum::<usize>();
             items.extend(more);
@@ -143,18 +144,15 @@ async fn newest_jobs(
     Ok(items.into())
 }
 
-/// Lets a waiting element stand for those before it that wait alike, but for the first, whose turn is nearest.
-async fn fold_waiting_elements(session: &mut Session, stored: &mut Stored, within: Option<&Range<i64>>) -> Result<()> {
-    let (position, row, job) = stored;
-    if let Some(element) = &row.element
-        && job.state() == State::Waiting
-    {
-        let lowest = within.map_or(0, |numbers| numbers.start).max(element.array_number + 1);
-        let alike = session.count_last_waiting(lowest..row.number, job.blockers.is_held).await?;
-        row.folded = alike.saturating_sub(1) as u32;
-        position.0 -= Time::from(row.folded);
+/// How many elements just before this one wait as it does. The first of them is not counted, so that it is listed.
+async fn count_foldable(session: &mut Session, row: &JobRow, job: &Job, within: Option<&Range<i64>>) -> Result<u32> {
+    let Some(element) = &row.element else { return Ok(0) };
+    if job.state() != State::Waiting {
+        return Ok(0);
     }
-    Ok(())
+    let lowest = within.map_or(0, |numbers| numbers.start).max(element.array_number + 1);
+    let alike = session.count_last_waiting(lowest..row.number, job.blockers.is_held).await?;
+    Ok(alike.saturating_sub(1) as u32)
 }
 
 /// An array's number is just below its elements', so a list that goes on from it skips the rest of them.

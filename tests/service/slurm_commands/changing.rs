@@ -13,7 +13,7 @@ fn scancel_ends_what_is_named_and_leaves_others_jobs() {
     let left = || shell.lines("squeue -hr -S i -o %i,%t");
 
     shell.lines("scancel #64_[3-9] #99");
-    shell.lines("scancel -n b");
+    assert_eq!(shell.run("scancel -vn b").1, "scancel: Terminating job 67108869\n");
     shell.lines("scancel --partition=east #70");
     assert_eq!(left(), "#64_1,R / #64_2,PD / #70,PD / #71,PD");
     assert!(shell.refusal("scancel #71,#70").contains("job #71 is another user's"));
@@ -40,6 +40,12 @@ fn more_jobs_than_one_request_can_name_are_found_and_cancelled() {
     shell.post("a", json!({"array": "1-1500", "held": true}));
     shell.lines("scancel #64_[2-1400]");
     assert_eq!(shell.lines("squeue -ho %i -j #64_[1-1500]"), "#64_[1,1401-1500]");
+
+    shell.post("b", json!({"array": "1-1500", "held": true}));
+    shell.report("b_800", "running", json!({"cluster": "east"}));
+    shell.lines("scancel -n b -t PD");
+    shell.lines("scancel #64");
+    assert_eq!(shell.lines("squeue -ho %K,%t"), "800,R");
 }
 
 #[test]
@@ -64,4 +70,7 @@ fn scontrol_holds_and_releases() {
     assert_eq!(shell.lines("squeue -h -S i -o %i,%r"), "#64_[1-2],JobHeldUser / #64_3,None / #68,JobHeldUser");
     shell.lines("scontrol release JobId=#64");
     assert_eq!(shell.lines("squeue -h -S i -o %i,%Q"), "#64_[1-3],1 / #68,0");
+
+    shell.post("7", json!({}));
+    assert!(shell.refusal("scontrol hold 7").contains("Invalid job id"));
 }

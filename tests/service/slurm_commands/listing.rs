@@ -28,6 +28,26 @@ fn each_end_has_slurms_state_reason_and_exit_code_and_only_a_success_is_complete
 }
 
 #[test]
+fn squeue_fails_for_a_job_that_ended_minutes_ago_unless_ended_ones_are_asked_for() {
+    let shell = Shell::new();
+    shell.admin.post("/v1/jobs", with(job("j", 1, 60), json!({"at": ago(500)}))).expect(201);
+    let end = json!({"at": ago(400), "jobs": [{"id": "j", "state": "ended", "exit_code": 0}]});
+    shell.admin.post("/v1/calendar/reports", end).expect(200);
+    assert!(shell.refusal("squeue -j #64").starts_with("slurm_load_jobs error: Invalid job id specified\n"));
+    assert_eq!(["all", "F"].map(|states| shell.lines(&format!("squeue -ho %t -j #64 -t {states}"))), ["CD", ""]);
+}
+
+#[test]
+fn a_job_without_a_name_or_an_owner_is_selected_by_what_is_shown_for_it() {
+    let shell = Shell::new();
+    shell.post("other", json!({}));
+    shell.admin.post("/v1/jobs", with(job("fit", 1, 60), json!({"array": "1"}))).expect(201);
+    for filter in ["-n fit", "-n fit,none", "-u nobody", "-A nobody"] {
+        assert_eq!(shell.lines(&format!("squeue -ho %j,%u,%a {filter}")), "fit,nobody,nobody");
+    }
+}
+
+#[test]
 fn a_pending_job_has_slurms_word_for_what_it_waits_for() {
     let shell = Shell::new();
     shell.post("runs", json!({"processors": 6}));
@@ -63,7 +83,8 @@ fn an_arrays_pending_elements_are_one_line_and_any_can_be_named() {
         shell.lines("sacct -nPo jobid,state -j #64_1,#64_[5-9] -j #67"),
         "#64_1|FAILED / #64_3|RUNNING / #64_[5-6%3]|PENDING"
     );
-    assert_eq!(shell.lines("sacct -nP -j #64.batch,#65_1"), "");
+    assert_eq!(shell.lines("sacct -nP -j #64.0,#65_1"), "");
+    assert_eq!(shell.lines("sacct -nPo exitcode -j #64_1.batch"), "1:0");
 
     // One line has the array's own number, and is not completed unless all are.
     let of_array = || {
@@ -74,6 +95,11 @@ fn an_arrays_pending_elements_are_one_line_and_any_can_be_named() {
         shell.report(&format!("a_{index}"), "ended", json!({"exit_code": 0}));
     }
     assert_eq!(of_array(), "#64|FAILED");
+    assert!(!shell.lines("sacct -nPo jobidraw -s CD").contains("#64"));
+
+    shell.post("b", json!({"array": "1"}));
+    shell.report("b_1", "ended", json!({"exit_code": 0}));
+    assert_eq!(["#71", "#72"].map(|id| shell.lines(&format!("sacct -nPo jobidraw -j {id}"))), ["#71", "#72"]);
 }
 
 #[test]
@@ -104,6 +130,7 @@ fn the_login_name_stands_for_the_tokens_owner() {
         ("squeue -ho %j -u ada --us eve", "other"),
         ("squeue -ho %j -A ada,lab", "own"),
         ("squeue -ho %j -p short", "other"),
+        ("squeue -ho %j -p east -M west", ""),
         ("squeue -o %j -M west", "CLUSTER: west / NAME / own"),
         ("sacct -nPo jobname", "own"),
         ("sacct -nPo jobname -a", "own / other"),
@@ -162,13 +189,14 @@ fn sinfo_counts_our_jobs_and_others_and_what_is_down() {
 fn scontrol_shows_a_job_by_any_of_its_numbers() {
     let shell = Shell::new();
     shell.post("a", json!({"array": "4", "command": ["true"], "directory": "/w", "stdout": "%A_%a.%N"}));
-    shell.report("a_4", "running", json!({"external_id": "17", "node_list": "n2"}));
+    shell.report("a_4", "running", json!({"external_id": "17", "node_list": "n2", "reason": "two words"}));
     let record = shell.lines("scontrol -o show job #64_4");
     for pair in
         ["JobId=#65", "ArrayJobId=#64", "ArrayTaskId=4", "JobState=RUNNING", "ExternalId=17", "StdErr=/w/#64_4.n2"]
     {
         assert!(record.split(' ').any(|word| word == pair), "{pair} in {record}");
     }
+    assert!(record.split(' ').all(|word| word.contains('=')));
     assert!(
         shell.lines("scontrol show JobId=#65").starts_with("JobId=#65 ArrayJobId=#64 ArrayTaskId=4 JobName=a /    ")
     );

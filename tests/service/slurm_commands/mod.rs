@@ -57,7 +57,7 @@ const ASKING: [&str; 7] = [
     "sinfo",
     "scancel 67108864",
     "scontrol show job 7",
-    "scontrol hold 7",
+    "scontrol hold 67108864",
     "sbatch -t1 --wrap=true",
 ];
 
@@ -75,6 +75,7 @@ fn while_the_service_is_down_or_silent_each_command_fails_by_itself_and_prints_n
     fail_all(&shell);
     shell.server.kill();
     fail_all(&shell);
+    assert!(shell.refusal("squeue -j #64").starts_with("slurm_load_jobs error: Unable to contact slurm controller"));
 }
 
 #[test]
@@ -98,6 +99,9 @@ fn what_is_not_supported_is_an_error_that_names_it() {
         ("sacct --units=x", "'X'"),
         ("sinfo -o %N", "%N"),
         ("scancel", "No job identification"),
+        ("scancel --partition=", "--partition"),
+        ("scancel -n a,", "--name"),
+        ("scancel --account=", "--account"),
         ("scancel -M all", "No job identification"),
         ("scancel -s SOON 7", "SOON"),
         ("scancel #64.0", "steps"),

@@ -59,11 +59,13 @@ impl Clusters {
     }
 
     /// Those that each of the lists names.
-    pub fn named_by_each(mut self, lists: &[String]) -> std::result::Result<Self, String> {
+    pub fn named_by_each(&self, lists: &[String]) -> std::result::Result<Self, String> {
+        let mut kept = self.0.clone();
         for list in lists {
-            self = Self(self.named(list)?.into_iter().cloned().collect());
+            let named = self.named(list)?;
+            kept.retain(|cluster| named.iter().any(|other| other.name == cluster.name));
         }
-        Ok(self)
+        Ok(Self(kept))
     }
 
     pub fn overview(&self) -> String {

@@ -1,23 +1,21 @@
 //! All that `squeue`, `sacct` and `scontrol` can show of a job.
 
-use super::layout::{Field, Lookup};
+use super::field::{Field, Lookup};
+use super::names::{account, name, user};
 use super::rows::Row;
 use super::states::{exit_status, reason};
 use super::value::Value;
 
-/// In place of an empty word, as programs split lines at spaces.
-const NO_OWNER: &str = "nobody";
-
 pub(super) const FIELDS: &[Field<Row>] = &[
     // Who it is
     field(|row| id(row, row.id())).queue("i", "JobArrayID", "JOBID").sacct("JobID%-12"),
-    field(|row| id(row, row.number())).queue("A", "JobID", "JOBID").sacct("JobIDRaw%-12"),
+    field(|row| id(row, row.number())).queue("A", "JobID", "JOBID").sacct("JobIDRaw%-12").needs(Lookup::ArrayOutcomes),
     field(|row| id(row, row.job.array_number.unwrap_or(row.number()))).queue("F", "ArrayJobID", "ARRAY_JOB_ID"),
     field(|row| id(row, row.indices().unwrap_or("N/A".into()))).queue("K", "ArrayTaskID", "ARRAY_TASK_ID"),
     field(|row| row.job.external_id.clone().into()).queue("", "ExternalID", "EXTERNAL_ID"),
-    field(|row| or(&row.job.name, &row.job.id)).queue("j", "Name", "NAME").sacct("JobName%10"),
-    field(|row| or(&row.job.owner, NO_OWNER)).queue("u", "UserName", "USER").sacct("User%9"),
-    field(|row| or(&row.job.share, NO_OWNER)).queue("a", "Account", "ACCOUNT").sacct("Account%10"),
+    field(|row| name(&row.job).into()).queue("j", "Name", "NAME").sacct("JobName%10"),
+    field(|row| user(&row.job).into()).queue("u", "UserName", "USER").sacct("User%9"),
+    field(|row| account(&row.job).into()).queue("a", "Account", "ACCOUNT").sacct("Account%10"),
     field(|row| row.comment().into()).queue("k", "Comment", "COMMENT").sacct("Comment%14"),
     // How it stands
     field(|row| row.state.short.into()).queue("t", "StateCompact", "ST"),
@@ -35,7 +33,7 @@ pub(super) const FIELDS: &[Field<Row>] = &[
     field(|row| row.partition().into()).queue("", "Cluster", "CLUSTER").sacct("Cluster%10"),
     field(|row| row.node_list().unwrap_or_default().into()).queue("N", "NodeList", "NODELIST"),
     field(|row| row.node_list().unwrap_or("None assigned").into()).sacct("NodeList%15"),
-    field(|row| or(&row.first_node(), "n/a")).queue("B", "BatchHost", "EXEC_HOST"),
+    field(|row| row.first_node().unwrap_or("n/a".into()).into()).queue("B", "BatchHost", "EXEC_HOST"),
     field(features).queue("f", "Feature", "FEATURES").sacct("Constraints%19"),
     // What it asks for
     field(|row| row.job.processors.into()).queue("C", "NumCPUs", "CPUS").sacct("AllocCPUS%10,NCPUS%10,ReqCPUS%8"),
@@ -56,7 +54,7 @@ pub(super) const FIELDS: &[Field<Row>] = &[
     field(|row| row.start_or_expected().into()).queue("S", "StartTime", "START_TIME").needs(Lookup::ExpectedStarts),
     field(|row| row.end_or_expected().into()).queue("e", "EndTime", "END_TIME").needs(Lookup::ExpectedStarts),
     field(real_start).sacct("Start%19"),
-    field(|row| row.end().into()).sacct("End%19"),
+    field(|row| row.job.ended_at().into()).sacct("End%19"),
     field(|row| Value::Seconds(row.job.duration)).queue("l", "TimeLimit", "TIME_LIMIT").sacct("Timelimit%10"),
     field(|row| Value::Number(row.job.duration.div_ceil(60))).sacct("TimelimitRaw%10"),
     field(|row| Value::Seconds(row.elapsed())).queue("M", "TimeUsed", "TIME").sacct("Elapsed%10"),
@@ -118,10 +116,6 @@ fn null(_: &Row) -> Value {
 
 fn id(row: &Row, text: impl ToString) -> Value {
     Value::Id(row.job.number.unwrap_or_default(), text.to_string())
-}
-
-fn or(text: &Option<String>, otherwise: &str) -> Value {
-    text.as_deref().unwrap_or(otherwise).into()
 }
 
 fn nodes_or_reason(row: &Row) -> Value {

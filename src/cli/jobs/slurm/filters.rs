@@ -3,36 +3,39 @@
 use clap::{Arg, ArgAction};
 
 use super::clusters::Clusters;
+use super::names::NOBODY;
 use super::selection::Selection;
 use super::states::JobStates;
 use super::variable;
 use crate::cli::jobs::Result;
 use crate::cli::jobs::service::Service;
+use crate::name::Name;
 
-// Each command has its own letters for some of these.
+// Each command has its own letters for some of these. No value may be empty, or a script's unset variable would name
+// every job.
 #[derive(clap::Args)]
 pub(super) struct Filters {
     /// Only these users' jobs; your login name stands for your token's owner
-    #[arg(short = 'u', long, aliases = ["users", "uid"], value_delimiter = ',', value_name = "NAMES")]
-    user: Vec<String>,
+    #[arg(short = 'u', long, aliases = ["users", "uid"], value_delimiter = ',', value_parser = Name::new, value_name = "NAMES")]
+    user: Vec<Name>,
     /// Only your jobs
     #[arg(long)]
     me: bool,
     /// Only these shares' jobs
-    #[arg(short = 'A', long, alias = "accounts", value_delimiter = ',', value_name = "SHARES")]
-    account: Vec<String>,
+    #[arg(short = 'A', long, alias = "accounts", value_delimiter = ',', value_parser = Name::new, value_name = "SHARES")]
+    account: Vec<Name>,
     /// Only the jobs with these names
-    #[arg(long, value_delimiter = ',', value_name = "NAMES")]
-    name: Vec<String>,
+    #[arg(long, value_delimiter = ',', value_parser = Name::new, value_name = "NAMES")]
+    name: Vec<Name>,
     /// Only the jobs in these states, like PD,RUNNING or all
     #[arg(long, alias = "state")]
     states: Vec<JobStates>,
     /// Only the jobs of these clusters, or of those with these features
-    #[arg(long, alias = "partitions", value_name = "NAMES")]
-    partition: Vec<String>,
+    #[arg(long, alias = "partitions", value_parser = Name::new, value_name = "NAMES")]
+    partition: Vec<Name>,
     /// The same as --partition
-    #[arg(short = 'M', long, alias = "cluster", value_name = "NAMES")]
-    pub clusters: Vec<String>,
+    #[arg(short = 'M', long, alias = "cluster", value_parser = Name::new, value_name = "NAMES")]
+    pub clusters: Vec<Name>,
 }
 
 /// For the letters of `squeue` and `scancel`, where an option that is given again replaces the first.
@@ -58,8 +61,8 @@ impl Filters {
     }
 
     pub fn selection(&self, service: &Service) -> Result<Selection> {
-        let lists = [&self.partition, &self.clusters].map(|lists| lists.join(","));
-        let lists: Vec<_> = lists.into_iter().filter(|list| !list.is_empty() && list != "all").collect();
+        let lists = [&self.partition, &self.clusters].into_iter().filter(|lists| !lists.is_empty());
+        let lists: Vec<_> = lists.map(|lists| joined(lists)).filter(|list| list != "all").collect();
         let clusters = if lists.is_empty() { None } else { Some(Clusters::of(service)?.named_by_each(&lists)?) };
         Ok(Selection {
             owners: self.owners(service)?,
@@ -71,18 +74,22 @@ impl Filters {
         })
     }
 
-    fn owners(&self, service: &Service) -> Result<Vec<Option<String>>> {
-        let mut owners: Vec<_> = self.user.iter().cloned().map(Some).collect();
-        if self.me || self.user.iter().any(|name| is_own_login(name)) {
+    fn owners(&self, service: &Service) -> Result<Vec<String>> {
+        let mut owners: Vec<_> = self.user.iter().map(Name::to_string).collect();
+        if self.me || owners.iter().any(|name| is_own_login(name)) {
             let own = service.me()?.owner;
             // For a token without an owner, the login name can still be an owner's.
             if own.is_some() {
-                owners.retain(|owner| !owner.as_deref().is_some_and(is_own_login));
+                owners.retain(|name| !is_own_login(name));
             }
-            owners.push(own);
+            owners.push(own.unwrap_or(NOBODY.into()));
         }
         Ok(owners)
     }
+}
+
+pub(super) fn joined(names: &[Name]) -> String {
+    names.iter().map(Name::to_string).collect::<Vec<_>>().join(",")
 }
 
 fn is_own_login(name: &str) -> bool {

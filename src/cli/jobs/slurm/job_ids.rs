@@ -2,16 +2,17 @@
 
 use std::str::FromStr;
 
-use crate::formats::ArrayIndices;
+use crate::client::Job;
+use crate::formats::{ArrayIndices, hostlist};
 use crate::name::quote;
 
-/// Like `7`, `7_3`, `7_[1-5]` or `7.batch`.
+/// Like `7`, `7_3`, `7_[1-5]` or `7.0`.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct JobId {
     pub number: u32,
     /// `None` for a job, or for all of an array.
     pub indices: Option<Vec<u32>>,
-    /// The service knows nothing of a job's steps.
+    /// The service knows nothing of a job's steps. Its script, `batch`, stands for the job.
     pub is_step: bool,
 }
 
@@ -30,7 +31,7 @@ impl FromStr for JobId {
         Ok(Self {
             number: number.parse().map_err(|_| invalid())?,
             indices: indices.map(|array| array.indices),
-            is_step: step.is_some(),
+            is_step: step.is_some_and(|step| step != "batch"),
         })
     }
 }
@@ -49,8 +50,18 @@ impl FromStr for JobIds {
     type Err = String;
 
     fn from_str(list: &str) -> Result<Self, String> {
-        let ids = crate::formats::hostlist::items(list.trim().trim_end_matches(','));
+        let ids = hostlist::items(list.trim().trim_end_matches(','));
         ids.map(str::parse).collect::<Result<_, _>>().map(Self)
+    }
+}
+
+/// Like `7`, `7_3` for an element, or `7_*` for an array.
+pub(super) fn id_of(job: &Job) -> String {
+    let number = job.array_number.or(job.number).unwrap_or_default();
+    match (job.array_index, job.elements) {
+        (Some(index), _) => format!("{number}_{index}"),
+        (None, Some(_)) => format!("{number}_*"),
+        (None, None) => number.to_string(),
     }
 }
 
@@ -76,7 +87,7 @@ mod tests {
 
     #[test]
     fn a_list_has_jobs_elements_and_steps() {
-        let ids = "7,8_*,9_3,9_[1,4-5%2],7.batch,".parse::<JobIds>().unwrap().0;
+        let ids = "7,8_*,9_3,9_[1,4-5%2],7.0,".parse::<JobIds>().unwrap().0;
         let indices: Vec<_> = ids.iter().map(|id| (id.number, id.indices.as_deref(), id.is_step)).collect();
         let expected = [(7, None), (8, None), (9, Some(&[3][..])), (9, Some(&[1, 4, 5]))];
         assert_eq!(indices[..4], expected.map(|(number, indices)| (number, indices, false)));

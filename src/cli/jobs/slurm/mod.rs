@@ -1,11 +1,14 @@
 //! Slurm's commands, for the programs that know no others. docs/programs.md describes them.
 
 mod clusters;
+mod field;
 mod fields;
 mod filters;
 mod install;
 mod job_ids;
 mod layout;
+mod lookups;
+mod names;
 mod rows;
 mod sacct;
 mod sbatch;
@@ -24,9 +27,9 @@ use std::env;
 
 pub(super) use sbatch::has_directives;
 
-use super::Result;
 use super::service::{Service, ServiceOptions};
-use super::terminal::tell;
+use super::terminal::{tell, tell_verbatim};
+use super::{Failure, Result, SERVICE_IS_AWAY};
 
 /// The Slurm whose output the commands follow.
 const VERSION: &str = concat!("22.05.8 (stripsched ", env!("CARGO_PKG_VERSION"), ")");
@@ -85,10 +88,10 @@ pub(super) fn run(command: Command) -> Result {
     match command {
         Command::SlurmCommands(arguments) => install::run(&arguments),
         Command::Sbatch(arguments) => sbatch::run(arguments),
-        Command::Squeue(arguments) => squeue::run(&arguments),
+        Command::Squeue(arguments) => squeue::run(&arguments).inspect_err(tell_of_outage),
         Command::Sacct(arguments) => sacct::run(&arguments),
         Command::Scancel(arguments) => scancel::run(&arguments),
-        Command::Scontrol(arguments) => scontrol::run(&arguments),
+        Command::Scontrol(arguments) => scontrol::run(&arguments).inspect_err(tell_of_outage),
         Command::Sinfo(arguments) => sinfo::run(&arguments),
         Command::Srun(_) => Err(NO_SRUN.to_string().into()),
         Command::Sacctmgr(_) => Err(NO_ACCOUNTS.to_string().into()),
@@ -98,6 +101,19 @@ pub(super) fn run(command: Command) -> Result {
             Ok(())
         }
     }
+}
+
+/// JupyterHub takes a job to be gone after any failure but one in these words.
+fn tell_of_outage(failure: &Failure) {
+    if failure.exit_code == SERVICE_IS_AWAY {
+        tell_verbatim("slurm_load_jobs error: Unable to contact slurm controller (connect failure)");
+    }
+}
+
+/// Says so in Slurm's words too, which scripts look for.
+fn unknown_job(number: u32) -> Failure {
+    tell_verbatim("slurm_load_jobs error: Invalid job id specified");
+    format!("no such job or element under the number {number}").into()
 }
 
 /// An empty one counts as unset.

@@ -4,15 +4,12 @@ use std::collections::{BTreeSet, HashMap};
 
 use serde::Deserialize;
 
-use super::job_ids::ranges;
+use super::job_ids::{id_of, ranges};
 use super::states::{JobState, PENDING};
-use crate::cli::jobs::Result;
-use crate::cli::jobs::service::Service;
-use crate::client::{Job, Outcome, State};
+use crate::client::{Job, State};
 use crate::dispatch::OutputPath;
 use crate::formats::output::WaitsFor;
 use crate::formats::{ArrayIndices, Layout, Moment, hostlist};
-use crate::name::Name;
 use crate::scheduling::Time;
 
 pub(super) struct Row {
@@ -24,7 +21,7 @@ pub(super) struct Row {
     /// Where its jobs are booked.
     clusters: BTreeSet<String>,
     /// Whether it has its array's number. In Slurm one element has.
-    stands_for_array: bool,
+    pub stands_for_array: bool,
     /// Like `afterok:7(unfulfilled)`, once they are looked up.
     pub dependencies: Vec<String>,
     now: Time,
@@ -75,51 +72,12 @@ fn indices_of(job: &Job) -> Vec<u32> {
     indices.into_iter().rev().filter(|&index| index <= own).take(1 + job.folded).collect()
 }
 
-/// Gives each array's number to the row that says most about all of it. Snakemake follows an array by that number.
-pub(super) fn let_one_row_stand_for_each_array(rows: &mut [Row]) {
-    for elements in rows.chunk_by_mut(|one, next| one.job.array_number == next.job.array_number) {
-        let weight = |row: &&mut Row| {
-            (row.stands_for_array, row.job.state != State::Ended, row.job.outcome != Some(Outcome::Succeeded))
-        };
-        if let Some(row) = elements.iter_mut().max_by_key(weight) {
-            row.stands_for_array = true;
-        }
-    }
-}
-
-/// Jobs name what they wait for by ids, so this takes a request for each of those.
-pub(super) fn look_up_dependencies(rows: &mut [Row], service: &Service) -> Result {
-    let waiting: Vec<_> = rows.iter_mut().filter(|row| row.job.state == State::Waiting).collect();
-    let ids = waiting.iter().flat_map(|row| conditions(&row.job)).map(|(_, id)| Name::trusted(id));
-    let ids: Vec<_> = ids.collect::<BTreeSet<_>>().into_iter().collect();
-    // One that is unknown has ended long ago.
-    let (jobs, _) = service.call_for_each(&ids, None, |client, path| client.get(path))?;
-    let open_jobs = jobs.into_iter().filter(|job| job.state != State::Ended);
-    let in_slurms_words = |job: &Job| {
-        let number = job.array_number.or(job.number).unwrap_or_default();
-        let index = job.array_index.map(|index| format!("_{index}")).or(job.elements.map(|_| "_*".into()));
-        format!("{number}{}", index.unwrap_or_default())
-    };
-    let numbers: HashMap<_, _> = open_jobs.map(|job| (job.id.clone(), in_slurms_words(&job))).collect();
-    for row in waiting {
-        let unmet = |(condition, id)| Some(format!("{condition}:{}(unfulfilled)", numbers.get(id)?));
-        row.dependencies = conditions(&row.job).filter_map(unmet).collect();
-    }
-    Ok(())
-}
-
-fn conditions(job: &Job) -> impl Iterator<Item = (&'static str, &str)> {
-    let lists = [("afterok", &job.after_ok), ("afternotok", &job.after_not_ok), ("afterany", &job.after_any)];
-    lists.into_iter().flat_map(|(condition, ids)| ids.iter().flatten().map(move |id| (condition, id.as_str())))
-}
-
 impl Row {
     /// Like `7`, `7_3` or `7_[4-9%2]`.
     pub fn id(&self) -> String {
-        match (self.job.array_number, self.indices()) {
-            (Some(array), Some(indices)) if self.indices.len() > 1 => format!("{array}_[{indices}]"),
-            (Some(array), Some(index)) => format!("{array}_{index}"),
-            _ => self.number().to_string(),
+        match self.job.array_number.zip(self.indices()) {
+            Some((array, indices)) if self.indices.len() > 1 => format!("{array}_[{indices}]"),
+            _ => id_of(&self.job),
         }
     }
 
@@ -181,26 +139,21 @@ impl Row {
         if matches!(self.job.state, State::Running | State::Ended) { self.job.starts_at } else { None }
     }
 
-    /// Once it has ended.
-    pub fn end(&self) -> Option<Moment> {
-        if self.job.state == State::Ended { self.job.ends_at.or(self.job.end_recorded_at) } else { None }
-    }
-
     pub fn start_or_expected(&self) -> Option<Moment> {
-        self.start().or(self.end()).or(self.job.expected_start)
+        self.start().or(self.job.ended_at()).or(self.job.expected_start)
     }
 
     pub fn end_or_expected(&self) -> Option<Moment> {
-        self.end().or(self.start_or_expected().map(|start| Moment(start.0 + self.job.duration)))
+        self.job.ended_at().or(self.start_or_expected().map(|start| Moment(start.0 + self.job.duration)))
     }
 
     pub fn elapsed(&self) -> Time {
-        self.start().map_or(0, |start| self.until(self.end(), start))
+        self.start().map_or(0, |start| self.until(self.job.ended_at(), start))
     }
 
     /// From `since` to its start.
     pub fn waited(&self, since: Option<Moment>) -> Time {
-        since.map_or(0, |since| self.until(self.start().or(self.end()), since))
+        since.map_or(0, |since| self.until(self.start().or(self.job.ended_at()), since))
     }
 
     fn until(&self, end: Option<Moment>, start: Moment) -> Time {

@@ -2,11 +2,13 @@
 
 use jiff::ZonedDateTime;
 
+use super::field::Lookup;
 use super::fields::FIELDS;
 use super::filters::Filters;
 use super::job_ids::JobIds;
 use super::layout::Layout;
-use super::rows::{Row, let_one_row_stand_for_each_array, rows};
+use super::lookups::look_up_array_outcomes;
+use super::rows::{Row, rows};
 use super::selection::Selection;
 use super::states::JobState;
 use super::times::{self, Tense};
@@ -15,7 +17,7 @@ use super::{Common, variable};
 use crate::cli::jobs::Result;
 use crate::cli::jobs::service::Service;
 use crate::cli::print;
-use crate::client::{Job, State};
+use crate::client::Job;
 use crate::formats::Moment;
 
 const USUAL_FORMAT: &str = "JobID,JobName,Partition,Account,AllocCPUS,State,ExitCode";
@@ -108,8 +110,8 @@ pub(super) fn run(arguments: &Arguments) -> Result {
     let mut jobs = selection.jobs(&service, JobState::of)?;
     jobs.retain(|job| is_within(job, selection.since, end, !selection.states.is_empty()));
     let mut rows = rows(jobs, JobState::of, !arguments.array);
-    if selection.ids.is_empty() {
-        let_one_row_stand_for_each_array(&mut rows);
+    if layout.fields().any(|field| field.depends_on(Lookup::ArrayOutcomes)) {
+        look_up_array_outcomes(&mut rows, |array| selection.has_all_of(array), &service)?;
     }
     Ok(layout.print(&rows, &style, !arguments.noheader)?)
 }
@@ -134,7 +136,7 @@ fn selection(arguments: &Arguments, service: &Service) -> Result<Selection> {
     if arguments.allusers {
         selection.owners.clear();
     } else if selection.ids.is_empty() && !arguments.filters.names_users() {
-        selection.owners.extend(service.me()?.owner.map(Some));
+        selection.owners.extend(service.me()?.owner);
     }
     if arguments.starttime.zip(arguments.endtime).is_some_and(|(start, end)| start > end) {
         return Err("--starttime is after --endtime".to_string().into());
@@ -144,7 +146,7 @@ fn selection(arguments: &Arguments, service: &Service) -> Result<Selection> {
 
 /// A job that is chosen by the state that it ended in has to have ended within the times.
 fn is_within(job: &Job, start: Option<Moment>, end: Option<Moment>, is_chosen_by_state: bool) -> bool {
-    let ended_at = if job.state == State::Ended { job.ends_at.or(job.end_recorded_at) } else { None };
+    let ended_at = job.ended_at();
     let first_moment = if is_chosen_by_state { ended_at.or(job.submitted_at) } else { job.submitted_at };
     start.zip(ended_at).is_none_or(|(start, ended_at)| ended_at >= start)
         && end.zip(first_moment).is_none_or(|(end, first_moment)| first_moment <= end)

@@ -8,11 +8,11 @@ use serde_json::json;
 
 use super::Common;
 use super::filters::{Filters, as_in_squeue};
-use super::job_ids::JobIds;
+use super::job_ids::{JobIds, id_of};
 use super::selection::{Selection, in_short_queries};
 use super::states::{JobState, PENDING, RUNNING};
 use crate::cli::jobs::service::Service;
-use crate::cli::jobs::terminal::tell;
+use crate::cli::jobs::terminal::tell_verbatim;
 use crate::cli::jobs::{Failure, Result};
 use crate::client::{Job, State, escaped};
 use crate::formats::signal_number;
@@ -43,7 +43,7 @@ pub(in crate::cli) struct Arguments {
     /// Say nothing of jobs that are unknown or have ended, as is the default
     #[arg(short = 'Q', long)]
     quiet: bool,
-    /// Say how many jobs there were
+    /// Name each job
     #[arg(short, long)]
     verbose: bool,
     #[command(flatten)]
@@ -63,41 +63,42 @@ pub(super) fn run(arguments: &Arguments) -> Result {
     let owner = service.me()?.owner;
     let mut selection = Selection { ids, ..arguments.filters.selection(&service)? };
     if selection.ids.is_empty() && !arguments.filters.names_users() {
-        selection.owners.extend(owner.clone().map(Some));
+        selection.owners.extend(owner.clone());
     }
+    let splits_arrays = !selection.states.is_empty() || selection.clusters.is_some();
     if selection.states.is_empty() {
         selection.states = vec![PENDING, RUNNING];
     }
+    selection.folds_arrays = !arguments.verbose;
     let signal = arguments.signal.filter(|&signal| signal != SIGKILL);
-    let mut jobs =
+    let selected =
         if signal.is_some() { once_started(&selection, &service)? } else { open_jobs(&selection, &service)? };
 
+    let mut jobs = Vec::new();
     let mut refusals = Vec::new();
-    jobs.retain(|job| {
-        let obstacle = obstacle(job, owner.as_deref(), signal.is_some());
-        // Only a job that was asked for is worth an error, unless it is somebody else's.
-        if let Some(why) = obstacle.filter(|&why| selection.singles_out(job) || why == ANOTHER_USERS) {
-            refusals.push(format!("job {} {why}", job.array_number.or(job.number).unwrap_or_default()));
+    for job in selected {
+        if owner.is_some() && job.owner != owner {
+            let number = job.array_number.or(job.number).unwrap_or_default();
+            refusals.push(format!("job {number} is another user's: Access/permission denied"));
+        } else if let Some(why) = obstacle(&job, signal.is_some()) {
+            refusals.extend(selection.singles_out(&job).then(|| format!("job {} {why}", id_of(&job))));
+        } else {
+            jobs.push(job);
         }
-        obstacle.is_none()
-    });
+    }
     refusals.dedup();
     match signal {
         Some(signal) => refusals.extend(send(signal, target(arguments), &jobs, &service)?),
-        None => cancel(&jobs, &service)?,
+        None => cancel(&jobs, |array| !splits_arrays && selection.has_all_of(array), &service)?,
     }
     if arguments.verbose {
-        tell(&format!("jobs {}: {}", if signal.is_some() { "signalled" } else { "cancelled" }, jobs.len()));
+        let action = signal.map_or("Terminating".into(), |signal| format!("Signal {signal} to"));
+        jobs.iter().for_each(|job| tell_verbatim(&format!("scancel: {action} job {}", id_of(job))));
     }
     if refusals.is_empty() { Ok(()) } else { Err(Failure { messages: refusals, exit_code: 1 }) }
 }
 
-const ANOTHER_USERS: &str = "is another user's: Access/permission denied";
-
-fn obstacle(job: &Job, owner: Option<&str>, has_to_run: bool) -> Option<&'static str> {
-    if owner.is_some() && job.owner.as_deref() != owner {
-        return Some(ANOTHER_USERS);
-    }
+fn obstacle(job: &Job, has_to_run: bool) -> Option<&'static str> {
     if job.batch.is_some() {
         return Some("belongs to a live batch; use stripsched cancel --batch");
     }
@@ -115,8 +116,8 @@ fn once_started(selection: &Selection, service: &Service) -> Result<Vec<Job>> {
     let deadline = Instant::now() + DELAY_OF_REPORTS;
     loop {
         let jobs = open_jobs(selection, service)?;
-        if !jobs.iter().any(|job| job.state == State::Queued && selection.singles_out(job)) || Instant::now() > deadline
-        {
+        let may_have_started = |job: &Job| job.state == State::Queued && selection.singles_out(job);
+        if !jobs.iter().any(may_have_started) || Instant::now() > deadline {
             return Ok(jobs);
         }
         sleep(PAUSE);
@@ -124,12 +125,22 @@ fn once_started(selection: &Selection, service: &Service) -> Result<Vec<Job>> {
 }
 
 /// The newest go first, so that no job starts because one that it waited for was cancelled.
-fn cancel(jobs: &[Job], service: &Service) -> Result {
-    let numbers = jobs.iter().rev().filter_map(|job| job.number);
-    for query in in_short_queries(numbers.map(|number| format!("&number={number}"))) {
-        service.call(|client| client.delete::<IgnoredAny>(&format!("jobs?{query}")))?;
+fn cancel(jobs: &[Job], is_whole: impl Fn(u32) -> bool, service: &Service) -> Result {
+    for group in jobs.chunk_by(|one, next| one.array_number == next.array_number).rev() {
+        let numbers = match group[0].array_number.filter(|&array| is_whole(array)) {
+            Some(array) => vec![array],
+            None => group.iter().rev().flat_map(numbers_of).collect(),
+        };
+        for query in in_short_queries(numbers.iter().map(|number| format!("&number={number}"))) {
+            service.call(|client| client.delete::<IgnoredAny>(&format!("jobs?{query}")))?;
+        }
     }
     Ok(())
+}
+
+/// Its own, and then those of the elements that were folded into it.
+fn numbers_of(job: &Job) -> impl Iterator<Item = u32> {
+    (0..=job.number.unwrap_or_default()).rev().take(1 + job.folded)
 }
 
 fn target(arguments: &Arguments) -> SignalTarget {
@@ -146,7 +157,7 @@ fn send(signal: u8, to: SignalTarget, jobs: &[Job], service: &Service) -> Result
     let mut refusals = Vec::new();
     for job in jobs {
         let path = format!("jobs/{}/signals", escaped(&job.id));
-        match service.call(|client| client.post::<IgnoredAny>(&path, &request)) {
+        match service.call_once(|client| client.post::<IgnoredAny>(&path, &request)) {
             Err(error) if error.status == Some(409) => refusals.push(error.to_string()),
             answer => drop(answer?),
         }

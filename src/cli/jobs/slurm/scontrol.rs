@@ -2,15 +2,16 @@
 
 use jiff::ZonedDateTime;
 
+use super::field::by_name;
 use super::fields::FIELDS;
 use super::job_ids::{JobId, JobIds};
-use super::layout::by_name;
-use super::rows::{Row, look_up_dependencies, rows};
+use super::lookups::look_up_dependencies;
+use super::rows::{Row, rows};
 use super::selection::Selection;
 use super::squeue::MIN_JOB_AGE;
-use super::states::{COMPLETING, JobState, PENDING, RUNNING};
+use super::states::{JobState, NOT_ENDED};
 use super::value::{Dialect, Style};
-use super::{Common, VERSION, variable};
+use super::{Common, VERSION, unknown_job, variable};
 use crate::cli::jobs::terminal::printable;
 use crate::cli::jobs::{Result, hold};
 use crate::cli::print;
@@ -18,7 +19,7 @@ use crate::formats::{MAX_ARRAY_SIZE, hostlist};
 use crate::name::{Name, quote};
 
 /// Each key has its field's name, unless another follows it.
-const LINES_OF_A_JOB: [&str; 19] = [
+const LINES_OF_A_JOB: [&str; 18] = [
     "JobId ArrayJobId ArrayTaskId JobName=Name",
     "UserId=UserName",
     "Priority Account",
@@ -35,10 +36,11 @@ const LINES_OF_A_JOB: [&str; 19] = [
     "Features=Feature",
     "WorkDir",
     "Comment",
-    "SystemComment=system_comment",
     "StdErr",
     "StdOut",
 ];
+/// Its value has spaces, which programs that read the usual lines do not expect.
+const DETAILS: &str = "SystemComment=system_comment";
 
 #[derive(clap::Args)]
 #[command(mut_arg("server", |option| option.required(false)))]
@@ -49,7 +51,7 @@ pub(in crate::cli) struct Arguments {
     /// Show each job on one line
     #[arg(short, long)]
     oneliner: bool,
-    /// Show all that is known, as is the default
+    /// Say in plain words why a job waits or how it ended
     #[arg(short, long)]
     details: bool,
     /// Find jobs on any cluster, as is the default
@@ -87,33 +89,35 @@ fn job_ids(words: &[&str]) -> Result<Vec<JobId>> {
 fn show_jobs(ids: Vec<JobId>, arguments: &Arguments) -> Result {
     let style = Style::new(Dialect::Scontrol, None)?;
     let service = arguments.common.connect()?;
-    let states = if ids.is_empty() { vec![PENDING, RUNNING, COMPLETING] } else { Vec::new() };
+    let states = if ids.is_empty() { NOT_ENDED.into() } else { Vec::new() };
     let selection = Selection { ids, states, needs_expected_starts: true, folds_arrays: true, ..Selection::default() };
     let mut rows = rows(selection.jobs(&service, JobState::in_queue)?, JobState::in_queue, true);
     look_up_dependencies(&mut rows, &service)?;
     match (rows.is_empty(), selection.ids.first()) {
-        (true, Some(id)) => Err(format!("Invalid job id specified: {}", id.number).into()),
+        (true, Some(id)) => Err(unknown_job(id.number)),
         (true, None) => Ok(print("No jobs in the system\n")?),
-        (false, _) => rows.iter().try_for_each(|row| Ok(print(&record(row, &style, arguments.oneliner)?)?)),
+        (false, _) => rows.iter().try_for_each(|row| Ok(print(&record(row, &style, arguments)?)?)),
     }
 }
 
-fn record(row: &Row, style: &Style, is_one_line: bool) -> Result<String> {
+fn record(row: &Row, style: &Style, arguments: &Arguments) -> Result<String> {
     let pair = |word: &str| {
         let (key, name) = word.split_once('=').unwrap_or((word, word));
         Ok(format!("{key}={}", style.write(&(by_name(FIELDS, name)?.value)(row))))
     };
     let applies = |word: &&str| row.job.array_number.is_some() || !word.starts_with("Array");
-    let line = |words: &&str| Ok(words.split(' ').filter(applies).map(pair).collect::<Result<Vec<_>>>()?.join(" "));
-    let lines = LINES_OF_A_JOB.iter().map(line).collect::<Result<Vec<_>>>()?;
-    Ok(if is_one_line { lines.join(" ") + "\n" } else { lines.join("\n   ") + "\n\n" })
+    let line = |words: &str| Ok(words.split(' ').filter(applies).map(pair).collect::<Result<Vec<_>>>()?.join(" "));
+    let lines = LINES_OF_A_JOB.into_iter().chain(arguments.details.then_some(DETAILS));
+    let lines = lines.map(line).collect::<Result<Vec<_>>>()?;
+    Ok(if arguments.oneliner { lines.join(" ") + "\n" } else { lines.join("\n   ") + "\n\n" })
 }
 
 /// The settings that programs look for.
 fn show_config() -> Result {
     let settings = [
         ("AccountingStorageType", "accounting_storage/slurmdbd".into()),
-        ("ClusterName", "stripsched".into()),
+        // Programs pass it back as --clusters.
+        ("ClusterName", "all".into()),
         ("MaxArraySize", MAX_ARRAY_SIZE.to_string()),
         ("MinJobAge", format!("{MIN_JOB_AGE} sec")),
         ("SLURM_VERSION", VERSION.into()),
@@ -129,12 +133,19 @@ fn show_hostnames(list: &str) -> Result {
 }
 
 fn set_held(ids: Vec<JobId>, is_held: bool, arguments: &Arguments) -> Result {
+    let service = arguments.common.connect()?;
     let mut names = Vec::new();
-    for JobId { number, indices, .. } in ids {
+    for JobId { number, indices, is_step } in ids {
+        let id = match (is_step, &indices) {
+            (true, _) => None,
+            (false, None) => service.id_of_number(&number.to_string())?,
+            (false, Some(_)) => service.id_of_array(number)?,
+        };
+        let id = id.ok_or_else(|| unknown_job(number))?;
         match indices {
-            Some(indices) => names.extend(indices.iter().map(|index| Name::trusted(format!("{number}_{index}")))),
-            None => names.push(Name::trusted(number.to_string())),
+            Some(indices) => names.extend(indices.iter().map(|index| Name::trusted(format!("{id}_{index}")))),
+            None => names.push(Name::trusted(id)),
         }
     }
-    hold::set_held(&arguments.common.connect()?, &names, is_held)
+    hold::set_held(&service, &names, is_held)
 }

@@ -2,14 +2,17 @@
 
 use std::cmp::Reverse;
 use std::collections::HashMap;
+use std::ops::Deref;
 
 use super::clusters::Clusters;
 use super::job_ids::JobId;
+use super::names::{NOBODY, account, name, user};
 use super::states::JobState;
 use crate::cli::jobs::Result;
 use crate::cli::jobs::service::Service;
 use crate::client::{Job, escaped};
 use crate::formats::Moment;
+use crate::name::Name;
 use crate::scheduling::END_OF_TIME;
 
 const JOBS_PER_PAGE: usize = 5000;
@@ -20,16 +23,15 @@ const MAX_QUERY_BYTES: usize = 5000;
 #[derive(Default)]
 pub(super) struct Selection {
     pub ids: Vec<JobId>,
-    /// `None` among them stands for the jobs without an owner.
-    pub owners: Vec<Option<String>>,
-    pub shares: Vec<String>,
-    pub names: Vec<String>,
+    pub owners: Vec<String>,
+    pub shares: Vec<Name>,
+    pub names: Vec<Name>,
     pub states: Vec<JobState>,
     pub clusters: Option<Clusters>,
     /// Leaves out the jobs that were known to have ended before this.
     pub since: Option<Moment>,
     pub needs_expected_starts: bool,
-    /// Whether an array's pending elements will be one row, so that not each of them has to be fetched.
+    /// Whether a waiting element may stand for others, which spares fetching each of a long array.
     pub folds_arrays: bool,
 }
 
@@ -39,7 +41,7 @@ impl Selection {
     pub fn jobs(&self, service: &Service, state_of: fn(&Job) -> JobState) -> Result<Vec<Job>> {
         let path = self.path();
         let mut jobs = Vec::new();
-        for named_jobs in self.queries_for_ids(service)? {
+        for named_jobs in self.queries(service)? {
             service.read_list(&format!("{path}{named_jobs}"), |page: Vec<Job>| {
                 jobs.extend(page.into_iter().filter(|job| self.has(job, state_of(job))));
             })?;
@@ -58,12 +60,16 @@ impl Selection {
         })
     }
 
+    /// Whether the ids leave none of this array's elements out.
+    pub fn has_all_of(&self, array: u32) -> bool {
+        self.ids.is_empty() || self.ids.iter().any(|id| id.number == array && id.indices.is_none())
+    }
+
     fn has(&self, job: &Job, state: JobState) -> bool {
-        let is_among = |list: &[String], value: &str| list.is_empty() || list.iter().any(|item| item == value);
-        (self.owners.is_empty() || self.owners.contains(&job.owner))
+        is_among(&self.owners, user(job))
+            && is_among(&self.shares, account(job))
+            && is_among(&self.names, name(job))
             && (self.states.is_empty() || self.states.contains(&state))
-            && is_among(&self.shares, job.share.as_deref().unwrap_or_default())
-            && is_among(&self.names, job.name.as_deref().unwrap_or_default())
             && self.clusters.as_ref().is_none_or(|clusters| clusters.0.iter().any(|cluster| cluster.has_job(job)))
     }
 
@@ -75,16 +81,18 @@ impl Selection {
         if self.folds_arrays && self.clusters.is_none() {
             path += "&fold_waiting=true";
         }
-        if let [Some(owner)] = &self.owners[..] {
+        if let [owner] = &self.owners[..]
+            && owner != NOBODY
+        {
             path += &format!("&owner={}", escaped(owner));
         }
-        if let [share] = &self.shares[..] {
+        if let [share] = &self.shares[..]
+            && &**share != NOBODY
+        {
             path += &format!("&share={}", escaped(share));
         }
-        if let [name] = &self.names[..] {
-            path += &format!("&name={}", escaped(name));
-        }
         let has_only_open_jobs = !self.states.is_empty() && !self.states.iter().any(|state| state.has_ended());
+        // No job ends this late, so the service lists only those that have not ended.
         let never = Moment(END_OF_TIME - 1);
         if let Some(since) = if has_only_open_jobs { Some(never) } else { self.since } {
             path += &format!("&since={}", since.min(never));
@@ -93,9 +101,12 @@ impl Selection {
     }
 
     /// One for each request.
-    fn queries_for_ids(&self, service: &Service) -> Result<Vec<String>> {
-        if self.ids.is_empty() {
-            return Ok(vec![String::new()]);
+    fn queries(&self, service: &Service) -> Result<Vec<String>> {
+        match (&self.ids[..], &self.names[..]) {
+            // A job without a name goes by its id.
+            ([], [name]) => return Ok(["name", "id"].map(|key| format!("&{key}={}", escaped(name))).into()),
+            ([], _) => return Ok(vec![String::new()]),
+            _ => {}
         }
         let mut array_ids = HashMap::new();
         let mut parameters = Vec::new();
@@ -113,6 +124,10 @@ impl Selection {
         }
         Ok(in_short_queries(parameters))
     }
+}
+
+fn is_among(list: &[impl Deref<Target = str>], value: &str) -> bool {
+    list.is_empty() || list.iter().any(|item| **item == *value)
 }
 
 /// Joins parameters, each like `&number=7`, into as few queries as will pass a proxy.

@@ -5,7 +5,8 @@ use serde::Deserialize;
 
 use super::Common;
 use super::clusters::{Cluster, Clusters};
-use super::layout::{Field, Layout};
+use super::field::Field;
+use super::layout::Layout;
 use super::value::{Dialect, Style, Value};
 use crate::cli::jobs::Result;
 use crate::cli::jobs::service::Service;

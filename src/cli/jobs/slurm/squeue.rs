@@ -5,15 +5,17 @@ use std::cmp::Ordering;
 use clap::ArgAction;
 use jiff::ZonedDateTime;
 
+use super::field::{Field, Lookup, by_letter};
 use super::fields::FIELDS;
-use super::filters::{Filters, as_in_squeue};
-use super::job_ids::JobIds;
-use super::layout::{Field, Layout, Lookup, by_letter};
-use super::rows::{Row, look_up_dependencies, rows};
+use super::filters::{Filters, as_in_squeue, joined};
+use super::job_ids::{JobId, JobIds};
+use super::layout::Layout;
+use super::lookups::look_up_dependencies;
+use super::rows::{Row, rows};
 use super::selection::Selection;
-use super::states::{COMPLETING, JobState, PENDING, RUNNING};
+use super::states::{JobState, NOT_ENDED, PENDING};
 use super::value::{Dialect, Style};
-use super::{Common, variable};
+use super::{Common, unknown_job, variable};
 use crate::cli::jobs::Result;
 use crate::cli::jobs::service::Service;
 use crate::cli::print;
@@ -22,6 +24,8 @@ use crate::scheduling::Time;
 
 /// How long an ended job is listed, unless it is asked for by its number.
 pub(super) const MIN_JOB_AGE: Time = 86_400;
+/// As long as Slurm keeps one by default.
+const KNOWN_AFTER_END: Time = 300;
 const USUAL_FORMAT: &str = "%.18i %.9P %.8j %.8u %.2t %.10M %.6D %R";
 const LONG_FORMAT: &str = "%.18i %.9P %.8j %.8u %.8T %.10M %.9l %.6D %R";
 const START_FORMAT: &str = "%.18i %.9P %.8j %.8u %.2t %.19S %.6D %20Y %R";
@@ -84,7 +88,7 @@ pub(super) fn run(arguments: &Arguments) -> Result {
         Selection { needs_expected_starts: needs(Lookup::ExpectedStarts), ..selection(arguments, &service)? };
     let mut rows = rows(selection.jobs(&service, JobState::in_queue)?, JobState::in_queue, !arguments.array);
     if rows.is_empty() {
-        check_that_a_lone_job_exists(selection, &service)?;
+        check_that_a_lone_job_is_known(selection, &service)?;
     }
     if needs(Lookup::Dependencies) {
         look_up_dependencies(&mut rows, &service)?;
@@ -94,7 +98,7 @@ pub(super) fn run(arguments: &Arguments) -> Result {
         print(&format!("{}\n", ZonedDateTime::now().strftime("%a %b %d %H:%M:%S %Y")))?;
     }
     if !arguments.filters.clusters.is_empty() && !arguments.noheader {
-        print(&format!("CLUSTER: {}\n", arguments.filters.clusters.join(",")))?;
+        print(&format!("CLUSTER: {}\n", joined(&arguments.filters.clusters)))?;
     }
     Ok(layout.print(&sorted(rows, &keys), &style, !arguments.noheader)?)
 }
@@ -118,22 +122,26 @@ fn selection(arguments: &Arguments, service: &Service) -> Result<Selection> {
     selection.ids = JobIds::joined(arguments.jobs.as_slice());
     selection.folds_arrays = !arguments.array;
     if selection.states.is_empty() {
-        selection.states = if arguments.start { vec![PENDING] } else { vec![PENDING, RUNNING, COMPLETING] };
+        selection.states = if arguments.start { vec![PENDING] } else { NOT_ENDED.into() };
     }
     if selection.ids.is_empty() {
-        selection.since = Some(Moment(Moment::now().0.saturating_sub(MIN_JOB_AGE)));
+        selection.since = Some(seconds_ago(MIN_JOB_AGE));
     }
     Ok(selection)
 }
 
-/// As in Slurm, an unknown job is an error only if it is the only one.
-fn check_that_a_lone_job_exists(Selection { ids, .. }: Selection, service: &Service) -> Result {
-    if let [id] = &ids[..]
-        && service.id_of_number(&id.number.to_string())?.is_none()
-    {
-        return Err(format!("Invalid job id specified: {}", id.number).into());
-    }
-    Ok(())
+/// As in Slurm, an unknown job is an error only if it is the only one. Programs wait for that error to learn of a job's
+/// end, so an ended job soon counts as unknown, unless ended ones are asked for.
+fn check_that_a_lone_job_is_known(Selection { ids, states, .. }: Selection, service: &Service) -> Result {
+    let [JobId { number, .. }] = ids[..] else { return Ok(()) };
+    let asks_for_ended = states.iter().any(|state| state.has_ended());
+    let since = (!asks_for_ended).then(|| seconds_ago(KNOWN_AFTER_END));
+    let in_any_state = Selection { ids, since, folds_arrays: true, ..Selection::default() };
+    if in_any_state.jobs(service, JobState::in_queue)?.is_empty() { Err(unknown_job(number)) } else { Ok(()) }
+}
+
+fn seconds_ago(seconds: Time) -> Moment {
+    Moment(Moment::now().0.saturating_sub(seconds))
 }
 
 fn sort_keys(list: &str) -> std::result::Result<Vec<SortKey>, String> {

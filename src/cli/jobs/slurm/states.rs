@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use crate::client::{Job, Outcome, State};
+use crate::client::{BY_SIGNAL, Job, Outcome, PENDING_FOR, State};
 use crate::formats::output::WaitsFor;
 use crate::name::quote;
 
@@ -18,15 +18,15 @@ const fn state(short: &'static str, long: &'static str) -> JobState {
 
 pub(super) const PENDING: JobState = state("PD", "PENDING");
 pub(super) const RUNNING: JobState = state("R", "RUNNING");
-pub(super) const COMPLETING: JobState = state("CG", "COMPLETING");
-const COMPLETED: JobState = state("CD", "COMPLETED");
+const COMPLETING: JobState = state("CG", "COMPLETING");
+pub(super) const COMPLETED: JobState = state("CD", "COMPLETED");
 const CANCELLED: JobState = state("CA", "CANCELLED");
 const FAILED: JobState = state("F", "FAILED");
 const TIMEOUT: JobState = state("TO", "TIMEOUT");
 const NODE_FAIL: JobState = state("NF", "NODE_FAIL");
 const OUT_OF_MEMORY: JobState = state("OOM", "OUT_OF_MEMORY");
 
-const NOT_ENDED: [JobState; 3] = [PENDING, RUNNING, COMPLETING];
+pub(super) const NOT_ENDED: [JobState; 3] = [PENDING, RUNNING, COMPLETING];
 const ENDED: [JobState; 6] = [COMPLETED, CANCELLED, FAILED, TIMEOUT, NODE_FAIL, OUT_OF_MEMORY];
 /// Programs may ask for these too, but no job has them.
 const UNUSED: [JobState; 15] = [
@@ -129,7 +129,7 @@ fn reason_to_wait(job: &Job) -> Option<&str> {
         Some(WaitsFor::Release | WaitsFor::Elements | WaitsFor::Claim) => None,
         // It is in its cluster's queue. Slurm's own reasons begin with a capital.
         None => {
-            let words = job.reason.as_ref()?.strip_prefix("pending: ")?;
+            let words = job.reason.as_ref()?.strip_prefix(PENDING_FOR)?;
             let word = words.split(|letter: char| !letter.is_ascii_alphanumeric()).next()?;
             word.starts_with(char::is_uppercase).then_some(word)
         }
@@ -138,7 +138,7 @@ fn reason_to_wait(job: &Job) -> Option<&str> {
 
 /// The code, and the signal that ended the job. A failure never has two zeros.
 pub(super) fn exit_status(job: &Job) -> (i32, i32) {
-    let was_signalled = job.reason.as_ref().is_some_and(|reason| reason.contains(" by signal "));
+    let was_signalled = job.reason.as_ref().is_some_and(|reason| reason.contains(BY_SIGNAL));
     match job.exit_code.filter(|&code| code != 0) {
         Some(code @ 129..) if was_signalled => (0, code - 128),
         Some(code) => (code, 0),

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use clap::Subcommand;
 
-use super::layout::Field;
+use super::field::Field;
 use super::{Command, fields, sinfo};
 
 /// The words between backticks in a command's row of the table with this header.
