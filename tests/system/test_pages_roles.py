@@ -107,6 +107,28 @@ def test_an_open_page_follows_a_token_that_is_replaced_under_it(browser):
         assert "How to begin" not in browser.texts("main")[0]
 
 
+def test_a_refresh_that_fails_after_a_sign_out_leaves_the_form_alone(browser):
+    hold_the_next_request = """(() => {
+        const real = window.fetch;
+        window.fetch = (address) => new Promise((answer) => {
+            window.fetch = real;
+            window.release = () => answer(real(address));
+        });
+    })()"""
+    with grid() as client:
+        browser.driver.get(f"{client.url}/#/overview")
+        browser.submit("Sign in", token=token_of("admin"))
+        browser.sees("How to begin")
+        browser.evaluate(hold_the_next_request)
+        eventually("a refresh is under way", lambda: browser.evaluate("Boolean(window.release)"))
+        browser.click("#sign-out")
+        browser.find("[name=token]").send_keys("half of a token")
+        browser.evaluate("window.release()")
+        eventually("it has failed", lambda: browser.evaluate("document.querySelector('#outage').textContent"))
+        browser.driver.execute_async_script("fetch('/v1/me').then(() => setTimeout(arguments[0], 500))")
+        assert browser.find("[name=token]").get_attribute("value") == "half of a token"
+
+
 def test_holding_cancelling_and_the_log_depend_on_whose_job_it_is(browser):
     changers = {"adas": {"admin", "submit", "user/ada"}, "nobodys": {"admin", "submit"}}
     readers = {"adas": {"admin", "user/ada", "dispatch/east"}, "nobodys": {"admin", "submit"}}

@@ -116,7 +116,8 @@ async function keepFresh() {
     outage.textContent = `Not up to date: ${messageOf(error)}`;
     // The page may have been left because its batch was deleted.
     outage.hidden = visit !== visits;
-    if (needsToken(error)) navigate();
+    // After a sign-out the form is already there, and may have been typed in.
+    if (needsToken(error) && visit === visits) navigate();
   }
   const pause = outage.hidden ? REST_FACTOR * (performance.now() - began) : 0;
   setTimeout(keepFresh, Math.max(pause, REFRESH_MILLISECONDS));
