@@ -106,6 +106,7 @@ def test_the_manuals_recipes_print_what_their_comments_say(grid):
     assert reader.run(script + "wait", ADA_TOKEN=token("user/ada"), PATH=path) == reader.block_with("PARTITION")
     for name, recipe in recipes.items():
         assert lines_of(grid.folder / f"{name}.output")[-1:] == re.findall(r"# (.*)\n$", recipe), name
+    assert not (grid.folder / ".cache/snakemake").exists(), "a step would need the driver's home folder"
 
 
 def test_nextflows_lines(grid, shell):
