@@ -7,7 +7,7 @@ use super::error::Result;
 use super::launcher::OutputPath;
 use super::system::{End, LocalJob, Pending, Stage};
 use crate::client::{Job, Outcome, PENDING_FOR, State};
-use crate::formats::{MAX_PATH_BYTES, Moment, hostlist};
+use crate::formats::{MAX_PATH_BYTES, Moment};
 use crate::name::{MAX_BYTES, Name};
 use crate::scheduling::Time;
 
@@ -161,8 +161,7 @@ pub(super) fn output_of(job: &Job, local: &LocalJob) -> Option<String> {
         return None;
     }
     let Some(pattern) = &job.options.stdout else { return local.output.clone() };
-    let first_node = local.node_list.as_deref().and_then(hostlist::first_node);
-    Some(OutputPath::new(pattern, job).on_node(first_node.as_deref().unwrap_or("%N")))
+    Some(OutputPath::new(pattern, job).on_first_of(local.node_list.as_deref()))
 }
 
 /// Fits a text to the service's rules, as one that breaks them would fail every report beside it.

@@ -21,7 +21,7 @@ const BRIEF_TIMEOUT: Duration = Duration::from_secs(3);
 /// A service that has never answered may just as well be a wrong address.
 const RETRY_BEFORE_FIRST_ANSWER: Duration = Duration::from_secs(60);
 const RETRY_AFTER_FIRST_ANSWER: Duration = Duration::from_secs(3600);
-/// Together they stay below ten seconds.
+/// For Slurm's commands. A request that begins at the end of the retries still fails within ten seconds.
 const IMPATIENT_TIMEOUT: Duration = Duration::from_secs(6);
 const IMPATIENT_RETRY: Duration = Duration::from_secs(3);
 const SHORTEST_PAUSE: Duration = Duration::from_millis(200);

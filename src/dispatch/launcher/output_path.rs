@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::program::quoted;
 use crate::client::Job;
+use crate::formats::hostlist;
 
 /// What Slurm has for `%a` outside an array.
 const NO_INDEX: u32 = 4_294_967_294;
@@ -26,8 +27,9 @@ impl OutputPath {
         Self(pieces)
     }
 
-    pub fn on_node(&self, node: &str) -> String {
-        self.0.join(node)
+    /// For a job on these nodes. `%N` stays while they are not known.
+    pub fn on_first_of(&self, node_list: Option<&str>) -> String {
+        self.0.join(node_list.and_then(hostlist::first_node).as_deref().unwrap_or("%N"))
     }
 
     pub(super) fn as_shell_word(&self) -> String {
@@ -94,7 +96,7 @@ mod tests {
             ("/100%%j %q %é %", "/100%j %q %é %"),
             (r"/a\%j\\b", r"/a%j\b"),
         ] {
-            assert_eq!(OutputPath::new(pattern, &job).on_node("n1"), path);
+            assert_eq!(OutputPath::new(pattern, &job).on_first_of(Some("n1")), path);
         }
     }
 }

@@ -62,7 +62,7 @@ impl Filters {
 
     pub fn selection(&self, service: &Service) -> Result<Selection> {
         let lists = [&self.partition, &self.clusters].into_iter().filter(|lists| !lists.is_empty());
-        let lists: Vec<_> = lists.map(|lists| joined(lists)).filter(|list| list != "all").collect();
+        let lists: Vec<_> = lists.map(|lists| lists.join(",")).filter(|list| list != "all").collect();
         let clusters = if lists.is_empty() { None } else { Some(Clusters::of(service)?.named_by_each(&lists)?) };
         Ok(Selection {
             owners: self.owners(service)?,
@@ -86,10 +86,6 @@ impl Filters {
         }
         Ok(owners)
     }
-}
-
-pub(super) fn joined(names: &[Name]) -> String {
-    names.iter().map(Name::to_string).collect::<Vec<_>>().join(",")
 }
 
 fn is_own_login(name: &str) -> bool {

@@ -2,9 +2,9 @@
 
 mod clusters;
 mod field;
-mod fields;
 mod filters;
 mod install;
+mod job_fields;
 mod job_ids;
 mod layout;
 mod lookups;

@@ -127,7 +127,7 @@ impl Row {
         self.node_list().and_then(hostlist::first_node)
     }
 
-    /// When nothing but room kept it from starting, if that is known.
+    /// The earliest time at which it could have started. `None` while it is blocked.
     pub fn eligible(&self) -> Option<Moment> {
         let is_blocked =
             matches!(self.job.waits_for, Some(WaitsFor::Release | WaitsFor::Dependencies | WaitsFor::ArrayLimit));
@@ -177,6 +177,6 @@ impl Row {
     }
 
     fn path(&self, pattern: &Option<String>) -> Option<String> {
-        Some(OutputPath::new(pattern.as_ref()?, &self.job).on_node(self.first_node().as_deref().unwrap_or("%N")))
+        Some(OutputPath::new(pattern.as_ref()?, &self.job).on_first_of(self.node_list()))
     }
 }

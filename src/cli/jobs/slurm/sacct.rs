@@ -3,8 +3,8 @@
 use jiff::ZonedDateTime;
 
 use super::field::Lookup;
-use super::fields::FIELDS;
 use super::filters::Filters;
+use super::job_fields::FIELDS;
 use super::job_ids::JobIds;
 use super::layout::Layout;
 use super::lookups::look_up_array_outcomes;
@@ -109,7 +109,7 @@ pub(super) fn run(arguments: &Arguments) -> Result {
     let selection = selection(arguments, &service)?;
     let mut jobs = selection.jobs(&service, JobState::of)?;
     jobs.retain(|job| is_within(job, selection.since, end, !selection.states.is_empty()));
-    let mut rows = rows(jobs, JobState::of, !arguments.array);
+    let mut rows = rows(jobs, JobState::of, selection.folds_arrays);
     if layout.fields().any(|field| field.depends_on(Lookup::ArrayOutcomes)) {
         look_up_array_outcomes(&mut rows, |array| selection.has_all_of(array), &service)?;
     }

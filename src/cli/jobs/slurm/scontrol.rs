@@ -3,7 +3,7 @@
 use jiff::ZonedDateTime;
 
 use super::field::by_name;
-use super::fields::FIELDS;
+use super::job_fields::FIELDS;
 use super::job_ids::{JobId, JobIds};
 use super::lookups::look_up_dependencies;
 use super::rows::{Row, rows};
@@ -91,7 +91,7 @@ fn show_jobs(ids: Vec<JobId>, arguments: &Arguments) -> Result {
     let service = arguments.common.connect()?;
     let states = if ids.is_empty() { NOT_ENDED.into() } else { Vec::new() };
     let selection = Selection { ids, states, needs_expected_starts: true, folds_arrays: true, ..Selection::default() };
-    let mut rows = rows(selection.jobs(&service, JobState::in_queue)?, JobState::in_queue, true);
+    let mut rows = rows(selection.jobs(&service, JobState::in_queue)?, JobState::in_queue, selection.folds_arrays);
     look_up_dependencies(&mut rows, &service)?;
     match (rows.is_empty(), selection.ids.first()) {
         (true, Some(id)) => Err(unknown_job(id.number)),

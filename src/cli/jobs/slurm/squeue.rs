@@ -6,8 +6,8 @@ use clap::ArgAction;
 use jiff::ZonedDateTime;
 
 use super::field::{Field, Lookup, by_letter};
-use super::fields::FIELDS;
-use super::filters::{Filters, as_in_squeue, joined};
+use super::filters::{Filters, as_in_squeue};
+use super::job_fields::FIELDS;
 use super::job_ids::{JobId, JobIds};
 use super::layout::Layout;
 use super::lookups::look_up_dependencies;
@@ -24,7 +24,7 @@ use crate::scheduling::Time;
 
 /// How long an ended job is listed, unless it is asked for by its number.
 pub(super) const MIN_JOB_AGE: Time = 86_400;
-/// As long as Slurm keeps one by default.
+/// How long a plain `squeue -j` still knows an ended job. It is Slurm's default `MinJobAge`.
 const KNOWN_AFTER_END: Time = 300;
 const USUAL_FORMAT: &str = "%.18i %.9P %.8j %.8u %.2t %.10M %.6D %R";
 const LONG_FORMAT: &str = "%.18i %.9P %.8j %.8u %.8T %.10M %.9l %.6D %R";
@@ -86,7 +86,7 @@ pub(super) fn run(arguments: &Arguments) -> Result {
     let service = arguments.common.connect()?;
     let selection =
         Selection { needs_expected_starts: needs(Lookup::ExpectedStarts), ..selection(arguments, &service)? };
-    let mut rows = rows(selection.jobs(&service, JobState::in_queue)?, JobState::in_queue, !arguments.array);
+    let mut rows = rows(selection.jobs(&service, JobState::in_queue)?, JobState::in_queue, selection.folds_arrays);
     if rows.is_empty() {
         check_that_a_lone_job_is_known(selection, &service)?;
     }
@@ -98,22 +98,21 @@ pub(super) fn run(arguments: &Arguments) -> Result {
         print(&format!("{}\n", ZonedDateTime::now().strftime("%a %b %d %H:%M:%S %Y")))?;
     }
     if !arguments.filters.clusters.is_empty() && !arguments.noheader {
-        print(&format!("CLUSTER: {}\n", joined(&arguments.filters.clusters)))?;
+        print(&format!("CLUSTER: {}\n", arguments.filters.clusters.join(",")))?;
     }
     Ok(layout.print(&sorted(rows, &keys), &style, !arguments.noheader)?)
 }
 
 fn layout(arguments: &Arguments) -> std::result::Result<Layout<Row>, String> {
+    if let Some(names) = &arguments.named_format {
+        return Layout::of_names(names, FIELDS);
+    }
     let by_option = arguments.start.then_some(START_FORMAT).or(arguments.long.then_some(LONG_FORMAT));
-    let given = (arguments.format.clone(), arguments.named_format.clone());
-    let (letters, names) = match (given, by_option) {
-        ((None, None), Some(format)) => (Some(format.into()), None),
-        ((None, None), None) => (variable("SQUEUE_FORMAT"), variable("SQUEUE_FORMAT2")),
-        (given, _) => given,
-    };
-    match (letters, names) {
+    let letters = arguments.format.clone().or(by_option.map(String::from)).or(variable("SQUEUE_FORMAT"));
+    match (letters, variable("SQUEUE_FORMAT2")) {
+        (Some(letters), _) => Layout::of_letters(&letters, FIELDS),
         (None, Some(names)) => Layout::of_names(&names, FIELDS),
-        (letters, _) => Layout::of_letters(letters.as_deref().unwrap_or(USUAL_FORMAT), FIELDS),
+        (None, None) => Layout::of_letters(USUAL_FORMAT, FIELDS),
     }
 }
 
@@ -158,6 +157,7 @@ fn sort_keys(list: &str) -> std::result::Result<Vec<SortKey>, String> {
 
 /// Rows that are equal stay in their order.
 fn sorted(rows: Vec<Row>, keys: &[SortKey]) -> Vec<Row> {
+    // A row is large, and sorting moves it many times.
     let with_values = |row: Row| (keys.iter().map(|key| (key.field.value)(&row)).collect::<Vec<_>>(), Box::new(row));
     let mut rows: Vec<_> = rows.into_iter().map(with_values).collect();
     rows.sort_by(|(one, _), (other, _)| {

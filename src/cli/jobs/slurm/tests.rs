@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use clap::Subcommand;
 
 use super::field::Field;
-use super::{Command, fields, sinfo};
+use super::{Command, job_fields, sinfo};
 
 /// The words between backticks in a command's row of the table with this header.
 fn in_manual(header: &str, command: &str) -> BTreeSet<String> {
@@ -34,8 +34,8 @@ fn letters_and_names<Row>(fields: &[Field<Row>]) -> BTreeSet<String> {
 
 #[test]
 fn the_fields() {
-    let first_unset = fields::FIELDS.iter().position(|field| field.names.contains("GroupName")).unwrap();
-    let with_values = &fields::FIELDS[..first_unset];
+    let first_unset = job_fields::FIELDS.iter().position(|field| field.names.contains("GroupName")).unwrap();
+    let with_values = &job_fields::FIELDS[..first_unset];
     assert_eq!(in_manual("| Format |", "squeue"), letters_and_names(with_values));
     assert_eq!(in_manual("| Format |", "sinfo"), letters_and_names(sinfo::FIELDS));
 
