@@ -103,7 +103,7 @@ fn schedule(arguments: &Arguments, control: &Control) -> Result<(Schedule, Strin
     let options = Options::new(packer).reassign(arguments.reassign).effort(arguments.effort);
     let plan = problem.solve(options, control).context("cannot plan")?;
     let schedule = Schedule::new(batch, problem, labels, options, plan);
-    let mut text = reading::summary(&report) + &summary::of_schedule(&schedule);
+    let mut text = reading::summary(&report, "jobs") + &summary::of_schedule(&schedule);
     if arguments.compare {
         text += &summary::of_comparison(&schedule.problem.compare(control).context("cannot compare")?);
     }

@@ -31,14 +31,15 @@ pub(super) fn with_remedy(error: ReadError) -> String {
     }
 }
 
-pub(super) fn summary(report: &ImportReport) -> String {
+/// How a job file was read. The line with the count of its jobs begins with `label`.
+pub(super) fn summary(report: &ImportReport, label: &str) -> String {
     let others = report.skipped.iter().map(|(reason, &count)| (reason.replace('_', " "), count));
     let others = others.chain([("duplicate".into(), report.duplicates), ("invalid".into(), report.invalid)]);
     let others: Vec<_> =
         others.filter(|&(_, count)| count > 0).map(|(reason, count)| format!("{count} {reason}")).collect();
     let skipped = if others.is_empty() { String::new() } else { format!(" (left out: {})", others.join(", ")) };
     let rows: String = report.invalid_rows.iter().map(|row| format!("  line {}: {}\n", row.line, row.detail)).collect();
-    format!("{}jobs         {}{skipped}\n{rows}", what_was_read(report), report.imported)
+    format!("{}{label:<13}{}{skipped}\n{rows}", what_was_read(report), report.imported)
 }
 
 fn what_was_read(report: &ImportReport) -> String {

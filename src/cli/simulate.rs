@@ -8,18 +8,20 @@ use rayon::prelude::*;
 
 use super::plan::read_grid;
 use super::progress::with_bar;
-use super::reading::{open, with_remedy};
+use super::reading::{self, open, with_remedy};
 use super::serve::time_span;
 use super::summary::{percent, table};
 use super::{Context, Result, print};
 use crate::formats::duration::display;
-use crate::formats::input::{LoggedJob, read_log};
+use crate::formats::input::{LoggedJob, ReadOptions, read_log};
 use crate::scheduling::replay::{Arrival, Batching, Scheduler, Waits, replay};
-use crate::scheduling::{Area, END_OF_TIME, Grid, Options, Policy, Shape, Stage, Time};
+use crate::scheduling::{Cluster, END_OF_TIME, Grid, Options, Policy, Resource, Resources, Stage, Time};
 
+// A replay has no use for jobs' metadata.
 #[derive(clap::Args)]
+#[command(mut_arg("keep", |option| option.hide(true)))]
 pub(super) struct Arguments {
-    /// A log in the Standard or the Grid Workloads Format, plain or gzipped; - for standard input
+    /// The log: sacct's output, or any other file that import takes and that has submit times; - for standard input
     #[arg(env = "STRIPSCHED_LOG")]
     log: PathBuf,
     /// The clusters, as for plan
@@ -40,6 +42,8 @@ pub(super) struct Arguments {
     /// Replay only the first jobs
     #[arg(long, env = "STRIPSCHED_LIMIT", value_parser = limit, value_name = "N")]
     limit: Option<usize>,
+    #[command(flatten, next_help_heading = "Reading the log")]
+    reading: ReadOptions,
 }
 
 fn load(text: &str) -> Result<f64> {
@@ -51,18 +55,23 @@ fn limit(text: &str) -> Result<usize> {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result {
-    let (grid, path) = (read_grid(&arguments.clusters)?, arguments.log.display());
-    let mut log = read_log(open(&arguments.log).context(&path)?).map_err(with_remedy).context(&path)?;
+    let grid = read_grid(&arguments.clusters)?;
+    let path = arguments.log.display();
+    let source = open(&arguments.log).context(&path)?;
+    let (mut log, report) = read_log(source, &arguments.reading).map_err(with_remedy).context(&path)?;
+    eprintln!("{}", reading::summary(&report, "jobs read"));
     log.sort_by_key(|job| job.submitted);
     log.truncate(arguments.limit.unwrap_or(usize::MAX));
-    let fits = |arrival: &Arrival| grid.eligible(arrival.shape, None).next().is_some();
-    let mut arrivals: Vec<_> = log.iter().map(arrival).filter(fits).collect();
+    drop_uncounted_needs(&grid, &mut log);
+    let can_run = |arrival: &Arrival| grid.clusters().iter().any(|cluster| arrival.can_run_on(cluster));
+    let mut arrivals: Vec<_> = log.iter().map(arrival).filter(can_run).collect();
     if arrivals.is_empty() {
         return Err(format!("{path}: it has no job that ran and that a cluster takes"));
     }
     if let Some(load) = arguments.load {
         let first_time = arrivals[0].time;
-        let factor = offered_load(&grid, &arrivals).ok_or("--load needs jobs with different submit times")? / load;
+        let logged_load = offered_load(&grid, &arrivals, Resource::Processors);
+        let factor = logged_load.ok_or("--load needs jobs with different submit times")? / load;
         for arrival in &mut arrivals {
             arrival.time = ((arrival.time - first_time) as f64 * factor) as Time;
             arrival.logged_wait = None;
@@ -95,25 +104,45 @@ pub(super) fn run(arguments: &Arguments) -> Result {
     print(&(summary(&grid, &log, &arrivals) + &table(header, rows) + &forecast.unwrap_or_default()))
 }
 
+/// Takes from the jobs the memory or the GPUs that no cluster has, so that a file of names and processors takes any log.
+fn drop_uncounted_needs(grid: &Grid, log: &mut [LoggedJob]) {
+    for resource in [Resource::Memory, Resource::Gpus] {
+        let is_counted = grid.clusters().iter().any(|cluster| amount_of(cluster, resource).is_some());
+        if is_counted || log.iter().all(|job| job.needs[resource] == 0) {
+            continue;
+        }
+        eprintln!("warning: the cluster file has no {}, so that part of jobs' needs is not counted", resource.field());
+        for job in &mut *log {
+            job.needs = job.needs.without(resource);
+        }
+    }
+}
+
+/// How much a cluster has of a resource, or `None` if it has none or does not count it.
+fn amount_of(cluster: &Cluster, resource: Resource) -> Option<f64> {
+    let amount = Resources::new(cluster.processors, cluster.memory.unwrap_or(0), cluster.gpus)[resource];
+    (amount > 0).then_some(amount as f64)
+}
+
 /// A job without a request asks for what it takes, and one that outran its request is given what it took.
 fn arrival(job: &LoggedJob) -> Arrival {
-    let duration = job.requested.unwrap_or(0).max(job.actual);
     Arrival {
         time: job.submitted,
-        shape: Shape { processors: job.processors, duration },
+        needs: job.needs,
+        requested: job.requested.unwrap_or(0).max(job.actual),
         actual: job.actual,
         logged_wait: job.waited,
         user: job.user,
     }
 }
 
-/// The jobs' work over what the grid can do between the first and the last of them.
-fn offered_load(grid: &Grid, arrivals: &[Arrival]) -> Option<f64> {
+/// What the jobs use of a resource, over what the grid has of it between the first and the last of them.
+fn offered_load(grid: &Grid, arrivals: &[Arrival], resource: Resource) -> Option<f64> {
     let span = arrivals.last()?.time - arrivals.first()?.time;
-    let work: Area = arrivals.iter().map(|job| Shape { duration: job.actual, ..job.shape }.area()).sum();
+    let work: f64 = arrivals.iter().map(|job| job.needs[resource] as f64 * f64::from(job.actual)).sum();
     let usable = grid.clusters().iter().filter(|cluster| !cluster.drained);
-    let rate: f64 = usable.map(|cluster| f64::from(cluster.processors) * cluster.speed.get()).sum();
-    (span > 0).then(|| work as f64 / (rate * span as f64))
+    let rate: f64 = usable.filter_map(|cluster| Some(amount_of(cluster, resource)? * cluster.speed.get())).sum();
+    (span > 0 && work > 0.0 && rate > 0.0).then(|| work / (rate * span as f64))
 }
 
 fn schedulers(arguments: &Arguments, grid: &Grid, arrivals: &[Arrival]) -> Vec<Scheduler> {
@@ -145,7 +174,12 @@ fn summary(grid: &Grid, log: &[LoggedJob], arrivals: &[Arrival]) -> String {
         (log.iter().filter(|job| job.requested.is_none()).count(), "without a requested time ask for their run time"),
     ];
     let remarks = remarks.iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!(" ({count} {what})"));
-    let load = offered_load(grid, arrivals).map_or("all at once".into(), percent);
+    let mut load = offered_load(grid, arrivals, Resource::Processors).map_or("all at once".into(), percent);
+    for resource in [Resource::Memory, Resource::Gpus] {
+        if let Some(part) = offered_load(grid, arrivals, resource) {
+            load += &format!(" ({} {})", resource.field(), percent(part));
+        }
+    }
     format!("jobs  {}{}\nload  {load}\n", arrivals.len(), remarks.collect::<String>())
 }
 

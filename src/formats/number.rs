@@ -45,6 +45,17 @@ pub(super) fn parse_count(text: &str, mark: Option<DecimalMark>) -> Result<Optio
     })
 }
 
+/// The one decimal mark with which all `numbers` can be read and all `counts` are whole. Other text does not count.
+pub(super) fn evident_mark(numbers: &[&str], counts: &[&str]) -> Option<DecimalMark> {
+    let is_number = |text: &&&str| parse(text, None) != Ok(None);
+    let fits = |&mark: &DecimalMark| {
+        let is_whole = |text: &&str| read(text, mark).is_some_and(|count| count.fract() == 0.0);
+        numbers.iter().filter(is_number).all(|text| read(text, mark).is_some())
+            && counts.iter().filter(is_number).all(is_whole)
+    };
+    Some(DecimalMark::Point).filter(fits).xor(Some(DecimalMark::Comma).filter(fits))
+}
+
 fn read(text: &str, mark: DecimalMark) -> Option<f64> {
     let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
     let (sign, unsigned) = mantissa.split_at(usize::from(mantissa.starts_with(['-', '+'])));

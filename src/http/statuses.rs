@@ -146,6 +146,10 @@ impl From<ReadError> for ApiError {
     fn from(error: ReadError) -> Self {
         match error {
             ReadError::Unreadable(detail) => Self::unreadable(detail),
+            ReadError::Empty => Self::unreadable(format!("{error}; with curl, send it as --data-binary @FILE")),
+            ReadError::NoLineEnds => {
+                Self::unreadable(format!("{error}; with curl, send it as --data-binary @FILE, since -d removes them"))
+            }
             ReadError::Unclear(detail) => Self::new(StatusCode::UNPROCESSABLE_ENTITY, "unclear-file", detail),
             ReadError::TooLarge { limit, .. } => {
                 Self::new(StatusCode::PAYLOAD_TOO_LARGE, "too-large", error).limited_to(limit)

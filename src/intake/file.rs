@@ -41,7 +41,7 @@ pub(crate) fn assign_file<E: From<Rejection> + From<Cancelled>>(
         let stored = if before.arrivals == 0 { StoredJobs::default() } else { look_up(ids())?.into() };
         for place in control.counting(piece) {
             control.check()?;
-            let JobLine { line, job } = &file.jobs[place];
+            let JobLine { line, job, .. } = &file.jobs[place];
             match admission.admit(job, &stored) {
                 Ok(Admitted::New(accepted)) => new_jobs.push((place as u32, accepted)),
                 Ok(Admitted::Repeat(_)) => duplicates += 1,

@@ -65,6 +65,11 @@ impl Resources {
         self
     }
 
+    pub fn without(mut self, resource: Resource) -> Self {
+        self.0[resource as usize] = 0;
+        self
+    }
+
     /// What a cluster has. One without `memory` does not count it.
     pub fn capacity(processors: u32, memory: Option<u64>, gpus: u32) -> Self {
         Self::new(processors, memory.unwrap_or(UNLIMITED as u64), gpus)

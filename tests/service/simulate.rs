@@ -48,12 +48,43 @@ fn a_load_means_the_same_whenever_the_log_begins() {
 }
 
 #[test]
-fn its_errors_advise_no_option_that_it_lacks() {
+fn its_errors_give_the_remedy_for_a_shell() {
     let folder = tempfile::tempdir().unwrap();
-    let (log, job) = (folder.path().join("log.swf"), format!("1 0 0 60 4 -1 -1 -1 60 -1 1{}", " -1".repeat(7)));
-    for (text, cause) in [(format!("{job}\n2 0 0\n"), "line 2"), (job, "no line ends"), (String::new(), "empty")] {
+    let log = folder.path().join("log.swf");
+    let path = log.to_str().unwrap();
+    let job = format!("1 0 0 60 4 -1 -1 -1 60 -1 1{}", " -1".repeat(7));
+    let cases = [
+        (String::new(), "empty"),
+        (job.clone(), "no line ends"),
+        ("JobID|NCPUS|Elapsed\n1|4|00:01:00\n".into(), "add one called Submit"),
+        (format!("{job}\n2 0 0\n"), "--skip-invalid\nline 2"),
+    ];
+    for (text, cause) in cases {
         std::fs::write(&log, text).unwrap();
-        let said = failure(&["simulate", "--clusters", GRID, log.to_str().unwrap()]);
-        assert!(said.contains(cause) && !said.contains("--"), "{said}");
+        let said = failure(&["simulate", "--clusters", GRID, path]);
+        assert!(said.contains(cause) && !said.contains("curl"), "{said}");
     }
+    assert!(simulate(path, &["--skip-invalid"]).starts_with("jobs  1\n"));
+}
+
+/// On a cluster with 4 GiB and one GPU, the second job waits nine minutes for memory, and the third can never run.
+const SACCT: &str = "JobID|User|State|Submit|Start|Elapsed|Timelimit|NCPUS|AllocTRES
+1|ada|COMPLETED|2026-03-01T10:00:00|2026-03-01T10:00:00|00:10:00|01:00:00|2|cpu=2,gres/gpu=1,mem=1G
+2|ada|COMPLETED|2026-03-01T10:01:00|2026-03-01T11:01:00|00:10:00|00:10:00|2|cpu=2,mem=4G
+3|bob|COMPLETED|2026-03-01T10:20:00|2026-03-01T10:20:00|00:01:00|UNLIMITED|1|cpu=1,gres/gpu=2,mem=1G
+";
+
+#[test]
+fn saccts_log_is_replayed_with_the_memory_and_gpus_that_the_clusters_have() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("jobs.txt"), SACCT).unwrap();
+    let replay = |grid: &str| {
+        std::fs::write(folder.path().join("grid.csv"), grid).unwrap();
+        let mut command = program(&["simulate", "--clusters", "grid.csv", "--no-batches", "jobs.txt"]);
+        let output = command.current_dir(&folder).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        String::from_utf8([output.stderr, output.stdout].concat()).unwrap()
+    };
+    let counted = replay("name,processors,memory,gpus\na,8,4G,1\n");
+    insta::assert_snapshot!(counted + "\n" + &replay("name,processors\na,8\n"));
 }

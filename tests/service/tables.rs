@@ -214,9 +214,32 @@ fn clusters_get_their_memory_and_gpus_from_totals_or_from_their_nodes() {
         ("PARTITION NODES CPUS MEMORY\na 2 8 900+", "a 16 1800", "smallest node"),
         // What has no clear amounts is still a list of clusters.
         ("PARTITION|CPUS(A/I/O/T)|MEMORY\na|0/8/0/8|4000", "a 8", "add a column called nodes"),
-        ("PARTITION NODES CPUS MEMORY\na 2 8 1\na 1 8 9000", "a 24", "unclear"),
+        ("PARTITION NODES CPUS MEMORY\na 2 8 1\na 1 8 9000", "a 24", "is not known"),
         ("name,cores,memory,gpus\na,8,128-512 GB,yes\nb,4,1G,1", "a 8, b 4 1024 1", "unclear"),
         ("name,cores,memory\na,8,1G\na,8,2G", "a 8 1024", "the same one"),
+    ]);
+}
+
+#[test]
+#[rustfmt::skip]
+fn memory_is_read_with_its_marks_or_left_out_with_a_warning() {
+    assert_clusters(&[
+        ("name;cores;memory (GB)\na;8;2.048\nb;4;0,5", "a 8 2097152, b 4 512", ""),
+        ("name;cores;memory (GB)\na;8;2.048\nb;4;0.5", "a 8 2098, b 4 512", ""),
+        ("name;cores;memory (GB)\na;8;2.048\nb;4;1", "a 8, b 4 1024", "a fraction, and was left out"),
+        ("name;cores;memory\na;1.024;256.000", "a 1024 256000", ""),
+        ("name,cores,memory\na,8,\"128,000\"\nb,4,\"1,048,576\"", "a 8 128000, b 4 1048576", ""),
+        ("name;cores;memory\na;8;128.000", "a 8", "\"128.000\" on line 2"),
+        ("name;cores;memory\na;8;131.072", "a 8 131072", ""),
+        ("name;cores;memory\na;8;2.048 GB", "a 8", "\"2.048 GB\" on line 2"),
+        ("name;cores;memory\na;8;1,5 GB\nb;4;1 024 MB", "a 8 1536, b 4 1024", ""),
+        ("name,cores,memory (GB)\na,8,2.048\nb,4,\"1,024 MB\"", "a 8 2098, b 4 1024", ""),
+        ("name,cores,memory\na,8,n/a\nb,4,-", "a 8, b 4", "not counted there; write it like 512G (\"n/a\" on line 2 and 1 more)"),
+        ("name;cores;node_processors;node_memory\na;8;4;128.000", "a 8", "was left out (line 2)"),
+        ("name,cores,node_processors,node_memory\na,8,4,n/a", "a 8", "was left out (line 2)"),
+        ("name,cores,Memory size\na,8,1G", "a 8", "call it total_memory or memory_per_node"),
+        ("name,cores,GPU\na,8,2", "a 8", "call it total_gpus or gpus_per_node"),
+        ("name,cores,GPU memory,GPU model\na,8,80G,A100", "a 8", ""),
     ]);
 }
 
@@ -240,12 +263,6 @@ fn advice_names_only_options_that_apply() {
             "{said}"
         );
     }
-    let scratch = Database::sqlite();
-    let log = scratch.beside("log.swf");
-    std::fs::write(&log, "; A log\n1 2 3\n").unwrap();
-    let grid = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/grid.csv");
-    let said = failure(&["simulate", "--clusters", grid, log.to_str().unwrap()]);
-    assert!(said.contains("line 2") && !said.contains("--skip-invalid"), "{said}");
 }
 
 /// The sample workbook, with `xml` in place of each part that has `name` in its own.

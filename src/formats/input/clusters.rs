@@ -33,7 +33,7 @@ pub(crate) fn read_clusters(source: impl Read + Seek) -> Result<ClusterFile> {
     let head = text.head.text.clone();
     match json::recognise(&head, "clusters") {
         Some(format) => json::read_clusters(format, text, &mut file)?,
-        None if !head.contains('\n') => return Err(ReadError::no_line_ends()),
+        None if !head.contains('\n') => return Err(ReadError::NoLineEnds),
         None => table::read_clusters(text, &mut file)?,
     }
     file.invalid.first.iter_mut().take(1).for_each(|row| mention_markup(&mut row.detail, &head));

@@ -15,6 +15,11 @@ pub(crate) type Result<T = (), E = ReadError> = std::result::Result<T, E>;
 pub(crate) enum ReadError {
     #[error("{0}")]
     Unreadable(String),
+    #[error("the file is empty")]
+    Empty,
+    /// `curl -d @FILE` joins a file's lines, which could otherwise pass for one row, or for none.
+    #[error("the file is not JSON and has no line ends")]
+    NoLineEnds,
     /// The file can be read, but only with an option or a change.
     #[error("{0}")]
     Unclear(String),
@@ -25,12 +30,6 @@ pub(crate) enum ReadError {
 }
 
 impl ReadError {
-    /// `curl -d @FILE` joins a file's lines, which could otherwise pass for one row, or for none.
-    pub(super) fn no_line_ends() -> Self {
-        let remedy = "with curl, send it as --data-binary @FILE, since -d removes them";
-        Self::Unreadable(format!("the file is not JSON and has no line ends; {remedy}"))
-    }
-
     pub(super) fn unreadable(line: u32, cause: impl fmt::Display) -> Self {
         Self::Unreadable(format!("line {line}: {cause}"))
     }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use super::repeated_ids::RepeatedIds;
-use super::{InputFormat, InvalidRows, MAX_FILE_BYTES, Notes, Result, Text, check_limit};
+use super::{History, InputFormat, InvalidRows, MAX_FILE_BYTES, Notes, Result, Text, check_limit};
 use crate::formats::JobRequest;
 use crate::scheduling::{MAX_ATTACHED_BYTES, MAX_JOBS};
 
@@ -39,6 +39,8 @@ impl From<Result<JobRequest, String>> for Entry {
 pub(crate) struct JobLine {
     pub line: u32,
     pub job: JobRequest,
+    /// Set only for a replay. It is boxed so that the millions of jobs of an import stay small.
+    pub history: Option<Box<History>>,
 }
 
 #[derive(Debug)]
@@ -85,13 +87,20 @@ impl JobFile {
 
     pub(super) fn add(&mut self, line: u32, entry: Entry) -> Result {
         match entry {
-            Entry::Job(job) => {
-                self.size.add(&job)?;
-                self.jobs.push(JobLine { line, job });
-            }
+            Entry::Job(job) => return self.add_job(JobLine { line, job, history: None }),
             Entry::Skipped(reason) => *self.skipped.entry(reason).or_default() += 1,
             Entry::Invalid(cause) => self.invalid.add(line, cause),
         }
+        self.check_count()
+    }
+
+    pub(super) fn add_job(&mut self, new: JobLine) -> Result {
+        self.size.add(&new.job)?;
+        self.jobs.push(new);
+        self.check_count()
+    }
+
+    fn check_count(&self) -> Result {
         check_limit((self.jobs.len() + self.invalid.count) as u64, MAX_JOBS as u64, "jobs")
     }
 

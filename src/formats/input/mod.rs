@@ -28,6 +28,7 @@ use header::vocabulary::{Field, Form, JobState, Tool, is_one_of};
 use header::{Column, Header, normalise};
 use job_file::{Entry, Skip};
 pub(crate) use job_file::{JobFile, JobLine};
+use log::{History, LoggedTime};
 pub(crate) use log::{LoggedJob, read_log};
 use notes::Notes;
 pub(crate) use options::{InputFormat, ReadOptions, Runtime};
@@ -50,8 +51,8 @@ pub(crate) fn read_jobs(source: impl Read + Seek, options: &ReadOptions) -> Resu
             return Err(ReadError::Unclear("columns applies to tables only, such as CSV; leave it out".into()));
         }
         Some(Json | Jsonl | SlurmJson | Batsim) => json::read_jobs(text, options, &mut file)?,
-        _ if !head.text.contains('\n') => return Err(ReadError::no_line_ends()),
-        Some(Swf | Gwf) => swf::read(text.lines, options.runtime.unwrap_or(Runtime::Actual), &mut file, |_, _| Ok(()))?,
+        _ if !head.text.contains('\n') => return Err(ReadError::NoLineEnds),
+        Some(Swf | Gwf) => swf::read(text.lines, options, &mut file)?,
         Some(Pbs) => pbs::read(text.lines, options, &mut file)?,
         Some(Csv | Tsv | Aligned | Sacct | Squeue | Xlsx) | None => table::read_jobs(text, options, &mut file)?,
     }

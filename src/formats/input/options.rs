@@ -64,6 +64,10 @@ pub(crate) struct ReadOptions {
     #[arg(long, env = "STRIPSCHED_SKIP_INVALID", value_parser = clap::builder::BoolishValueParser::new())]
     #[serde(default)]
     pub skip_invalid: bool,
+    /// Whether each job's history is read too, for a replay.
+    #[arg(skip)]
+    #[serde(skip)]
+    pub with_history: bool,
 }
 
 impl ReadOptions {

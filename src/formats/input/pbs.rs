@@ -12,6 +12,16 @@ const CELLS: [(&str, &str); 4] = [
     ("Resource_List.walltime", "Resource_List.walltime"),
 ];
 
+/// The attributes that a replay reads too, each with what a table would call it.
+const HISTORY: [(&str, &str); 6] = [
+    ("qtime", "submit"),
+    ("etime", "eligible"),
+    ("start", "start"),
+    ("user", "user"),
+    ("Resource_List.mem", "memory"),
+    ("Resource_List.ngpus", "gpus"),
+];
+
 type Counter = fn(&str) -> Option<u32>;
 
 /// Versions and sites differ in which counts they write, and some count one node only, so the largest wins.
@@ -30,7 +40,8 @@ pub(super) fn is_pbs(head: &str) -> bool {
 }
 
 pub(super) fn read(mut lines: Lines, options: &ReadOptions, file: &mut JobFile) -> Result {
-    let mut table = JobTable::of_records(&CELLS, options)?;
+    let history = if options.with_history { &HISTORY[..] } else { &[] };
+    let mut table = JobTable::of_records(&[&CELLS, history].concat(), options)?;
     while let Some((line, text)) = lines.next()? {
         match Record::parse(text) {
             None if text.trim().is_empty() || text.starts_with(['#', ';']) => {}
@@ -43,6 +54,7 @@ pub(super) fn read(mut lines: Lines, options: &ReadOptions, file: &mut JobFile) 
                 Ok(processors) => {
                     let (processors, used) = (processors.to_string(), record.run_time());
                     let mut cells = vec![record.id, &processors, &used, record.text("Resource_List.walltime")];
+                    cells.extend(history.iter().map(|(name, _)| record.text(name)));
                     cells.extend(options.kept().iter().map(|name| record.text(name)));
                     table.add(line, &cells, &Section::default(), file)?;
                 }

@@ -4,7 +4,6 @@ use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 
 use super::{Entry, JobFile, JobLine, JobState, Result, Skip, in_field};
-use crate::formats::JobRequest;
 use crate::name::Name;
 
 const RUN_AGAIN: &str = "A job that is listed more than once was read as its completed run, or else as its longest that was not interrupted";
@@ -56,17 +55,18 @@ impl RepeatedIds {
 }
 
 impl JobFile {
-    pub(super) fn add_run(&mut self, line: u32, job: JobRequest, run: &Run) -> Result {
+    pub(super) fn add_run(&mut self, mut new: JobLine, run: &Run) -> Result {
+        let (line, job) = (new.line, &new.job);
         let Some(id) = job.id.as_deref().filter(|_| run.may_repeat || !run.cluster.is_empty()) else {
-            return self.add(line, Entry::Job(job));
+            return self.add_job(new);
         };
         let state = if run.state < JobState::Interrupted { JobState::Other } else { run.state };
         let (job_index, cluster_hash) = (self.jobs.len() as u32, self.ids.cluster_hash(run.cluster));
         let this_run = BestRun { job_index, cluster_hash, state };
         let best = self.ids.best.entry(self.ids.hasher.hash_one(id)).or_insert(this_run);
         let earlier = self.jobs.get(best.job_index as usize).filter(|earlier| earlier.job.id == job.id);
-        let Some(JobLine { line: earlier_line, job: earlier }) = earlier else {
-            return self.add(line, Entry::Job(job));
+        let Some(JobLine { line: earlier_line, job: earlier, .. }) = earlier else {
+            return self.add_job(new);
         };
         let (differs, worse_state) = (job.shape() != earlier.shape(), state.min(best.state));
         // Two dumps of one cluster may show a job at two stages, but not with two widths or completed twice.
@@ -75,21 +75,24 @@ impl JobFile {
         let (suffix, warning) = if best.cluster_hash != cluster_hash {
             (run.cluster.to_string(), SHARED_ID)
         } else if !run.may_repeat {
-            return self.add(line, Entry::Job(job));
+            return self.add_job(new);
         } else if is_other_job && run.cluster.is_empty() && *earlier_line < run.header_line {
             (run.header_line.to_string(), OTHER_TABLE)
         } else {
             self.notes.warn_at(line, if differs { RUN_AGAIN } else { REPEATED });
             if (state, job.duration.0) > (best.state, earlier.duration.0) {
                 best.state = state;
-                self.size.add(&job)?;
-                self.jobs[best.job_index as usize].job = job;
+                self.size.add(job)?;
+                self.jobs[best.job_index as usize] = JobLine { line: *earlier_line, ..new };
             }
             return self.add(line, Entry::Skipped(Skip::RepeatedPart));
         };
         self.notes.warn_at(line, warning);
         match Name::new(&format!("{id}@{suffix}")).map_err(in_field("id")) {
-            Ok(id) => self.add_run(line, JobRequest { id: Some(id), ..job }, run),
+            Ok(id) => {
+                new.job.id = Some(id);
+                self.add_run(new, run)
+            }
             Err(cause) => self.add(line, Entry::Invalid(cause)),
         }
     }

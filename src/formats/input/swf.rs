@@ -2,20 +2,25 @@
 
 use std::collections::HashMap;
 
-use super::{Entry, InputFormat, JobFile, Lines, Result, Runtime, Skip, in_field};
-use crate::formats::{JobRequest, Processors, duration};
+use super::{
+    Entry, History, InputFormat, JobFile, JobLine, Lines, LoggedTime, ReadOptions, Result, Runtime, Skip, in_field,
+};
+use crate::formats::{JobRequest, Memory, Processors, duration};
 use crate::name::{Name, quote};
-use crate::scheduling::Shape;
+use crate::scheduling::{MAX_MEMORY, Shape};
 
 const SWF_FIELDS: usize = 18;
 // Field numbers, counted from 1 as the formats' definitions do.
 const ID: usize = 1;
-pub(super) const SUBMIT_TIME: usize = 2;
-pub(super) const WAIT_TIME: usize = 3;
+const SUBMIT_TIME: usize = 2;
+const WAIT_TIME: usize = 3;
 const RUN_TIME: usize = 4;
 const ALLOCATED_PROCESSORS: usize = 5;
+/// Both amounts of memory are in KiB for each processor.
+const USED_MEMORY: usize = 7;
 const REQUESTED_PROCESSORS: usize = 8;
-pub(super) const REQUESTED_TIME: usize = 9;
+const REQUESTED_TIME: usize = 9;
+const REQUESTED_MEMORY: usize = 10;
 /// The last field that a job needs.
 const STATUS: usize = 11;
 const USER: usize = 12;
@@ -33,17 +38,16 @@ pub(super) fn has_gwf_header(head: &str) -> bool {
     })
 }
 
-/// Reads a log. `inspect` sees the line of each job, and may find it invalid.
-pub(super) fn read(
-    mut lines: Lines,
-    runtime: Runtime,
-    file: &mut JobFile,
-    mut inspect: impl FnMut(u32, &Fields) -> Result<(), String>,
-) -> Result {
+pub(super) fn read(mut lines: Lines, options: &ReadOptions, file: &mut JobFile) -> Result {
+    let runtime = options.runtime.unwrap_or(Runtime::Actual);
     let time = if runtime == Runtime::Actual { RUN_TIME } else { REQUESTED_TIME };
     file.notes.source("id", format!("field {ID}"), None);
     file.notes.source("processors", format!("field {ALLOCATED_PROCESSORS}, or else {REQUESTED_PROCESSORS}"), None);
     file.notes.source("duration", format!("field {time}"), Some("seconds"));
+    if options.with_history {
+        let fields = format!("field {REQUESTED_MEMORY}, or else {USED_MEMORY}");
+        file.notes.source("memory", fields, Some("KiB for each processor"));
+    }
     // For each preempted job, the entry of `file.jobs` that gathers its parts.
     let mut gathered = HashMap::new();
     let mut least_fields = if file.format == InputFormat::Gwf { STATUS } else { SWF_FIELDS };
@@ -53,24 +57,35 @@ pub(super) fn read(
         if is_gwf_comment || fields.count == 0 {
             continue;
         }
-        let mut entry = fields.entry(least_fields, runtime).unwrap_or_else(Entry::Invalid);
-        if let Entry::Job(part) = &entry {
-            if let Err(cause) = inspect(line, &fields) {
-                entry = Entry::Invalid(cause);
-            } else if matches!(fields.number(STATUS), Ok(2.0..=4.0)) {
-                let index = *gathered.entry(part.id.clone()).or_insert(file.jobs.len());
-                if let Some(whole) = file.jobs.get_mut(index) {
-                    entry = add_part(&mut whole.job, part.shape(), runtime).unwrap_or_else(Entry::Invalid);
-                }
+        let job = match fields.entry(least_fields, runtime).unwrap_or_else(Entry::Invalid) {
+            Entry::Job(job) => job,
+            other => {
+                file.add(line, other)?;
+                continue;
             }
+        };
+        let history = match options.with_history.then(|| fields.history(job.processors)).transpose() {
+            Ok(history) => history.map(Box::new),
+            Err(cause) => {
+                file.add(line, Entry::Invalid(cause))?;
+                continue;
+            }
+        };
+        let is_part = matches!(fields.number(STATUS), Ok(2.0..=4.0));
+        let first_part = is_part.then(|| *gathered.entry(job.id.clone()).or_insert(file.jobs.len()));
+        match first_part.and_then(|index| file.jobs.get_mut(index)) {
+            Some(whole) => {
+                let entry = add_part(&mut whole.job, job.shape(), runtime).unwrap_or_else(Entry::Invalid);
+                file.add(line, entry)?;
+            }
+            None => file.add_job(JobLine { line, job, history })?,
         }
-        file.add(line, entry)?;
     }
     prefer_summaries(file, &gathered);
     Ok(())
 }
 
-pub(super) struct Fields<'a> {
+struct Fields<'a> {
     texts: [&'a str; SWF_FIELDS],
     count: usize,
 }
@@ -92,14 +107,30 @@ impl<'a> Fields<'a> {
         fields
     }
 
-    pub fn number(&self, field: usize) -> Result<f64, String> {
+    fn number(&self, field: usize) -> Result<f64, String> {
         let text = self.texts[field - 1];
         number(text).ok_or_else(|| format!("field {field}: {} is not a number", quote(text)))
     }
 
-    /// A number in SWF, and any word in GWF. It is empty if the line ends before it.
-    pub fn user(&self) -> &str {
-        self.texts[USER - 1]
+    fn history(&self, processors: Processors) -> Result<History, String> {
+        let known = |field| self.number(field).ok().filter(|&number| number >= 0.0);
+        let submitted = self.number(SUBMIT_TIME)?;
+        if submitted < 0.0 {
+            return Err("the job ran, but its submit time is unknown".into());
+        }
+        let submitted = LoggedTime::certain(submitted);
+        let kibibytes = known(REQUESTED_MEMORY).filter(|&amount| amount > 0.0).or(known(USED_MEMORY));
+        let mebibytes = kibibytes.unwrap_or(0.0) * f64::from(processors.0) / 1024.0;
+        Ok(History {
+            submitted,
+            started: known(WAIT_TIME).map(|wait| submitted.plus(wait)),
+            requested: duration::from_seconds(self.number(REQUESTED_TIME)?).ok(),
+            // An absurd amount fits no cluster that counts memory, and must not refuse the log for the others.
+            memory: Memory::from_mebibytes(mebibytes).map_or(MAX_MEMORY, |memory| memory.0),
+            gpus: 0,
+            // A user is a number in SWF, and any word in GWF.
+            user: self.texts[USER - 1].into(),
+        })
     }
 
     fn entry(&self, least_fields: usize, runtime: Runtime) -> Result<Entry, String> {

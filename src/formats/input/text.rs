@@ -75,7 +75,7 @@ impl<'a> Text<'a> {
         let decoder = DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(unpack(source)?);
         let (head, lines) = Lines::new(BufReader::with_capacity(BUFFER_BYTES, decoder), 1).with_head()?;
         if head.text.trim().is_empty() && lines.reader.get_ref().0.get_ref().len() < BUFFER_BYTES {
-            return Err(ReadError::Unreadable("the file is empty; with curl, send it as --data-binary @FILE".into()));
+            return Err(ReadError::Empty);
         }
         Ok(Self { head, lines, encoding: encoding.name(), most_rows: counts.line_ends.max(counts.braces) + 1 })
     }

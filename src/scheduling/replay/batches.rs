@@ -1,4 +1,4 @@
-//! A log as live batches, through the same policies, packers and calendar as the service's.
+//! A log as live batches, through the same policies, packers and calendar as the service's. They count processors only.
 
 use super::{Arrival, Ran};
 use crate::scheduling::calendar::{self, At, Calendar, Change, JobKey, Replanning, Report, State};
@@ -47,7 +47,7 @@ pub(super) fn replay(
             ran.push(arrival.ran(block.start, block.length()));
         }
 
-        let new = arrivals[arrived..].iter().take_while(|arrival| arrival.time <= now).map(|arrival| arrival.shape);
+        let new = arrivals[arrived..].iter().take_while(|arrival| arrival.time <= now).map(Arrival::shape);
         let jobs = plan_batch(&calendar, grid, now, batching.policy, batching.options, new)?;
         let keys = (arrived as i64..).map(JobKey);
         arrived += jobs.len();

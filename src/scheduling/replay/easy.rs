@@ -8,13 +8,13 @@ use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
 
 use super::{Arrival, Ran};
-use crate::scheduling::{Cancelled, Cluster, Control, Grid, Shape, Time};
+use crate::scheduling::{Cancelled, Cluster, Control, Grid, Resources, Time};
 
 /// Slurm's default for fair shares, in seconds.
 const HALF_LIFE: f64 = 7.0 * 86_400.0;
 
-/// A running job's requested end, its place among the starts, and its processors.
-type Running = (Time, usize, u32);
+/// A running job's requested end, its place among the starts, and what it holds.
+type Running = (Time, usize, Resources);
 
 /// The processors that a user holds, and has held on average.
 #[derive(Clone, Copy, Default)]
@@ -35,7 +35,7 @@ impl User {
 
 struct Machine<'a> {
     cluster: &'a Cluster,
-    idle: u32,
+    idle: Resources,
     running: BTreeSet<Running>,
 }
 
@@ -43,33 +43,38 @@ struct Machine<'a> {
 struct Reservation {
     start: Time,
     machine: usize,
-    /// The processors that are free beside the reserved job when it starts.
-    extra: u32,
+    /// The room that is free beside the reserved job when it starts.
+    extra: Resources,
 }
 
-impl Machine<'_> {
-    /// When `processors` are free if every job takes the time that it asked for, and how many more are free then.
-    fn free_at(&self, processors: u32, now: Time) -> (Time, u32) {
-        let (mut start, mut free) = (now, self.idle);
+impl<'a> Machine<'a> {
+    fn idle(cluster: &'a Cluster) -> Self {
+        Self { cluster, idle: cluster.capacity(), running: BTreeSet::new() }
+    }
+
+    /// When `needs` fit if every job takes the time that it asked for, and what is free beside them then.
+    fn free_at(&self, needs: Resources, now: Time) -> (Time, Resources) {
+        let mut start = now;
+        let mut free = self.idle;
         for &(end, _, freed) in &self.running {
-            if free >= processors && end > start {
+            if needs.fits(free) && end > start {
                 break;
             }
-            (start, free) = (end, free + freed);
+            start = end;
+            free = free + freed;
         }
-        (start, free - processors)
+        (start, free - needs)
     }
 }
 
-/// The machine on which a job can start now. One that runs past the reservation there uses up extra processors.
-fn admit(machines: &[Machine], shape: Shape, reservation: &mut Option<Reservation>, now: Time) -> Option<usize> {
-    let with_room =
-        machines.iter().enumerate().filter(|(_, it)| shape.processors <= it.idle && it.cluster.takes(shape));
+/// The machine on which a job can start now. A job that runs past the reservation there uses up its extra room.
+fn admit(machines: &[Machine], job: &Arrival, reservation: &mut Option<Reservation>, now: Time) -> Option<usize> {
+    let with_room = machines.iter().enumerate().filter(|(_, it)| job.needs.fits(it.idle) && job.can_run_on(it.cluster));
     for (index, machine) in with_room {
-        let end = now + machine.cluster.speed.run_time(shape.duration);
+        let end = now + machine.cluster.speed.run_time(job.requested);
         match reservation.as_mut().filter(|reserved| reserved.machine == index && reserved.start < end) {
-            Some(reserved) if reserved.extra < shape.processors => continue,
-            Some(reserved) => reserved.extra -= shape.processors,
+            Some(reserved) if !job.needs.fits(reserved.extra) => continue,
+            Some(reserved) => reserved.extra = reserved.extra - job.needs,
             None => {}
         }
         return Some(index);
@@ -77,10 +82,10 @@ fn admit(machines: &[Machine], shape: Shape, reservation: &mut Option<Reservatio
     None
 }
 
-fn reserve(machines: &[Machine], shape: Shape, now: Time) -> Option<Reservation> {
-    let suitable = machines.iter().enumerate().filter(|(_, machine)| machine.cluster.takes(shape));
+fn reserve(machines: &[Machine], job: &Arrival, now: Time) -> Option<Reservation> {
+    let suitable = machines.iter().enumerate().filter(|(_, machine)| job.can_run_on(machine.cluster));
     let offers = suitable.map(|(index, machine)| {
-        let (start, extra) = machine.free_at(shape.processors, now);
+        let (start, extra) = machine.free_at(job.needs, now);
         Reservation { start, machine: index, extra }
     });
     offers.min()
@@ -92,9 +97,7 @@ pub(super) fn replay(
     is_fair_share: bool,
     control: &Control,
 ) -> Result<Vec<Ran>, Cancelled> {
-    let usable = grid.clusters().iter().filter(|cluster| !cluster.drained);
-    let mut machines: Vec<_> =
-        usable.map(|cluster| Machine { cluster, idle: cluster.processors, running: BTreeSet::new() }).collect();
+    let mut machines: Vec<_> = grid.clusters().iter().map(Machine::idle).collect();
     let mut real_ends = BinaryHeap::<Reverse<(Time, usize, Running)>>::new();
     let mut users = vec![User::default(); arrivals.iter().map(|job| job.user as usize + 1).max().unwrap_or(0)];
     let mut to_come = arrivals.iter().peekable();
@@ -104,13 +107,13 @@ pub(super) fn replay(
         let next_end = real_ends.peek().map(|&Reverse((end, ..))| end);
         let Some(now) = next_end.into_iter().chain(to_come.peek().map(|job| job.time)).min() else { return Ok(ran) };
         control.check()?;
-        while let Some(&Reverse((end, index, job @ (_, nth, processors)))) = real_ends.peek()
+        while let Some(&Reverse((end, index, job @ (_, nth, needs)))) = real_ends.peek()
             && end == now
         {
             real_ends.pop();
             machines[index].running.remove(&job);
-            machines[index].idle += processors;
-            users[ran[nth].user as usize].at(now).processors -= u64::from(processors);
+            machines[index].idle = machines[index].idle + needs;
+            users[ran[nth].user as usize].at(now).processors -= u64::from(needs.processors());
             control.advance(1);
         }
         queue.extend(std::iter::from_fn(|| to_come.next_if(|job| job.time <= now)));
@@ -120,14 +123,14 @@ pub(super) fn replay(
 
         let mut reservation = None;
         queue.retain(|job: &&Arrival| {
-            let Some(index) = admit(&machines, job.shape, &mut reservation, now) else {
-                reservation = reservation.or_else(|| reserve(&machines, job.shape, now));
+            let Some(index) = admit(&machines, job, &mut reservation, now) else {
+                reservation = reservation.or_else(|| reserve(&machines, job, now));
                 return true;
             };
             let speed = machines[index].cluster.speed;
-            let running = (now + speed.run_time(job.shape.duration), ran.len(), job.shape.processors);
-            machines[index].idle -= job.shape.processors;
-            users[job.user as usize].at(now).processors += u64::from(job.shape.processors);
+            let running = (now + speed.run_time(job.requested), ran.len(), job.needs);
+            machines[index].idle = machines[index].idle - job.needs;
+            users[job.user as usize].at(now).processors += u64::from(job.needs.processors());
             machines[index].running.insert(running);
             real_ends.push(Reverse((now + speed.run_time(job.actual), index, running)));
             ran.push(job.ran(now, speed.run_time(job.actual)));

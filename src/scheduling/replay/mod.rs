@@ -13,32 +13,43 @@ pub(super) use batches::plan_batch;
 use std::collections::BTreeMap;
 
 use super::control::Control;
-use super::grid::Grid;
+use super::grid::{Cluster, Grid};
 use super::model::{Area, Shape, Time, mean};
+use super::resources::Resources;
 use super::solve::SolveError;
 
 /// Run times under this count as this in a slowdown, as is usual, so that instant jobs do not swamp the mean.
 const SLOWDOWN_BOUND: Time = 10;
-/// Is added to a wait and to its forecast, so that an error of seconds is no large factor.
+/// These seconds are added to a wait and to its forecast, so that an error of seconds is no large factor.
 const NEAR: Time = 300;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Arrival {
     pub time: Time,
-    /// With the duration that it asks for.
-    pub shape: Shape,
-    /// The duration that it turns out to have: at most that.
+    pub needs: Resources,
+    /// The duration that the job asks for.
+    pub requested: u32,
+    /// The duration that the job turns out to have, which is at most the requested one.
     pub actual: u32,
-    /// How long it waited at the site that kept the log.
+    /// How long the job waited at the site that kept the log.
     pub logged_wait: Option<u32>,
     /// A log's users are numbered from 0. Jobs without one have the same number.
     pub user: u32,
 }
 
 impl Arrival {
+    fn shape(&self) -> Shape {
+        Shape { processors: self.needs.processors(), duration: self.requested }
+    }
+
+    /// Whether the cluster would take the job once it has room.
+    pub fn can_run_on(&self, cluster: &Cluster) -> bool {
+        !cluster.drained && cluster.takes(self.shape()) && self.needs.fits(cluster.capacity())
+    }
+
     fn ran(&self, start: Time, run_time: Time) -> Ran {
-        let Self { time, user, shape, .. } = *self;
-        Ran { submitted: time, user, wait: start - time, expected_wait: None, run_time, processors: shape.processors }
+        let Self { time, user, needs, .. } = *self;
+        Ran { submitted: time, user, wait: start - time, expected_wait: None, run_time, processors: needs.processors() }
     }
 }
 
@@ -47,7 +58,7 @@ struct Ran {
     submitted: Time,
     user: u32,
     wait: Time,
-    /// As forecast at its submission, if it was.
+    /// The wait that was forecast at the job's submission, if a forecast was made.
     expected_wait: Option<Time>,
     run_time: Time,
     processors: u32,
@@ -61,7 +72,7 @@ pub(crate) enum Scheduler {
     Shares,
     Easy,
     FairShareEasy,
-    /// The one that kept the log. Jobs without a logged wait are left out.
+    /// The scheduler of the site that kept the log. Jobs without a logged wait are left out.
     AsLogged,
 }
 
@@ -81,7 +92,7 @@ pub(crate) struct Waits {
     pub forecast_error: Option<f64>,
 }
 
-/// `arrivals` are by time, and some undrained cluster takes each. `control` counts the jobs that are done with.
+/// `arrivals` are sorted by time, and each can run on some cluster. `control` counts the jobs that are done with.
 pub(crate) fn replay(
     grid: &Grid,
     arrivals: &[Arrival],
@@ -130,7 +141,7 @@ fn users_mean(ran: &[Ran]) -> f64 {
     by_user.values().map(|&(waited, jobs)| mean(waited, jobs)).sum::<f64>() / by_user.len().max(1) as f64
 }
 
-/// The geometric mean of the factors, each taken as the larger over the smaller.
+/// The geometric mean of the factors between waits and their forecasts, each taken as the larger over the smaller.
 fn forecast_error(ran: &[Ran]) -> Option<f64> {
     let error = |job: &Ran| Some(((job.expected_wait? + NEAR) as f64 / (job.wait + NEAR) as f64).ln().abs());
     let errors: Vec<_> = ran.iter().filter(|job| job.wait > 0).filter_map(error).collect();

@@ -5,12 +5,12 @@ use std::collections::{BTreeSet, HashMap};
 use super::{Arrival, Ran};
 use crate::name::Name;
 use crate::scheduling::calendar::{Calendar, Change, Forecast, Job, JobKey, JobSpec, Playback};
-use crate::scheduling::{Cancelled, Control, Grid, Resources, Time};
+use crate::scheduling::{Cancelled, Control, Grid, Time};
 
 /// A forecast costs as much as the queue is long, so only so many are made.
 const MAX_FORECASTS: usize = 250;
 
-/// A job's key is its place in the log. One is left out if it cannot be booked before the calendar ends.
+/// A job's key is its place in the log. A job is left out if it cannot be booked before the calendar ends.
 pub(super) fn replay(
     grid: &Grid,
     arrivals: &[Arrival],
@@ -45,13 +45,12 @@ pub(super) fn replay(
 }
 
 fn job_of(arrival: &Arrival, with_share: bool) -> Job {
-    let spec =
-        JobSpec::single(Resources::of_processors(arrival.shape.processors), arrival.shape.duration, arrival.time);
+    let spec = JobSpec::single(arrival.needs, arrival.requested, arrival.time);
     let share = with_share.then(|| Name::trusted(arrival.user.to_string()));
     Job::new(JobSpec { share, ..spec })
 }
 
-/// `None` for a job that is due.
+/// The wait that is forecast for a job, or `None` if it is due.
 fn expected_wait(calendar: &Calendar, key: JobKey, now: Time) -> Option<Time> {
     let job = calendar.job(key).filter(|job| job.block().start > now)?;
     Some(Forecast::of_calendar(calendar, now).start_of(key, job, now)? - now)

@@ -1,11 +1,12 @@
 use super::*;
-use crate::scheduling::{Cluster, Options, Packer, Policy};
+use crate::scheduling::{Options, Packer, Policy};
 
 /// Each job has its submit time, processors, requested time and run time.
 fn waits_on(clusters: &[Cluster], scheduler: Scheduler, jobs: &[(Time, u32, u32, u32)]) -> Waits {
     let arrival = |&(time, processors, duration, actual): &_| Arrival {
         time,
-        shape: Shape { processors, duration },
+        needs: Resources::of_processors(processors),
+        requested: duration,
         actual,
         logged_wait: None,
         user: 0,
@@ -58,7 +59,8 @@ fn speeds_limits_and_drains_count() {
 fn in_fair_share_order_and_with_shares_a_new_user_passes_one_who_has_just_run() {
     let arrival = |(time, user, duration)| Arrival {
         time,
-        shape: Shape { processors: 4, duration },
+        needs: Resources::of_processors(4),
+        requested: duration,
         actual: duration,
         logged_wait: None,
         user,
@@ -73,4 +75,24 @@ fn in_fair_share_order_and_with_shares_a_new_user_passes_one_who_has_just_run() 
     // The second job's forecast could not know of the third.
     let error = waits(Scheduler::Shares).forecast_error.unwrap();
     assert!((error - f64::sqrt(19_799.0 / 10_299.0)).abs() < 1e-9, "{error}");
+}
+
+#[test]
+fn memory_and_gpus_keep_jobs_waiting_and_are_reserved_for_the_first_in_the_queue() {
+    let grid = Grid::new(vec![Cluster { memory: Some(1000), gpus: 2, ..Cluster::new("a", 64) }]);
+    for [small, large] in [[(400, 0), (1000, 0)], [(0, 1), (0, 2)]] {
+        let arrival = |(time, (memory, gpus), duration)| Arrival {
+            time,
+            needs: Resources::new(1, memory, gpus),
+            requested: duration,
+            actual: duration,
+            logged_wait: None,
+            user: 0,
+        };
+        let waits = |scheduler, jobs: &[Arrival]| replay(&grid, jobs, scheduler, &Control::default()).unwrap();
+        let jobs = [(0, small, 100), (0, large, 50), (10, small, 500)].map(arrival);
+        assert_eq!(waits(Scheduler::SingleJobs, &jobs[..2]).longest, 100);
+        // The third would fit at once, but would delay the second, so it starts at 150.
+        assert_eq!(waits(Scheduler::Easy, &jobs).mean, (100.0 + 140.0) / 3.0);
+    }
 }

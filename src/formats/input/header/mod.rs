@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use std::sync::LazyLock;
 
 use units::{Unit, words};
-use vocabulary::{Field, Form, HINTS, MEMORY_UNITS, SIGNATURES, TERMS, Term, Tool};
+use vocabulary::{Field, Form, HINTS, MEMORY_UNITS, SIGNATURES, TERMS, TIMES, Term, Tool};
 
 use crate::name::quote;
 
@@ -140,7 +140,7 @@ fn meanings(index: usize, name: &str, signature: Option<Tool>) -> impl Iterator<
     let matches = matches.flat_map(|(ranks, ending)| ranks.iter().map(move |&rank| (rank, ending)));
     matches.filter_map(move |(rank, ending)| {
         let Term(field, tool, form, _) = TERMS[rank];
-        let is_time = matches!(field, Field::ActualTime | Field::RequestedTime | Field::MaxDuration);
+        let is_time = TIMES.contains(&field);
         let is_size = field == Field::Memory && MEMORY_UNITS.contains(&ending);
         let fits = ending.is_empty() || is_size || (is_time && Unit::is_ending(ending));
         let applies = Some(tool) == signature || SIGNATURES.iter().all(|&(signed, _)| signed != tool);

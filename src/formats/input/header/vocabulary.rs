@@ -6,7 +6,7 @@ use Tool::*;
 
 use super::units::{MILLISECONDS, MINUTES, SECONDS, Unit, words};
 
-pub(crate) const SACCT_COMMAND: &str = "sacct -a -X -P -o JobID,Cluster,State,NCPUS,ReqCPUS,Elapsed,Timelimit";
+pub(crate) const SACCT_COMMAND: &str = "sacct -a -X -P --noconvert -o JobID,Cluster,User,State,Submit,Eligible,Start,Elapsed,Timelimit,NCPUS,ReqCPUS,AllocTRES";
 pub(crate) const SQUEUE_COMMAND: &str = "squeue -r -t PENDING -o '%i|%C|%l'";
 pub(crate) const SINFO_COMMAND: &str = "sinfo -e -o '%R|%C|%l|%a|%D|%m|%G'";
 
@@ -29,6 +29,13 @@ pub(crate) enum Field {
     RequestedTime,
     Start,
     End,
+    Submit,
+    /// When a logged job was first free to start, after its dependencies, its holds and its begin time.
+    Eligible,
+    Wait,
+    User,
+    /// All that a job was given, as in `cpu=8,mem=4G,gres/gpu=1`.
+    Resources,
     State,
     Clusters,
     Copies,
@@ -80,6 +87,8 @@ pub(crate) enum Form {
     Total,
     /// An amount is that of one node.
     PerNode,
+    /// An amount is that of one processor.
+    PerProcessor,
     /// A plain number of time has this unit.
     In(Unit),
     /// A plain number of time is read as seconds, though people mean hours as often.
@@ -153,6 +162,15 @@ pub(crate) const TERMS: &[Term] = &[
     Term(Start, Condor, Plain, "jobcurrentstartdate jobstartdate"),
     Term(End, Any, Plain, "end endtime ended endedat enddate timeend finish finishtime finished finishedat stop stoptime"),
     Term(End, Any, Plain, "complete completed completedat completiontime completiondate"),
+    Term(Submit, Any, Plain, "submit submittime submitted submittedat submission submissiontime submitdate timesubmit \
+        arrival arrivaltime"),
+    Term(Submit, Any, Plain, "qtime qdate queued queuedat created createdat"),
+    Term(Eligible, Any, Plain, "eligible eligibletime"),
+    Term(Wait, Any, Plain, "wait waittime waitingtime waited"),
+    Term(User, Any, Plain, "user username userid"),
+    Term(User, Any, Plain, "owner uid"),
+    Term(Resources, Slurm, Total, "alloctres tresalloc"),
+    Term(Resources, Slurm, Total, "reqtres"),
 
     Term(State, Any, Plain, "state jobstate jobstatus st"),
     Term(State, Any, Plain, "status stat"),
@@ -181,14 +199,20 @@ pub(crate) const TERMS: &[Term] = &[
     Term(Memory, Any, Total, "totalmemory totalmem totalram memorytotal"),
     Term(Memory, Any, PerNode, "memorypernode mempernode rampernode memorynode ramnode nodememory memorygbpernode"),
     Term(Memory, Any, Plain, "memory mem ram"),
+    Term(Memory, Archive, PerProcessor, "reqmemory"),
+    Term(Memory, Any, Total, "reqmem requestmemory requestedmemory resourcelistmem"),
+    Term(Memory, Any, PerProcessor, "mempercpu memorypercpu mempercore memorypercore memoryperprocessor"),
     Term(Gpus, Any, Total, "totalgpus gpustotal"),
     Term(Gpus, Any, PerNode, "gpuspernode gpupernode gpusnode gres"),
     Term(Gpus, Any, Plain, "gpus ngpus numgpus gpucount"),
+    Term(Gpus, Any, Total, "requestgpus requestedgpus resourcelistngpus allocgres"),
 ];
 
 /// The fields for which `columns` can choose a column.
-pub(crate) const CHOOSABLE: [Field; 11] =
-    [Id, Processors, ActualTime, Clusters, Nodes, ProcessorsPerNode, Start, End, State, Copies, Metadata];
+pub(crate) const CHOOSABLE: [Field; 13] =
+    [Id, Processors, ActualTime, Clusters, Nodes, ProcessorsPerNode, Start, End, State, Copies, Metadata, Submit, User];
+/// The fields whose titles may end in a unit of time.
+pub(crate) const TIMES: [Field; 5] = [ActualTime, RequestedTime, MaxDuration, Submit, Wait];
 /// The fields that a job can do without, and those that a cluster can.
 pub(crate) const OF_JOBS: [Field; 8] = [Id, ArrayIndex, RequestedProcessors, Clusters, State, RanOn, Copies, Metadata];
 pub(crate) const OF_CLUSTERS: [Field; 4] = [Speed, MaxDuration, Available, Drained];
@@ -205,7 +229,7 @@ pub(crate) const PRODUCTS: [&[Field]; 6] = [
 
 /// Words that suggest that a column with an unknown title bears on a field, and words that show that it does not.
 #[rustfmt::skip]
-pub(crate) const HINTS: [(Field, &str, &str); 5] = [
+pub(crate) const HINTS: [(Field, &str, &str); 7] = [
     (Processors, "threads thread threading sockets socket cores cpus processors procs processes slots nodes ranks tasks \
         workers smt ht omp openmp mpi", "gpu cuda mem memory"),
     (ActualTime, "unit units scale setup overhead", "cpu core node gpu wait queue submit submission mem memory"),
@@ -213,6 +237,8 @@ pub(crate) const HINTS: [(Field, &str, &str); 5] = [
     (Copies, "count quantity qty repeat repeats repetitions replicas replicates instances jobs runs array multiplier \
         multiplicity iterations times n", "gpu retry restart id"),
     (State, "enabled disabled active offline", "gpu"),
+    (Memory, "memory mem ram", "gpu bandwidth type free"),
+    (Gpus, "gpu gpus accelerators", "memory mem ram type model"),
 ];
 
 /// A header is a tool's if it has one name from each of the two lists. Capitals have to match.

@@ -6,7 +6,10 @@ use compact_str::CompactString;
 use serde::Deserialize;
 use serde_json::Value;
 
-use crate::formats::input::{Entry, JobFile, Result, Runtime, Skip, check_decoded, check_limit, in_field};
+use crate::formats::input::{
+    Entry, History, JobFile, JobLine, LoggedTime, ReadOptions, Result, Runtime, Skip, check_decoded, check_limit,
+    in_field,
+};
 use crate::formats::{JobRequest, Processors, duration, parse_json};
 use crate::name::Name;
 use crate::scheduling::{MAX_JOBS, Shape};
@@ -26,6 +29,8 @@ struct Job {
     /// The time limit, or a negative number for none.
     walltime: Option<f64>,
     profile: Option<Name>,
+    /// The submit time. An import takes a job whatever this holds.
+    subtime: Option<Value>,
 }
 
 impl Workload {
@@ -46,14 +51,15 @@ impl Workload {
         check_limit(self.delays.len() as u64, MAX_JOBS as u64, "profiles")
     }
 
-    pub fn finish(self, runtime: Option<Runtime>, file: &mut JobFile) -> Result {
-        let is_requested = runtime == Some(Runtime::Requested);
+    pub fn finish(self, options: &ReadOptions, file: &mut JobFile) -> Result {
+        let is_requested = options.runtime == Some(Runtime::Requested);
         file.notes.source("id", "id", None);
         file.notes.source("processors", "res", None);
         file.notes.source("duration", if is_requested { "walltime" } else { "the profile's delay" }, Some("seconds"));
         for (line, job) in self.jobs {
             let limit = job.walltime.filter(|&limit| limit > 0.0);
             let delay = job.profile.as_deref().and_then(|profile| self.delays.get(profile));
+            let history = options.with_history.then(|| job.history()).transpose();
             let entry = match (delay.filter(|_| !is_requested), limit) {
                 (Some(0.0), _) => Entry::Skipped(Skip::NeverRan),
                 // Batsim ends a job at its limit.
@@ -65,13 +71,26 @@ impl Workload {
                 (None, None) if is_requested => Entry::Skipped(Skip::NoRequestedTime),
                 (None, None) => Entry::Invalid("the Batsim job has no walltime, and no profile with a delay".into()),
             };
-            file.add(line, entry)?;
+            match (entry, history) {
+                (Entry::Job(job), Ok(history)) => {
+                    file.add_job(JobLine { line, job, history: history.map(Box::new) })?
+                }
+                (Entry::Job(_), Err(cause)) => file.add(line, Entry::Invalid(cause))?,
+                (other, _) => file.add(line, other)?,
+            }
         }
         Ok(())
     }
 }
 
 impl Job {
+    fn history(&self) -> Result<History, String> {
+        let submitted = self.subtime.as_ref().and_then(Value::as_f64).filter(|&time| time >= 0.0);
+        let submitted = LoggedTime::certain(submitted.ok_or("subtime: must be a number of seconds")?);
+        let requested = self.walltime.and_then(|limit| duration::from_seconds(limit).ok());
+        Ok(History { submitted, requested, ..History::default() })
+    }
+
     fn lasting(self, seconds: f64) -> Result<JobRequest, String> {
         let duration = duration::from_seconds(seconds).map_err(in_field("duration"))?;
         Ok(JobRequest::new(self.id, Shape { processors: self.res.0, duration }))

@@ -48,7 +48,7 @@ pub(super) fn read(mut scanner: Scanner, options: &ReadOptions, file: &mut JobFi
             slurm.table.finish(file);
             InputFormat::SlurmJson
         }
-        Some(Jobs::Batsim) => workload.finish(options.runtime, file).map(|()| InputFormat::Batsim)?,
+        Some(Jobs::Batsim) => workload.finish(options, file).map(|()| InputFormat::Batsim)?,
         // An empty list has no columns to keep, but is no reason to refuse the option.
         None if options.keep.is_some() => InputFormat::SlurmJson,
         Some(Jobs::Bodies) | None => InputFormat::Json,

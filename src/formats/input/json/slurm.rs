@@ -11,6 +11,8 @@ const NO_VALUE: [u32; 2] = [u32::MAX - 1, u32::MAX];
 struct Schema {
     /// Each member, and the column that it stands for. The id comes first.
     columns: &'static [(&'static str, &'static str)],
+    /// The further members that a replay reads.
+    history: &'static [(&'static str, &'static str)],
     /// The array's id, this task, and the tasks that still wait.
     array: [&'static str; 3],
     /// A heterogeneous job's id, and this part of it.
@@ -27,6 +29,14 @@ const SACCT: Schema = Schema {
         ("time.elapsed", "ElapsedRaw"),
         ("time.limit", "TimelimitRaw"),
     ],
+    history: &[
+        ("time.submission", "Submit"),
+        ("time.eligible", "Eligible"),
+        ("time.start", "Start"),
+        ("user", "User"),
+        ("tres.allocated.mem", "memory"),
+        ("tres.allocated.gpu", "gpus"),
+    ],
     array: ["array.job_id", "array.task_id", "array.task"],
     parts: ["het.job_id", "het.job_offset"],
 };
@@ -39,13 +49,15 @@ const SQUEUE: Schema = Schema {
         ("cpus", "NCPUS"),
         ("time_limit", "TimelimitRaw"),
     ],
+    history: &[("submit_time", "Submit"), ("user_name", "User")],
     array: ["array_job_id", "array_task_id", "array_task_string"],
     parts: ["het_job_id", "het_job_offset"],
 };
 
 pub(super) struct SlurmJobs<'a> {
     schema: &'static Schema,
-    kept: &'a [String],
+    /// The members that become a row's cells after its id.
+    members: Vec<&'a str>,
     pub table: JobTable,
 }
 
@@ -60,13 +72,15 @@ impl<'a> SlurmJobs<'a> {
                 return Err(ReadError::Unclear(cause.into()));
             }
         };
-        Ok(Self { schema, kept: options.kept(), table: JobTable::of_records(schema.columns, options)? })
+        let columns = [schema.columns, if options.with_history { schema.history } else { &[] }].concat();
+        let read = columns[1..].iter().map(|&(member, _)| member);
+        let members = read.chain(options.kept().iter().map(String::as_str)).collect();
+        Ok(Self { schema, members, table: JobTable::of_records(&columns, options)? })
     }
 
     pub fn add(&mut self, line: u32, job: &Value, file: &mut JobFile) -> Result {
-        let members = self.schema.columns[1..].iter().map(|&(member, _)| member);
-        let members = members.chain(self.kept.iter().map(String::as_str));
-        let cells: Vec<_> = [self.id(job)].into_iter().chain(members.map(|member| text(job, member))).collect();
+        let others = self.members.iter().map(|member| text(job, member));
+        let cells: Vec<_> = [self.id(job)].into_iter().chain(others).collect();
         self.table.add(line, &cells.iter().map(String::as_str).collect::<Vec<_>>(), &Section::default(), file)
     }
 
@@ -88,7 +102,13 @@ impl<'a> SlurmJobs<'a> {
 
 /// The member at a path such as `time.limit`. Empty if it is absent or unset.
 fn text(job: &Value, path: &str) -> String {
-    path.split('.').try_fold(job, |value, name| value.get(name)).map_or_else(String::new, plain)
+    path.split('.').try_fold(job, member).map_or_else(String::new, plain)
+}
+
+/// An object's member, or in a list of resources the count of the one that has this type or name, such as `mem` or `gpu`.
+fn member<'a>(value: &'a Value, name: &str) -> Option<&'a Value> {
+    let Value::Array(resources) = value else { return value.get(name) };
+    resources.iter().find(|resource| resource["type"] == name || resource["name"] == name)?.get("count")
 }
 
 /// Later versions of Slurm wrap a number as `{"set": true, "infinite": false, "number": 5}`, and a state in a list.
@@ -99,8 +119,8 @@ fn plain(value: &Value) -> String {
         Value::Number(_) if NO_VALUE.iter().any(|number| value == number) => String::new(),
         Value::Object(_) if value["set"] == false || value["infinite"] == true => String::new(),
         Value::Object(wrapper) if wrapper.contains_key("number") => plain(&value["number"]),
-        Value::Array(list) => match list.iter().find(|resource| resource["type"] == "cpu") {
-            Some(processors) => plain(&processors["count"]),
+        Value::Array(list) => match member(value, "cpu") {
+            Some(processors) => plain(processors),
             None => list.iter().filter_map(Value::as_str).collect::<Vec<_>>().join(" "),
         },
         other => other.to_string(),

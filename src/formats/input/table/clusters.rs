@@ -7,7 +7,7 @@ use super::node_columns::NodeColumn;
 use super::optional_columns::OptionalColumn;
 use super::resources::ResourceColumn;
 use super::{
-    Notation, Product, ReadColumns, Row, Sample, Section, SplitLine, Summand, TimeSource, cell, counts,
+    Notation, Product, ReadColumns, Row, Sample, Section, SplitLine, Summand, TimeSource, amounts, cell, counts,
     missing_columns, rows, split_lines, totals,
 };
 use crate::formats::input::header::vocabulary::SINFO_COMMAND;
@@ -177,7 +177,8 @@ impl ClusterTable {
         }
         self.optional = OptionalColumn::all(&self.header, self.notation, sample, notes);
         let lists_nodes = self.lists_parts() && self.processors.single().is_some_and(|it| it.form != Form::Total);
-        let find = |field| ResourceColumn::find(field, &self.header, &self.processors, lists_nodes, notes);
+        let notation = amounts::notation_of_memory(&self.header, &self.processors, sample, self.notation);
+        let find = |field| ResourceColumn::find(field, &self.header, &self.processors, lists_nodes, notation, notes);
         self.resources = [Field::Memory, Field::Gpus].into_iter().filter_map(find).collect();
         let Self { header, processors, optional, .. } = &*self;
         notes.source("name", header.title(self.name), None);
@@ -223,9 +224,9 @@ impl ClusterTable {
         for column in &self.optional {
             column.apply(&cells, &mut cluster).map_err(|cause| column.source.column.field.name() + ": " + &cause)?;
         }
-        self.resources
-            .iter()
-            .for_each(|column| notes.warn_if(line, column.apply(&cells, &self.notation, &mut cluster)));
+        for column in &self.resources {
+            column.apply(line, &cells, &mut cluster, notes);
+        }
         for column in &self.node_columns {
             notes.warn_if(line, column.apply(&cells, &self.notation, &mut cluster));
         }

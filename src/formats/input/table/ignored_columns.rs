@@ -55,9 +55,15 @@ impl ReadColumns<'_> {
                 format!("to read it in place of {}, use columns=duration={number}", times?)
             }
             Start | End if duration.is_some() => return None,
+            // Slurm's times have fixed units, and its other columns are no part of them, whatever `ReqCPUFreqMin` suggests.
+            ActualTime if is_slurms && duration.is_some_and(|read| read.tool == Tool::Slurm) => return None,
             ActualTime | Start | End => format!("if it is a part or the unit of {}, put both in one cell", times?),
             State if map.is_none() && !is_slurms && header.first(Drained).or(header.first(Available)).is_none() => {
                 "to keep jobs off a cluster, write true in a column called drained".into()
+            }
+            field @ (Memory | Gpus) if map.is_none() && header.first(field).is_none() => {
+                let (name, example) = (field.name(), if field == Memory { "512G" } else { "4" });
+                format!("to count it, call it total_{name} or {name}_per_node, and write amounts like {example}")
             }
             _ => return None,
         })

@@ -2,17 +2,19 @@
 
 use super::arrays::{self, Tasks};
 use super::counts::{self, CUT_SHORT};
+use super::history::HistoryColumns;
+use super::job_needs::Cells;
 use super::metadata::MetadataColumns;
 use super::time_report::TimeReport;
 use super::{
     Columns, JobReader, Layout, Notation, ReadColumns, Row, Sample, Section, SplitLine, Steps, cell, steps, totals,
 };
+use crate::formats::JobRequest;
 use crate::formats::input::repeated_ids::Run;
 use crate::formats::input::{
-    ColumnMap, Entry, Field, Header, InputFormat, JobFile, JobState, Notes, ReadError, ReadOptions, Result, Runtime,
-    Skip, Tool, check_decoded, in_field,
+    ColumnMap, Entry, Field, Header, InputFormat, JobFile, JobLine, JobState, Notes, ReadError, ReadOptions, Result,
+    Runtime, Skip, Tool, check_decoded, in_field,
 };
-use crate::formats::{DecimalMark, JobRequest};
 use crate::name::{Name, quote};
 
 const STEPS: &str = "The file has rows like Slurm's job steps, which were left out; format=csv would keep them.";
@@ -32,16 +34,27 @@ pub(crate) struct JobTable {
     /// Whether a job may have several rows, as in a log of requeued jobs.
     repeats_ids: bool,
     metadata: MetadataColumns,
+    /// Set only for a replay.
+    history: Option<HistoryColumns>,
     /// The columns that are read or kept.
     pub(super) used: Vec<usize>,
     times: TimeReport,
 }
 
 impl JobTable {
-    fn new(header: Header, reader: JobReader, kept: Vec<(String, usize)>, steps: Steps, repeats_ids: bool) -> Self {
-        let used = reader.columns.used().into_iter().chain(kept.iter().map(|&(_, column)| column)).collect();
+    fn new(
+        header: Header,
+        reader: JobReader,
+        kept: Vec<(String, usize)>,
+        history: Option<HistoryColumns>,
+        steps: Steps,
+        repeats_ids: bool,
+    ) -> Self {
+        let mut used = reader.columns.used();
+        used.extend(kept.iter().map(|&(_, column)| column));
+        used.extend(history.iter().flat_map(HistoryColumns::used));
         let metadata = MetadataColumns::new(reader.columns.index(Field::Metadata), kept);
-        Self { header, reader, steps, repeats_ids, metadata, used, times: TimeReport::default() }
+        Self { header, reader, steps, repeats_ids, metadata, history, used, times: TimeReport::default() }
     }
 
     /// Settles how to read a table from its header and first rows, and sets the file's format.
@@ -67,9 +80,16 @@ impl JobTable {
         let (decimal, splits_at_commas) = (options.decimal, template.delimiter == b',');
         let notation = Notation { decimal, splits_at_commas, minute_digits };
         columns.learn_from(&header, sample, &notation, notes);
-        let (time, map) = (Some(columns.duration), Some(&options.columns.clone().unwrap_or_default()));
-        let read = ReadColumns { processors: &columns.processors, time, map, is_slurms, sample };
-        read.warn_of_others(&header, &columns.used(), notes);
+        let map = options.columns.clone().unwrap_or_default();
+        let mut history = options.with_history.then(|| HistoryColumns::find(&header, &map)).transpose()?;
+        let mut used = columns.used();
+        if let Some(history) = &mut history {
+            history.learn_from(&header, sample, &notation, notes);
+            used.extend(history.used());
+        }
+        let time = Some(columns.duration);
+        let read = ReadColumns { processors: &columns.processors, time, map: Some(&map), is_slurms, sample };
+        read.warn_of_others(&header, &used, notes);
         if *format == InputFormat::Sacct && columns.runtime == Runtime::Actual && !matches!(steps, Steps::ById { .. }) {
             notes.warn(NO_IDS);
         }
@@ -91,7 +111,7 @@ impl JobTable {
         };
         let kept = options.kept().iter().map(locate).collect::<Result<_>>()?;
         let is_queue = *format == InputFormat::Squeue || header.signature == Some(Tool::Squeue);
-        Ok(Self::new(header, JobReader { columns, notation, log, is_queue }, kept, steps, repeats_ids))
+        Ok(Self::new(header, JobReader { columns, notation, log, is_queue }, kept, history, steps, repeats_ids))
     }
 
     /// A table for a log of records. Its reader makes rows of `fields`, then of those that `options` keep.
@@ -104,9 +124,10 @@ impl JobTable {
         let no_actual = || ReadError::Unclear("the file has only requested run times; leave runtime out".into());
         let columns = columns.ok_or_else(no_actual)?;
         let log = columns.duration.column().map(|column| column.tool);
-        let notation = Notation { decimal: Some(DecimalMark::Point), ..Notation::default() };
+        let notation = Notation::WITH_POINTS;
+        let history = options.with_history.then(|| HistoryColumns::find(&header, &ColumnMap::default())).transpose()?;
         let (kept, is_queue) = (options.kept().iter().cloned().zip(fields.len()..).collect(), columns.actual.is_none());
-        Ok(Self::new(header, JobReader { columns, notation, log, is_queue }, kept, Steps::Unmarked, true))
+        Ok(Self::new(header, JobReader { columns, notation, log, is_queue }, kept, history, Steps::Unmarked, true))
     }
 
     /// Adds a row of a table that is split as `template` is, once its cells are where the header has them.
@@ -158,11 +179,16 @@ impl JobTable {
             (Ok(metadata), Ok(expansion)) => (JobRequest { metadata, ..job }, expansion),
             (Err(cause), _) | (_, Err(cause)) => return file.add(line, Entry::Invalid(cause)),
         };
+        let row = Cells { texts: cells, notation: &self.reader.notation, processors: job.processors.0 };
+        let history = match self.history.as_mut().map(|columns| columns.read(line, &row, &mut file.notes)).transpose() {
+            Ok(history) => history.map(Box::new),
+            Err(cause) => return file.add(line, Entry::Invalid(cause)),
+        };
         let ranges = expansion.iter().flat_map(|(_, numbers)| numbers);
         file.check_expansion(&job, ranges.map(|range| range.size_hint().0 as u64).sum())?;
         let run = Run { cluster, state, header_line: section.line, may_repeat: self.repeats_ids };
         let mut add = |id: &str, job| match (!id.is_empty()).then(|| Name::new(id)).transpose() {
-            Ok(id) => file.add_run(line, JobRequest { id, ..job }, &run),
+            Ok(id) => file.add_run(JobLine { line, job: JobRequest { id, ..job }, history: history.clone() }, &run),
             Err(cause) => file.add(line, Entry::Invalid(in_field("id")(cause))),
         };
         let Some((stem, numbers)) = expansion else { return add(id, job) };
@@ -219,7 +245,10 @@ impl JobTable {
         let (columns, notes) = (&self.reader.columns, &mut file.notes);
         notes.source("processors", columns.processors.title(&self.header), None);
         columns.optional.iter().for_each(|it| notes.source(&it.field.name(), self.header.title(it.index), None));
-        self.times.report(&columns.duration, &self.header, notes);
+        self.times.report("duration", &columns.duration, &self.header, notes);
+        if let Some(history) = &self.history {
+            history.report(&self.header, notes);
+        }
         notes.ignore(self.header.others(&self.used).map(|index| self.header.title(index)));
         for name in self.metadata.unfilled().filter(|_| !file.jobs.is_empty()) {
             notes.warn(format!("No job has a value for {}, so none was kept.", quote(name)));

@@ -13,9 +13,15 @@ pub(super) struct Layout {
     pub columns: Columns,
 }
 
-/// Whether a line names the columns of jobs. A comment counts only if it is delimited, since it may be prose.
+/// Whether a line names the columns of jobs. A comment may be prose, or the legend of a workload log, so it counts only
+/// if it is delimited and a row below it is split likewise.
 pub(crate) fn has_header(head: &Head) -> bool {
-    let mut rows = split_lines(head).filter(|row| !(row.is_aligned() && row.is_comment));
+    let heads_rows = |comment: &SplitLine| {
+        let is_below = |row: SplitLine| row.line > comment.line && row.cells.len() <= comment.cells.len();
+        !comment.is_aligned() && rows_like(head, comment).any(is_below)
+    };
+    let is_comment = |row: &SplitLine| row.is_comment || row.cells.first().is_some_and(|cell| cell.starts_with(';'));
+    let mut rows = split_lines(head).filter(|row| !is_comment(row) || heads_rows(row));
     rows.any(|row| !matches!(Columns::find(&Header::new(&row.cells), &ColumnMap::default(), None), Ok(None)))
 }
 

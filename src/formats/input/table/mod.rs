@@ -1,13 +1,16 @@
 //! Jobs and clusters from tables: delimited, lined up with spaces, or out of a workbook.
 
 mod aligned;
+mod amounts;
 mod arrays;
 mod clusters;
 mod columns;
 mod counts;
 mod free_text;
+mod history;
 mod ignored_columns;
 mod instants;
+mod job_needs;
 mod job_reader;
 mod jobs;
 mod layout;
@@ -73,7 +76,7 @@ pub(super) fn read_jobs(text: Text, options: &ReadOptions, file: &mut JobFile) -
     Ok(())
 }
 
-fn summand(JobLine { line, job }: &JobLine) -> Summand<'_> {
+fn summand(JobLine { line, job, .. }: &JobLine) -> Summand<'_> {
     let numbers = [job.processors.0, job.duration.0].map(u64::from);
     Summand { line: *line, name: job.id.as_deref().unwrap_or_default(), numbers }
 }

@@ -1,12 +1,12 @@
 //! A cluster's largest node, its features and its preference. A value that is unclear never refuses a file.
 
-use super::{Notation, Product, cell, counts, is_blank};
+use super::{Notation, Product, amounts, cell, counts, is_blank};
 use crate::formats::input::{Field, Form, Header, Notes};
-use crate::formats::{ClusterRequest, Features, Gpus, Memory, Preference, Processors};
+use crate::formats::{ClusterRequest, Features, Gpus, Preference, Processors};
 
 const UNCLEAR: &str = "A value for nodes, features or preference was unclear, and was left out";
 
-/// A column has the name of its field in the API.
+/// A column that has the name of a cluster's field in the API.
 pub(super) struct NodeColumn {
     name: &'static str,
     pub index: usize,
@@ -39,8 +39,14 @@ impl NodeColumn {
     /// Sets the cluster's field, and gives any warning.
     pub fn apply(&self, cells: &[&str], notation: &Notation, cluster: &mut ClusterRequest) -> Option<&'static str> {
         let text = cell(cells, self.index);
-        // Tools write -1 for what they do not know, but here it is a preference like any other.
-        if is_blank(text) && !(self.name == "preference" && text == "-1") {
+        let says_nothing = match self.name {
+            // Tools write -1 for what they do not know, but here it is a preference like any other.
+            "preference" => is_blank(text) && text != "-1",
+            // Every node has memory, so `n/a` gets a warning.
+            "node_memory" => text.is_empty(),
+            _ => is_blank(text),
+        };
+        if says_nothing {
             return None;
         }
         self.read(text, notation, cluster).err().and(Some(UNCLEAR))
@@ -51,7 +57,7 @@ impl NodeColumn {
         match self.name {
             "nodes" => cluster.nodes = Some(Processors::from_number(count()?)?),
             "node_processors" => cluster.node_processors = Some(Processors::from_number(count()?)?),
-            "node_memory" => cluster.node_memory = Some(count().map_or_else(|_| text.parse(), Memory::from_mebibytes)?),
+            "node_memory" => cluster.node_memory = Some(amounts::memory(text, None, notation)?),
             "node_gpus" => cluster.node_gpus = Some(Gpus::from_number(count()?)?),
             "features" => cluster.features = Some(Features::parse(text)?),
             _ => cluster.preference = Some(Preference::from_number(count()?)?),

@@ -1,24 +1,33 @@
 //! A cluster's memory and GPUs, which a table may give for each node. A value that is unclear never refuses a file.
 
-use super::{Notation, Product, cell, counts, is_blank};
-use crate::formats::input::header::vocabulary::MEMORY_UNITS;
-use crate::formats::input::{Column, Field, Form, Header, Notes, Tool, normalise};
-use crate::formats::{ClusterRequest, Gpus, Memory, number};
+use super::{Notation, Product, amounts, cell, counts, is_blank};
+use crate::formats::ClusterRequest;
+use crate::formats::input::{Column, Field, Form, Header, Notes, Tool};
 
-const UNCLEAR: &str = "An amount of memory or GPUs was unclear, and was left out; write it like 512G, or 4";
+const UNKNOWN: &str = "A cluster's memory is not known, so jobs' memory is not counted there; write it like 512G";
 const LITTLE: &str = "Memory without a unit was read as MiB, and is very little; if it is GB, write it like 512G";
+/// A cluster with less memory than this for each processor was probably given in GB.
+const LITTLE_MEBIBYTES: u64 = 64;
 
 pub(super) struct ResourceColumn {
     pub column: Column,
     /// The column that multiplies the values, if they are those of one node.
     pub nodes: Option<Column>,
-    /// The unit of memory in the title, or else nothing.
-    unit: &'static str,
+    /// The unit of memory that the title names.
+    unit: Option<&'static str>,
+    notation: Notation,
 }
 
 impl ResourceColumn {
-    /// With `lists_nodes`, each row is one node.
-    pub fn find(field: Field, header: &Header, count: &Product, lists_nodes: bool, notes: &mut Notes) -> Option<Self> {
+    /// Finds the column for memory or for GPUs. With `lists_nodes`, each row of the table is one node.
+    pub fn find(
+        field: Field,
+        header: &Header,
+        count: &Product,
+        lists_nodes: bool,
+        notation: Notation,
+        notes: &mut Notes,
+    ) -> Option<Self> {
         let (column, nodes) = (header.first(field)?, header.first(Field::Nodes));
         let (title, is_sinfo) = (header.quoted(column.index), header.signature == Some(Tool::Sinfo));
         let is_like_count = is_sinfo || nodes.is_some_and(|nodes| count.0.contains(&nodes));
@@ -30,27 +39,50 @@ impl ResourceColumn {
             let (name, whose) = (field.name(), if is_per_node { "one node" } else { "all nodes" });
             notes.warn(format!("{title} was read as that of {whose}; call it {name}_per_node or total_{name}."));
         }
-        let unit = MEMORY_UNITS.into_iter().find(|unit| normalise(&title).contains(unit)).unwrap_or_default();
+        let unit = amounts::memory_unit_in(&title);
         let nodes = nodes.filter(|_| is_per_node);
         notes.source(&field.name(), Product(nodes.into_iter().chain([column]).collect()).title(header), None);
-        Some(Self { column, nodes, unit })
+        Some(Self { column, nodes, unit, notation })
     }
 
-    /// Sets the cluster's amount, and gives any warning.
-    pub fn apply(&self, cells: &[&str], notation: &Notation, cluster: &mut ClusterRequest) -> Option<&'static str> {
-        let text = Some(cell(cells, self.column.index)).filter(|text| !is_blank(text))?;
-        let nodes = self.nodes.map_or(1.0, |it| counts::read(cell(cells, it.index), notation).unwrap_or(f64::NAN));
-        if self.column.field == Field::Gpus {
-            let each = counts::read(text, notation).ok().or_else(|| Gpus::count_in_gres(text));
-            cluster.gpus = each.and_then(|each| Gpus::from_number(each * nodes).ok());
-            return cluster.gpus.is_none().then_some(UNCLEAR);
+    /// Sets the cluster's amount, and warns of one that is unclear or unlikely.
+    pub fn apply(&self, line: u32, cells: &[&str], cluster: &mut ClusterRequest, notes: &mut Notes) {
+        let text = cell(cells, self.column.index);
+        let nodes = self.nodes.map_or(Some(1.0), |nodes| counts::read(cell(cells, nodes.index), &self.notation).ok());
+        let applied = if self.column.field == Field::Gpus {
+            self.set_gpus(text, nodes, cluster)
+        } else {
+            self.set_memory(text, nodes, cluster)
+        };
+        if let Err(warning) = applied {
+            notes.warn_of(line, text, warning);
         }
-        let plain = number::parse(text, notation.mark(text)).unwrap_or_default();
-        let each = plain.map_or(text.into(), |count| format!("{count}{}", self.unit)).parse::<Memory>();
+    }
+
+    fn set_gpus(&self, text: &str, nodes: Option<f64>, cluster: &mut ClusterRequest) -> Result<(), &'static str> {
+        if !is_blank(text) {
+            cluster.gpus = Some(amounts::gpus_of_all(amounts::gpus(text, &self.notation)?, nodes)?);
+        }
+        Ok(())
+    }
+
+    fn set_memory(&self, text: &str, nodes: Option<f64>, cluster: &mut ClusterRequest) -> Result<(), &'static str> {
+        if text.is_empty() {
+            return Ok(());
+        } else if is_blank(text) {
+            return Err(UNKNOWN);
+        }
+        let each = amounts::memory(text, self.unit, &self.notation)?;
         // Slurm gives 1 MiB to a node whose memory was never configured.
-        let each = each.ok().filter(|each| each.0 > 1);
-        cluster.memory = each.and_then(|each| Memory::from_mebibytes(each.0 as f64 * nodes).ok());
-        let Some(Memory(total)) = cluster.memory else { return Some(UNCLEAR) };
-        (plain.is_some() && self.unit.is_empty() && total < 64 * u64::from(cluster.processors.0)).then_some(LITTLE)
+        if each.0 <= 1 {
+            return Err(UNKNOWN);
+        }
+        let is_per_processor = self.column.form == Form::PerProcessor;
+        let count = if is_per_processor { Some(cluster.processors.0.into()) } else { nodes };
+        let total = amounts::memory_of_all(each, count)?;
+        cluster.memory = Some(total);
+        let has_unit = self.unit.is_some() || !amounts::split_unit(text).1.is_empty();
+        let is_little = total.0 < LITTLE_MEBIBYTES * u64::from(cluster.processors.0);
+        if is_little && !has_unit { Err(LITTLE) } else { Ok(()) }
     }
 }

@@ -41,8 +41,8 @@ impl TimeReport {
         }
     }
 
-    /// Notes the duration's source and unit, and warns of what was a guess.
-    pub fn report(&self, time: &TimeSource, header: &Header, notes: &mut Notes) {
+    /// Notes the source and unit of `field`, and warns of what was a guess.
+    pub fn report(&self, field: &str, time: &TimeSource, header: &Header, notes: &mut Notes) {
         let (title, look_longer) = (time.title(header), self.has_fraction && self.largest_number < Some(FEW_SECONDS));
         let unit = match time {
             TimeSource::Column(time) => {
@@ -66,6 +66,6 @@ impl TimeReport {
         if self.is_without_zone {
             notes.warn(NO_ZONE);
         }
-        notes.source("duration", title, Some(unit.map_or("as written", |unit| unit.name)));
+        notes.source(field, title, Some(unit.map_or("as written", |unit| unit.name)));
     }
 }

@@ -21,6 +21,10 @@ pub(super) struct Notation {
 }
 
 impl Notation {
+    /// How programs write numbers.
+    pub const WITH_POINTS: Self =
+        Self { decimal: Some(DecimalMark::Point), splits_at_commas: false, minute_digits: None };
+
     /// The decimal mark of `text`, if it is known. Where commas split cells, it is a point.
     pub fn mark(&self, text: &str) -> Option<DecimalMark> {
         self.decimal.or((self.splits_at_commas && !text.contains(',')).then_some(DecimalMark::Point))
@@ -98,6 +102,12 @@ pub(super) fn plain_number(text: &str, notation: &Notation) -> Option<f64> {
     if text.contains(':') { None } else { number::parse(text, notation.mark(text)).ok()? }
 }
 
+/// Whether the plain numbers among these cells count days, as a spreadsheet saves dates with times.
+pub(super) fn are_spreadsheet_dates<'a>(texts: impl Iterator<Item = &'a str>, notation: &Notation) -> bool {
+    let days: Vec<_> = texts.filter_map(|text| plain_number(text, notation)).collect();
+    days.iter().all(|day| SPREADSHEET_DATES.contains(day)) && days.iter().any(|day| day.fract() != 0.0)
+}
+
 /// A column of times, or an end less a start. Those are `in_days` if they are a spreadsheet's dates as plain numbers.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum TimeSource {
@@ -155,10 +165,7 @@ impl TimeSource {
     pub fn learn_unit(&mut self, header: &Header, sample: &Sample, notation: &Notation, notes: &mut Notes) {
         match self {
             Self::Span { start, end, in_days } => {
-                let texts = sample.column(*start).chain(sample.column(*end));
-                let days: Vec<_> = texts.filter_map(|text| plain_number(text, notation)).collect();
-                let are_dates = days.iter().all(|day| SPREADSHEET_DATES.contains(day));
-                *in_days = are_dates && days.iter().any(|day| day.fract() != 0.0);
+                *in_days = are_spreadsheet_dates(sample.column(*start).chain(sample.column(*end)), notation);
             }
             Self::Column(time) if time.has_fractions_of_days(sample, notation) => {
                 time.unit = Some(DAYS);

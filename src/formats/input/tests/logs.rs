@@ -24,30 +24,9 @@ fn swf_rows_that_are_not_work_are_counted() {
 }
 
 #[test]
-fn a_log_gives_the_submit_and_run_times_of_the_jobs_that_ran() {
-    let rows = "1 100 30 10 4 -1 -1 4 60 -1 1\n2 -1 0 -1 4 -1 -1 4 60 -1 5\n\
-        3 90.5 0 5 -1 -1 -1 2 -1 -1 2\n3 95 0 6 -1 -1 -1 2 -1 -1 3\n4 120 -1 7 1 -1 -1 1 9 -1 1\n";
-    let swf = rows.replace('\n', " 1 1 1 1 1 -1 -1\n");
-    let gwf = format!("# JobID\tSubmitTime\tWaitTime\tRunTime\tNProcs\n{}", rows.replace(' ', "\t"));
-    let expected = [(100, Some(30), 4, Some(60), 10), (90, Some(0), 2, None, 11), (120, None, 1, Some(9), 7)].map(
-        |(submitted, waited, processors, requested, actual)| LoggedJob {
-            submitted,
-            waited,
-            processors,
-            requested,
-            actual,
-            user: 0,
-        },
-    );
-    for log in [gzip(swf.as_bytes()), gwf.into()] {
-        assert_eq!(read_log(Cursor::new(log)).unwrap(), expected);
-    }
-    let of_user = |user| format!("1 0 0 10 4 -1 -1 4 60 -1 1 {user}\n");
-    let gwf = format!("# JobID\n{}", ["U7", "-1", "U7", "ada", "-1"].map(of_user).concat());
-    assert!(read_log(Cursor::new(gwf)).unwrap().iter().map(|job| job.user).eq([0, 1, 0, 2, 1]));
-    let refusal = |log: &str| read_log(Cursor::new(log)).unwrap_err().to_string();
-    assert!(refusal("cpus,runtime\n1,1\n").starts_with("the file is not a log"));
-    assert_eq!(refusal(&swf.replace("120", "-1")), "line 5: the job ran, but its submit time is unknown");
+fn a_legend_in_a_comment_does_not_make_a_log_a_table() {
+    let log = format!("; job, submit, wait, runtime, processors\n{}", swf_line(1, "10", 4, (4, 60), 1));
+    assert_eq!(read(log, ""), jobs([("1", 4, 10)]));
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Each reader on files as people save them, and on seeded random ones.
 
 mod clusters;
+mod histories;
 mod json;
 mod logs;
 mod properties;

@@ -134,3 +134,12 @@ fn sacct_is_read_without_its_option_for_parsing() {
     let cut = "20000003_10+          a       main          2   00:00:09  COMPLETED \n";
     assert_has(refusal(format!("{header}{cut}"), ""), "line 3: id: \"20000003_10+\" is cut short");
 }
+
+#[test]
+fn saccts_other_columns_are_not_taken_for_units_of_time() {
+    let log = "JobID|NCPUS|Elapsed|ReqCPUFreqMin|TRESUsageOutMin|QOS\n3|2|00:10:00|Unknown|energy=0|day\n";
+    assert_shapes(&[
+        (log, "", (2, 600), ""),
+        ("id|cpus|runtime|SetupMin\n3|2|600|5\n", "", (2, 600), "or the unit of"),
+    ]);
+}
