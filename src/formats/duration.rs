@@ -33,6 +33,10 @@ pub(super) fn seconds_in(text: &str, mark: Option<DecimalMark>) -> Result<f64, S
     if !text.contains(':') && may_group_thousands(text, mark) {
         return Err(format!("{} could have thousands or a fraction; write it without that mark", quote(text)));
     }
+    // Zero is the same in every unit.
+    if decimal(text).or(minutes_and_seconds(text)) == Some(0.0) {
+        return Ok(0.0);
+    }
     if let Some(number) = decimal(text) {
         return Err(format!(
             "{} could be {number} seconds or, as Slurm reads it, {number} minutes; write {text}s or {text}m",
@@ -104,6 +108,13 @@ pub(crate) fn display(seconds: Time) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn zero_is_refused_without_advice_to_give_it_a_unit() {
+        for text in ["0", "0.0", "0:00", "0s"] {
+            assert_eq!(parse(text), Err("must be more than 0 seconds".into()), "{text}");
+        }
+    }
 
     #[test]
     fn each_spelling_has_its_seconds() {

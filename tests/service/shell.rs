@@ -287,3 +287,22 @@ fn each_shell_gets_completions() {
         assert!(code == 0 && script.contains("submit") && script.contains("retry-for"), "{shell}");
     }
 }
+
+#[test]
+fn an_end_is_told_once() {
+    let server = Server::with_batch(&[]);
+    let cases = [
+        ("failed", 1, "FAILED with exit code 1 (job 7)", "exit code 1; id 7 on the cluster"),
+        ("failed", 0, "OUT_OF_MEMORY (job 7)", "OUT_OF_MEMORY (job 7)"),
+        ("succeeded", 0, "COMPLETED (job 7)", "id 7 on the cluster"),
+        ("refused", 0, "refused: sbatch failed", "sbatch failed"),
+    ];
+    for (number, (outcome, exit_code, reason, details)) in cases.into_iter().enumerate() {
+        let id = format!("job-{number}");
+        server.post_job(0, &id, 1, 60, json!({})).expect(201);
+        let end = json!({"outcome": outcome, "exit_code": exit_code, "reason": reason, "external_id": "7"});
+        server.tell(0, &id, "ended", end);
+        let table = output(&server, &format!("status {id}"));
+        assert!(table.ends_with(&format!("  {details}\n")), "{table}");
+    }
+}

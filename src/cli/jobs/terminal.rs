@@ -77,10 +77,27 @@ pub(super) fn details(job: &Job) -> Vec<String> {
     let exit_code = job.exit_code.filter(|&code| code != 0).map(|code| format!("exit code {code}"));
     let output = job.output.as_ref().map(|path| format!("output in {path}"));
     let attempt = (!job.attempts.is_empty()).then(|| format!("attempt {}", job.attempts.len() + 1));
-    [job.elements.map(elements_in_words), attempt, exit_code, job.reason.clone(), output]
-        .into_iter()
-        .flatten()
-        .collect()
+    let reason = job.reason.as_deref().and_then(|reason| without_repeats(reason, job));
+    [job.elements.map(elements_in_words), attempt, exit_code, reason, output].into_iter().flatten().collect()
+}
+
+/// What a reason adds to the outcome and the exit code, which are printed before it. A dispatcher's reasons repeat
+/// them, as in `refused: the directory is missing` and `FAILED with exit code 1 (job 7)`.
+fn without_repeats(reason: &str, job: &Job) -> Option<String> {
+    let reason = reason.strip_prefix(&format!("{}: ", state(job))).unwrap_or(reason);
+    let words = reason.split(" (job ").next().unwrap_or(reason);
+    let exit_code = format!(" with exit code {}", job.exit_code.unwrap_or(0));
+    let words = words.strip_suffix(&exit_code).unwrap_or(words).to_lowercase();
+    let synonym = match job.outcome {
+        Some(Outcome::Succeeded) => "completed",
+        Some(Outcome::TimedOut) => "timeout",
+        _ => state(job),
+    };
+    if words == synonym {
+        job.external_id.as_ref().map(|id| format!("id {id} on the cluster"))
+    } else {
+        Some(reason.into())
+    }
 }
 
 /// Like `array of 9: 6 waiting, 2 running, 1 succeeded`.
