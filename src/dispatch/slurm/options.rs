@@ -50,10 +50,17 @@ impl SbatchOptions {
     }
 
     /// The value that an option has for a job.
-    pub(super) fn value(&self, names: &[&str], program: &Program) -> Option<&str> {
-        // In the script, a value can also follow its option as a word of its own.
-        let parts: Vec<_> = self.words_for(program).into_iter().flat_map(|word| word.splitn(2, '=')).collect();
-        parts.windows(2).rfind(|pair| names.contains(&pair[0])).map(|pair| pair[1])
+    pub(super) fn value<'a>(&'a self, names: &[&str], program: &Program) -> Option<&'a str> {
+        let words = self.words_for(program);
+        let value_at = |(place, word): (usize, &&'a str)| {
+            let name = names.iter().find(|name| is_option(word, name))?;
+            // In the script, a value can also be joined to a short option, or follow as a word of its own.
+            match &word[name.len()..] {
+                "" => words.get(place + 1).copied(),
+                joined => Some(joined.strip_prefix('=').unwrap_or(joined)),
+            }
+        };
+        words.iter().enumerate().rev().find_map(value_at)
     }
 
     /// How many of a core's threads count as CPUs of a job's, if the operator has limited that.

@@ -222,6 +222,10 @@ fn only_the_features_that_slurm_has_become_options() {
         "{command}"
     );
     assert!(!command.contains("label") && !command.contains("wrap"));
+    for script in ["#SBATCH -Cnew", "#SBATCH -C new", "#SBATCH -C old --constraint=new"] {
+        let command = command_for(&submission, ("AvailableFeatures=(null)", "AvailableFeatures=ib"), "", script);
+        assert!(command.ends_with(" '--constraint=new&ib' /job.sh\n"), "{script}: {command}");
+    }
 }
 
 #[test]
