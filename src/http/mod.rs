@@ -34,6 +34,7 @@ mod statuses;
 mod stream;
 mod system;
 mod tokens;
+mod usage;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -66,6 +67,7 @@ type Result<T> = std::result::Result<T, ApiError>;
 fn api() -> Routes {
     let resources = [
         clusters::routes(),
+        usage::routes(),
         news::routes(),
         batches::routes(),
         jobs::routes(),

@@ -40,8 +40,13 @@ fn describe(cluster: &Cluster) -> String {
         (cluster.speed != plain.speed).then(|| format!("speed {}", cluster.speed)),
         cluster.max_duration.map(|seconds| format!("max_duration {seconds}")),
         cluster.drained.then(|| "a drain".into()),
+        cluster.memory.map(|mebibytes| format!("memory {mebibytes}M")),
+        (cluster.gpus > 0).then(|| format!("gpus {}", cluster.gpus)),
         cluster.nodes.count.map(|count| format!("{count} nodes")),
         cluster.nodes.processors.map(|processors| format!("node_processors {processors}")),
+        cluster.nodes.memory.map(|mebibytes| format!("node_memory {mebibytes}M")),
+        cluster.nodes.gpus.map(|gpus| format!("node_gpus {gpus}")),
+        (cluster.preference != plain.preference).then(|| format!("preference {}", cluster.preference)),
         (!cluster.features.is_empty()).then(|| format!("features {}", quote(&cluster.features.join(" ")))),
     ];
     traits.into_iter().flatten().collect::<Vec<_>>().join(", ")

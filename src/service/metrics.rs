@@ -138,7 +138,7 @@ impl Metrics {
         self.waiting_jobs.set(waiting_jobs as i64);
         let families = [&self.cluster_waiting_jobs, &self.cluster_running_jobs, &self.cluster_online];
         families.iter().for_each(|family| family.clear());
-        for ClusterUse { cluster, waiting, running } in clusters {
+        for ClusterUse { cluster, waiting, running, .. } in clusters {
             let label = OfCluster { cluster: cluster.name.clone() };
             for (family, value) in families.iter().zip([waiting, running, cluster.is_online().into()]) {
                 family.get_or_create(&label).set(value as i64);

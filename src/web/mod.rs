@@ -56,4 +56,5 @@ pub(crate) const ASSETS: &[Asset] = &[
     asset!("schedule.js", SCRIPT),
     asset!("shares.js", SCRIPT),
     asset!("timeline.js", SCRIPT),
+    asset!("usage.js", SCRIPT),
 ];

@@ -82,3 +82,32 @@ fn a_cluster_file_is_all_or_nothing() {
     ));
     assert_eq!(column(&server.list("/v1/clusters", 100), "name"), json!(["a", "b"]));
 }
+
+#[test]
+fn a_cluster_that_is_added_again_with_other_amounts_is_told_those_that_it_has() {
+    let server = Server::start(&[]);
+    let amounts = json!({"memory": "2G", "gpus": 2, "node_memory": "1G", "node_gpus": 1, "preference": 3});
+    let mut cluster = json!({"name": "a", "processors": 8});
+    cluster.as_object_mut().unwrap().extend(amounts.as_object().unwrap().clone());
+    server.post("/v1/clusters", cluster.clone()).expect(201);
+    cluster["memory"] = "4G".into();
+    let detail = server.post("/v1/clusters", cluster).detail(409, "cluster-exists");
+    assert!(detail.contains("memory 2048M, gpus 2, node_memory 1024M, node_gpus 1, preference 3"), "{detail}");
+}
+
+#[test]
+fn usage_counts_each_clusters_jobs_and_the_processors_that_are_taken_now() {
+    let server = Server::with_batch(&[]);
+    server.reserve("a", "now", during(0, 100)).expect(201);
+    server.reserve("b", "later", during(50, 100)).expect(201);
+    for (id, processors) in [("runs", 3), ("waits", 4)] {
+        server.post_job(0, id, processors, 600, json!({"clusters": ["a"]})).expect(201);
+    }
+    server.tell(0, "runs", "running", json!({}));
+    let expected = json!([
+        {"name": "a", "processors": 4, "waiting": 1, "running": 1, "processors_in_use": 3, "processors_reserved": 1},
+        {"name": "b", "processors": 8, "waiting": 0, "running": 0, "processors_in_use": 0, "processors_reserved": 0},
+        {"name": "c", "processors": 8, "waiting": 0, "running": 0, "processors_in_use": 0, "processors_reserved": 0},
+    ]);
+    assert_eq!(server.get("/v1/usage").expect(200)["clusters"], expected);
+}

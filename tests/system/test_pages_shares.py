@@ -1,4 +1,4 @@
-"""Shares and expected starts in a browser."""
+"""Shares, expected starts and the load in a browser."""
 
 from browser import HOSTILE
 from harness import eventually, serving
@@ -50,3 +50,16 @@ def test_the_expected_start_comes_first_and_the_promises_are_a_choice(browser):
         browser.click(".heading a[href*=calendar]")
         browser.find("svg .marked")
         assert browser.errors() == []
+
+
+def test_the_overview_shows_the_load_in_place_of_its_guide_once_there_are_jobs(browser):
+    with serving() as client:
+        client.add_clusters(east=8, west=2)
+        browser.driver.get(f"{client.url}/#/overview")
+        browser.sees("How to begin")
+        for name in ("first", "second", "third"):
+            submit(client, name, "ada")
+        client.call("POST", "/v1/calendar/reports", {"jobs": [{"id": "first", "state": "running"}]})
+        browser.sees("east\t2\t1\t4 of 8")
+        browser.keep_picture("load")
+        assert "How to begin" not in browser.texts("main")[0] and browser.errors() == []

@@ -99,6 +99,10 @@ pub(crate) struct ClusterUse<'a> {
     /// Waiting or queued.
     pub waiting: usize,
     pub running: usize,
+    /// The processors that the running jobs hold.
+    pub processors_in_use: u32,
+    /// The further processors that are reserved now.
+    pub processors_reserved: u32,
 }
 
 impl Calendar {
@@ -250,10 +254,21 @@ impl Calendar {
     /// A batch's job that is past its start counts as running until its end.
     pub fn cluster_use(&self, now: Time) -> impl Iterator<Item = ClusterUse<'_>> {
         self.bookings.clusters.all().filter_map(move |(name, on_cluster)| {
-            let (of_batches_waiting, taken_to_run) = live::count_unreported(&self.bookings, name, now);
-            let waiting = on_cluster.queue.len() + of_batches_waiting;
-            let running = on_cluster.running.len() + taken_to_run;
-            Some(ClusterUse { cluster: on_cluster.existing()?, waiting, running })
+            let cluster = on_cluster.existing()?;
+            let (of_batches_waiting, taken_to_run) = live::unreported(&self.bookings, name, now);
+            let reported = on_cluster.running.iter().filter_map(|&(_, key)| self.job(key));
+            let widths: Vec<_> = reported.map(|job| job.spec.needs.processors()).chain(taken_to_run).collect();
+            let processors_in_use = widths.iter().copied().fold(0, u32::saturating_add);
+            let reservations = self.reservations_on(name).map(Reservation::block);
+            let current = reservations.filter(|block| (block.start..block.end).contains(&now));
+            let reserved = current.map(|block| block.processors()).fold(0, u32::saturating_add);
+            Some(ClusterUse {
+                cluster,
+                waiting: on_cluster.queue.len() + of_batches_waiting,
+                running: widths.len(),
+                processors_in_use,
+                processors_reserved: reserved.min(cluster.processors.saturating_sub(processors_in_use)),
+            })
         })
     }
 

@@ -64,7 +64,7 @@ use super::{Context, Result};
 use crate::formats::Moment;
 use crate::name::Name;
 use crate::scheduling::Time;
-use crate::scheduling::calendar::{At, Calendar};
+use crate::scheduling::calendar::{At, Calendar, ClusterUse};
 use crate::store::Transaction;
 
 pub(crate) struct CalendarService {
@@ -169,6 +169,14 @@ impl CalendarService {
                 Ok(spawn_blocking(move || look(&mut cache)).await?)
             })
             .await
+    }
+
+    /// What `describe` makes of each cluster's present use.
+    pub async fn cluster_use<T: Send + 'static>(&self, describe: fn(ClusterUse) -> T) -> Result<Vec<T>> {
+        let list = move |CalendarCache { calendar, .. }: &mut CalendarCache| {
+            calendar.cluster_use(present(calendar).time).map(describe).collect()
+        };
+        self.inspect(Moment::now().0, list).await
     }
 
     /// Brings each cluster's gauges up to date.

@@ -6,6 +6,8 @@
  *   memory: number | null, gpus: number, nodes: number | null, node_processors: number | null,
  *   node_memory: number | null, node_gpus: number | null, features: string[], preference: number, online: boolean,
  *   offline_reason: string | null}} Cluster
+ * @typedef {{name: string, processors: number, waiting: number, running: number, processors_in_use: number,
+ *   processors_reserved: number}} ClusterUsage
  * @typedef {Cluster & {jobs: number, load: number, booked?: number}} ClusterLoad
  * @typedef {{id: string, state: string, policy: string, live: boolean, starts_at?: string, jobs: number,
  *   created_at: string, packer?: string, reassign?: boolean, makespan: number, lower_bound: number, ratio: number,

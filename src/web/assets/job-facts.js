@@ -57,7 +57,7 @@ function layoutFacts(job) {
     ["Tasks", counted(job.tasks)],
     ["Nodes", counted(job.nodes)],
     ["Tasks per node", counted(job.tasks_per_node)],
-    ["Memory per node", job.memory_per_node !== null && memory(job.memory_per_node)],
+    ["Memory per node", job.memory_per_node !== null && (job.memory_per_node ? memory(job.memory_per_node) : "all")],
     ["GPUs per node", counted(job.gpus_per_node)],
     ["GPUs per task", counted(job.gpus_per_task)],
     ["Exclusive", job.exclusive && "it gets its nodes to itself"],

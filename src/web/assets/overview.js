@@ -1,4 +1,4 @@
-// Clusters and batches at a glance.
+// The clusters, their load and the batches at a glance.
 
 import { link } from "./address.js";
 import { call, url } from "./api.js";
@@ -7,6 +7,7 @@ import { badge, card, choice, columns, el, field, form, table } from "./dom.js";
 import { count, duration, method } from "./format.js";
 import { listing, readPage } from "./listing.js";
 import { may } from "./permissions.js";
+import { usageCard } from "./usage.js";
 
 const PAGE_SIZE = 20;
 const POLICIES = ["algorithm2", "balanced", "earliest", "algorithm1"];
@@ -20,17 +21,21 @@ export async function overviewPage(defaults) {
     "No batches yet.",
   );
   const guide = firstSteps();
+  const usage = usageCard();
 
   async function refresh() {
-    const [, batchCount] = await Promise.all([clusters.refresh(), batches.refresh()]);
-    guide.hidden = batchCount > 0 || !may("editClusters");
+    const anyJob = readPage(["jobs"], "jobs", { limit: 1, forecast: "none" });
+    const [batchCount, jobs] = await Promise.all([batches.refresh(), anyJob, clusters.refresh(), usage.refresh()]);
+    const hasJobs = jobs.items.length > 0;
+    usage.element.hidden = !hasJobs;
+    guide.hidden = hasJobs || batchCount > 0 || !may("editClusters");
   }
 
   await refresh();
   const opening = may("editBatch") ? batchForm(defaults) : "";
   const cards = columns([clusters.element], [card("Batches", batches.element, opening)]);
   cards.classList.add("uneven");
-  const element = el("div", {}, el("h1", {}, "Overview"), guide, cards);
+  const element = el("div", {}, el("h1", {}, "Overview"), guide, usage.element, cards);
   return { title: "Overview", section: "Overview", element, refresh };
 }
 

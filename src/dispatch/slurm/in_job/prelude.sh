@@ -22,7 +22,7 @@ elif [ -n "$HOME" ] && install_in "$HOME/.cache/stripsched/$1" "$2" "$3" "$4"; t
     export STRIPSCHED_JOB_TASK_PROLOG="$STRIPSCHED_JOB_COMMANDS/task-prolog"
 elif set -- "$(mktemp -d)/$1" "$2" "$3" "$4" && install_in "$1" "$2" "$3" "$4"; then
     export STRIPSCHED_JOB_COMMANDS="$1"
-    # Other nodes would not find it there.
+    # Other nodes would not find the task prolog in a temporary folder.
     [ "$SLURM_JOB_NUM_NODES" != 1 ] || export STRIPSCHED_JOB_TASK_PROLOG="$1/task-prolog"
 else
     echo "stripsched: there is no folder for wrappers of Slurm's commands, so SLURM_JOB_ID is the cluster's own" >&2

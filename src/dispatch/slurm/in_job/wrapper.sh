@@ -5,7 +5,7 @@ name=${0##*/}
 path=${STRIPSCHED_JOB_SLURM_PATH:-$PATH}
 path=${path#"${0%/*}":}
 
-# It passes over the shims of `stripsched slurm-commands`, which would call this wrapper again.
+# The search for Slurm's command passes over the shims of `stripsched slurm-commands`, which would call this wrapper again.
 find_real() (
     set -f
     IFS=:
@@ -61,7 +61,7 @@ names_a_file() {
 
 names_this_job() {
     case $argument in -*j"$ours" | --job*="$ours" | [Jj]ob="$ours" | [Jj]ob[Ii][Dd]="$ours" | *after*:"$ours") return 0 ;; esac
-    # For these two a bare number is the value of some other option.
+    # For srun and sbatch, a bare number is the value of some other option.
     case $name:$previous in *:--jobid) ;; srun:* | sbatch:*) return 1 ;; esac
     case $argument in "$ours" | "$ours".*) return 0 ;; esac
     false

@@ -82,13 +82,15 @@ pub(super) fn conflicts(bookings: &mut Bookings, reservation: ReservationKey, at
     conflicts
 }
 
-/// Of a cluster's batch jobs that no report has started: how many wait, and how many are taken to run.
-pub(super) fn count_unreported(bookings: &Bookings, cluster: &str, now: Time) -> (usize, usize) {
+/// Of a cluster's batch jobs that no report has started: how many wait, and the processors of each that is taken to run.
+pub(super) fn unreported(bookings: &Bookings, cluster: &str, now: Time) -> (usize, Vec<u32>) {
     let mut waiting = 0;
-    let mut running = 0;
+    let mut running = Vec::new();
     for job in numbered_on(bookings, cluster) {
         waiting += usize::from(job.is_movable_at(now));
-        running += usize::from(job.is_presumed_started_at(now) && now < job.block.end);
+        if job.is_presumed_started_at(now) && now < job.block.end {
+            running.push(job.block.processors());
+        }
     }
     (waiting, running)
 }
