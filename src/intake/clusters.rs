@@ -27,8 +27,8 @@ pub(crate) fn distinct_clusters(requests: &[ClusterRequest], existing: &[Cluster
     Ok(added)
 }
 
-/// Drops from the file what an existing cluster has none of: memory and GPUs, nodes, features, or a preference. Earlier
-/// releases did not read those, and importing the same file again has to stay a repeat.
+/// Drops from the file what an existing cluster has none of: memory and GPUs, nodes, features, or a preference. The
+/// cluster may come from a release that did not read these, and importing the same file again has to stay a repeat.
 pub(crate) fn keep_uncounted(file: &mut ClusterFile, existing: &[Cluster]) {
     let existing: HashMap<_, _> = existing.iter().map(|cluster| (cluster.name.as_str(), cluster)).collect();
     for request in &mut file.clusters {

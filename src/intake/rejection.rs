@@ -53,12 +53,13 @@ fn describe(cluster: &Cluster) -> String {
 }
 
 impl Rejection {
-    /// Whether it is the batch's fault, so that no other job would fare better.
+    /// Whether the rejection is the batch's fault, so that no other job would fare better.
     pub(super) fn is_of_the_batch(&self) -> bool {
         matches!(self, Self::BatchClosed(_) | Self::BatchFull | Self::TooMuchAttached)
     }
 
-    /// Says so if a job is too wide only because its batch lacks today's `widest` cluster.
+    /// The rejection with the name of the grid's `widest` cluster added, if the job is too wide only because its batch
+    /// lacks that cluster.
     pub fn given(self, widest: Option<&Cluster>) -> Self {
         match (self, widest) {
             (Self::Refused { refusal: refusal @ Refusal::TooWide { processors, .. }, .. }, Some(cluster))

@@ -14,19 +14,21 @@ pub(crate) struct Cluster {
     pub drained: bool,
     pub speed: Speed,
     pub max_duration: Option<u32>,
-    /// In MiB. A cluster without it does not count memory. Batches know nothing of this field or those below.
+    /// The cluster's memory in MiB, or `None` if it does not count memory. Batches know nothing of this field
+    /// or those below.
     pub memory: Option<u64>,
     pub gpus: u32,
     pub nodes: Nodes,
-    /// Sorted, and each once.
+    /// The names that jobs can ask for, sorted and without repeats.
     pub features: Vec<Name>,
-    /// Of the clusters on which a single job can start equally soon, it goes to the one where this is highest.
+    /// Of the clusters on which a single job can start equally soon, the one with the highest preference gets it.
     pub preference: i32,
-    /// The last one, if it has ever had any.
+    /// The cluster's last heartbeat, if it has ever sent one.
     pub heartbeat: Option<Heartbeat>,
 }
 
-/// How many nodes a cluster has, and the most that any one of them has of each resource. `None` is not known.
+/// How many nodes a cluster has, and the most that any one of them has of each resource. A field is `None` if it
+/// is not known.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Nodes {
     pub count: Option<u32>,
@@ -38,16 +40,16 @@ pub(crate) struct Nodes {
 /// A cluster's word that it is taking jobs.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Heartbeat {
-    /// The seconds for which it was sent to hold.
+    /// The seconds for which the heartbeat holds after it is sent.
     pub valid_for: u32,
     pub valid_until: Time,
     /// Whether the calendar's clock has passed `valid_until`.
     pub has_run_out: bool,
-    /// Whether it is from the replay of a past log, so that the wall clock has no say in when it runs out.
+    /// Whether the heartbeat is from the replay of a past log, so that the wall clock has no say in when it runs out.
     pub is_replayed: bool,
     /// Why the cluster takes no job once the heartbeat has run out.
     pub reason: Option<Name>,
-    /// Set if a sender has not said that it runs scripts, to the time until which that sender may be taking jobs.
+    /// If a dispatcher has not said that it runs scripts, the time until which that dispatcher may be taking jobs.
     pub without_scripts_until: Option<Time>,
 }
 
@@ -83,7 +85,8 @@ impl Cluster {
         self.features.binary_search(feature).is_ok()
     }
 
-    /// Whether whoever starts its jobs knows of scripts, environments, arrays and the like, as far as anyone has said.
+    /// Whether the cluster's dispatcher knows of scripts, environments, arrays and the like. A cluster that has never
+    /// sent a heartbeat is taken to.
     pub fn runs_scripts(&self) -> bool {
         self.heartbeat.as_ref().is_none_or(|heartbeat| heartbeat.without_scripts_until.is_none())
     }
@@ -96,23 +99,23 @@ impl Cluster {
         self.heartbeat.as_ref().filter(|heartbeat| heartbeat.has_run_out)?.reason.as_ref()
     }
 
-    /// The longest duration, as submitted, whose run time here is within the limit.
+    /// The longest duration, as submitted, whose run time on this cluster is within its limit.
     pub fn longest_job(&self) -> u32 {
         self.speed.done_within(self.max_duration.unwrap_or(MAX_DURATION).into()).min(MAX_DURATION.into()) as u32
     }
 
-    /// Whether the job is neither too wide nor too long. A drain does not count.
+    /// Whether a job is neither too wide nor too long for the cluster. A drain does not count.
     pub fn takes(&self, shape: Shape) -> bool {
         shape.processors <= self.processors && shape.duration <= self.longest_job()
     }
 
-    /// A job that it takes, with its run time here.
+    /// A job's shape with its run time on this cluster, which must take the job.
     pub fn run(&self, shape: Shape) -> Shape {
         self.speed.run(shape)
     }
 }
 
-/// Some clusters of a grid, ascending. The numbers are short because every job may have a long list.
+/// Some clusters of a grid, as ascending indexes. The indexes have 16 bits because every job may have a long list.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct ClusterSet(Box<[u16]>);
 
@@ -210,7 +213,7 @@ impl Grid {
         found.ok().map(|rank| self.by_name[rank])
     }
 
-    /// A job's list of clusters.
+    /// The clusters that a job's list names. An empty list or an unknown name is refused.
     pub fn resolve(&self, names: &[Name]) -> Result<ClusterSet, Refusal> {
         if names.is_empty() {
             return Err(Refusal::EmptyList);
@@ -218,7 +221,7 @@ impl Grid {
         names.iter().map(|name| self.find(name).ok_or_else(|| Refusal::UnknownCluster(name.clone()))).collect()
     }
 
-    /// The names of some of its clusters, or of all.
+    /// The names of the clusters in `only`, or of all the grid's clusters if that is `None`.
     pub fn list(&self, only: Option<&ClusterSet>) -> ClusterList {
         match only {
             Some(set) => set.iter().map(|index| &*self[index].name).collect(),

@@ -14,7 +14,7 @@ pub(crate) struct Job {
     /// The job's processors, and its duration as submitted.
     pub shape: Shape,
     pub cluster: ClusterIndex,
-    /// The only clusters that it may use, if it named any.
+    /// The only clusters that the job may use, if it named any.
     pub allowed: Option<ClusterSet>,
 }
 
@@ -52,12 +52,13 @@ pub(crate) struct Problem {
     /// The batch's jobs, in arrival order.
     pub jobs: Vec<Job>,
     pub taken: Taken,
-    /// False once anything that the proofs do not allow for has steered the policy.
+    /// Whether the policy's proof still holds. It is false once anything that the proofs do not allow for has
+    /// steered the policy.
     pub proof_holds: bool,
 }
 
 impl Problem {
-    /// No jobs yet, and nothing taken.
+    /// A problem with no jobs yet, and no room taken.
     pub fn new(grid: Grid, policy: Policy) -> Self {
         Self { grid, policy, jobs: Vec::new(), taken: Taken::default(), proof_holds: true }
     }
@@ -75,12 +76,12 @@ impl Problem {
         Ok(cluster)
     }
 
-    /// What a job occupies if it is placed so.
+    /// The block that a job occupies with this placement.
     pub fn block(&self, job: usize, placement: Placement) -> Block {
         Block::at(placement.position, self.grid[placement.cluster].run(self.jobs[job].shape))
     }
 
-    /// The jobs as they go on the calendar if they are placed so, in a batch that starts at `zero`.
+    /// The jobs as they go on the calendar with these placements, in a batch that starts at `zero`.
     pub fn calendar_jobs(&self, placements: &[Placement], zero: Time) -> impl Iterator<Item = calendar::Job> {
         let whole_grid = self.grid.list(None);
         placements.iter().enumerate().map(move |(index, &placement)| {

@@ -5,13 +5,13 @@ use std::ops::{Add, Index, Neg, Sub};
 /// The most memory of a job or a cluster, in MiB.
 pub(crate) const MAX_MEMORY: u64 = 1 << 40;
 pub(crate) const MAX_GPUS: u32 = 1_000_000;
-/// More than all jobs together can ask for, and small enough to add and subtract.
+/// An amount that is more than all jobs together can ask for, and small enough to add and subtract.
 const UNLIMITED: i64 = 1 << 62;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Resource {
     Processors,
-    /// In MiB.
+    /// Memory is counted in MiB.
     Memory,
     Gpus,
 }
@@ -19,7 +19,7 @@ pub(crate) enum Resource {
 impl Resource {
     pub const ALL: [Self; 3] = [Self::Processors, Self::Memory, Self::Gpus];
 
-    /// The field of a request that asks for it.
+    /// The field of a request that asks for this resource.
     pub fn field(self) -> &'static str {
         match self {
             Self::Processors => "processors",
@@ -41,13 +41,14 @@ impl Resource {
 /// An amount of each [`Resource`] that need not be whole.
 pub(crate) type Amounts = [f64; Resource::ALL.len()];
 
-/// The largest part that `amounts` are of a `whole`, among the resources that it has.
+/// The largest part that `amounts` are of a `whole`, among the resources that the whole has. For example, 2 of 8
+/// processors with 1 of 2 GPUs is 0.5.
 pub(crate) fn dominant_part(amounts: Amounts, whole: Amounts) -> f64 {
     let counted = amounts.into_iter().zip(whole).filter(|&(_, whole)| whole > 0.0);
     counted.map(|(amount, whole)| amount / whole).fold(0.0, f64::max)
 }
 
-/// An amount of each [`Resource`]. They sort by processors first; [`Self::fits`] compares every amount.
+/// An amount of each [`Resource`]. Values sort by processors first; [`Self::fits`] compares every amount.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Resources([i64; Resource::ALL.len()]);
 
@@ -70,7 +71,7 @@ impl Resources {
         self
     }
 
-    /// What a cluster has. One without `memory` does not count it.
+    /// The resources that a cluster has. A cluster without `memory` does not count it, so its memory is unlimited.
     pub fn capacity(processors: u32, memory: Option<u64>, gpus: u32) -> Self {
         Self::new(processors, memory.unwrap_or(UNLIMITED as u64), gpus)
     }
@@ -92,11 +93,11 @@ impl Resources {
     }
 
     pub fn fits(self, room: Self) -> bool {
-        // Without short circuits: the branches would be unpredictable.
+        // The comparison has no short circuits, as the branches would be unpredictable.
         self.0.iter().zip(room.0).fold(true, |fits, (&amount, room)| fits & (amount <= room))
     }
 
-    /// The resources of which this is more than `room`.
+    /// The resources of which these amounts have more than `room` has.
     pub fn beyond(self, room: Self) -> impl Iterator<Item = Resource> {
         Resource::ALL.into_iter().filter(move |&resource| self[resource] > room[resource])
     }
@@ -126,7 +127,8 @@ impl Resources {
     }
 }
 
-/// Needs that are alike: each amount lies between the same two powers of two. It holds the amounts' numbers of bits.
+/// Needs that are alike: each amount lies between the same two powers of two, as 4 to 7 processors do. The class holds
+/// each amount's number of bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct SizeClass([u8; Resource::ALL.len()]);
 

@@ -41,19 +41,19 @@ pub(super) struct Arrays(BTreeMap<JobKey, OpenElements>);
 #[derive(Clone, Default)]
 pub(super) struct OpenElements {
     count: usize,
-    /// How many count against the array's limit.
+    /// How many of the open elements the array has let go. These count against its limit.
     pub let_go: usize,
-    /// Those that wait for nothing but the array.
+    /// The elements that the array has yet to let go, and that are not held.
     pub ready: BTreeSet<JobKey>,
 }
 
 impl Arrays {
-    /// `None` once all have ended.
+    /// The elements of an array that have not ended. Returns `None` once all have ended.
     pub fn open_elements(&self, array: JobKey) -> Option<&OpenElements> {
         self.0.get(&array)
     }
 
-    /// Adds a job, or takes it out.
+    /// Adds an element to its array's open elements, or takes it out of them. Any other job is ignored.
     pub fn index(&mut self, key: JobKey, job: &Job, is_member: bool) {
         if job.state() == State::Ended {
             return;

@@ -14,12 +14,14 @@ pub(super) struct Backlogs(BTreeMap<Name, Backlog>);
 #[derive(Clone, Default)]
 struct Backlog {
     turns: BTreeSet<Turn>,
-    /// Each resource times the jobs' durations. Whole numbers add up alike in any order, and so on any replica.
+    /// For each resource, the sum of the jobs' needs times their durations. The sums are whole numbers, so that they
+    /// come out alike in any order, and so on any replica.
     work: [i128; Resource::ALL.len()],
 }
 
 impl Backlogs {
-    /// Each resource times the seconds for which a share's jobs ask for it.
+    /// The work in a share's backlog, for each resource: two one-hour jobs of 4 processors make
+    /// 28,800 processor seconds.
     pub fn work_of(&self, share: &str) -> Amounts {
         self.0.get(share).map(|backlog| backlog.work.map(|work| work as f64)).unwrap_or_default()
     }
@@ -28,7 +30,7 @@ impl Backlogs {
         self.0.iter().map(|(share, backlog)| (share, &backlog.turns))
     }
 
-    /// Adds a job, or takes it out.
+    /// Adds a job to its share's backlog, or takes it out.
     pub fn index(&mut self, turn: Turn, spec: &JobSpec, is_member: bool) {
         let backlog = self.0.entry(spec.share_name().clone()).or_default();
         set_membership(&mut backlog.turns, turn, is_member);

@@ -26,7 +26,7 @@ impl BookingKey {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Booking {
     pub state: State,
-    /// A single job has no processor numbers.
+    /// Whether the booking is a single job, which has no processor numbers.
     pub is_single: bool,
     pub needs: Resources,
     pub slot: Slot,
@@ -34,7 +34,7 @@ pub(crate) struct Booking {
 }
 
 impl Booking {
-    /// `None` for a job without a slot.
+    /// The booking of a job, or `None` if the job has no slot.
     pub fn of_job(job: &Job) -> Option<Self> {
         Some(Self {
             state: job.state(),

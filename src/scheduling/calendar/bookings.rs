@@ -38,7 +38,8 @@ pub(super) struct Bookings {
     pub originals: Originals,
 }
 
-/// Each job and reservation that some changes have altered, as it was before them. `None` for one that was not there.
+/// Each job and reservation that some changes have altered, as it was before them. An entry is `None` if the changes
+/// have added that job or reservation.
 #[derive(Clone, Default)]
 pub(crate) struct Originals {
     pub jobs: BTreeMap<JobKey, Option<Job>>,
@@ -54,7 +55,7 @@ impl Originals {
         self.jobs.is_empty() && self.reservations.is_empty() && self.clusters.is_empty() && self.shares.is_empty()
     }
 
-    /// Adds those of later changes.
+    /// Adds the originals of later changes. Where both have a job or a reservation, the earlier original stays.
     pub fn extend(&mut self, later: Self) {
         if self.is_empty() {
             *self = later;
@@ -79,7 +80,8 @@ struct Use<'a> {
     counted: Counted,
 }
 
-/// A job that has not started keeps the room that it was booked for, until it is due in room of its own.
+/// The spans that a job takes of its clusters' room, as planned and as booked. A job that has not started keeps the
+/// room that it was booked for, until it is due in room of its own.
 fn uses(job: &Job) -> [Option<Use<'_>>; 3] {
     fn of(slot: &Slot, counted: Counted) -> Use<'_> {
         Use { cluster: &slot.cluster, span: slot.span(), counted }
@@ -102,12 +104,12 @@ impl Bookings {
         &self.jobs
     }
 
-    /// For a key from an index.
+    /// The job with this key. The key must come from an index, as an unknown one panics.
     pub fn job(&self, key: JobKey) -> &Job {
         &self.jobs[&key]
     }
 
-    /// For searching the clusters' timelines, which remember what they find.
+    /// A job together with the clusters, which are mutable because their timelines remember what a search finds.
     pub fn job_and_clusters(&mut self, key: JobKey) -> (&Job, &mut Clusters) {
         (&self.jobs[&key], &mut self.clusters)
     }
@@ -134,7 +136,7 @@ impl Bookings {
         self.backoffs.range(..=(now, JobKey::MAX)).map(|&(_, key)| key).collect()
     }
 
-    /// For a slot that a job is booked for: whether the others' booked slots leave it that room.
+    /// Whether the booked slots of the other jobs leave a job the room of `slot`. The job must be booked for that slot.
     pub fn fits_as_booked(&mut self, key: JobKey, slot: &Slot) -> bool {
         let needs = self.job(key).spec.needs;
         let on_cluster = self.clusters.on_mut(&slot.cluster);
@@ -142,7 +144,7 @@ impl Bookings {
         on_cluster.room.is_free_as_booked(limit_with_job, slot.span())
     }
 
-    /// The slot and the needs of a booking from an index.
+    /// The slot and the needs of a booking, whose key must come from an index.
     pub fn room_of(&self, key: BookingKey) -> (&Slot, Resources) {
         match key {
             BookingKey::Reservation(key) => {
@@ -192,7 +194,7 @@ impl Bookings {
         changes.filter(|(before, after)| before.and_then(Job::held_slot) != after.and_then(Job::held_slot))
     }
 
-    /// The same for reservations, which can also change their size.
+    /// Each reservation that the change so far has given another slot or size, as it was and as it is.
     pub fn moved_reservations(&self) -> impl Iterator<Item = (Option<&Reservation>, Option<&Reservation>)> {
         fn room(reservation: Option<&Reservation>) -> Option<(&Slot, Resources)> {
             reservation.map(|reservation| (&reservation.slot, reservation.needs))
@@ -221,7 +223,7 @@ impl Bookings {
         self.set_job(key, Some(Job { slot: Some(slot), ..self.job(key).clone() }));
     }
 
-    /// Gives a single job another place, and the slot that goes with it. Its first booked start is its promise.
+    /// Gives a single job another place, and the slot that goes with it. The job's first booked start is its promise.
     pub fn set_place(&mut self, key: JobKey, place: Place, slot: Option<Slot>) {
         let job = self.job(key).clone().promised(place.booked.start);
         self.set_job(key, Some(Job { place: Some(place), slot, ..job }));
@@ -239,7 +241,8 @@ impl Bookings {
         self.originals.reservations.entry(key).or_insert(former);
     }
 
-    /// Adds or changes a share. Another may be forgotten for it.
+    /// Adds or changes a share. If too many are then stored, one is forgotten: of the shares without a weight, the one
+    /// whose last start or end is oldest.
     pub fn set_share(&mut self, name: &Name, share: Share) {
         if self.shares.get(name) == share {
             return;
@@ -252,7 +255,8 @@ impl Bookings {
         }
     }
 
-    /// The same as [`Self::set_job`] for what is no change: a job that is read from storage, or forgotten.
+    /// Sets a job like [`Self::set_job`], but notes nothing to store or to plan, as the job is only read from storage
+    /// or forgotten. Returns the job as it was.
     pub fn load_job(&mut self, key: JobKey, job: Option<Job>) -> Option<Job> {
         let former = self.jobs.remove(&key);
         self.candidates.replace(key, former.as_ref(), job.as_ref());
@@ -268,7 +272,8 @@ impl Bookings {
         former
     }
 
-    /// The same as [`Self::set_reservation`] for what is no change.
+    /// Sets a reservation like [`Self::set_reservation`], but notes nothing to store or to plan. Returns the
+    /// reservation as it was.
     pub fn load_reservation(&mut self, key: ReservationKey, reservation: Option<Reservation>) -> Option<Reservation> {
         let former = self.reservations.remove(&key);
         if let Some(former) = &former {

@@ -12,18 +12,18 @@ use crate::scheduling::grid::{Cluster, Heartbeat};
 
 #[derive(Clone, Debug)]
 pub(crate) enum Change {
-    /// New jobs: single ones to be booked, or a batch's as they were planned around [`super::Calendar::taken`].
-    /// An array comes with its elements.
+    /// Adds new jobs: single ones to be booked, or a batch's as they were planned around [`super::Calendar::taken`]. An
+    /// array comes with its elements.
     Submit(Vec<(JobKey, Job)>),
-    /// An array among them stands for its elements.
+    /// Cancels jobs. The key of an array stands for its elements.
     Cancel(Vec<JobKey>),
-    /// For a single job or an array. What has started stays as it is.
+    /// Changes the hold or the duration of a single job or an array. A job that has started stays as it is.
     Amend(JobKey, Amendment),
-    /// For a single job if it is running, or for an array's elements that are.
+    /// Signals a single job if it is running, or the running elements of an array.
     Signal(JobKey, Signal),
-    /// Taken in order.
+    /// Takes clusters' reports of jobs, in the order of the list.
     Reports(Vec<(JobKey, Report)>, Replanning),
-    /// Takes the jobs of a deleted batch off the calendar. Those that had yet to end are cancelled.
+    /// Takes the jobs of a deleted batch off the calendar. The jobs that had yet to end are cancelled.
     Remove(Vec<JobKey>),
     /// Makes or replaces a reservation.
     Reserve(ReservationKey, Reservation, Replanning),
@@ -38,7 +38,7 @@ pub(crate) enum Change {
     Tick,
 }
 
-/// What is `None` stays as it is.
+/// A change to a job's hold or duration. A field that is `None` leaves that part of the job as it is.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Amendment {
     pub is_held: Option<bool>,
@@ -56,13 +56,13 @@ pub(crate) struct Transition {
 /// What a change has done, for the caller to store and announce.
 #[derive(Default)]
 pub(crate) struct Applied {
-    /// All that the change has altered, whether it named it or not.
+    /// All that the change has altered, as it was before, whether the change named it or not.
     pub originals: Originals,
     pub transitions: Vec<Transition>,
-    /// The reports that were not taken, each with its place among the change's.
+    /// The reports that were not taken, each as its index in the change's list and the reason.
     pub rejected: Vec<(usize, ReportError)>,
     /// How many waiting and queued jobs have another slot than they had.
     pub moved: usize,
-    /// Whether anything holds other room than it did.
+    /// Whether any job or reservation holds other room than it did before the change.
     pub has_room_changed: bool,
 }

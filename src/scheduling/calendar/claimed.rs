@@ -6,10 +6,11 @@ use super::job::{Job, JobKey};
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::Resources;
 
-/// Each queued job is offered to each cluster, so only the oldest are.
+/// The most queued jobs, oldest first, that are tried on other clusters. Each job costs a look at every cluster.
 const MAX_JOBS_OFFERED: usize = 1000;
-/// A job is not moved to a cluster that has returned it for half as long as it had waited by then, and at least for so
-/// many seconds. Room that is free by count may be of no use to a job, which must not go to and fro.
+/// The fewest seconds for which a job is not moved to a cluster that has returned it. The job stays away for half as
+/// long as it had waited, if that is longer: for an hour after a wait of two. Room that is free by count may be of no
+/// use to a job, which must not go to and fro.
 const MIN_ABSENCE: Time = 600;
 
 impl Calendar {
@@ -38,7 +39,7 @@ impl Calendar {
         let queued = on_cluster.queued.iter().copied().filter(|&key| self.bookings.job(key).is_single());
         let queued: Vec<_> = queued.take(MAX_JOBS_OFFERED).collect();
 
-        // For each cluster, what the jobs so far would take of it.
+        // For each cluster, the room that the movable jobs found so far would take there.
         let mut taken = vec![Resources::default(); self.bookings.clusters.all().count()];
         let mut movable = Vec::new();
         for key in queued {

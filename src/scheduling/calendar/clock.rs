@@ -2,15 +2,15 @@
 
 use crate::scheduling::model::Time;
 
-/// The clocks of replicas and clients may differ by so many seconds. A smaller step back is waited out, as each one
-/// plans every queue afresh.
+/// The seconds by which the clocks of replicas and clients may differ. A step back of up to this much is waited out,
+/// because setting the clock back plans every queue afresh.
 const CLOCK_SKEW: Time = 5;
 
 /// When a change happens.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct At {
     pub time: Time,
-    /// Whether the request gave the time. If not, it is the wall clock's.
+    /// Whether the request gave the time. Otherwise the time is the wall clock's.
     pub is_given: bool,
 }
 
@@ -23,8 +23,8 @@ impl At {
         Self { time, is_given: false }
     }
 
-    /// The present after a change. A given time never turns it back, or a late retry would plan jobs in the past.
-    /// The wall clock does, which undoes a mistaken time in the future.
+    /// The calendar's present after a change. A given time never turns the present back, or a late retry would plan
+    /// jobs in the past. The wall clock does turn it back, which undoes a mistaken time in the future.
     pub(super) fn advanced_to(self, change: Self) -> Self {
         if !change.is_given && change.time + CLOCK_SKEW < self.time {
             return change;
@@ -32,7 +32,8 @@ impl At {
         Self { time: self.time.max(change.time), ..change }
     }
 
-    /// The time for a change that takes none: a replay stands still, and otherwise the wall clock goes on.
+    /// The time for a change whose request cannot give one: a replay stands still, and otherwise the wall
+    /// clock goes on.
     pub fn or_wall_clock(self, wall_clock: Time) -> Self {
         if self.is_given { self } else { Self::wall_clock(wall_clock) }
     }

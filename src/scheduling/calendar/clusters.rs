@@ -15,7 +15,7 @@ use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::{Amounts, Resources};
 
-/// By name. A deleted cluster is kept for the history that names it.
+/// The clusters and their bookings, by name. A deleted cluster is kept for the history that names it.
 #[derive(Clone, Default)]
 pub(super) struct Clusters {
     by_name: BTreeMap<Name, ClusterBookings>,
@@ -31,7 +31,7 @@ impl Clusters {
         self.by_name.values().filter_map(ClusterBookings::existing)
     }
 
-    /// Takes a cluster as it is now, or `None` if it is deleted.
+    /// Adds or replaces a cluster, or marks it as deleted if `cluster` is `None`.
     pub fn set(&mut self, name: &Name, cluster: Option<Cluster>) {
         self.size = self.size.replacing(self.get(name), cluster.as_ref());
         let bookings = self.on_mut(name);
@@ -39,12 +39,12 @@ impl Clusters {
         bookings.cluster = cluster.unwrap_or_else(|| Cluster::new(&**name, 0));
     }
 
-    /// What all have together.
+    /// The resources that all clusters have together.
     pub fn size(&self) -> Amounts {
         self.size.amounts()
     }
 
-    /// `None` for a name that neither a cluster nor a booking has had.
+    /// The bookings of a cluster, even a deleted one. Returns `None` for a name that no cluster or booking has had.
     pub fn find(&self, name: &str) -> Option<&ClusterBookings> {
         self.by_name.get(name)
     }
@@ -54,7 +54,7 @@ impl Clusters {
         self.find(name).is_some_and(|on_cluster| on_cluster.takes(job))
     }
 
-    /// For a name that a cluster or a slot has.
+    /// The bookings of a cluster. The name must come from a cluster or a slot, as an unknown one panics.
     pub fn on(&self, name: &str) -> &ClusterBookings {
         &self.by_name[name]
     }
@@ -63,7 +63,7 @@ impl Clusters {
         self.by_name.entry(name.clone()).or_insert_with(|| ClusterBookings::of_unknown_cluster(name))
     }
 
-    /// The deleted ones too.
+    /// Every cluster with its bookings, including the deleted clusters.
     pub fn all(&self) -> impl Iterator<Item = (&Name, &ClusterBookings)> {
         self.by_name.iter()
     }
@@ -81,19 +81,20 @@ pub(super) struct ClusterBookings {
     pub room: Room,
     /// The single jobs that have not started.
     pub queue: BTreeSet<Turn>,
-    /// Those of the queue that are due, by the latest start that their slack allows.
+    /// The jobs of the queue that are due, by the latest start that their slack allows.
     pub due: BTreeSet<(Time, JobKey)>,
-    /// The others, by planned start and then by turn.
+    /// The jobs of the queue that are not due, by planned start and then by turn.
     pub not_due: BTreeSet<(Time, Turn)>,
-    /// The same as (start minus run time, job, start). From that first time on, a job that started would run into its own
-    /// slot, and so needs free room only until then: a two-hour job that is planned for 15:00, from 13:00.
+    /// The jobs that are not due, as (start minus run time, job, start). A job that starts after the first of these
+    /// times runs into its own slot, and so needs free room only until that slot begins. For example, a two-hour job
+    /// that is planned for 15:00 and starts after 13:00 needs free room only until 15:00.
     pub by_reach: BTreeSet<(Time, JobKey, Time)>,
     pub backlogs: Backlogs,
-    /// The jobs of both kinds that the cluster has claimed and not started.
+    /// The single jobs and batches' jobs that the cluster has claimed and not started.
     pub queued: BTreeSet<JobKey>,
-    /// The running jobs of both kinds, by end.
+    /// The single jobs and batches' jobs that are running, by the ends of their slots.
     pub running: BTreeSet<(Time, JobKey)>,
-    /// What holds processor numbers: batches' jobs in any state, and reservations.
+    /// The bookings that hold processor numbers: batches' jobs in any state, and reservations.
     pub numbered: BTreeSet<BookingKey>,
     pub news: News,
 }
@@ -106,7 +107,7 @@ pub(super) struct News {
     pub has_freed_room: bool,
     /// Room has come back that jobs with a turn before this time may have lost.
     pub room_back_until: Option<Time>,
-    /// Unlike the others, this stays set until the next backfill.
+    /// Whether backfilling has to look at the cluster. Unlike the other news, this stays set until the next backfill.
     pub may_backfill: bool,
 }
 
@@ -167,7 +168,7 @@ impl ClusterBookings {
         self.is_open() && is_understood && job.suits(&self.cluster) && job.backoff_from(&self.cluster.name).is_none()
     }
 
-    /// Whether this single job may be booked on the cluster. One that is claimed has only its own.
+    /// Whether this single job may be booked on the cluster. A claimed job may be booked only where it was claimed.
     pub fn may_book(&self, job: &Job) -> bool {
         match job.attempt() {
             Some(attempt) => *attempt.cluster == self.cluster.name,
@@ -175,12 +176,12 @@ impl ClusterBookings {
         }
     }
 
-    /// The most that others may use beside a job with these needs.
+    /// The most that other bookings may use of the cluster beside a job with these needs.
     pub fn limit_beside(&self, needs: Resources) -> Resources {
         self.cluster.capacity().limit_beside(needs)
     }
 
-    /// The single jobs that should have started before `now`, slack and all.
+    /// The single jobs that should have started before `now`, even with their slack.
     pub fn missed(&self, now: Time) -> impl Iterator<Item = JobKey> {
         let due = self.due.range(..(now, JobKey::MIN)).map(|&(_, key)| key);
         let not_due = self.not_due.iter().take_while(move |&&(start, _)| start < now).map(|(_, turn)| turn.key);
@@ -192,7 +193,7 @@ impl ClusterBookings {
         self.running.range(..(now, JobKey::MIN)).map(|&(_, key)| key)
     }
 
-    /// Adds a job that holds room here to the sets, or takes it out of them.
+    /// Adds a job that holds room on this cluster to the cluster's indexes, or takes it out of them.
     pub fn index(&mut self, key: JobKey, job: &Job, is_member: bool) {
         let Some(slot) = job.held_slot() else { return };
         if job.state() == State::Queued {

@@ -8,7 +8,7 @@ use super::job::{Job, JobKey};
 use super::state::Outcome;
 use crate::name::Name;
 
-/// How the other job has to end.
+/// How a job has to end for a dependency on it to be met.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Condition {
     Ok,
@@ -19,7 +19,7 @@ pub(crate) enum Condition {
 impl Condition {
     pub const ALL: [Self; 3] = [Self::Ok, Self::NotOk, Self::Any];
 
-    /// The field of a request that asks for it.
+    /// The field of a request that asks for this condition.
     pub fn field(self) -> &'static str {
         ["after_ok", "after_not_ok", "after_any"][self as usize]
     }
@@ -36,18 +36,18 @@ impl Condition {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Dependency {
     pub condition: Condition,
-    /// The other job, or an array.
+    /// The job or the array whose end is awaited.
     pub key: JobKey,
-    /// Its id, which outlives it.
+    /// The id of the awaited job, which can still be shown after that job is forgotten.
     pub id: Name,
 }
 
-/// For each job, those that wait for its end, each with the dependency's place in its list.
+/// An index of who waits for whom, as (awaited job, dependent job, index of the dependency in the dependent's list).
 #[derive(Clone, Default)]
 pub(super) struct Dependents(BTreeSet<(JobKey, JobKey, usize)>);
 
-/// A job stays in the index with all its dependencies until the last is met, so that meeting one of 50,000 costs little.
-/// Those that are met do no harm there, as a job ends only once.
+/// The dependencies that a job has in the index. All stay there until the last is met, so that meeting one of 50,000
+/// costs little. A dependency that is met does no harm there, as a job ends only once.
 fn indexed(job: Option<&Job>) -> Option<&Arc<Vec<Dependency>>> {
     job.filter(|job| job.blockers.unmet_dependencies > 0)?.spec.dependencies.as_ref()
 }

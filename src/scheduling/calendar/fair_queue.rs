@@ -1,4 +1,4 @@
-//! Jobs of several shares, taken out in the order of their priorities. Those change as a share gets jobs.
+//! Jobs of several shares, taken out in the order of their priorities, which change as a share gets jobs.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
@@ -6,7 +6,8 @@ use std::collections::{BTreeMap, BinaryHeap};
 use super::order::Priority;
 use crate::name::Name;
 
-/// Within a share, the least item goes first.
+/// A queue of items for each share, and a line that says which share is next. Within a share, the least
+/// item goes first.
 pub(super) struct FairQueue<T> {
     items: BTreeMap<Name, BinaryHeap<Reverse<T>>>,
     /// The shares that are in line, each with the priority of its first item.
@@ -18,7 +19,7 @@ impl<T: Ord> FairQueue<T> {
         Self { items: BTreeMap::new(), line: BinaryHeap::new() }
     }
 
-    /// For a share that is not in line.
+    /// Adds an item to a share. The share must not be in line, as its priority there depends on its first item.
     pub fn push(&mut self, share: &Name, item: T) {
         self.items.entry(share.clone()).or_default().push(Reverse(item));
     }
@@ -35,7 +36,7 @@ impl<T: Ord> FairQueue<T> {
         }
     }
 
-    /// The first item, whose share then is out of line.
+    /// Takes the first item of the first share in line. That share is then out of line until it is lined up again.
     pub fn pop(&mut self) -> Option<(Name, T)> {
         let Reverse((_, share)) = self.line.pop()?;
         let Reverse(item) = self.items.get_mut(&share)?.pop()?;

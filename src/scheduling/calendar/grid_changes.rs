@@ -24,7 +24,7 @@ pub(super) fn delete_cluster(bookings: &mut Bookings, name: &Name) {
     bookings.clusters.set(name, None);
 }
 
-/// Returns whether the cluster takes other jobs than before.
+/// Records a cluster's heartbeat. Returns whether that has changed which jobs the cluster takes.
 pub(super) fn set_heartbeat(bookings: &mut Bookings, name: &Name, heartbeat: Heartbeat, now: Time) -> bool {
     let cluster = &mut bookings.clusters.on_mut(name).cluster;
     let before = (cluster.is_online(), cluster.runs_scripts());
@@ -38,8 +38,8 @@ pub(super) fn set_heartbeat(bookings: &mut Bookings, name: &Name, heartbeat: Hea
     (cluster.is_online(), cluster.runs_scripts()) != before
 }
 
-/// Heartbeats run out as the clock passes them, and hold again if it is set back to a time that they covered. Returns
-/// the clusters that have gone on or off line.
+/// Lets heartbeats run out as the clock passes them, and hold again if the clock is set back to a time that they
+/// covered. Returns the clusters that have gone on or off line.
 pub(super) fn follow_clock(bookings: &mut Bookings, now: Time) -> Vec<Name> {
     let mut changed = Vec::new();
     for (name, on_cluster) in bookings.clusters.all_mut() {
@@ -54,7 +54,8 @@ pub(super) fn follow_clock(bookings: &mut Bookings, now: Time) -> Vec<Name> {
     changed
 }
 
-/// Gives each online cluster its `valid_for` again from `time`, but for those of a replay. Returns those clusters.
+/// Gives each online cluster its `valid_for` again from `time`, unless its heartbeat is from a replay. Returns the
+/// clusters whose heartbeats were renewed.
 pub(super) fn renew_heartbeats(bookings: &mut Bookings, time: Time) -> Vec<Name> {
     let mut renewed = Vec::new();
     for (name, on_cluster) in bookings.clusters.all_mut() {

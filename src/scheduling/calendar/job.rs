@@ -29,29 +29,31 @@ pub(crate) struct Job {
     pub promised_start: Option<Time>,
     pub phase: Phase,
     pub blockers: Blockers,
-    /// For an array, how it ends if its other elements all succeed. `None` while they all have.
+    /// For an array, the outcome that it gets if all its remaining elements succeed. It is `None` as long as every
+    /// element that has ended has succeeded.
     pub outcome_so_far: Option<Outcome>,
-    /// Set for a single job from its booking until it starts.
+    /// The place of a single job, from its booking until it starts.
     pub place: Option<Place>,
-    /// Set once the job has lost a booking or an attempt.
+    /// What earlier bookings and attempts have left behind. It is `None` until the job has lost one of them.
     pub returns: Option<Box<Returns>>,
     pub notes: Option<Box<Notes>>,
-    /// Where the plan has the job. For a single job it follows from the fields above, of this job and the others.
-    /// `None` while the job has no cluster to wait on, and if it ended before any cluster had it.
+    /// Where and when the plan has the job. A single job's slot follows from the fields above, of this job and the
+    /// others. It is `None` while the job is blocked or has no cluster to wait on, and if it ended before any
+    /// cluster had it.
     pub slot: Option<Slot>,
 }
 
 /// What keeps a single job from being booked. A job that has started has none.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Blockers {
-    /// A queued job can be held too, which takes effect if its cluster returns it.
+    /// Whether the job is held. A queued job can be held too, which takes effect if its cluster returns it.
     pub is_held: bool,
     /// Whether the job is an element that its array has yet to let go.
     pub awaits_array: bool,
     pub unmet_dependencies: u32,
 }
 
-/// Where a job stands, with what is known only there. `lifecycle` makes every transition.
+/// A job's state, with the facts that only that state has. `lifecycle` makes every transition.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Phase {
     Waiting,
@@ -68,7 +70,7 @@ pub(crate) struct Attempt {
     pub is_cancel_requested: bool,
     /// The duration that a queued job gets if its cluster returns it.
     pub new_duration: Option<u32>,
-    /// Those that the cluster has yet to send to a running job, oldest first.
+    /// The signals that the cluster has yet to send to the running job, oldest first.
     pub pending_signals: Vec<Signal>,
 }
 
@@ -76,7 +78,7 @@ pub(crate) struct Attempt {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Run {
     pub start: Time,
-    /// Until the job has ended, the end that is expected. A single job that overruns it holds a longer slot.
+    /// The job's end, or its expected end while it runs. A single job that overruns this time holds a longer slot.
     pub end: Time,
     /// Whether a report has given `started_at`.
     pub has_reported_start: bool,
@@ -87,7 +89,7 @@ pub(crate) struct Run {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct End {
     pub result: JobResult,
-    /// `None` if the job ended before any cluster had it.
+    /// The attempt that ended the job, with its times. It is `None` if the job ended before any cluster had it.
     pub attempt: Option<(Attempt, Run)>,
 }
 
@@ -96,7 +98,7 @@ pub(crate) struct End {
 pub(crate) struct JobResult {
     pub outcome: Outcome,
     pub exit_code: Option<i32>,
-    /// The time of the reported end that this is the result of. `None` if the calendar itself ended the job.
+    /// The time of the reported end from which this result comes. It is `None` if the calendar itself ended the job.
     pub reported_for: Option<Time>,
 }
 
@@ -107,7 +109,7 @@ pub(crate) struct Notes {
     pub output: Option<String>,
     pub node_list: Option<Name>,
     pub reason: Option<Name>,
-    /// The cluster's own estimate, while the job is queued.
+    /// The cluster's own estimate of the job's start, while the job is queued.
     pub expected_start: Option<Time>,
     /// The id of the job whose end has cancelled this one.
     pub failed_dependency: Option<Name>,
@@ -119,7 +121,7 @@ impl Notes {
         (self != Self::default()).then(|| Box::new(self))
     }
 
-    /// These notes, with what they lack from the `others`.
+    /// These notes, with each missing field filled in from `others`.
     pub(super) fn or(self, others: Self) -> Self {
         Self {
             external_id: self.external_id.or(others.external_id),
@@ -213,7 +215,7 @@ impl Job {
         self.attempt().map_or(&[], |attempt| &attempt.pending_signals)
     }
 
-    /// Whether the job is single and waiting. An array is not, as its elements are counted.
+    /// Whether the job is a waiting single job. An array does not count, as its elements do.
     pub fn counts_as_waiting(&self) -> bool {
         self.is_single() && self.state() == State::Waiting && !self.is_array()
     }
@@ -231,7 +233,8 @@ impl Job {
         self.returns.as_ref().map_or(&[], |returns| &returns.interrupted)
     }
 
-    /// The start that the plan holds to, if there is one.
+    /// The promised start that the plan has to keep. It is `None` before the job is booked, and while its
+    /// promise is void.
     pub(super) fn binding_promise(&self) -> Option<Time> {
         match self.returns.as_ref().map(|returns| returns.promise).unwrap_or_default() {
             Promise::Binding => self.promised_start,
@@ -240,7 +243,7 @@ impl Job {
         }
     }
 
-    /// The job as it is once it is booked for `start`, which is its promise unless it has one.
+    /// The job once it is booked for `start`. That start becomes its promise, unless it has one that still binds.
     pub(super) fn promised(mut self, start: Time) -> Self {
         self.promised_start.get_or_insert(start);
         if let Some(returns) = self.returns.as_mut().filter(|returns| returns.promise == Promise::Void) {
@@ -266,12 +269,13 @@ impl Job {
         self.slot.as_ref().map(|slot| &slot.cluster)
     }
 
-    /// The job's processor numbers and times. It is empty without a slot.
+    /// The job's processor numbers and times. The block is empty if the job has no slot.
     pub fn block(&self) -> Block {
         self.slot.as_ref().map(|slot| slot.block(self.spec.needs.processors())).unwrap_or_default()
     }
 
-    /// The slot for which the job holds room. A batch's job that has ended keeps its place in the history.
+    /// The slot for which the job holds room. An ended single job holds none, but a batch's job keeps its
+    /// slot as history.
     pub fn held_slot(&self) -> Option<&Slot> {
         if self.is_single() && self.state() == State::Ended {
             return None;
@@ -279,7 +283,8 @@ impl Job {
         self.slot.as_ref().filter(|slot| slot.length() > 0)
     }
 
-    /// Whether the job needs the calendar however much time passes. Others are history once their slots have ended.
+    /// Whether the job has to stay on the calendar however much time passes. Any other job is history once its
+    /// slot has ended.
     pub fn awaits_report(&self) -> bool {
         self.state().is_claimed() || (self.is_single() && self.state() == State::Waiting)
     }
@@ -289,7 +294,8 @@ impl Job {
         self.awaits_report() || self.held_slot().is_some_and(|slot| slot.end > time)
     }
 
-    /// Whether the job may run there and is not too large or too long. A drain or a lost heartbeat does not count.
+    /// Whether the job may run on a cluster, and is not too large or too long for it. A drain or a lost heartbeat
+    /// does not count.
     pub fn suits(&self, cluster: &Cluster) -> bool {
         self.spec.needs.fits(cluster.capacity())
             && (!self.spec.is_on_one_node || self.spec.needs.fits(cluster.largest_node()))
@@ -303,7 +309,8 @@ impl Job {
         self.place.as_ref().is_some_and(|place| !place.is_due() && Some(place.booked.start) < self.binding_promise())
     }
 
-    /// A job keeps the run time of its slot, as a claimed one does when its cluster's speed changes.
+    /// The job's run time on a cluster. Where the job has a slot, that slot's length holds, so a claimed job keeps its
+    /// run time when its cluster's speed changes.
     pub(super) fn run_time_on(&self, cluster: &Cluster) -> Time {
         match &self.slot {
             Some(slot) if *slot.cluster == cluster.name => slot.length(),
@@ -316,7 +323,7 @@ impl Job {
     }
 }
 
-/// Whether a job with these lists may use a cluster.
+/// Whether a cluster is on a job's list of `clusters`, if it has one, and is not `excluded`.
 pub(super) fn lists_allow(clusters: Option<&ClusterList>, excluded: Option<&ClusterList>, cluster: &str) -> bool {
     let is_listed = clusters.is_none_or(|list| list.contains(cluster));
     let is_excluded = excluded.is_some_and(|list| list.contains(cluster));

@@ -1,4 +1,5 @@
-//! Filling a calendar from storage, and letting go of the past. None of this is a change.
+//! Filling a calendar from storage, and letting go of the past. Neither counts as a change, so nothing is
+//! stored or planned.
 
 use super::change::Change;
 use super::job::{Job, JobKey};
@@ -36,7 +37,7 @@ impl Calendar {
         self.bookings.load_reservation(key, reservation);
     }
 
-    /// Forgets what no change from `time` on can need, unless it names it.
+    /// Forgets the jobs and reservations that a change from `time` on needs only if it names them.
     pub fn forget_before(&mut self, time: Time) {
         let jobs = self.jobs_in(..).filter(|(_, job)| !job.matters_after(time));
         for key in jobs.map(|(key, _)| key).collect::<Vec<_>>() {
@@ -48,7 +49,8 @@ impl Calendar {
         }
     }
 
-    /// A change needs all bookings that end after this. Once they are loaded, ask again: they can bring it forward.
+    /// The time from which a change needs history: all bookings that end after it have to be loaded. Ask again once
+    /// they are, as they can make the answer earlier.
     pub fn history_needed(&self, change: &Change, at: Time) -> Time {
         let reports = if let Change::Reports(reports, _) = change { &reports[..] } else { &[] };
         let reported = reports.iter().filter_map(|(key, report)| {

@@ -4,13 +4,13 @@
 //!
 //! | Module | Its part |
 //! |---|---|
-//! | `record` | writes down what the change says, and what follows for dependents and arrays. `lifecycle` makes each transition of a job |
+//! | `record` | writes down the change, and what follows for dependents and arrays. `lifecycle` makes each transition |
 //! | `plan` | gives single jobs their slots, in the `order` of their places |
-//! | `live` | does the same for batches' jobs, which also hold processor numbers |
+//! | `live` | gives batches' jobs their slots, and the processor numbers that they also hold |
 //! | `shares` | knows what each share uses, on which the `order` of backfilling depends |
 //! | `bookings` | holds and indexes it all, and notes what has to be stored |
 //!
-//! A `forecast` plays a copy forward.
+//! A `forecast` plays a copy of the calendar forward.
 
 mod arrays;
 mod backlogs;
@@ -82,21 +82,22 @@ use super::model::Time;
 use super::problem::Taken;
 use crate::name::Name;
 
-/// Single jobs and batches' jobs that are late behind each other move up by turns. After so many turns, the rest of
-/// such a queue is left to later changes.
+/// How often one change lets single jobs and batches' jobs move up in alternation, where they are late behind each
+/// other. The rest of such a queue is left to later changes.
 const MAX_TURNS_TO_MOVE_UP: usize = 16;
 
-/// It holds every job that awaits a report, and as much history as [`Self::history_needed`] has asked for.
+/// The calendar in memory. It holds every job that awaits a report, and as much history as [`Self::history_needed`]
+/// has asked for.
 #[derive(Clone, Default)]
 pub(crate) struct Calendar {
     clock: At,
     bookings: Bookings,
 }
 
-/// How many jobs of both kinds a cluster has.
+/// How many jobs a cluster has, counting both single jobs and batches' jobs.
 pub(crate) struct ClusterUse<'a> {
     pub cluster: &'a Cluster,
-    /// Waiting or queued.
+    /// How many jobs are waiting or queued.
     pub waiting: usize,
     pub running: usize,
     /// The processors that the running jobs hold.
@@ -106,7 +107,8 @@ pub(crate) struct ClusterUse<'a> {
 }
 
 impl Calendar {
-    /// Records a change and plans again. It needs the jobs that the change names, and [`Self::history_needed`].
+    /// Records a change and plans again. The caller must have loaded the jobs that the change names, and the history
+    /// that [`Self::history_needed`] asks for.
     pub fn apply(&mut self, change: Change, at: At) -> Applied {
         let previous = self.clock;
         // Setting up a grid does not start the clock, or no past log could be replayed on it.
@@ -135,7 +137,7 @@ impl Calendar {
         self.applied(recorded)
     }
 
-    /// Batches' jobs are planned from `at`, single ones from the clock.
+    /// Plans again after a change. Batches' jobs are planned from `at`, and single jobs from the calendar's clock.
     fn replan(&mut self, changed_clusters: &BTreeSet<Name>, replanning: Replanning, at: Time) {
         let now = self.clock.time;
         let bookings = &mut self.bookings;
@@ -162,7 +164,7 @@ impl Calendar {
                 plan::backfill(bookings, now);
             }
         });
-        // Any other booking has only taken free room, so there is nothing in its news to act on.
+        // The bookings since the last backfill have only taken free room, so their news need no action.
         bookings.candidates.has_new_jobs = false;
         bookings.clusters.all_mut().for_each(|(_, on_cluster)| on_cluster.news = News::default());
     }
@@ -184,7 +186,8 @@ impl Calendar {
         }
     }
 
-    /// After an outage, gives each online cluster its `valid_for` again from `time`. Returns those clusters.
+    /// After an outage, gives each online cluster its `valid_for` again from `time`. Returns the clusters whose
+    /// heartbeats were renewed.
     pub fn renew_heartbeats(&mut self, time: Time) -> Vec<Name> {
         grid_changes::renew_heartbeats(&mut self.bookings, time)
     }
@@ -223,7 +226,7 @@ impl Calendar {
         self.bookings.use_of(share, now)
     }
 
-    /// The first names after this one, of the shares that have jobs, a weight, or use that is remembered.
+    /// The first `limit` names after `after`, among the shares that have jobs, a weight, or use that is remembered.
     pub fn shares_after(&self, after: &str, limit: usize) -> Vec<Name> {
         self.bookings.shares.names_after(after, limit)
     }
@@ -251,7 +254,8 @@ impl Calendar {
         self.bookings.clusters.get(name)
     }
 
-    /// A batch's job that is past its start counts as running until its end.
+    /// How many jobs wait and run on each cluster. A batch's job that is past its start counts as running
+    /// until its end.
     pub fn cluster_use(&self, now: Time) -> impl Iterator<Item = ClusterUse<'_>> {
         self.bookings.clusters.all().filter_map(move |(name, on_cluster)| {
             let cluster = on_cluster.existing()?;
@@ -272,7 +276,7 @@ impl Calendar {
         })
     }
 
-    /// Whether a new job has a cluster that could hold it, if not today.
+    /// Checks that some cluster could hold a new job, even if that cluster is drained or offline at present.
     pub fn admit(&self, job: &Job) -> Result<(), Unrunnable> {
         reasons::admit(&self.bookings.clusters, job)
     }
@@ -282,7 +286,8 @@ impl Calendar {
         reasons::to_wait(&mut self.bookings, key, job, now)
     }
 
-    /// What a batch on `grid` that starts at `zero` has to be planned around, in its own time, but for its `own` jobs.
+    /// The room that a batch on `grid` has to be planned around, in seconds from its `zero`. The batch's `own` jobs
+    /// are left out.
     pub fn taken(&self, grid: &Grid, zero: Time, own: Range<JobKey>) -> Taken {
         live::taken(&self.bookings, grid, zero, own, self.clock.time)
     }
@@ -292,7 +297,7 @@ impl Calendar {
         self.bookings.clusters.all().any(|(_, on_cluster)| on_cluster.past_their_ends(now).next().is_some())
     }
 
-    /// The jobs in a reservation's way that run, or are taken to.
+    /// The jobs in a reservation's way that are running, or are taken to run as planned.
     pub fn conflicts(&mut self, reservation: ReservationKey, at: Time) -> Vec<JobKey> {
         live::conflicts(&mut self.bookings, reservation, at)
     }

@@ -9,16 +9,17 @@ use crate::name::Name;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::Resources;
 
-/// A share's jobs that are claimed, or wait for their `not_before`, are passed over for so many turns.
+/// How many of a share's jobs may be skipped, as they are claimed or wait for their `not_before`, in the search for
+/// its next ones.
 const MAX_PASSED_OVER: usize = 500;
 
 impl Calendar {
     /// The first `limit` single jobs that wait on a cluster and are not due, with at most `per_share` of each share.
-    /// A share's jobs come in their turns, and count as its use from then on.
+    /// A share's jobs come in the order of their turns, and each counts as the share's use for the jobs after it.
     pub fn next_on(&self, cluster: &str, per_share: usize, limit: usize, now: Time) -> Vec<JobKey> {
         let bookings = &self.bookings;
         let Some(on_cluster) = bookings.clusters.find(cluster) else { return Vec::new() };
-        // Each job comes with what the share's jobs before it need.
+        // Each job is queued with the sum of the needs of its share's earlier jobs.
         let mut queue = FairQueue::new();
         for (share, turns) in on_cluster.backlogs.turns() {
             let jobs = turns.iter().take(per_share + MAX_PASSED_OVER).map(|&turn| (turn, bookings.job(turn.key)));

@@ -6,11 +6,13 @@ use super::shares::ShareUse;
 use super::spec::JobSpec;
 use crate::scheduling::model::Time;
 
-/// Is added to a share's parts of the grid, so that among shares that use next to nothing the shortest job goes first.
+/// The amount that is added to a share's current and recent use, so that among shares that use next to nothing the
+/// shortest job goes first.
 const LEAST_USE: f64 = 0.02;
 
-/// The one order of a cluster's queue: the plan gives each job the first room that the jobs before it leave. Due jobs
-/// come first, as they may start at any moment. The others follow in the order of their promises.
+/// A job's position in its cluster's queue. The plan gives each job the first room that the jobs before it leave. Due
+/// jobs come first, as they may start at any moment. The others follow by the start of their booked slot, or of the
+/// slot that stands in for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Turn {
     pub is_not_due: bool,
@@ -19,7 +21,7 @@ pub(super) struct Turn {
 }
 
 impl Turn {
-    /// Lies between the due jobs and the others.
+    /// A turn that sorts after every due job and before every other job.
     pub const AFTER_DUE_JOBS: Self = Self { is_not_due: true, start: 0, key: JobKey::MIN };
 
     pub fn of(key: JobKey, place: &Place) -> Self {
@@ -27,7 +29,7 @@ impl Turn {
     }
 }
 
-/// Who gets room that no job's turn needs, within a share: the shortest job, then the narrowest, then the oldest.
+/// The order of backfilling within a share: the shortest job goes first, then the narrowest, then the oldest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct BackfillRank {
     pub duration: u32,
@@ -36,7 +38,7 @@ pub(super) struct BackfillRank {
 }
 
 impl BackfillRank {
-    /// Lies before every job.
+    /// A rank that sorts before every job's.
     pub const FIRST: Self = Self { duration: 0, processors: 0, key: JobKey::MIN };
 
     pub fn of(key: JobKey, spec: &JobSpec) -> Self {
@@ -44,10 +46,11 @@ impl BackfillRank {
     }
 }
 
-/// The same among shares. The least goes first. Use counts most: a job has to be 16 times as short to halve its score.
+/// The order of backfilling among shares, in which the least score goes first. Use counts most: a job has to be 16
+/// times as short to halve its score.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Priority {
-    /// The bits of a positive number, which sort as it does.
+    /// The score, as the bits of a positive `f64`, which sort as the number does.
     score: u64,
     pub rank: BackfillRank,
 }
@@ -57,7 +60,7 @@ impl Priority {
         Self::with_use(rank, share.current / share.weight, share.recent / share.weight)
     }
 
-    /// No share gives the job a better one.
+    /// The priority of a job whose share uses nothing. No share can give the job a better one.
     pub fn best_possible(rank: BackfillRank) -> Self {
         Self::with_use(rank, 0.0, 0.0)
     }

@@ -51,7 +51,7 @@ impl Place {
         self.instead.as_ref().map(|stand_in| stand_in.cause)
     }
 
-    /// In its own room or in borrowed room.
+    /// Whether the job is due, in its own room or in borrowed room.
     pub fn is_due(&self) -> bool {
         matches!(self.cause(), Some(Cause::Due | Cause::Borrowed))
     }
@@ -61,7 +61,8 @@ impl Place {
         self.cause() == Some(Cause::Due) && self.current().start < self.booked.start
     }
 
-    /// The place with the current slot as the booked one. A job that is late on its own cluster keeps its earlier turn.
+    /// The place with its current slot as the booked one. If the booked slot is on the same cluster and starts no
+    /// later, it stays booked, so that a late job keeps its earlier turn.
     pub(super) fn with_stand_in_booked(&self) -> Self {
         let current = self.current();
         if self.booked.cluster == current.cluster && self.booked.start <= current.start {
@@ -70,7 +71,7 @@ impl Place {
         Self::new(current.clone())
     }
 
-    /// The place once the job's cluster has claimed it, after which it can go back to no other.
+    /// The place once the job's cluster has claimed it. From then on the job cannot go back to another cluster.
     pub(super) fn claimed(&self) -> Self {
         if self.is_due() {
             self.with_stand_in_booked().with(Cause::Due, self.current().clone())

@@ -23,7 +23,7 @@ fn take_until(jobs: &mut BTreeSet<(Time, JobKey)>, now: Time) -> Vec<JobKey> {
 }
 
 impl Playback {
-    /// The calendar has only single jobs. Each running one needs its end among the `ends`.
+    /// Begins to play a calendar that has only single jobs. `ends` must have the real end of each running job.
     pub fn new(calendar: Calendar, ends: BTreeSet<(Time, JobKey)>) -> Self {
         let starts = calendar.jobs_in(..).filter_map(|(key, job)| Some((planned_start(job)?, key))).collect();
         Self { calendar, starts, ends }
@@ -63,8 +63,8 @@ impl Playback {
         ended.len()
     }
 
-    /// Starts the due jobs. `run_time` says how long each really takes at its cluster's speed. Returns where and when
-    /// they run.
+    /// Starts the due jobs, and returns where and when they run. `run_time` says how long a job really takes at
+    /// its cluster's speed.
     pub fn start_jobs(&mut self, now: Time, run_time: impl Fn(JobKey, Speed) -> Time) -> Vec<(JobKey, Slot)> {
         let due = take_until(&mut self.starts, now);
         self.report(&due, State::Running, now);

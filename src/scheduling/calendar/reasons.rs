@@ -14,7 +14,8 @@ use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::Resource;
 
-/// A list describes thousands of jobs, so each is compared with only some of the shares that could use its cluster.
+/// How many shares a job is compared with, of those that could use its cluster. A list gives the reasons of thousands
+/// of jobs, so it cannot compare each with all.
 const SHARES_COMPARED: usize = 16;
 const SHARES_TRIED: usize = 128;
 const DEPENDENCIES_TRIED: usize = 64;
@@ -49,16 +50,16 @@ pub(crate) enum Unrunnable {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Wait {
     Held,
-    /// For so many jobs, with one of them if that was quick to find.
+    /// The job waits for this many other jobs. One of them is given, if it was quick to find.
     Dependencies(u32, Option<Dependency>),
-    /// For one of so many elements of its array to end.
+    /// The job's array has reached this limit, so one of its other elements has to end first.
     ArrayLimit(u32),
-    /// It is an array.
+    /// The job is an array, which waits for its elements.
     Elements,
-    /// For this cluster to start it.
+    /// The job is due, and waits for this cluster to start it.
     Due(Name),
     NotBefore,
-    /// Nothing is short, but its slot on this cluster is later.
+    /// No resource is short, but the job's slot on this cluster begins later.
     BookedStart(Name),
     /// Of the cluster's `capacity`, so much is `booked` that less than `needed` is left.
     Resource {
@@ -68,33 +69,34 @@ pub(crate) enum Wait {
         booked: i64,
         capacity: i64,
     },
-    /// For shares that have used less to have their turn, and for this.
+    /// Shares that have used less go first, and the job also waits for the reason inside.
     OtherShares(Box<Wait>),
-    /// For the first cluster that could run it, or for one of the others if there are any.
+    /// The first cluster that could run the job does not take it at present. `has_others` says whether more clusters
+    /// could run it.
     ClosedCluster {
         cluster: Name,
         closure: Closure,
         has_others: bool,
     },
-    /// For a cluster that has returned the job for this `reason`, and takes it again from `until` on.
+    /// A cluster has returned the job for this `reason`, and takes it again from `until` on.
     Backoff {
         cluster: Name,
         until: Time,
         reason: Option<Name>,
     },
-    /// No cluster that is left could run it.
+    /// None of the clusters that are left could run the job.
     SuitableCluster(Unrunnable),
 }
 
-/// Why a cluster takes no job.
+/// Why a cluster that could run a job does not take it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Closure {
     Drained,
-    /// With the reason that its last heartbeat gave.
+    /// The cluster is offline, for the reason that its last heartbeat gave.
     Offline(Option<Name>),
-    /// Its dispatcher would run the job wrongly.
+    /// The cluster's dispatcher has not said that it runs scripts, and would run the job wrongly.
     WithoutScripts,
-    /// It is booked for as long as the calendar goes.
+    /// The cluster is booked for as long as the calendar goes.
     Full,
 }
 
@@ -142,7 +144,8 @@ fn why_none_suits(clusters: &Clusters, job: &Job) -> Unrunnable {
     Unrunnable::TooLong { duration: job.spec.duration, longest }
 }
 
-/// Drops the clusters that have less than is `needed`. If they all have, it drops none, and fails with the most that any has.
+/// Drops the clusters that have less than is `needed`. If no cluster has enough, it drops none, and fails with the most
+/// that any has.
 fn keep_those_with<T: Copy + Default + Ord>(
     clusters: &mut Vec<&Cluster>,
     needed: T,

@@ -7,12 +7,12 @@ use crate::scheduling::model::Time;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Report {
-    /// Never [`State::Reserved`].
+    /// The state that the job is reported to be in, which is never [`State::Reserved`].
     pub state: State,
-    /// Set if the claimant gives the job back, whatever `state` is.
+    /// How the claimant returns the job, if it does. A return holds whatever `state` is.
     pub returned: Option<Return>,
     pub cluster: Option<Name>,
-    /// Set if the reporter speaks for this cluster alone.
+    /// The only cluster that the reporter may speak for, if it is limited to one.
     pub reporter: Option<Name>,
     pub claimant: Option<Name>,
     pub started_at: Option<Time>,
@@ -20,20 +20,20 @@ pub(crate) struct Report {
     pub expected_end: Option<Time>,
     pub outcome: Option<Outcome>,
     pub exit_code: Option<i32>,
-    /// Whether it may take back what an earlier report gave.
+    /// Whether this report may take back what an earlier report gave.
     pub is_correction: bool,
-    /// For an end: the cluster has failed the job, by a node's failure or a preemption.
+    /// Whether the reported end is the cluster's fault, as with a node's failure or a preemption.
     pub is_interrupted: bool,
-    /// For a claim: the duration that the claimant has read.
+    /// The job's duration as the claimant has read it. A claim is rejected if the job has another.
     pub duration: Option<u32>,
-    /// For a running job: the ids of the signals that the cluster has sent it.
+    /// The ids of the signals that the cluster has sent to the running job.
     pub sent_signals: Vec<u32>,
     pub notes: Notes,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Return {
-    /// The same cluster may have the job again, after so many seconds.
+    /// The same cluster may have the job again after this many seconds.
     RetryAfter(u32),
     Refused,
 }

@@ -8,10 +8,10 @@ use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Block;
 use crate::scheduling::resources::Resources;
 
-/// A dispatcher's reservations have ids that begin so.
+/// The prefix of the ids of mirrors, which are the reservations that a dispatcher makes.
 pub(crate) const MIRROR_PREFIX: &str = "dispatch:";
 
-/// Names a reservation for good. It counts from 1, and the newest sorts first.
+/// Names a reservation for good. Keys count from 1, and the newest sorts first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct ReservationKey(pub i64);
 
@@ -29,17 +29,17 @@ impl PartialOrd for ReservationKey {
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Reservation {
-    /// Unique on its cluster.
+    /// The reservation's id, which is unique on its cluster.
     pub id: Name,
     pub needs: Resources,
-    /// Whether it has all processors, however its cluster grows.
+    /// Whether the reservation has all of its cluster's processors, however the cluster grows.
     pub is_whole: bool,
     pub slot: Slot,
 }
 
 impl Reservation {
-    /// Whether a dispatcher made it, for what others do on the cluster. It then describes the cluster, and so has no say
-    /// in whether that shrinks or is deleted.
+    /// Whether a dispatcher made the reservation, to show what others do on the cluster. A mirror only describes its
+    /// cluster, and so does not keep it from shrinking or being deleted.
     pub fn is_mirror(&self) -> bool {
         self.id.starts_with(MIRROR_PREFIX)
     }
@@ -48,7 +48,8 @@ impl Reservation {
         self.slot.block(self.needs.processors())
     }
 
-    /// The reservation once its cluster has this size.
+    /// The reservation once its cluster has the size of `cluster`. A mirror shrinks to fit, and a reservation of the
+    /// whole cluster gets all its processors.
     pub(super) fn resized_for(&self, cluster: &Cluster) -> Self {
         let mut resized = self.clone();
         if self.is_mirror() {

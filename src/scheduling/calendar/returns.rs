@@ -8,7 +8,7 @@ use crate::scheduling::model::Time;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Returns {
-    /// These claimants cannot claim the job again.
+    /// The claimants of the job's earlier attempts, which cannot claim it again.
     pub claimants: Vec<Name>,
     /// The clusters that have returned the job for good.
     pub refused_by: Option<ClusterList>,
@@ -21,7 +21,7 @@ pub(crate) struct Returns {
 }
 
 impl Returns {
-    /// The returns as a job keeps them.
+    /// The returns as a job keeps them: `None` if they are empty, so that they take no memory.
     pub fn boxed(self) -> Option<Box<Self>> {
         (self != Self::default()).then(|| Box::new(self))
     }
@@ -47,6 +47,6 @@ pub(crate) enum Promise {
     Binding,
     /// The job was held, made longer or retried, and is not booked again yet.
     Void,
-    /// The start that it was then booked for stands in for it.
+    /// The job was booked again for this start, which binds instead of the promised start.
     Renewed(Time),
 }

@@ -1,6 +1,6 @@
 //! One cluster's use over time, as it is planned and as it was booked.
 //!
-//! The two differ while jobs are late. A new promise has to fit both, or the late jobs could never go back.
+//! The two uses differ while jobs are late. A new promise has to fit both, or the late jobs could never go back.
 
 use std::ops::Range;
 
@@ -19,7 +19,7 @@ pub(super) enum Counted {
 #[derive(Clone, Default)]
 pub(super) struct Room {
     pub planned: Timeline,
-    /// `None` while it would equal `planned`.
+    /// The use as it was booked. It is `None` while it would equal `planned`.
     booked: Option<Timeline>,
     /// How many spans count in only one timeline.
     differences: usize,
@@ -36,7 +36,7 @@ impl Room {
         }
     }
 
-    /// Takes a span that was added.
+    /// Removes a span, which must have been added with the same arguments.
     pub fn remove(&mut self, counted: Counted, span: Range<Time>, needs: Resources) {
         for timeline in self.timelines(counted) {
             timeline.remove(span.clone(), needs);
@@ -63,7 +63,8 @@ impl Room {
         self.booked.is_some()
     }
 
-    /// Whether the use as booked stays within `limit`. Ask only about a span that fits as planned, or is only booked.
+    /// Whether the use as booked stays within `limit` during `span`. While the two timelines are equal the answer is
+    /// always yes, so ask only about a span that fits as planned, or is only booked.
     pub fn is_free_as_booked(&mut self, limit: Resources, span: Range<Time>) -> bool {
         self.booked.as_mut().is_none_or(|booked| booked.is_free(limit, span))
     }
@@ -81,7 +82,7 @@ impl Room {
         }
     }
 
-    /// The processors that are booked during `times` beyond those that are planned.
+    /// The processors that are booked but not planned during `times`, as a count for each stretch of time.
     pub fn processors_kept_for_late_jobs(&self, times: Range<Time>) -> Vec<(Range<Time>, u32)> {
         let Some(booked) = &self.booked else { return Vec::new() };
         let mut kept = Vec::new();

@@ -17,11 +17,12 @@ pub(super) fn next_minute(now: Time) -> Time {
 pub(crate) struct Slot {
     pub cluster: Name,
     pub start: Time,
-    /// The same as `start` if the job ended without having run.
+    /// The end of the slot, which equals `start` if the job ended without having run.
     pub end: Time,
-    /// The seconds by which a due single job may yet start late without moving others. It holds its room for them.
+    /// The seconds by which a due single job may yet start late without moving others. The job holds its room for
+    /// that much longer.
     pub slack: u8,
-    /// Unused for a single job.
+    /// The lowest processor number of a batch's job or a reservation. A single job does not use it.
     pub first_processor: u32,
 }
 
@@ -52,13 +53,14 @@ impl Slot {
         self.start + Time::from(self.slack)
     }
 
-    /// The slot's times, slid along with the clock as far as its slack goes.
+    /// The slot's times, slid along with the clock as far as its slack goes: 60..160 with a slack of 30 is 70..170 at
+    /// 70, and 90..190 from 90 on.
     pub fn times_at(&self, now: Time) -> Range<Time> {
         let start = now.clamp(self.start, self.latest_start());
         start..start + self.length()
     }
 
-    /// A slot of the same cluster and length, without slack.
+    /// A slot of the same cluster and length that begins at `start`, and has no slack.
     pub(super) fn starting_at(&self, start: Time) -> Self {
         Self { start, end: start + self.length(), slack: 0, ..self.clone() }
     }

@@ -16,7 +16,7 @@ pub(crate) struct JobSpec {
     pub needs: Resources,
     /// Whether one node has to have all that the job needs. Room is still counted for the whole cluster.
     pub is_on_one_node: bool,
-    /// As submitted or amended. A cluster's speed turns it into a run time.
+    /// The job's duration as submitted or amended. A cluster's speed turns it into a run time.
     pub duration: u32,
     /// The later of the job's submission and the time that it asked for, or its batch's zero.
     pub not_before: Time,
@@ -24,9 +24,10 @@ pub(crate) struct JobSpec {
     pub clusters: Option<ClusterList>,
     /// What a single job counts against.
     pub share: Option<Name>,
-    /// Set for a job that only a cluster that [runs scripts](Cluster::runs_scripts) would run rightly.
+    /// What the job requires of a cluster. It is set if only a cluster that [runs scripts](Cluster::runs_scripts) would
+    /// run the job rightly.
     pub requirements: Option<Arc<Requirements>>,
-    /// Those that are met too. An array has them for its elements.
+    /// All of the job's dependencies, including those that are met. An array has them on behalf of its elements.
     pub dependencies: Option<Arc<Vec<Dependency>>>,
     pub array: Option<ArrayRole>,
     /// How often the job may be run again after its cluster has failed it.
@@ -35,20 +36,21 @@ pub(crate) struct JobSpec {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
-    /// Submitted on its own, and booked by count. Only a report starts or ends it.
+    /// The job was submitted on its own, and is booked by count. Only a report starts or ends it.
     Single,
-    /// Of a live batch. It also holds processor numbers, and is taken to run as planned unless reported.
+    /// The job belongs to a live batch. It also holds processor numbers, and is taken to run as
+    /// planned unless reported.
     OfBatch,
 }
 
 /// What a cluster has to have for a job, beside room.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Requirements {
-    /// Sorted, and each once.
+    /// The features that the cluster has to have, sorted and without repeats.
     pub features: Vec<Name>,
     /// The fewest nodes that the job can run on.
     pub nodes: u32,
-    /// The least that the job needs of its fullest node, if it may have several.
+    /// The least that the job needs of its fullest node, if it may run on several nodes.
     pub per_node: Resources,
 }
 
@@ -77,13 +79,14 @@ impl JobSpec {
         }
     }
 
-    /// In the order of backfilling, the jobs without a share count as one more.
+    /// The name of the job's share. The jobs without a share have the empty name, and count as one more share in the
+    /// order of backfilling.
     pub(super) fn share_name(&self) -> &Name {
         static NO_SHARE: Name = Name::EMPTY;
         self.share.as_ref().unwrap_or(&NO_SHARE)
     }
 
-    /// With the duration as submitted.
+    /// The job's processors and its duration, which is not yet a run time on any cluster.
     pub fn shape(&self) -> Shape {
         Shape { processors: self.needs.processors(), duration: self.duration }
     }
@@ -92,7 +95,7 @@ impl JobSpec {
         self.dependencies.as_deref().map_or(&[], Vec::as_slice)
     }
 
-    /// What some one node has to have.
+    /// The resources that at least one node of a cluster has to have for the job.
     pub(super) fn needs_of_node(&self) -> Resources {
         if self.is_on_one_node {
             return self.needs;

@@ -5,14 +5,14 @@
 #[cfg_attr(feature = "server", derive(serde::Serialize, serde::Deserialize, utoipa::ToSchema))]
 #[cfg_attr(feature = "server", serde(rename_all = "snake_case"), schema(as = BookingState))]
 pub(crate) enum State {
-    /// Nothing is reported yet.
+    /// No cluster has the job: it is not claimed yet, or it was returned or retried.
     Waiting,
-    /// Claimed for its cluster, which it now keeps.
+    /// The job is claimed by its cluster, which it keeps unless that returns it.
     Queued,
     Running,
-    /// However it went.
+    /// The job has ended, with any outcome.
     Ended,
-    /// A reservation.
+    /// The booking is a reservation.
     Reserved,
 }
 
@@ -23,7 +23,7 @@ impl State {
         ["waiting", "queued", "running", "ended", "reserved"][self as usize]
     }
 
-    /// Whether the times were reported or reserved. The calendar chooses those of waiting and queued jobs.
+    /// Whether a booking's times were reported or reserved. The calendar chooses the times of waiting and queued jobs.
     pub fn is_fixed(self) -> bool {
         self > Self::Queued
     }
@@ -39,14 +39,14 @@ impl State {
 #[cfg_attr(feature = "server", derive(serde::Serialize, serde::Deserialize, utoipa::ToSchema))]
 #[cfg_attr(feature = "server", serde(rename_all = "snake_case"))]
 pub(crate) enum Outcome {
-    /// Its end was reported without an outcome or an exit code.
+    /// The job's end was reported without an outcome or an exit code.
     Unknown,
-    /// Its cluster no longer knows of it.
+    /// The job's cluster has lost track of it.
     Lost,
     Succeeded,
     Failed,
     TimedOut,
-    /// No cluster would run it.
+    /// No cluster would run the job.
     Refused,
     Cancelled,
 }

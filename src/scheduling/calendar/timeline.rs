@@ -27,14 +27,14 @@ struct LongestGap {
 
 #[derive(Clone)]
 struct Segment {
-    /// The time of its first step.
+    /// The time of the segment's first step.
     start: Time,
     steps: Vec<Step>,
     /// What the spans that cover the whole segment use.
     base: Resources,
     /// The most that any step uses of each resource, once a search has asked.
     peak: Option<Resources>,
-    /// More use only shortens gaps, so these hold until a span is removed.
+    /// The longest gaps that searches have found. More use only shortens gaps, so they hold until a span is removed.
     gaps: Vec<LongestGap>,
 }
 
@@ -55,7 +55,7 @@ impl Timeline {
         self.change(span, used, false);
     }
 
-    /// Takes a span that was added.
+    /// Removes a span, which must have been added with the same use.
     pub fn remove(&mut self, span: Range<Time>, used: Resources) {
         self.change(span, -used, true);
     }
@@ -76,7 +76,7 @@ impl Timeline {
         (start < starts.end).then_some(start)
     }
 
-    /// The end of the longest beginning of `span` in which the use stays within `limit`.
+    /// The first time in `span` at which the use exceeds `limit`, or the span's end if it never does.
     pub fn free_until(&mut self, limit: Resources, span: Range<Time>) -> Time {
         let first = self.segment_at(span.start);
         for segment in self.segments[first..].iter_mut().take_while(|segment| segment.start < span.end) {
@@ -111,8 +111,9 @@ impl Timeline {
         peak
     }
 
-    /// Each time from `from` on at which the use of some resource is higher than ever since, with the most so far. The
-    /// list starts at `from`, and may stop once that many `processors` are used.
+    /// The use at `from`, and then each time at which some resource reaches a new peak, with the peaks so far.
+    /// For example, a use of 2, 5, 3 and 6 gives entries for 2, 5 and 6. The list may stop once that many
+    /// `processors` are used.
     pub fn rises(&mut self, from: Time, processors: u32) -> Vec<(Time, Resources)> {
         let mut most = self.used_at(from);
         let mut rises = vec![(from, most)];
@@ -201,7 +202,7 @@ impl Timeline {
                 Some(first) => segment.start = first.time,
                 None => drop(self.segments.remove(index)),
             }
-            // The segment before now reaches further.
+            // The previous segment has got longer, so the gaps that it remembers may be too short.
             self.segments[index - 1].gaps.clear();
         }
     }
@@ -224,7 +225,7 @@ impl Segment {
         self.steps.partition_point(|step| step.time < time)
     }
 
-    /// The first step, for a time before the segment.
+    /// The index of the step that holds at `time`. A time before the segment gets the first step.
     fn step_at(&self, time: Time) -> usize {
         self.steps.partition_point(|step| step.time <= time).saturating_sub(1)
     }

@@ -9,7 +9,7 @@ use crate::scheduling::calendar::spec::JobSpec;
 
 #[derive(Clone, Default)]
 pub(super) struct ByShare {
-    /// Most searches find nothing in the whole, and then need not go through the shares.
+    /// The jobs of all shares together. Most searches find nothing here, and then need not go through the shares.
     pub all: Group,
     pub shares: BTreeMap<Name, Group>,
 }
@@ -20,7 +20,7 @@ impl ByShare {
         self.shares.entry(spec.share_name().clone()).or_default().insert(rank, spec.needs);
     }
 
-    /// Returns whether the job was there.
+    /// Removes a job, and returns whether it was there.
     pub fn remove(&mut self, rank: BackfillRank, spec: &JobSpec) -> bool {
         let Some(of_share) = self.shares.get_mut(spec.share_name()) else { return false };
         of_share.remove(rank);

@@ -7,14 +7,14 @@ const MAX_JOBS_PER_PAGE: usize = if cfg!(test) { 2 } else { 128 };
 
 #[derive(Clone, Default)]
 pub(super) struct Group {
-    /// In order. None is empty.
+    /// The pages in the order of their jobs. No page is empty.
     pages: Vec<Page>,
 }
 
 #[derive(Clone)]
 struct Page {
     jobs: Vec<(BackfillRank, Resources)>,
-    /// Each of the jobs needs at least as much as one of these.
+    /// The least needs on the page: each of its jobs needs at least as much as one of these.
     least: Vec<Resources>,
 }
 
@@ -58,7 +58,7 @@ impl Group {
         }
     }
 
-    /// Returns whether the job was there.
+    /// Removes a job, and returns whether it was there.
     pub fn remove(&mut self, rank: BackfillRank) -> bool {
         let index = self.page_of(rank);
         let page = &mut self.pages[index];
@@ -72,7 +72,8 @@ impl Group {
         true
     }
 
-    /// The first job after the rank `after` whose needs and duration `fits` accepts. No job needs less than `least`.
+    /// The first job after the rank `after` whose needs and duration `fits` accepts. No job of the group may need
+    /// less than `least`.
     pub fn next(
         &self,
         after: BackfillRank,

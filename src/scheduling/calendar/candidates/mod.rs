@@ -20,18 +20,18 @@ use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::{Resources, SizeClass};
 
-/// Jobs with the same list of clusters share their groups. But every search looks at each such list, so the jobs with
-/// further lists get an entry for each of their clusters.
+/// How many different lists of clusters get groups of their own, which the jobs with the same list share. Every search
+/// looks at each such list, so a job with any further list gets an entry for each of its clusters instead.
 const MAX_SHARED_LISTS: usize = if cfg!(test) { 2 } else { 16 };
 
 /// Where the jobs of a group may run.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Scope {
-    /// On any cluster that these lists allow. Such scopes sort first.
+    /// The jobs may run on any cluster that these lists allow. Such scopes sort first.
     Lists { clusters: Option<ClusterList>, excluded: Option<ClusterList> },
-    /// On this cluster, among others.
+    /// The jobs may run on this cluster, and have an entry for each other cluster that they may use.
     Cluster(Name),
-    /// On this cluster alone, open or not, as it has claimed them.
+    /// The jobs may run only on this cluster, as it has claimed them, even if it is drained or offline.
     ClaimedBy(Name),
 }
 
@@ -62,7 +62,7 @@ impl Class {
 #[derive(Clone)]
 pub(super) struct GroupKey(Scope, Class);
 
-/// What a cluster has free. Whatever it refuses, it must refuse anything larger too.
+/// The room that a cluster has free. An offer that refuses a job must refuse any larger or longer job too.
 pub(super) trait Offer {
     fn fits(&self, needs: Resources, duration: u32, is_on_one_node: bool) -> bool;
 }
@@ -74,7 +74,7 @@ fn next_fitting(group: &Group, class: &Class, after: BackfillRank, offer: &impl 
 #[derive(Clone, Default)]
 pub(super) struct Candidates {
     groups: BTreeMap<Scope, BTreeMap<Class, ByShare>>,
-    /// The jobs of the groups once more, for each share. Those without one are left out.
+    /// The ranks of the jobs in the groups, for each share. Jobs without a share are left out.
     ranks: BTreeMap<Name, BTreeSet<BackfillRank>>,
     /// The candidates whose `not_before` is after `now`. They are in no group yet.
     not_yet: BTreeSet<(Time, JobKey)>,
@@ -102,7 +102,7 @@ fn excluded_clusters(job: &Job) -> Option<ClusterList> {
     (!names.is_empty()).then(|| names.into_iter().collect())
 }
 
-/// The same as a scope for each cluster on the job's list.
+/// Where a job may run, as one scope for each cluster on its list that has not excluded it.
 fn scopes_by_cluster(job: &Job) -> Vec<Scope> {
     let listed = job.spec.clusters.iter().flat_map(ClusterList::names);
     let excluded = excluded_clusters(job);
@@ -151,7 +151,7 @@ impl Candidates {
         self.not_yet.first().map(|&(not_before, _)| not_before)
     }
 
-    /// Wherever they may run, and whether they fit or not.
+    /// The ranks of each share's candidates, wherever they may run and whether they fit or not.
     pub fn of_each_share(&self) -> &BTreeMap<Name, BTreeSet<BackfillRank>> {
         &self.ranks
     }
@@ -247,7 +247,7 @@ impl Candidates {
         }
     }
 
-    /// Returns whether the job was there.
+    /// Removes a job from one scope, and returns whether it was there.
     fn remove_from(&mut self, scope: &Scope, key: JobKey, job: &Job) -> bool {
         let class = Class::of(job);
         let Some(groups) = self.groups.get_mut(scope) else { return false };

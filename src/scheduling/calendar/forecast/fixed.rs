@@ -9,7 +9,7 @@ use crate::scheduling::resources::Resources;
 
 const MAX_STEPS_PER_CLUSTER: usize = if cfg!(test) { 4 } else { 256 };
 
-/// Reservations that follow each other, and hold at least what these bookings do.
+/// An outline of these bookings, as reservations that follow each other and hold at least the same room.
 pub(super) fn as_reservations(bookings: Vec<(Slot, Resources)>) -> Vec<Reservation> {
     let mut changes = BTreeMap::<Name, Vec<(Time, Resources)>>::new();
     for (slot, needs) in bookings {

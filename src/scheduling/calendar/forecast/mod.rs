@@ -1,8 +1,8 @@
 //! When single jobs will really start. Each is taken to need as much of its time as its share's last jobs did, and no
-//! others are taken to come. Nothing here is stored, or changes the calendar.
+//! new jobs are taken to come. Nothing here is stored, or changes the calendar.
 //!
-//! A `snapshot` of the calendar gives every job a `rough` start. The first of them are then played forward by the
-//! calendar's own rules.
+//! A `snapshot` of the calendar gives every job a `rough` start. The jobs that start first are then played forward by
+//! the calendar's own rules.
 
 mod fixed;
 mod rough;
@@ -21,12 +21,12 @@ use crate::name::Name;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::SizeClass;
 
-/// Beside those that are due.
+/// How many waiting jobs are played forward, beside those that are due.
 const JOBS_PLAYED: usize = if cfg!(test) { 20 } else { 2000 };
-/// Where many more jobs run than wait, their ends use these up.
+/// The most events that are played. Where many more jobs run than wait, the ends of the running jobs use them up.
 const MAX_EVENTS: usize = 4 * JOBS_PLAYED;
 
-/// Jobs of one share whose sizes and durations lie between the same powers of two.
+/// What makes jobs alike: they have the same share, and their sizes and durations lie between the same powers of two.
 type Likeness = (Name, SizeClass, u32);
 
 fn likeness(spec: &JobSpec) -> Likeness {
@@ -34,11 +34,12 @@ fn likeness(spec: &JobSpec) -> Likeness {
 }
 
 pub(crate) struct Forecast {
-    /// Each booked single job that has not ended, where and when it is expected to run. By key.
+    /// Each booked single job that has not ended, with where and when it is expected to run. The list is sorted by key.
     bookings: Vec<(JobKey, Booking)>,
-    /// The newest of each kind of job that has not started. It speaks for those that are newer than the forecast.
+    /// Among jobs that are alike, the newest that has not started. A like job that is newer than the forecast gets
+    /// its expected start.
     newest: HashMap<Likeness, JobKey>,
-    /// For each element that has not started.
+    /// The array of each element that has not started.
     arrays: HashMap<JobKey, JobKey>,
 }
 
@@ -63,7 +64,7 @@ fn first_jobs(mut waiting: Vec<(JobKey, Job)>, times: &[Range<Time>], now: Time)
 impl Forecast {
     pub fn of(snapshot: Snapshot) -> Self {
         let Snapshot { mut calendar, now, running, waiting, numbered, .. } = snapshot;
-        // Only waiting jobs are planned around these, and outlining a large batch takes a while.
+        // Only waiting jobs are planned around reservations and batches, and outlining a large batch takes a while.
         let reservations = if waiting.is_empty() { Vec::new() } else { fixed::as_reservations(numbered) };
         for (number, reservation) in (1..).zip(reservations) {
             calendar.load_reservation(ReservationKey(number), Some(reservation));
@@ -88,7 +89,7 @@ impl Forecast {
         forecast
     }
 
-    /// For a calendar that nobody else waits for.
+    /// Makes a forecast in one go, which suits a calendar that nobody else waits for.
     pub fn of_calendar(calendar: &Calendar, now: Time) -> Self {
         let mut snapshot = Snapshot::new(calendar, now);
         while snapshot.copy_piece(calendar) {}
@@ -119,7 +120,7 @@ impl Forecast {
         }
     }
 
-    /// The jobs as they stood when it was made, in their expected slots.
+    /// The jobs as they stood when the forecast was made, in their expected slots.
     pub fn bookings(&self) -> &[(JobKey, Booking)] {
         &self.bookings
     }
@@ -128,7 +129,7 @@ impl Forecast {
         Some(&self.bookings[self.index_of(key)?].1)
     }
 
-    /// For a job that had not started.
+    /// The array of an element that had not started when the forecast was made.
     pub fn array_of(&self, key: JobKey) -> Option<JobKey> {
         self.arrays.get(&key).copied()
     }
@@ -137,8 +138,9 @@ impl Forecast {
         self.bookings.binary_search_by_key(&key, |&(key, _)| key).ok()
     }
 
-    /// For a job that is booked and has not started, which may have changed since. It is never after the job's slot.
-    /// `None` if the forecast has neither this job nor one like it.
+    /// The expected start of a job that is booked and has not started. The job may have changed since the forecast was
+    /// made, but the answer is never after the start of its slot. Returns `None` if the forecast has neither this job
+    /// nor one like it.
     pub fn start_of(&self, key: JobKey, job: &Job, now: Time) -> Option<Time> {
         let expected = self.booking(key).or_else(|| self.booking(*self.newest.get(&likeness(&job.spec))?))?;
         let latest = job.slot.as_ref()?.times_at(now).start;

@@ -10,9 +10,10 @@ use crate::scheduling::calendar::{Calendar, Job, JobKey, Share, Slot};
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::{Amounts, dominant_part};
 
-/// What the guess needs of a job. It sorts a long queue twice, which is far quicker with these than with whole jobs.
+/// What the guess needs of a job. The guess sorts a long queue twice, which is far quicker with outlines than
+/// with whole jobs.
 struct Outline {
-    /// Places in the lists of jobs, shares and clusters.
+    /// This field and the next two are indexes into the lists of jobs, shares and clusters.
     job: usize,
     share: usize,
     cluster: usize,
@@ -22,7 +23,7 @@ struct Outline {
     run_time: Time,
     /// The seconds of the whole grid that the job needs, over its share's weight.
     weighted_work: f64,
-    /// The seconds of its whole cluster.
+    /// The seconds of its whole cluster that the job needs: 1,800 for an hour on half of the cluster.
     work: f64,
 }
 
@@ -46,7 +47,8 @@ impl<'a, T: Copy> Interned<'a, T> {
     }
 }
 
-/// The times of each of the `waiting` jobs on its booked cluster. The calendar has the running jobs, with these `ends`.
+/// Guesses when each of the `waiting` jobs runs on its booked cluster. The calendar must have the running jobs, which
+/// end at these `ends`.
 pub(super) fn guess(
     calendar: &Calendar,
     ends: &BTreeSet<(Time, JobKey)>,
@@ -95,7 +97,8 @@ pub(super) fn guess(
     times
 }
 
-/// By the time at which each job would start if its share had the grid to itself.
+/// The jobs in the order of the times at which they would start if each share had the grid to itself, scaled
+/// by its weight.
 fn in_turn(outlines: &mut [Outline], shares: usize, now: Time) -> impl Iterator<Item = &Outline> {
     outlines.sort_unstable_by_key(|outline| (outline.earliest, outline.rank));
     let mut work_so_far = vec![0.0; shares];

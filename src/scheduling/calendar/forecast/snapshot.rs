@@ -10,7 +10,7 @@ use crate::scheduling::resources::Resources;
 const JOBS_PER_PIECE: usize = if cfg!(test) { 5 } else { 16_384 };
 
 pub(crate) struct Snapshot {
-    /// It has the clusters and the shares, and no bookings.
+    /// A calendar with the clusters and the shares, and no bookings.
     pub(super) calendar: Calendar,
     pub(super) now: Time,
     pub(super) running: Vec<(JobKey, Job)>,
@@ -18,12 +18,12 @@ pub(crate) struct Snapshot {
     pub(super) waiting: Vec<(JobKey, Job)>,
     /// The room that reservations and batches' jobs hold.
     pub(super) numbered: Vec<(Slot, Resources)>,
-    /// The jobs from here on are not copied yet.
+    /// The bound from which the jobs' keys have yet to be copied.
     rest: Bound<JobKey>,
 }
 
 impl Snapshot {
-    /// Begins one for the time `now`. Go on with [`Self::copy_piece`].
+    /// Begins a snapshot for the time `now`. Go on with [`Self::copy_piece`].
     pub fn new(source: &Calendar, now: Time) -> Self {
         let mut calendar = Calendar::default();
         calendar.load_clock(At::given(now));
@@ -41,12 +41,12 @@ impl Snapshot {
         }
         let reservations = source.bookings.reservations().values().filter(|it| it.slot.end > now);
         let numbered = reservations.map(|it| (it.slot.clone(), it.needs)).collect();
-        // Growing it would copy it again, while the calendar is locked.
+        // Growing the list would copy it again, while the calendar is locked.
         let waiting = Vec::with_capacity(source.waiting_count() + JOBS_PER_PIECE);
         Self { calendar, now, running: Vec::new(), waiting, numbered, rest: Unbounded }
     }
 
-    /// Returns whether more is left.
+    /// Copies the next jobs of `source`, and returns whether more are left.
     pub fn copy_piece(&mut self, source: &Calendar) -> bool {
         let mut jobs = source.jobs_in((self.rest, Unbounded));
         for (key, job) in jobs.by_ref().take(JOBS_PER_PIECE) {
@@ -62,7 +62,7 @@ impl Snapshot {
             self.numbered.extend((slot.end > self.now).then(|| (slot.clone(), job.spec.needs)));
             return;
         }
-        // The cluster is newer than the snapshot.
+        // A job is left out if its cluster was added after the snapshot began.
         if self.calendar.cluster(&slot.cluster).is_none() {
             return;
         }

@@ -7,7 +7,8 @@ use crate::scheduling::calendar::job::{Job, Phase};
 use crate::scheduling::calendar::returns::Promise;
 use crate::scheduling::calendar::state::{Outcome, State};
 
-/// A job that is held or made longer gives up its place. A queued one keeps all that it has until it is returned.
+/// The job after an amendment. A job that is held or made longer gives up its place, but a queued job keeps all that it
+/// has until it is returned.
 pub(in crate::scheduling::calendar) fn amended(mut job: Job, amendment: Amendment) -> Job {
     if job.state().is_fixed() {
         return job;
@@ -20,12 +21,12 @@ pub(in crate::scheduling::calendar) fn amended(mut job: Job, amendment: Amendmen
     let duration = amendment.duration.unwrap_or(job.spec.duration);
     let is_longer = duration > job.spec.duration;
     job.spec.duration = duration;
-    // A held element leaves its turn to the next.
+    // A held element gives up its turn in the array, so that the next element is let go.
     job.blockers.awaits_array |= job.blockers.is_held && job.array().is_some();
     if is_longer || job.blockers.is_held { unbooked(job) } else { job }
 }
 
-/// The job as it is to be booked like a new one.
+/// The job without its place and slot, and with its promise void, so that it is booked like a new one.
 pub(super) fn unbooked(mut job: Job) -> Job {
     if job.promised_start.is_some() {
         job.returns.get_or_insert_default().promise = Promise::Void;
@@ -38,7 +39,8 @@ pub(in crate::scheduling::calendar) fn with_dependency_met(mut job: Job) -> Job 
     job
 }
 
-/// The job once the end of the job with this id has made it pointless.
+/// The job once its dependency on the job with this `id` has failed. A waiting job is cancelled, and any other stays
+/// as it is.
 pub(in crate::scheduling::calendar) fn with_failed_dependency(mut job: Job, id: &Name) -> Job {
     if job.state() != State::Waiting {
         return job;
@@ -52,7 +54,8 @@ pub(in crate::scheduling::calendar) fn let_go(mut element: Job) -> Job {
     element
 }
 
-/// An array is cancelled if that is all that kept its elements from succeeding, and otherwise it has failed.
+/// The array once one of its elements has ended with this `outcome`. An array ends as cancelled if only cancellations
+/// kept its elements from succeeding, and as failed after any other outcome but success.
 pub(in crate::scheduling::calendar) fn after_end_of_element(array: Job, outcome: Outcome) -> Job {
     let outcome_so_far = match outcome {
         Outcome::Succeeded => array.outcome_so_far,

@@ -1,4 +1,4 @@
-//! The only state machine: what a report, a cancellation, an amendment or the end of another makes of a job.
+//! The only state machine: what a report, a cancellation, an amendment or another job's end makes of a job.
 
 mod blocking;
 mod results;
@@ -24,11 +24,11 @@ use crate::scheduling::cluster_list::ClusterList;
 use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Time;
 
-/// So many claimants that have returned a job are kept from claiming it again.
+/// How many of a job's former claimants are kept from claiming it again. The oldest are forgotten first.
 const MAX_FORMER_CLAIMANTS: usize = 100;
 
-/// A waiting job ends at once. A claimed one holds its room until its cluster reports the end, and an array ends with its
-/// elements.
+/// The job after a cancellation. A waiting job ends at once. A claimed job holds its room until its cluster reports the
+/// end, and an array ends with its elements.
 pub(super) fn cancelled(mut job: Job) -> Job {
     if job.is_array() {
         return job;
@@ -41,7 +41,8 @@ pub(super) fn cancelled(mut job: Job) -> Job {
     job
 }
 
-/// Only a running job takes a signal. It keeps it until its cluster reports it as sent.
+/// The job with one more signal to be sent. Only a running job takes a signal, and keeps it until its cluster reports
+/// it as sent.
 pub(super) fn signalled(mut job: Job, signal: Signal) -> Job {
     if let Phase::Running(attempt, _) = &mut job.phase {
         attempt.pending_signals.push(signal);
@@ -49,7 +50,7 @@ pub(super) fn signalled(mut job: Job, signal: Signal) -> Job {
     job
 }
 
-/// The job as a report made at `at` has it. Its room may no longer be free.
+/// The job after a report that was made at `at`. The room of its new slot may be taken, which planning sorts out.
 pub(super) fn reported(job: &Job, report: &Report, at: Time, clusters: &Clusters) -> Result<Job, ReportError> {
     if !job.is_single() && job.cluster().and_then(|name| clusters.get(name)).is_none() {
         return Err(ReportError::NotBooked);
@@ -103,7 +104,8 @@ fn check_claimant(job: &Job, report: &Report) -> Result<(), ReportError> {
     Ok(())
 }
 
-/// Only a start or an end can show that a job is not where it was booked, and only if it was not claimed.
+/// The cluster that a report puts the job on. Only a start or an end can show that a job is not where it was booked,
+/// and only if the job was not claimed.
 fn cluster_reported<'a>(
     job: &Job,
     report: &Report,
@@ -119,7 +121,8 @@ fn cluster_reported<'a>(
     Err(job.cluster().cloned().map_or(ReportError::NoCluster, ReportError::OtherCluster))
 }
 
-/// The job's attempt, or a new one for a job that was waiting. It is too late for a new duration.
+/// The job's attempt, or a new one for a job that was waiting. A new duration is dropped, as it comes too late, and so
+/// are pending signals.
 fn attempt_on(job: &Job, cluster: &Cluster) -> Attempt {
     Attempt {
         cluster: job.attempt().map_or_else(|| Name::trusted(&cluster.name), |attempt| attempt.cluster.clone()),
@@ -143,7 +146,8 @@ fn running(job: &Job, report: &Report, at: Time, cluster: &Cluster) -> Job {
     Job { phase, place: None, slot: Some(slot), ..job.clone() }
 }
 
-/// Takes an end, or a start that the job's end has overtaken. Without a cluster, the job's times stay as they are.
+/// The job after a report of its end, or of a start that arrives after its end. Without a cluster, the job's times stay
+/// as they are.
 fn ended(job: &Job, report: &Report, at: Time, cluster: Option<&Cluster>) -> Result<Job, ReportError> {
     let mut slot = job.slot.clone();
     let mut attempt = job.attempt().cloned().zip(job.run());
@@ -203,14 +207,14 @@ fn returned(job: &Job, report: &Report, how: Return, at: Time, clusters: &Cluste
     Ok(waiting)
 }
 
-/// A report that a later state has overtaken only fills in what is missing.
+/// The job's notes after a report. A report of an earlier state than the job's only fills in what is missing.
 fn notes_after(job: &Job, report: &Report) -> Notes {
     let known = job.notes.as_deref().cloned().unwrap_or_default();
     let new = report.notes.clone();
     if report.state < job.state() {
         return Notes { expected_start: known.expected_start, ..known.or(new) };
     }
-    // Only the last estimate holds, even if it is none.
+    // Only the last report's estimate of the start holds, even if that report gives none.
     let expected_start = if report.state == State::Queued { new.expected_start } else { None };
     Notes { expected_start, ..new.or(known) }
 }
@@ -223,7 +227,8 @@ pub(super) fn with_backoffs_ended(mut job: Job, now: Time) -> Job {
     job
 }
 
-/// The job with its slot stretched until `end`, as it is running past its own. For a batch's job that is for good.
+/// The overrunning job with its slot stretched until `end`. A batch's job also takes that as the end of its run, so its
+/// extension is for good.
 pub(super) fn overrunning(mut job: Job, end: Time) -> Job {
     let is_single = job.is_single();
     if let Phase::Running(_, run) = &mut job.phase

@@ -48,14 +48,15 @@ fn implied_outcome(job: &Job, report: &Report) -> Outcome {
     }
 }
 
-/// Of two ends the later holds. But `lost` and `unknown` only say that nobody knows, so they give way to any other
-/// outcome, and a job that the calendar itself has ended stays as it is.
+/// What decides between two reported ends, of which the greater holds. That is usually the later end. But `lost` and
+/// `unknown` only say that nobody knows, so they give way to any other outcome, and a job that the calendar itself has
+/// ended stays as it is.
 fn weight(result: JobResult) -> (Outcome, Time) {
     let certainty = result.outcome.min(Outcome::Succeeded);
     (certainty, result.reported_for.unwrap_or(Time::MAX))
 }
 
-/// Two accounts of one end, of which the worse holds.
+/// The result of two reports of the same end. The worse holds: exit codes 0 and 1 make a failure with exit code 1.
 fn of_one_end(known: JobResult, new: JobResult) -> JobResult {
     let exit_codes = known.exit_code.into_iter().chain(new.exit_code);
     let exit_code = exit_codes.max_by_key(|&code| (code != 0, code));
@@ -67,7 +68,7 @@ fn corrected(known: JobResult, new: JobResult, report: &Report) -> JobResult {
     if report.outcome.is_none() && report.exit_code.is_none() {
         return JobResult { reported_for, ..known };
     }
-    // An exit code belongs to its outcome, and would contradict another.
+    // An exit code belongs to its outcome, and would contradict a different outcome.
     let exit_code = if new.outcome == known.outcome { new.exit_code.or(known.exit_code) } else { new.exit_code };
     JobResult { outcome: new.outcome, exit_code, reported_for }
 }

@@ -8,18 +8,20 @@ use crate::scheduling::calendar::report::Report;
 use crate::scheduling::calendar::returns::InterruptedAttempt;
 use crate::scheduling::calendar::state::{Outcome, State};
 
-/// Such a report is late or repeated. A claim is not among them, as its claimant has to learn that it is rejected.
+/// Whether a report is about an interrupted attempt, and so is late or repeated. A claim never counts as such, as its
+/// claimant has to learn that it is rejected.
 pub(super) fn is_of_earlier_attempt(job: &Job, report: &Report) -> bool {
     let earlier = job.interrupted_attempts();
     if earlier.is_empty() || report.state == State::Queued {
         return false;
     }
     let names_earlier = report.claimant.is_some() && earlier.iter().any(|attempt| attempt.claimant == report.claimant);
-    // No attempt has begun since the last one, so this can only be about that.
+    // While the job waits, no new attempt has begun, so an interruption can only be that of the last attempt.
     names_earlier || (report.is_interrupted && job.state() == State::Waiting)
 }
 
-/// The job that a report has `ended`, waiting again if it was interrupted and has a retry left.
+/// Makes a job wait again if the report has `ended` it as interrupted and it has a retry left. Otherwise returns
+/// `ended` as it is. `known` is the job before the report.
 pub(in crate::scheduling::calendar) fn retried(known: &Job, ended: Job, report: &Report) -> Job {
     let may_run_again = report.is_interrupted
         && known.state() != State::Ended
@@ -43,7 +45,7 @@ pub(in crate::scheduling::calendar) fn retried(known: &Job, ended: Job, report: 
         reason,
     });
     let waiting = unbooked(Job { phase: Phase::Waiting, returns: Some(returns), notes: None, ..ended });
-    // A job that was recalled has come back after all.
+    // A recalled job has come back by the interruption, so its hold or its new duration takes effect.
     let duration = known.attempt().and_then(|attempt| attempt.new_duration);
     amended(waiting, Amendment { is_held: Some(known.blockers.is_held), duration })
 }

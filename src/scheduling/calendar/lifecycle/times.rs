@@ -11,10 +11,12 @@ use crate::scheduling::calendar::state::State;
 use crate::scheduling::grid::Cluster;
 use crate::scheduling::model::Time;
 
-/// A batch's job that is reported to run past its end gets this long more, or a tenth of its time so far.
+/// The fewest extra seconds for a batch's job that is reported to run past its end. The job gets a tenth of its time so
+/// far if that is more.
 const MIN_EXTENSION: Time = 60;
 
-/// Only a correction brings the end forward, so reports of a growing job can arrive in any order.
+/// The run and the slot of a job that is reported as running. Only a correction makes the end earlier, so reports of a
+/// growing job can arrive in any order.
 pub(super) fn while_running(job: &Job, report: &Report, at: Time, cluster: &Cluster) -> (Run, Slot) {
     let booked = slot_on(job, cluster, at);
     let run_time = cluster.speed.run_time(job.spec.duration);
@@ -54,7 +56,7 @@ fn unreported_start(job: &Job, booked: &Slot, at: Time) -> Time {
     }
 }
 
-/// For a report of an end, or of a start that the job's end has overtaken.
+/// The run and the slot of a job after a report of its end, or of a start that arrives after its end.
 pub(super) fn once_ended(job: &Job, report: &Report, at: Time, cluster: &Cluster) -> Result<(Run, Slot), ReportError> {
     let booked = slot_on(job, cluster, at);
     let has_later_end = report.ended_at.is_some_and(|end| end > booked.end || report.is_correction);
@@ -69,7 +71,8 @@ pub(super) fn once_ended(job: &Job, report: &Report, at: Time, cluster: &Cluster
     Ok((run_of(job, report, times), slot))
 }
 
-/// A job that is not known to have run takes no time, unless it is a batch's job and past its booked start.
+/// The times of a job whose end this report sets. A job that is not known to have run takes no time, unless it is a
+/// batch's job and past its booked start.
 fn with_new_end(job: &Job, booked: &Slot, report: &Report, at: Time) -> Result<Range<Time>, ReportError> {
     let end = report.ended_at.unwrap_or(at);
     let has_run = job.state() == State::Ended && (has_reported_start(job) || booked.length() > 0);
@@ -88,7 +91,7 @@ fn with_new_end(job: &Job, booked: &Slot, report: &Report, at: Time) -> Result<R
     Ok(start..end)
 }
 
-/// The times of an ended job, with the start from a report that its end has overtaken.
+/// The times of an ended job, with the start from a report that has arrived after the end.
 fn with_late_start(job: &Job, ended: &Slot, report: &Report, at: Time) -> Range<Time> {
     let is_first_sign_of_a_start = job.is_single() && report.state == State::Running && ended.length() == 0;
     let start = report.started_at.or(is_first_sign_of_a_start.then_some(at));

@@ -9,19 +9,20 @@ use crate::scheduling::calendar::state::State;
 use crate::scheduling::model::{Block, Time};
 use crate::scheduling::space::Obstacles;
 
-/// Why a fixed booking needs its processors checked. They are allocated in this order.
+/// Why a fixed booking needs its processors checked. Bookings get their numbers in the order of these causes.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Cause {
-    /// It lasts longer where it is.
+    /// The booking has the same processors and start, and ends later.
     Grown,
-    /// It is new, or has another start.
+    /// The booking is new, or has another start or other processors.
     Moved,
-    /// It has not changed, but shares its numbers for lack of room.
+    /// The booking has not changed, but shares its numbers with another for lack of room.
     Shared,
 }
 
 impl Cause {
-    /// `None` if a change needs nothing beyond the processors and times that the booking had on its cluster.
+    /// Why a changed booking needs its processors checked. Returns `None` if it is not fixed, or needs nothing beyond
+    /// the processors and times that it had on its cluster.
     fn of(before: Option<Numbered>, after: Numbered) -> Option<Self> {
         let new = after.block;
         if new.is_empty() || !after.state.is_fixed() {
@@ -38,7 +39,7 @@ impl Cause {
     }
 }
 
-/// From when a change needs numbers that a reported job did not have.
+/// The time from which a reported job needs processor numbers that it did not have before the change.
 pub(super) fn numbers_needed_from(key: JobKey, before: Option<&Job>, after: &Job) -> Option<Time> {
     let before = before.filter(|job| job.cluster() == after.cluster()).and_then(|job| Numbered::of_job(key, job));
     let after = Numbered::of_job(key, after)?;
@@ -48,16 +49,17 @@ pub(super) fn numbers_needed_from(key: JobKey, before: Option<&Job>, after: &Job
     }
 }
 
-/// A reported job can drive one that is taken to run onto other processors, from that job's start.
+/// The earliest start of the unreported jobs that end after `ending_after`, or that time if it is earlier. A reported
+/// job can drive a job that is taken to run onto other processors, from that job's start on.
 pub(super) fn start_of_unreported_jobs(bookings: &Bookings, cluster: &str, ending_after: Time) -> Time {
     let unreported = numbered_on(bookings, cluster).filter(|job| !job.state.is_fixed() && job.block.end > ending_after);
     unreported.map(|job| job.block.start).fold(ending_after, Time::min)
 }
 
-/// What a booking would rather stay clear of, from most to least.
+/// The bookings that another booking should stay clear of: all if it can, else the unmovable ones, else the fixed ones.
 struct Neighbours {
     all: Obstacles,
-    /// Without the jobs that can still move.
+    /// All bookings but the jobs that can still move.
     unmovable: Obstacles,
     fixed: Obstacles,
 }
@@ -73,7 +75,7 @@ impl Neighbours {
         }
     }
 
-    /// The best processors for a booking. With none free of other fixed bookings, it keeps its own.
+    /// The best processors for a booking. If other fixed bookings leave none free, the booking keeps its own.
     fn allocate(&self, cause: Cause, block: Block, width: u32) -> Block {
         // The cluster may have shrunk after the job was taken to have ended.
         let can_stay = |others: &Obstacles| block.right <= width && others.is_free(block);
@@ -87,15 +89,15 @@ impl Neighbours {
     }
 }
 
-/// Gives a cluster's fixed bookings free numbers where there are any. Returns the jobs that were taken to run as planned
-/// but cannot have, because a reported job has had their processors.
+/// Gives a cluster's fixed bookings free numbers where there are any. Returns the jobs that were taken to run as
+/// planned but cannot have run, because a reported job has had their processors.
 pub(super) fn allocate_numbers(bookings: &mut Bookings, cluster: &Name, at: Time) -> Vec<BookingKey> {
     let known_from = earliest_time_concerned(bookings, cluster, at);
     let mut pending = in_need_of_numbers(bookings, cluster, known_from);
     if pending.is_empty() {
         return Vec::new();
     }
-    // A job that is taken to run may need other processors too, for longer than any of those.
+    // A job that is taken to run may need other processors too, and may end later than any pending booking.
     let presumed: Vec<_> =
         numbered_after(bookings, cluster, known_from).filter(|job| job.is_presumed_started_at(at)).collect();
     let all_concerned = pending.iter().map(|(_, booking)| booking).chain(&presumed);
@@ -139,7 +141,8 @@ pub(super) fn allocate_numbers(bookings: &mut Bookings, cluster: &Name, at: Time
     not_started
 }
 
-/// All bookings that end after this have been loaded. A reservation's past needs no numbers.
+/// The earliest time at which the change can alter a cluster's processor numbers. All bookings that end after it have
+/// been loaded. Reservations do not count, as their past needs no numbers.
 fn earliest_time_concerned(bookings: &Bookings, cluster: &Name, at: Time) -> Time {
     let changed = bookings.originals.jobs.iter().filter(|(_, before)| !before.as_ref().is_some_and(Job::is_single));
     let needs = changed.filter_map(|(&key, before)| {

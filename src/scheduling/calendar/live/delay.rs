@@ -1,5 +1,6 @@
-//! Passing delays on to batches' jobs. When a job starts late or overruns, or room is lost, they are booked again in
-//! their order, each no earlier than it was. The single jobs among them are counted where the same delay takes them.
+//! Passing delays on to batches' jobs. When a job starts late or overruns, or room is lost, the batches' jobs are
+//! booked again in their order, each no earlier than it was. The single jobs between them are counted where the same
+//! delay takes them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -20,16 +21,17 @@ use crate::scheduling::model::Time;
 pub(in crate::scheduling::calendar) struct Delays {
     /// The clusters that a change bears on.
     pub clusters: BTreeSet<Name>,
-    /// The jobs that have lost their place in the order, by key. They keep their old slots until they are moved up.
+    /// The batches' jobs that could not stay in their order, sorted by key. They keep their old slots until they
+    /// are moved up.
     pub displaced: Vec<JobKey>,
 }
 
 /// What a change has done to one cluster.
 #[derive(Clone, Copy, Default)]
 struct Disturbance {
-    /// Room that was free before may be taken until then.
+    /// The time until which the change may have taken room that was free.
     until: Time,
-    /// From when a single job has held room that it was not booked for.
+    /// The earliest time from which a single job has held room that it was not booked for.
     single_late_from: Option<Time>,
 }
 
@@ -72,7 +74,7 @@ pub(in crate::scheduling::calendar) fn pass_on_delays(
     Delays { clusters: disturbances.into_keys().collect(), displaced }
 }
 
-/// From when a single job has held room that it was not booked for, if a change has given it any.
+/// The time from which a single job holds room that it was not booked for, if a change has given it any.
 pub(super) fn unbooked_use_from(before: Option<&Job>, after: &Job) -> Option<Time> {
     if !after.is_single() {
         return None;
@@ -83,7 +85,7 @@ pub(super) fn unbooked_use_from(before: Option<&Job>, after: &Job) -> Option<Tim
     (booked_until < new.end).then_some(booked_until)
 }
 
-/// The slots of a cluster's single jobs that should have started before `now`, slack and all.
+/// The slots of a cluster's single jobs that should have started before `now`, even with their slack.
 pub(super) fn missed_slots<'a>(bookings: &'a Bookings, cluster: &str, now: Time) -> impl Iterator<Item = &'a Slot> {
     bookings.clusters.on(cluster).missed(now).filter_map(|key| bookings.job(key).held_slot())
 }
@@ -151,7 +153,8 @@ fn held_up_by_singles(bookings: &Bookings, cluster: &str, late_from: Time, at: T
     held_up
 }
 
-/// Only the jobs that start before this time may be late or exceed the cluster's capacity. `None` if no job does.
+/// The time before which a job has to start to be late or to exceed the cluster's capacity. Returns `None` if no job is
+/// late and the capacity is kept.
 fn late_or_overbooked_until(
     bookings: &mut Bookings,
     cluster: &Name,
@@ -166,8 +169,8 @@ fn late_or_overbooked_until(
     on_cluster.missed(now).next().is_some().then_some(now)
 }
 
-/// Books a cluster's batch jobs again in order: those that start before `until`, or before a job that has moved ends.
-/// Returns those that could not stay in their order.
+/// Books a cluster's batch jobs again in order, as far as they start before `until` or before the end of a job that has
+/// moved. Returns the jobs that could not stay in their order.
 fn push_back(
     bookings: &mut Bookings,
     cluster: &Name,
@@ -226,7 +229,7 @@ fn singles_by_start(bookings: &Bookings, cluster: &str) -> impl Iterator<Item = 
     merge(due, on_cluster.not_due.iter().map(|&(start, turn)| (start, turn.key)))
 }
 
-/// Two sorted lists as one.
+/// Merges two sorted lists into one sorted list.
 fn merge<T: Ord>(first: impl IntoIterator<Item = T>, second: impl IntoIterator<Item = T>) -> impl Iterator<Item = T> {
     let mut first = first.into_iter().peekable();
     let mut second = second.into_iter().peekable();

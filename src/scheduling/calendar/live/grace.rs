@@ -1,7 +1,7 @@
 //! Batches' jobs that run past their ends.
 //!
-//! Such a job has most likely ended in time, and its report is on the way. To extend it could cost the next job its
-//! place for good, so it has a minute's grace. It has none on a cluster where single jobs wait, as they keep their order.
+//! Such a job has most likely ended in time, and its report is on the way. To extend it could displace the next job for
+//! good, so it has a minute's grace. It has no grace on a cluster where single jobs wait, as they keep their order.
 
 use std::collections::BTreeSet;
 
@@ -40,7 +40,8 @@ pub(in crate::scheduling::calendar) fn has_overrun_to_extend(bookings: &Bookings
     overruns(bookings, now).iter().any(|overrun| !overrun.has_grace)
 }
 
-/// Returns the clusters where a job with `keep_order` has overrun. Any change can be the first to notice an overrun.
+/// Extends the overrunning batches' jobs that have no grace, and returns the clusters where such a job has
+/// `keep_order`. The job's own setting counts because any change can be the first to notice an overrun.
 pub(super) fn extend_overruns(bookings: &mut Bookings, now: Time) -> BTreeSet<Name> {
     let mut keeping_order = BTreeSet::new();
     for overrun in overruns(bookings, now).into_iter().filter(|overrun| !overrun.has_grace) {
@@ -53,7 +54,7 @@ pub(super) fn extend_overruns(bookings: &mut Bookings, now: Time) -> BTreeSet<Na
     keeping_order
 }
 
-/// Does `book` while the jobs that are past their ends hold their room, as they may still be running.
+/// Calls `book` while the batches' jobs that are past their ends hold their room, as they may still be running.
 pub(in crate::scheduling::calendar) fn holding_room_of_grace(
     bookings: &mut Bookings,
     now: Time,

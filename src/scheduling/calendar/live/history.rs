@@ -12,7 +12,8 @@ use crate::scheduling::calendar::lifecycle;
 use crate::scheduling::calendar::overrun::extended_end;
 use crate::scheduling::model::Time;
 
-/// A change needs all bookings that end after this. `reported` has the jobs that it names, as its reports have them.
+/// The time from which a change needs history: all bookings that end after it have to be loaded. `reported` has the
+/// jobs that the change names, as they are after its reports.
 pub(in crate::scheduling::calendar) fn history_needed(
     bookings: &Bookings,
     reported: impl Iterator<Item = (JobKey, Job)>,

@@ -1,8 +1,9 @@
 //! All that only live batches need. docs/calendar.md has the rules, which are frozen as released.
 //!
-//! Batches' jobs and reservations hold processor numbers besides their counts. A batch's job has no place apart from its
-//! slot, which is a fact: it slides when it is pushed, and moves up into any free room. It is taken to have run as
-//! planned unless a report disproves that. To the plan for single jobs, all of these are fixed bookings.
+//! Batches' jobs and reservations hold processor numbers besides their counts. A batch's job has no place apart
+//! from its slot, which is a fact: the job slides when it is pushed, and moves up into any free room. It is taken
+//! to have run as planned unless a report disproves that. The plan for single jobs treats batches' jobs and
+//! reservations as fixed.
 
 mod allocate;
 mod delay;
@@ -38,7 +39,8 @@ pub(crate) struct Replanning {
     pub keep_order: bool,
 }
 
-/// What a batch on `grid` that starts at `zero` has to be planned around, in its own time, but for its `own` jobs.
+/// The room that a batch on `grid` has to be planned around, in seconds from its `zero`. The batch's `own` jobs
+/// are left out.
 pub(super) fn taken(bookings: &Bookings, grid: &Grid, zero: Time, own: Range<JobKey>, now: Time) -> Taken {
     let mut taken = Taken::default();
     for (index, cluster) in grid.indexed() {
@@ -54,7 +56,7 @@ pub(super) fn taken(bookings: &Bookings, grid: &Grid, zero: Time, own: Range<Job
     taken
 }
 
-/// The jobs in a reservation's way that run, or are taken to.
+/// The jobs in a reservation's way that are running, or are taken to run as planned.
 pub(super) fn conflicts(bookings: &mut Bookings, reservation: ReservationKey, at: Time) -> Vec<JobKey> {
     let Some(reservation) = bookings.reservations().get(&reservation).cloned() else { return Vec::new() };
     let cluster = &reservation.slot.cluster;
@@ -82,7 +84,7 @@ pub(super) fn conflicts(bookings: &mut Bookings, reservation: ReservationKey, at
     conflicts
 }
 
-/// Of a cluster's batch jobs that no report has started: how many wait, and the processors of each that is taken to run.
+/// A cluster's batch jobs that no report has started: how many wait, and the processors of each that is taken to run.
 pub(super) fn unreported(bookings: &Bookings, cluster: &str, now: Time) -> (usize, Vec<u32>) {
     let mut waiting = 0;
     let mut running = Vec::new();

@@ -1,4 +1,4 @@
-//! Moving batches' jobs into free room. One moves at a time, with all the others in place, so none can get later.
+//! Moving batches' jobs into free room. One job moves at a time while all others stay, so no job can get later.
 
 use std::collections::BTreeMap;
 
@@ -24,9 +24,9 @@ struct Moving<'a> {
 
 struct Mover<'a> {
     bookings: &'a Bookings,
-    /// The clusters that jobs have looked at, each with all that is on it but the displaced jobs that wait for room.
+    /// What is busy on each cluster that a job has looked at. A displaced job is left out until it has found room.
     strips: BTreeMap<&'a str, Strip>,
-    /// By key.
+    /// The displaced jobs, sorted by key.
     displaced: &'a [JobKey],
     /// Nothing that starts from this time on can be in a job's way.
     horizon: Time,
@@ -35,7 +35,7 @@ struct Mover<'a> {
     reassign: bool,
 }
 
-/// Returns whether any job has moved.
+/// Finds room for the displaced jobs, and moves batches' jobs up into free room. Returns whether any job has moved.
 pub(in crate::scheduling::calendar) fn move_up(
     bookings: &mut Bookings,
     delays: &Delays,
@@ -97,7 +97,7 @@ impl<'a> Mover<'a> {
     fn advance(&mut self, job: &mut Moving<'a>) {
         let home = job.cluster;
         let old = job.block;
-        // Removing a block makes the strip forget much, so first see whether that can be of use.
+        // Removing a block makes the strip forget much, so first see whether the job could start earlier at all.
         let may_gain = old.start > self.earliest_start(job)
             && (self.strip(home).may_slide_down(old) || self.on_own_cluster(job, old.start).is_some());
         let mut best = old;
@@ -117,14 +117,15 @@ impl<'a> Mover<'a> {
         job.block = block;
     }
 
-    /// The first fit that starts before `before`, for the run time that was booked.
+    /// The job's first fit on its own cluster that starts before `before`, for the run time that was booked.
     fn on_own_cluster(&mut self, job: &Moving<'a>, before: Time) -> Option<Block> {
         let run = Shape { processors: job.block.processors(), duration: job.block.length() as u32 };
         let starts = self.earliest_start(job)..before;
         Some(Block::at(self.strip(job.cluster).first_fit(run, starts)?, run))
     }
 
-    /// The other cluster where the job ends first, if it ends before `to_beat` there and starts no later.
+    /// The other cluster where the job ends first, with its block there. That block has to end before `to_beat`, and
+    /// start no later.
     fn elsewhere(&mut self, job: &Moving<'a>, to_beat: Block) -> Option<(&'a str, Block)> {
         if !self.reassign || job.job.state() != State::Waiting {
             return None;

@@ -19,7 +19,7 @@ pub(super) struct Numbered {
 }
 
 impl Numbered {
-    /// `None` for a single job.
+    /// The numbered booking of a batch's job, or `None` for a single job.
     pub fn of_job(key: JobKey, job: &Job) -> Option<Self> {
         if job.is_single() {
             return None;
@@ -32,7 +32,7 @@ impl Numbered {
         Self { key, state: State::Reserved, needs: reservation.needs, block: reservation.block() }
     }
 
-    /// For a key from a cluster's `numbered`.
+    /// The booking with this key, which must come from a cluster's `numbered`.
     pub fn get(bookings: &Bookings, key: BookingKey) -> Self {
         match key {
             BookingKey::Reservation(key) => Self::of_reservation(key, &bookings.reservations()[&key]),
@@ -40,17 +40,17 @@ impl Numbered {
         }
     }
 
-    /// Whether it is a job that can still move. One past its start is taken to run as planned.
+    /// Whether the booking is a job that can still move. A job that is past its start is taken to run as planned.
     pub fn is_movable_at(self, at: Time) -> bool {
         !self.state.is_fixed() && self.block.start >= at
     }
 
-    /// Whether it is a job that is past its start, with no start or end reported.
+    /// Whether the booking is a job that is past its start, with no start or end reported.
     pub fn is_presumed_started_at(self, at: Time) -> bool {
         !self.state.is_fixed() && self.block.start < at
     }
 
-    /// The booking as it was before the change that is being applied. `None` if it was not on this cluster.
+    /// The booking as it was before the change that is being applied, or `None` if it was not on this cluster.
     pub fn before_change(self, bookings: &Bookings, cluster: &Name) -> Option<Self> {
         match self.key {
             BookingKey::Reservation(key) => match bookings.originals.reservations.get(&key) {
@@ -65,14 +65,14 @@ impl Numbered {
     }
 }
 
-/// By key.
+/// The reservations and batches' jobs of a cluster, in the order of their keys.
 pub(super) fn numbered_on(bookings: &Bookings, cluster: &str) -> impl Iterator<Item = Numbered> {
     let keys = bookings.clusters.find(cluster).into_iter().flat_map(|on_cluster| &on_cluster.numbered);
     keys.map(|&key| Numbered::get(bookings, key))
 }
 
-/// The numbered bookings of a cluster that end after `time`. A job from before its cluster shrank can be planned
-/// nowhere, and stays history.
+/// The numbered bookings of a cluster that end after `time`. An unreported job whose processors the cluster has lost by
+/// shrinking is left out: it can be planned nowhere, and stays history.
 pub(super) fn numbered_after(bookings: &Bookings, cluster: &str, time: Time) -> impl Iterator<Item = Numbered> {
     let width = bookings.clusters.get(cluster).map_or(0, |cluster| cluster.processors);
     numbered_on(bookings, cluster)

@@ -17,9 +17,9 @@ use crate::scheduling::space::{Obstacles, Profile};
 pub(super) struct BatchQueue {
     /// The bookings that stay where they are.
     pub fixed: Vec<Numbered>,
-    /// The others in order, each with the start that it had.
+    /// The jobs that can move, in order, each with the start that it had.
     pub movable: Vec<(Time, JobKey)>,
-    /// No job that starts from this time on has lost its processors. `None` if no job has.
+    /// The latest end of the jobs that have lost their processors, or `None` if no job has.
     pub conflicts_until: Option<Time>,
     /// The bookings that the delay has not reached, the next one last.
     ahead: Vec<Entry>,
@@ -29,14 +29,15 @@ pub(super) struct BatchQueue {
 
 struct Entry {
     block: Block,
-    /// The latest start that others may push it to. `None` if it cannot move.
+    /// The latest start that other bookings may push this one to, or `None` if it cannot move.
     latest_start: Option<Time>,
-    /// When it has to end, if all behind it start as late as they may.
+    /// The time by which the booking has to end, if all bookings behind it start as late as they may.
     deadline: Time,
 }
 
 impl BatchQueue {
-    /// Lines up what may have to move. The jobs that were taken to run but have `not_started`, by key, start from `at`.
+    /// Lines up the jobs that may have to move. `not_started` has the sorted keys of the jobs that were taken to run
+    /// but did not, and these start from `at`.
     pub fn new(
         bookings: &mut Bookings,
         cluster: &Name,
@@ -99,7 +100,8 @@ impl BatchQueue {
         set_deadlines(&mut self.ahead);
     }
 
-    /// Places the next of `movable` on its processors, at the `first_fit` by count. `None` if it is displaced.
+    /// Gives the next job of `movable` a start on its own processors, at the `first_fit` by count. Returns `None` if
+    /// the job is displaced.
     pub fn place_next(&mut self, first_fit: impl FnOnce(Time) -> Time) -> Option<Block> {
         while let Some(fixed) = self.ahead.pop_if(|entry| entry.latest_start.is_none()) {
             self.occupy(fixed.block);
@@ -119,7 +121,7 @@ impl BatchQueue {
     }
 }
 
-/// Takes the entries from the last start to the first.
+/// Sets the deadline of each entry. The entries must be sorted from the last start to the first.
 fn set_deadlines(entries: &mut [Entry]) {
     let mut busy_from = Profile::level(Time::MAX);
     for Entry { block, latest_start, deadline } in entries {

@@ -11,7 +11,8 @@ use crate::scheduling::calendar::overrun::extended_end;
 use crate::scheduling::model::{Block, Time};
 use crate::scheduling::space::{Occupancy, changes};
 
-/// All that is busy on a cluster during `times`, with the jobs that are counted. So is the room of late single jobs.
+/// The blocks that are busy on a cluster during `times`: reservations, the jobs that `is_counted` accepts, and the room
+/// that late single jobs are booked for.
 pub(super) fn busy_blocks(
     bookings: &Bookings,
     cluster: &str,
@@ -41,7 +42,8 @@ pub(super) fn busy_blocks(
     blocks
 }
 
-/// Of `singles`, only the sizes and times count.
+/// Blocks on the highest free numbers that stand for the use of `singles`, and of `numbered` bookings that overlap.
+/// Only the sizes and times of `singles` count.
 pub(super) fn unnumbered_use(numbered: &[Block], singles: &[Block], width: u32) -> Vec<Block> {
     let changes = changes([numbered, singles].concat());
     let mut occupancy = Occupancy::new();

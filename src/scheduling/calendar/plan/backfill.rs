@@ -18,7 +18,8 @@ use crate::scheduling::model::Time;
 use crate::scheduling::resources::Resources;
 use crate::scheduling::speed::Speed;
 
-/// Each job that moves frees its slot. Late jobs are offered that first, and then it may make room for another round.
+/// Makes the jobs due that fit now, in rounds. Each job that moves frees its slot. Late jobs are offered that room
+/// first, and what they leave may allow another round.
 pub(in crate::scheduling::calendar) fn backfill(bookings: &mut Bookings, now: Time) {
     loop {
         plan_queues(bookings, &[], now);
@@ -39,7 +40,7 @@ pub(in crate::scheduling::calendar) fn backfill(bookings: &mut Bookings, now: Ti
 
 /// Offers the room of these clusters to the jobs in the order of their priorities.
 fn round(bookings: &mut Bookings, mut headroom: BTreeMap<Name, Headroom>, now: Time) {
-    // Each job comes with the search that found it, which then goes on behind it.
+    // Each job is queued with the search that found it, so that the search can go on behind that job.
     let mut next = FairQueue::new();
     let mut searches = Vec::new();
     for (name, headroom) in &headroom {
@@ -68,7 +69,8 @@ fn round(bookings: &mut Bookings, mut headroom: BTreeMap<Name, Headroom>, now: T
     }
 }
 
-/// The jobs that have room from now to their own slots, which is a gap that is shorter than they are.
+/// The jobs that have room from now until their own slots begin. Such a job can start now, although the gap is shorter
+/// than its run time.
 fn able_to_slide(
     bookings: &Bookings,
     on_cluster: &ClusterBookings,
@@ -85,7 +87,7 @@ fn able_to_slide(
     })
 }
 
-/// Returns the clusters where room was taken.
+/// Makes a job due if it fits now. Returns the clusters where it, or a job that it may not pass, has taken room.
 fn make_due_if_it_fits(bookings: &mut Bookings, key: JobKey, now: Time) -> Vec<Name> {
     let mut taken = Vec::new();
     if let Some(place) = bookings.job(key).place.clone().filter(|place| !place.is_due())
@@ -97,7 +99,7 @@ fn make_due_if_it_fits(bookings: &mut Bookings, key: JobKey, now: Time) -> Vec<N
     taken
 }
 
-/// Gives a job a slot that starts now. It only borrows that room if a late job is booked for it.
+/// Gives a job a slot that starts now. If a late job is booked for that room, the job only borrows it.
 pub(super) fn make_due(bookings: &mut Bookings, key: JobKey, place: Place, slot: Slot) {
     bookings.set_place(key, place.clone().with(Cause::Due, slot.clone()), Some(slot.clone()));
     if !bookings.fits_as_booked(key, &slot) {
@@ -105,8 +107,8 @@ pub(super) fn make_due(bookings: &mut Bookings, key: JobKey, place: Place, slot:
     }
 }
 
-/// A slot that starts now, on the preferred cluster or else where the job ends first. Of equals it takes the cluster
-/// with the fewest GPUs and then the narrowest, which keeps the others for the jobs that need them.
+/// A slot that starts now, on the preferred cluster or else where the job ends first. Among equal clusters, the one
+/// with the fewest GPUs and then the narrowest wins, which keeps the others for the jobs that need them.
 pub(super) fn slot_now(bookings: &mut Bookings, key: JobKey, now: Time) -> Option<Slot> {
     let (job, clusters) = bookings.job_and_clusters(key);
     if job.spec.not_before > now {
@@ -129,7 +131,7 @@ pub(super) fn slot_now(bookings: &mut Bookings, key: JobKey, now: Time) -> Optio
     Some(Slot::new(name.clone(), now..now + run_time))
 }
 
-/// What a job that starts now can have of a cluster, which is the less the longer it runs.
+/// The room that a job can have on a cluster if it starts now. The longer the job runs, the less that is.
 struct Headroom {
     now: Time,
     /// The most that is planned from now until each later time.
@@ -157,7 +159,7 @@ impl Headroom {
         self.is_free(Resources::of_processors(1), self.now + 1)
     }
 
-    /// From now until a later time.
+    /// Whether the cluster has room for these needs from now to `until`.
     fn is_free(&self, needs: Resources, until: Time) -> bool {
         let risen = self.rises.partition_point(|&(time, _)| time < until);
         let (_, used) = self.rises[risen.saturating_sub(1)];

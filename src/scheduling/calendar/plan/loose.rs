@@ -1,6 +1,6 @@
-//! Loose promises, which keep one share's jobs from filling the calendar. Those of a backlog, and those that wait for
+//! Loose promises, which keep one share's jobs from filling the calendar. The jobs of a backlog, and jobs that wait for
 //! their `not_before`, are booked from round times on. They then lie in dense blocks, with wide gaps for other shares'
-//! jobs. Spread out evenly, they would leave no gap for a wide or a long one.
+//! jobs. Spread out evenly, they would leave no gap for a wide or a long job.
 
 use crate::name::Name;
 use crate::scheduling::calendar::clusters::ClusterBookings;
@@ -10,9 +10,9 @@ use crate::scheduling::model::{LATEST_END, Time};
 use crate::scheduling::resources::dominant_part;
 
 const HOUR: Time = 3600;
-/// The blocks of a backlog are so many times as far apart as they are long.
+/// How many times as far apart the blocks of a backlog are as they are long.
 const SPACING: Time = 8;
-/// So many jobs of a share may be booked for exactly their `not_before`.
+/// How many jobs of a share may be booked for exactly their `not_before` at a time.
 const MAX_BOOKED_EXACTLY: usize = 4;
 
 /// Whether a job may be booked for exactly the time from which it can start.
@@ -25,7 +25,8 @@ pub(super) fn may_be_exact(spec: &JobSpec, shares: &Shares, now: Time) -> bool {
 pub(super) fn gap(spec: &JobSpec, on_cluster: &ClusterBookings, now: Time) -> Time {
     let Some(share) = &spec.share else { return 0 };
     let mut work = on_cluster.backlogs.work_of(share);
-    // With `not_before`, a large job could otherwise keep an idle cluster from everyone.
+    // A job with a later `not_before` counts as backlog itself, or a large one could keep an idle
+    // cluster from everyone.
     if spec.not_before > now {
         for (work, needed) in work.iter_mut().zip(spec.needs.amounts()) {
             *work += needed * f64::from(spec.duration);
@@ -36,7 +37,9 @@ pub(super) fn gap(spec: &JobSpec, on_cluster: &ClusterBookings, now: Time) -> Ti
     after_gap((backlog as Time).min(LATEST_END), now).min(LATEST_END.max(now)) - now
 }
 
-/// For a `backlog` of so many seconds of the whole cluster.
+/// The round time from which a share's next job is booked, if its `backlog` is that many seconds of the whole
+/// cluster. For example, 20 hours round up to 32 and make periods of 256 hours, and the job comes after this period
+/// and the next.
 fn after_gap(backlog: Time, now: Time) -> Time {
     if backlog <= HOUR {
         return now;
@@ -45,7 +48,8 @@ fn after_gap(backlog: Time, now: Time) -> Time {
     (now / period + 2) * period
 }
 
-/// For a job that is not booked exactly: a round time that is at most twice as far off as its `not_before`.
+/// The time from which a share's job is booked if it does not get exactly its `not_before`. That is a round time at
+/// most twice as far off: at time 0, a `not_before` of 9,000 gives 16,384.
 pub(super) fn after_not_before(spec: &JobSpec, now: Time) -> Time {
     if spec.share.is_none() || spec.not_before <= now {
         return now;

@@ -2,11 +2,11 @@
 //!
 //! 1. `places`: the facts are brought up to the present, as clusters and the clock have changed.
 //! 2. `queue`: around running jobs, reservations and batches, each job gets the first room from its place on, in turn.
-//! 3. `backfill`: jobs that fit now, in room that no turn needs, become due. `passing` keeps them from delaying the first.
-//! 4. `promise`: jobs that have no slot get one. For a share's backlog it is `loose`.
+//! 3. `backfill`: jobs that fit now, in room that no turn needs, become due. `passing` protects the job that is first.
+//! 4. `promise`: jobs that have no slot get one. A share's backlog gets `loose` promises.
 //!
-//! Step 2 starts from the places and not from the last plan, so a delay goes when its cause does. The steps skip whatever
-//! the clusters' `News` show to be unchanged.
+//! Step 2 starts from the places and not from the last plan, so a delay goes when its cause does. The steps skip
+//! whatever the clusters' `News` show to be unchanged.
 
 mod backfill;
 mod loose;

@@ -1,5 +1,5 @@
-//! Passing the job that is first in the order of backfilling. A wide job seldom fits now, so narrower ones would take
-//! all room that appears. Before one does, the first job is booked as early as it can be.
+//! Passing the job that is first in the order of backfilling. A wide job seldom fits now, so narrower jobs would take
+//! all room that appears. Before another job passes it, the first job is therefore booked as early as it can be.
 
 use super::backfill::{make_due, slot_now};
 use super::search::Search;
@@ -11,10 +11,11 @@ use crate::scheduling::calendar::place::Place;
 use crate::scheduling::calendar::slot::Slot;
 use crate::scheduling::model::Time;
 
-/// For a share whose first jobs cannot run on a cluster, so many are tried.
+/// How many of a share's first jobs are tried, in the search for one that can run on a cluster.
 const JOBS_TRIED_PER_SHARE: usize = 16;
 
-/// A slot that starts now, and does not delay the first job. Adds the clusters where that has taken room to `taken`.
+/// A slot that starts now, and does not delay the job that is first in the order of backfilling. If that job is booked
+/// earlier for this, its cluster is added to `taken`.
 pub(super) fn fair_slot_now(bookings: &mut Bookings, key: JobKey, now: Time, taken: &mut Vec<Name>) -> Option<Slot> {
     loop {
         let slot = slot_now(bookings, key, now)?;
@@ -27,7 +28,8 @@ pub(super) fn fair_slot_now(bookings: &mut Bookings, key: JobKey, now: Time, tak
     }
 }
 
-/// The first in the order of the jobs that have a share and could run on a cluster, if it comes before this job.
+/// The job that is first in the order of backfilling, among those that have a share and could run on a cluster. Returns
+/// `None` unless it comes before the job with this `key`.
 fn first_before(bookings: &Bookings, key: JobKey, cluster: &str, now: Time) -> Option<JobKey> {
     let on_cluster = bookings.clusters.on(cluster);
     let spec = &bookings.job(key).spec;
@@ -44,11 +46,11 @@ fn first_before(bookings: &Bookings, key: JobKey, cluster: &str, now: Time) -> O
     Some(first.rank.key).filter(|&first| first != key)
 }
 
-/// Gives a job an earlier place, if it can start before `until`. Returns its cluster.
+/// Gives a job an earlier place, if it can start before `until`. Returns the cluster of that place.
 fn book_earlier(bookings: &mut Bookings, key: JobKey, now: Time, until: Time) -> Option<Name> {
     let job = bookings.job(key);
     let place = job.place.clone()?;
-    // With ever shorter jobs, a share could otherwise have its whole backlog booked as early as it can be.
+    // A share has only one job booked early at a time, or ever shorter jobs could get its whole backlog booked early.
     if !job.is_booked_early() && bookings.shares.holdings(job.spec.share_name()).booked_early > 0 {
         return None;
     }

@@ -1,4 +1,4 @@
-//! What changes single jobs' places and holds without any report: the grid, the clock, and room that comes back.
+//! What changes single jobs' places and slots without any report: the grid, the clock, and room that comes back.
 
 use std::collections::BTreeSet;
 
@@ -24,8 +24,9 @@ pub(super) fn move_to(bookings: &mut Bookings, key: JobKey, place: Place, now: T
     bookings.clusters.on_mut(&wanted.cluster).news.note_room_back(wanted.end);
 }
 
-/// The place of a job that loses its stand-in. If it has given up a later slot that is no longer free, its turn is where
-/// it was due. The job may be left without a slot, so go on with [`move_to`].
+/// The place of a job that loses its stand-in, which is usually its booked slot. If the job has given up a later slot
+/// that has since been taken or has passed, it keeps its turn from when it was due. The job may be left without a slot,
+/// so go on with [`move_to`].
 pub(super) fn without_stand_in(bookings: &mut Bookings, key: JobKey, place: &Place, now: Time) -> Place {
     let booked = Place::new(place.booked.clone());
     if !place.has_given_up_a_later_slot() {
@@ -76,7 +77,7 @@ fn follow_clusters(bookings: &mut Bookings, key: JobKey, now: Time) {
     }
 }
 
-/// A running job holds its room past its end.
+/// Extends the slots of the single jobs that run past their ends, as a running job holds its room.
 pub(in crate::scheduling::calendar) fn extend_overruns(bookings: &mut Bookings, now: Time) {
     let mut extended = Vec::new();
     for (_, on_cluster) in bookings.clusters.all() {
@@ -89,8 +90,8 @@ pub(in crate::scheduling::calendar) fn extend_overruns(bookings: &mut Bookings, 
     }
 }
 
-/// Where room has come back, jobs that are due in late jobs' room give it up. They may have to go back to other
-/// clusters, where the same then holds.
+/// Makes the jobs that are due in late jobs' room give it up, on each cluster where room has come back. Such a job may
+/// go back to another cluster, whose borrowed room is then taken back too.
 pub(in crate::scheduling::calendar) fn take_back_borrowed_room(bookings: &mut Bookings, now: Time) {
     loop {
         let mut borrowers = Vec::new();

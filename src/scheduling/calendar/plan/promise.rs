@@ -18,14 +18,15 @@ use crate::scheduling::calendar::slot::Slot;
 use crate::scheduling::calendar::spec::JobSpec;
 use crate::scheduling::model::{LATEST_END, Time};
 
-/// The usual margin is the geometric mean of this and the job's duration. Anything from 6 to 24 hours does about as well.
+/// The usual margin is the geometric mean of this time and the job's duration: 3.5 hours for a one-hour job. Any time
+/// from 6 to 24 hours does about as well.
 const MARGIN_SCALE: Time = 12 * 3600;
-/// So many bring the longest gap down to a second.
+/// The number of halvings that brings the longest gap before a backlog down to nothing.
 const MAX_HALVINGS: u32 = LATEST_END.ilog2() + 1;
 
-/// Jobs whose cluster does not take them come first, in the order of their promises, and then new ones in the order of
-/// submission. Those that had nowhere to go before try again only if the grid has changed. Returns whether a job
-/// that had a slot has moved.
+/// Books the waiting jobs that have no slot. Jobs whose cluster does not take them come first, in the order of their
+/// booked starts, and then new jobs in the order of submission. A job that had nowhere to go before tries again only if
+/// it or the grid has changed. Returns whether a job that had a slot has moved.
 pub(in crate::scheduling::calendar) fn book_jobs_without_slot(
     bookings: &mut Bookings,
     has_grid_changed: bool,
@@ -54,7 +55,7 @@ struct Booker<'a> {
     bookings: &'a mut Bookings,
     search: Search,
     now: Time,
-    /// The clusters to which jobs have moved that would otherwise have been passed.
+    /// The clusters on which jobs were booked earlier, so that a new job would not pass them.
     moved_to: Vec<Name>,
 }
 
@@ -74,7 +75,8 @@ impl Booker<'_> {
         self.bookings.set_place(key, place.with(Cause::Diverted, slot.clone()), Some(slot));
     }
 
-    /// A job that fits now is due now, but is promised that only if no late job is booked for the room.
+    /// Books a job that has no place. A job that fits now is due now, but is promised that start only if no late job is
+    /// booked for the room.
     fn book(&mut self, key: JobKey) {
         let Some(due) = fair_slot_now(self.bookings, key, self.now, &mut self.moved_to) else {
             if let Some(slot) = self.later_slot(key) {
@@ -86,7 +88,7 @@ impl Booker<'_> {
         let on_cluster = self.bookings.clusters.on_mut(&due.cluster);
         let limit = on_cluster.limit_beside(needs);
         let promised = if on_cluster.room.is_free_as_booked(limit, due.span()) { None } else { self.later_slot(key) };
-        // A promise for now can be had only on another cluster, and the job then goes there.
+        // If the promise is for now after all, it is on another cluster, and the job goes there.
         let due = promised.clone().filter(|promised| promised.start == self.now).unwrap_or(due);
         make_due(self.bookings, key, Place::new(promised.unwrap_or_else(|| due.clone())), due);
     }
@@ -95,8 +97,9 @@ impl Booker<'_> {
         self.bookings.job(key).spec.not_before.max(self.now)
     }
 
-    /// The margin is left out if the job waits only for its `not_before`. A job gets the earliest slot if it would
-    /// otherwise start after its own promise, or have none at all.
+    /// The slot to promise a job that cannot be promised the room that is free now. The margin is left out if the job
+    /// waits only for its `not_before`. A job gets the earliest slot if it would otherwise start after its own promise,
+    /// or have no slot at all.
     fn later_slot(&mut self, key: JobKey) -> Option<Slot> {
         let from = self.earliest_start(key);
         let earliest = self.first_slot(key, from)?;
@@ -113,7 +116,8 @@ impl Booker<'_> {
         Some(self.loosest_slot(key, later, latest_start).unwrap_or(earliest))
     }
 
-    /// An idle share gets half the usual margin. A busy one gets more, so that others' jobs fit in before its own.
+    /// The margin for a job. An idle share gets half the usual margin. A busy share gets more, so that other shares'
+    /// jobs fit in before its own.
     fn margin(&self, spec: &JobSpec) -> Time {
         let usual = (MARGIN_SCALE * Time::from(spec.duration)).isqrt();
         let Some(share) = &spec.share else { return usual };
@@ -126,8 +130,9 @@ impl Booker<'_> {
         self.search.first_slot(self.bookings, key, from..Time::MAX, |_, _| from)
     }
 
-    /// The first slot from `from` on that the backlog of the job's share allows. If that is after the `latest_start`, or
-    /// past the calendar's end, the gap before the backlog is halved until it is not.
+    /// The first slot from `from` on that the backlog of the job's share allows. If that slot starts after
+    /// `latest_start`, or lies past the calendar's end, the gap before the backlog is halved until the slot
+    /// is early enough.
     fn loosest_slot(&mut self, key: JobKey, from: Time, latest_start: Time) -> Option<Slot> {
         let most_halvings = if self.bookings.job(key).spec.share.is_some() { MAX_HALVINGS } else { 0 };
         let starts_in_time = |slot: &Slot| slot.start <= latest_start;

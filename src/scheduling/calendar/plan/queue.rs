@@ -1,5 +1,5 @@
 //! Planning one cluster's queue: in turn, each job gets the first room from its place on that the fixed bookings and
-//! the jobs before it leave. If all could start a minute late, none starts later than that.
+//! the jobs before it leave. If all jobs would fit a minute late, none starts later than that.
 
 use std::ops::Bound::{Excluded, Unbounded};
 
@@ -16,11 +16,11 @@ use crate::scheduling::calendar::timeline::Timeline;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::Resources;
 
-/// A queue is planned so many jobs at a time, until the rest can stay as it is.
+/// How many jobs of a queue are planned at a time, before the pass checks whether the rest can stay as they are.
 const JOBS_PER_STRETCH: usize = 256;
 
-/// Plans the queues that have news. The batches' jobs that are `displaced`, by key, are in nobody's way. Returns the
-/// clusters on which jobs have moved.
+/// Plans the queues that have news, and returns the clusters on which jobs have moved. `displaced` has the sorted keys
+/// of batches' jobs that are in nobody's way.
 pub(in crate::scheduling::calendar) fn plan_queues(
     bookings: &mut Bookings,
     displaced: &[JobKey],
@@ -72,12 +72,12 @@ struct Pass<'a> {
     bookings: &'a mut Bookings,
     cluster: &'a Name,
     now: Time,
-    /// What the fixed bookings and the jobs so far use.
+    /// The use of the fixed bookings, and of the jobs that the pass has planned so far.
     settled: Timeline,
     search: Search,
-    /// Until then, the jobs that the pass has not reached may have lost their room.
+    /// The time until which the jobs that the pass has not reached may have lost their room.
     taken_until: Time,
-    /// Set if room has come back, which every job with a turn before this time has to be offered.
+    /// If room has come back, every job with a turn before this time has to be offered it.
     room_back_until: Option<Time>,
     has_moved_jobs: bool,
 }
@@ -97,7 +97,7 @@ impl<'a> Pass<'a> {
         }
     }
 
-    /// Returns whether any job has moved.
+    /// Plans the queue, and returns whether any job has moved.
     fn run(mut self) -> bool {
         let due: Vec<Turn> = self.on_cluster().queue.range(..Turn::AFTER_DUE_JOBS).copied().collect();
         for turn in due {
@@ -126,7 +126,8 @@ impl<'a> Pass<'a> {
         self.has_moved_jobs
     }
 
-    /// A job stays due if it has room now. Otherwise it joins the others, whom the pass has yet to reach.
+    /// Plans a due job, which stays due if it has room now. Otherwise it joins the jobs that are not due, which the
+    /// pass has yet to reach.
     fn plan_due_job(&mut self, key: JobKey) {
         let (old, place, needs) = self.planned(key);
         let limit = self.on_cluster().limit_beside(needs);
@@ -141,7 +142,7 @@ impl<'a> Pass<'a> {
         move_to(self.bookings, key, place, self.now);
     }
 
-    /// Returns the job's start.
+    /// Gives a job that is not due the first room from `wanted` on, and returns its start.
     fn plan_job(&mut self, key: JobKey, wanted: Time) -> Time {
         let (old, mut place, needs) = self.planned(key);
         let limit = self.on_cluster().limit_beside(needs);
@@ -178,7 +179,8 @@ impl<'a> Pass<'a> {
         self.room_back_until = self.room_back_until.map(|until| until.max(old.span().end));
     }
 
-    /// Whether this job or one behind it may be due, may have lost its room, or has room to come back to.
+    /// Whether the job with the `next` turn or one behind it may be due, may have lost its room, or has room to
+    /// go back to.
     fn has_to_reach(&mut self, next: Turn) -> bool {
         if has_job_coming_due(self.on_cluster(), self.now)
             || self.room_back_until.is_some_and(|until| next.start < until)

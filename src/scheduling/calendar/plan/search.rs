@@ -1,7 +1,8 @@
 //! Finding first fits for many jobs in a row, in about linear time.
 //!
 //! Each search crosses all that is planned before it, so exact searches for a long queue take quadratic time. After the
-//! first jobs, one that cannot have the start it wants therefore skips what a job of about its size has crossed in vain.
+//! first jobs, a job that cannot have the start it wants therefore skips the starts that a job of about its size has
+//! tried in vain.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashMap};
@@ -18,11 +19,12 @@ use crate::scheduling::resources::{Resources, SizeClass};
 
 const JOBS_WITH_EXACT_SEARCH: usize = 1000;
 
-/// It serves while room is only taken, never freed.
+/// A series of searches, which remembers the starts that did not fit. That holds only while no room is freed.
 #[derive(Default)]
 pub(super) struct Search {
     jobs: usize,
-    /// For each timeline, size and number of bits in the length: the ranges of starts that did not fit, by their first.
+    /// The ranges of starts that did not fit, as a map from first start to end. There is one map for each timeline,
+    /// size class and number of bits in the length.
     in_vain: HashMap<(usize, SizeClass, u32), BTreeMap<Time, Time>>,
 }
 
@@ -31,8 +33,8 @@ impl Search {
         self.jobs += 1;
     }
 
-    /// The slot that ends first, unless a preferred cluster can start the job as soon. It has one of these `starts`, and
-    /// none before the time that `earliest` gives for its cluster.
+    /// The slot in which a job ends first, unless a preferred cluster can start the job as soon. The slot begins within
+    /// `starts`, and not before the time that `earliest` gives for its cluster.
     pub fn first_slot(
         &mut self,
         bookings: &mut Bookings,
@@ -50,7 +52,8 @@ impl Search {
         }
     }
 
-    /// Among the clusters whose preference is `above` this. Of equals, the slot on the widest cluster.
+    /// The slot in which a job ends first, among the clusters whose preference is higher than `above`. Of slots that
+    /// end together, the one on the widest cluster wins.
     fn slot_ending_first(
         &mut self,
         bookings: &mut Bookings,
@@ -81,7 +84,8 @@ impl Search {
         Some(Slot::new(name.clone(), start..end))
     }
 
-    /// `timeline` tells the timelines of one search apart, and `first_fit` is exact on that one.
+    /// The first of `starts` that fits, or in a long series perhaps a later one. `timeline` is a number that tells the
+    /// timelines of the series apart, and `first_fit` is the exact search on this timeline.
     pub fn first_fit(
         &mut self,
         timeline: usize,

@@ -7,7 +7,8 @@ use crate::scheduling::calendar::lifecycle;
 use crate::scheduling::calendar::state::{Outcome, State};
 
 impl Recorder<'_> {
-    /// Each end that follows joins the list of transitions, so a chain of any length needs no recursion.
+    /// Passes the change's ends on to dependents and arrays. Each end that follows joins the list of transitions, so a
+    /// chain of any length needs no recursion.
     pub(super) fn draw_consequences(&mut self) {
         let mut next = 0;
         loop {
@@ -22,7 +23,7 @@ impl Recorder<'_> {
         }
     }
 
-    /// For new jobs, some of whose dependencies may be on jobs that have ended already.
+    /// Decides those dependencies of new jobs that are on jobs which have already ended.
     pub(super) fn decide_by_earlier_ends(&mut self, dependents: &[JobKey]) {
         let mut ends = Vec::new();
         for &key in dependents {
@@ -61,7 +62,7 @@ impl Recorder<'_> {
         }
     }
 
-    /// Lets as many elements go as the array allows, or ends it.
+    /// Lets as many elements go as the array allows, or ends the array if all its elements have ended.
     fn advance_array(&mut self, key: JobKey) {
         // A forecast has elements without their array.
         let Some(array) = self.bookings.jobs().get(&key).filter(|array| array.state() != State::Ended) else { return };

@@ -27,7 +27,8 @@ pub(super) struct Recorded {
     pub replanning: Replanning,
 }
 
-/// `at` is the time of the change, which a late request has before `now`.
+/// Writes down a change and what follows from it. `at` is the time of the change, which for a late request
+/// is before `now`.
 pub(super) fn record(bookings: &mut Bookings, change: Change, at: Time, now: Time) -> Recorded {
     let mut recorder = Recorder { bookings, at, now, recorded: Recorded::default(), changed_arrays: BTreeSet::new() };
     recorder.record(change);
@@ -122,12 +123,12 @@ impl Recorder<'_> {
                 Err(error) => self.recorded.rejected.push((index, error)),
             }
         }
-        // A retry's `at` is past, so batches' jobs that it reassigned would be taken to have run.
+        // A repeated request's `at` is past, so batches' jobs that it reassigned would be taken to have run.
         let is_retry = !has_news && !reports.is_empty();
         self.recorded.replanning = Replanning { reassign: replanning.reassign && !is_retry, ..replanning };
     }
 
-    /// Returns whether the report has changed its job's state or slot.
+    /// Takes one report, and returns whether it has changed its job's state or slot.
     fn take_report(&mut self, key: JobKey, report: &Report, keep_order: bool) -> Result<bool, ReportError> {
         let known = self.bookings.jobs().get(&key).ok_or(ReportError::NotBooked)?;
         let mut job = lifecycle::reported(known, report, self.at, &self.bookings.clusters)?;
@@ -176,7 +177,8 @@ impl Recorder<'_> {
             on_cluster.news.may_backfill = true;
             let booked_end = slot.start + on_cluster.cluster.speed.run_time(duration);
             let still_held_until = job.as_ref().and_then(Job::held_slot).map_or(0, |slot| slot.end);
-            // An overrun was mistaken, and by more than its rounding.
+            // The job gives back more than a minute of an overrun. So the overrun was mistaken, and not
+            // just rounded up.
             if slot.end > booked_end.max(still_held_until).max(self.now) + MINUTE {
                 on_cluster.news.note_room_back(slot.end);
             }

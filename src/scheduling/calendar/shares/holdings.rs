@@ -7,21 +7,21 @@ use crate::scheduling::resources::Resources;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Holdings {
-    /// How many jobs are in each state.
+    /// This field and the next two count the share's jobs in each state.
     pub waiting: usize,
     pub queued: usize,
     pub running: usize,
     /// How many jobs are not due, and are booked for exactly their `not_before`.
     pub booked_exactly: usize,
-    /// How many are not due, and are booked for before their promises.
+    /// How many jobs are not due, and are booked for before their promises.
     pub booked_early: usize,
     pub held_by_running: Resources,
-    /// What the jobs need that are due or queued, and so may start at any moment.
+    /// The needs of the jobs that are due or queued, and so may start at any moment.
     pub held_by_starting: Resources,
 }
 
 impl Holdings {
-    /// Adds a job, or takes it out.
+    /// Adds a job to the sums, or takes it out of them.
     pub(super) fn index(&mut self, job: &Job, is_member: bool) {
         let count = |count: &mut usize| *count = if is_member { *count + 1 } else { *count - 1 };
         let needs = if is_member { job.spec.needs } else { -job.spec.needs };

@@ -1,4 +1,4 @@
-//! The shares that single jobs count against. Each goes by its name, and the jobs without one by the empty name.
+//! The shares that single jobs count against. Each goes by its name, and the jobs without a share have the empty name.
 
 mod holdings;
 mod share;
@@ -16,26 +16,27 @@ use crate::name::Name;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::{Amounts, Resources, dominant_part};
 
-/// Of the shares without a weight, so many are stored.
+/// The most shares without a weight that are stored.
 const MAX_REMEMBERED: usize = if cfg!(test) { 3 } else { 10_000 };
 
-/// How a share stands at one time. A part of the grid is measured in the resource of which it is the most.
+/// How a share stands at one time. Its part of the grid is measured in the resource of which it has most, so one
+/// processor with all the GPUs is the whole grid.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct ShareUse {
     pub weight: f64,
     pub holdings: Holdings,
-    /// The part of the grid that its jobs hold, with those that are due or queued.
+    /// The part of the grid that the share's running, queued and due jobs need.
     pub current: f64,
-    /// The part that its running jobs have held on average.
+    /// The part of the grid that the share's running jobs have held on average.
     pub recent: f64,
 }
 
 #[derive(Clone, Default)]
 pub(super) struct Shares {
     stored: HashMap<Name, Share>,
-    /// Those of the stored shares that have no weight, by the time of their last start or end.
+    /// The stored shares that have no weight, by the time of their last start or end.
     by_age: BTreeSet<(Time, Name)>,
-    /// For each share that has jobs.
+    /// The holdings of each share that has jobs.
     holdings: HashMap<Name, Holdings>,
 }
 
@@ -52,14 +53,14 @@ impl Shares {
         self.holdings.get(name).copied().unwrap_or_default()
     }
 
-    /// The first names after this one, of the shares that are stored or have jobs.
+    /// The first `limit` names after `after`, among the shares that are stored or have jobs.
     pub fn names_after(&self, after: &str, limit: usize) -> Vec<Name> {
         let names = self.stored.keys().chain(self.holdings.keys());
         let names: BTreeSet<_> = names.filter(|&name| **name > *after).collect();
         names.into_iter().take(limit).cloned().collect()
     }
 
-    /// As if the share's jobs held `more` than they do of a `grid` of this size.
+    /// A share's use of a `grid` of this size, as if its jobs held `more` beside what they do hold.
     pub fn use_of(&self, name: &str, more: Resources, grid: Amounts, now: Time) -> ShareUse {
         let share = self.get(name);
         let holdings = self.holdings(name);
@@ -72,7 +73,7 @@ impl Shares {
         }
     }
 
-    /// Takes a share as it is now, or `None` to forget it.
+    /// Adds or replaces a share, or forgets it if `share` is `None`.
     pub fn load(&mut self, name: &Name, share: Option<Share>) {
         if let Some(former) = self.stored.remove(name) {
             self.by_age.remove(&(former.usage.as_of, name.clone()));

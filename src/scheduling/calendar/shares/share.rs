@@ -8,7 +8,7 @@ use crate::scheduling::calendar::state::State;
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::Resources;
 
-/// In `time_taken`, the last job counts for so much, and all earlier ones for the rest.
+/// The part of `time_taken` that a share's last job decides. All earlier jobs together decide the rest.
 const WEIGHT_OF_LAST_JOB: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,7 +16,7 @@ pub(crate) struct Share {
     /// With twice the weight, a share may use twice as much before others go first.
     pub weight: f64,
     pub usage: Usage,
-    /// The part of their run times that its last jobs have really taken. `None` until one has ended.
+    /// The part of their run times that the share's last jobs have really taken. It is `None` until a job has ended.
     pub time_taken: Option<f64>,
 }
 

@@ -3,11 +3,11 @@
 use crate::scheduling::model::Time;
 use crate::scheduling::resources::{Amounts, Resources};
 
-/// What was held so many seconds ago counts half.
+/// The age in seconds at which past use counts half.
 const HALF_LIFE: f64 = 86_400.0;
 
-/// The average is kept as its difference from what the share's running jobs hold. That difference only fades until a
-/// job starts or ends, so the passing of time changes nothing that is stored.
+/// A share's average use, kept as its difference from what the share's running jobs hold. Until a job starts or ends
+/// that difference only fades, so the passing of time changes nothing that is stored.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Usage {
     pub beyond_running: Amounts,
@@ -21,7 +21,8 @@ impl Usage {
         std::array::from_fn(|index| (running[index] + self.beyond_running[index] * left).max(0.0))
     }
 
-    /// Takes note at `now` that the running jobs have held `more` since an earlier time. It is negative for an end.
+    /// Takes note at `now` that the running jobs have held `more` since an earlier time. For an end,
+    /// `more` is negative.
     pub(super) fn add_since(&mut self, more: Resources, since: Time, now: Time) {
         let left = left_after(self.as_of, now);
         for (beyond, more) in self.beyond_running.iter_mut().zip(more.amounts()) {

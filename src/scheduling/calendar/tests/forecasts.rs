@@ -29,7 +29,7 @@ fn jobs_are_taken_to_need_as_much_of_their_time_as_their_shares_last_ones() {
     site.tell(400, jobs[0], running(400, None));
     assert_eq!(site.expected_starts(400, &jobs[1..]), [800, 1200]);
 
-    // The first has outlasted that, and then its own end.
+    // The first job has outlasted the time that it was expected to take, and at last its own end.
     assert_eq!(site.expected_starts(900, &jobs[1..2]), [1400]);
     assert_eq!(site.expected_starts(2000, &jobs[1..2]), [2200]);
     assert_eq!(site.expected_starts(2500, &jobs[1..2]), [2501]);

@@ -6,7 +6,7 @@ use super::*;
 
 const JOBS: usize = 1500;
 
-/// Most jobs are on `a`.
+/// A site with a long queue, most of whose jobs are on cluster `a`.
 fn long_queue(rng: &mut Rng) -> Site {
     let mut site = Site::new([Cluster { memory: Some(100), ..Cluster::new("a", 16) }, Cluster::new("b", 4)]);
     let needs = |rng: &mut Rng| Resources::new(rng.u32(1..=16), rng.u64(..60), 0);

@@ -50,7 +50,7 @@ impl Site {
         JobKey(self.next_key - 1)
     }
 
-    /// The array's key comes first.
+    /// An array of this job and its elements, with new keys. The array comes first.
     fn array_of(&mut self, job: Job, size: u32, limit: Option<u32>) -> Vec<(JobKey, Job)> {
         let key = self.new_key();
         let mut element =
@@ -126,7 +126,7 @@ impl Site {
         self.apply(at, Change::Reports(reports, replanning))
     }
 
-    /// Returns how many jobs have moved.
+    /// Reports on one job, and returns how many jobs have moved.
     #[track_caller]
     fn tell(&mut self, at: Time, job: i64, report: Report) -> usize {
         let applied = self.tell_all(at, [(job, report)], Replanning::default());

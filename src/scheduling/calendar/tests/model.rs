@@ -44,7 +44,8 @@ pub(super) fn held_times(slot: &Slot) -> Range<Time> {
     slot.start..slot.end + Time::from(slot.slack)
 }
 
-/// Such a batch's job was taken to have run, and is history whatever the time.
+/// Whether a booking is a batch's job whose processors its cluster has lost by shrinking. Such a job was taken to have
+/// run, and is history whatever the time.
 pub(super) fn is_from_before_a_shrink(calendar: &Calendar, booking: &Booking) -> bool {
     let width = calendar.cluster(&booking.slot.cluster).map_or(0, |cluster| cluster.processors);
     !booking.is_single && booking.state < State::Running && booking.block().right > width
@@ -67,14 +68,14 @@ pub(super) struct Holders<'a> {
 }
 
 impl<'a> Holders<'a> {
-    /// As the plan has it.
+    /// What holds room on a cluster as the plan has it.
     pub fn as_planned(calendar: &Calendar, cluster: &'a Cluster) -> Self {
         let mut bookings = bookings_on(calendar, &cluster.name);
         bookings.retain(|(_, booking)| !is_from_before_a_shrink(calendar, booking));
         Self { cluster, spans: bookings.iter().map(|(key, it)| (*key, held_times(&it.slot), it.needs)).collect() }
     }
 
-    /// As it would be if the single jobs that are late or diverted were back in their booked slots.
+    /// What would hold room on a cluster if the single jobs that are late or diverted were back in their booked slots.
     pub fn as_booked(calendar: &Calendar, cluster: &'a Cluster) -> Self {
         let mut holders = Self::as_planned(calendar, cluster);
         for (key, job) in calendar.jobs_in(..) {
@@ -97,7 +98,7 @@ impl<'a> Holders<'a> {
         self.spans.push((BookingKey::Job(key), times, needs));
     }
 
-    /// Whether the others leave a job all that it needs throughout `times`.
+    /// Whether the other bookings leave a job all that it needs throughout `times`.
     pub fn leave_room_for(&self, key: JobKey, job: &Job, times: Range<Time>) -> bool {
         let others = self.spans.iter().filter(|(other, ..)| *other != BookingKey::Job(key));
         let others: Vec<_> = others.filter(|(_, span, _)| span.start < times.end && times.start < span.end).collect();

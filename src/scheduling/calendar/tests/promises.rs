@@ -13,7 +13,7 @@ struct Story {
     site: Site,
     rng: Rng,
     now: Time,
-    /// The job whose end is not reported, for now.
+    /// The job whose end is held back, so that it overruns.
     overrunning: Option<JobKey>,
 }
 
@@ -33,7 +33,7 @@ impl Story {
         self.site.calendar.apply(change, At::wall_clock(self.now));
     }
 
-    /// Some jobs ask for a later start, and so cannot be backfilled ahead of their promises.
+    /// Submits random jobs. Some ask for a later start, and so cannot be backfilled ahead of their promises.
     fn submit(&mut self, count: usize) {
         for _ in 0..count {
             let needs = Resources::new(self.rng.u32(1..=8), self.rng.u64(..12), 0);
@@ -45,7 +45,7 @@ impl Story {
         }
     }
 
-    /// The next start or end.
+    /// The report of the next start or end, with its time and its job.
     fn next_report(&self) -> Option<(Time, JobKey, Report)> {
         let open = self
             .site
@@ -62,7 +62,7 @@ impl Story {
     fn play_until(&mut self, until: Time) {
         while let Some((time, key, report)) = self.next_report().filter(|&(time, ..)| time <= until) {
             self.now = time;
-            // The plan may have moved on by then.
+            // The plan may have moved the job by the time of its start.
             if report.state == State::Running {
                 self.apply(Change::Tick);
                 if self.site.job(key.0).slot.as_ref().is_none_or(|slot| slot.start > time) {
@@ -91,7 +91,8 @@ impl Story {
     }
 }
 
-/// Tells a story on many grids. It returns what its disturbance may cost a job, on whichever cluster that then runs.
+/// Tells a story on many grids. `disturb` returns the seconds that its disturbance may cost a job, on whichever cluster
+/// the job then runs.
 #[track_caller]
 fn assert_promises_are_kept(disturb: impl Fn(&mut Story) -> Time) {
     let mut waited_until_promise = 0;

@@ -10,7 +10,7 @@ impl Site {
         self.submit_job(at, of_share(share, single(processors, duration, at)))
     }
 
-    /// Starts a job that fits at once, and ends it after so many seconds.
+    /// Starts a job that fits at once, and ends it after `seconds`.
     #[track_caller]
     fn use_up(&mut self, at: Time, job: Job, seconds: Time) {
         let key = self.submit_job(at, job);
@@ -18,7 +18,7 @@ impl Site {
         self.tell(at + seconds, key, ended(at + seconds));
     }
 
-    /// Too many jobs for the naive model.
+    /// Submits jobs of the share `flood` without the checks, as they are too many for the naive model.
     fn flood(&mut self, at: Time, jobs: impl Iterator<Item = Job>) {
         for job in jobs {
             let key = self.new_key();
@@ -118,7 +118,7 @@ fn narrow_jobs_do_not_pass_the_wide_one_that_is_first() {
     assert_eq!((site.block(wide).start, site.job(wide).promised_start), (2000, Some(promise)));
     assert!(promise > 8000 && site.block(narrow).start > 2000);
 
-    // One that is over in time still starts.
+    // A job that ends before the wide one's slot still starts.
     let short = site.submit_as(1001, "flood", 4, 900);
     assert_eq!(site.block(short).start, 1001);
 }

@@ -14,7 +14,8 @@ pub(super) fn verify(calendar: &Calendar) {
     clusters(calendar).for_each(|cluster| verify_against_fresh_plan(calendar, cluster));
 }
 
-/// For queues that are so long that a small gain is not passed down to their ends.
+/// Checks all rules but the comparison with a fresh plan. That suits queues that are so long that a small gain is not
+/// passed down to their ends.
 pub(super) fn verify_all_but_the_order(calendar: &Calendar) {
     let now = calendar.clock().time;
     for cluster in clusters(calendar) {
@@ -141,7 +142,7 @@ fn verify_batch_job(calendar: &Calendar, key: JobKey, job: &Job, grid: &[Holders
     }
 }
 
-/// For a job whose times the calendar has chosen. Returns its cluster.
+/// Checks that a job whose times the calendar has chosen has room for them. Returns the job's cluster.
 fn verify_room<'a>(key: JobKey, job: &Job, grid: &[Holders<'a>], now: Time) -> &'a Cluster {
     let slot = job.slot.as_ref().expect("a planned job has a slot");
     let home = grid.iter().find(|holders| holders.cluster.name == *slot.cluster);

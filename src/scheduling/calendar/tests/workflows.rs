@@ -4,7 +4,7 @@ use super::*;
 
 const MANY: i64 = 20_000;
 
-/// Without the naive checks, which would take too long.
+/// Applies a change without the naive checks, which would take too long.
 fn apply(site: &mut Site, change: Change) -> Applied {
     site.calendar.apply(change, At::given(0))
 }

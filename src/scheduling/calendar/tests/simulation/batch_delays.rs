@@ -1,20 +1,21 @@
 //! How late a change may make a batch's job.
 //!
-//! A cluster's plan was feasible, so it still is with every job later by the same delay, but for what is fixed. Going
-//! through the jobs in order, the model raises that delay only as far as the clock and the fixed bookings force it to.
-//! No batch's job may start later than that. Without a cause the delay is 0, so this also checks that promises are kept.
+//! A cluster's plan was feasible, so it still is with every job later by the same delay, but for what is fixed.
+//! Going through the jobs in order, the model raises that delay only as far as the clock and the fixed bookings
+//! force it to. No batch's job may start later than that. Without a cause the delay is 0, so this also checks that
+//! promises are kept.
 
 use super::*;
 
 /// A running or ended job, a reservation, or a batch's job that is taken to run.
 struct Fixed {
     booking: Booking,
-    /// When the old plan had kept the same room for it.
+    /// The times for which the old plan had kept the same room for this booking.
     planned: Range<Time>,
 }
 
 impl Fixed {
-    /// Whether it is in the way of a job at `times` where it was not in the old plan, `delay` earlier.
+    /// Whether the booking is in the way of a job at `times`, although it was not in the old plan, `delay` earlier.
     fn obstructs(&self, times: &Range<Time>, delay: Time) -> bool {
         let from = self.booking.slot.start.max(times.start);
         let until = self.booking.slot.end.min(times.end);
@@ -33,7 +34,7 @@ struct Planned<'a> {
 /// What a change has done to one cluster.
 struct Disruption<'a> {
     fixed: Vec<Fixed>,
-    /// In order of their old starts.
+    /// The jobs whose starts the calendar chooses, in order of their old starts.
     queue: Vec<Planned<'a>>,
     /// Whether the cluster has shrunk or its jobs take longer, so that nothing of the old plan need fit.
     has_lost_room: bool,
@@ -158,7 +159,7 @@ impl Step<'_> {
         if follows_speed { cluster.speed.run_time(job.new.spec.duration) } else { job.slot.length() }
     }
 
-    /// For each job of the queue; and when the last booking would then end.
+    /// The latest start of each job of the queue, and the time at which the last booking would then end.
     fn latest_starts(&self, cluster: &Cluster, disruption: &Disruption) -> (Vec<Time>, Time) {
         let now = self.now();
         let mut delay = 0;

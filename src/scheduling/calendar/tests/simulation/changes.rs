@@ -5,7 +5,7 @@ use crate::scheduling::Nodes;
 
 const CLUSTER_NAMES: [&str; 4] = ["a", "b", "c", "d"];
 pub(super) const SHARES: [Option<&str>; 3] = [Some("ada"), Some("bob"), None];
-/// With so many jobs to come, no more are submitted.
+/// The number of jobs to come at which no more are submitted.
 const MAX_BACKLOG: usize = 22;
 
 pub(super) fn grid() -> [Cluster; 3] {
@@ -130,7 +130,7 @@ impl Simulation<'_> {
         Replanning { reassign: self.one_in(4), keep_order: self.one_in(3) }
     }
 
-    /// A new one, or one that replaces another. A punctual site reserves only behind all that is booked.
+    /// Makes a new reservation, or replaces one. A punctual site reserves only behind all that is booked.
     fn reservation(&mut self) -> Option<Change> {
         let cluster = self.any_cluster()?;
         let bookings = model::bookings_on(&self.site.calendar, &cluster.name);
@@ -210,7 +210,7 @@ impl Simulation<'_> {
         Some(Change::RemoveCluster(name(&unused.name)))
     }
 
-    /// Few jobs are queued at any time, so one is claimed first.
+    /// Returns a queued job with a backoff. Few jobs are queued at any time, so one is claimed first.
     fn return_for_a_while(&mut self) -> Option<Change> {
         if let Some(key) = self.any_job(|job| job.is_single() && job.state() == State::Waiting && job.slot.is_some()) {
             let claim = by(&format!("at {}", self.now), Report::of(State::Queued));
@@ -222,7 +222,7 @@ impl Simulation<'_> {
         Some(Change::Reports(vec![(key, report)], self.replanning()))
     }
 
-    /// Most are of jobs that are due or claimed.
+    /// Some random reports, most of which are of jobs whose slots have begun.
     fn reports(&mut self) -> Change {
         let now = self.now;
         let mut reports = BTreeMap::new();
@@ -239,7 +239,7 @@ impl Simulation<'_> {
         Change::Reports(reports.into_iter().collect(), self.replanning())
     }
 
-    /// What was planned, or an earlier end.
+    /// A report of what was planned for the job, or of an earlier end.
     fn punctual_report(&mut self, job: &Job) -> Report {
         let Block { start, end, .. } = job.block();
         match job.state() {

@@ -16,7 +16,7 @@ use fastrand::Rng;
 use super::*;
 
 const CHANGES_PER_RUN: usize = 120;
-/// Jobs that have been history for this long are forgotten, which keeps the naive checks quick.
+/// The seconds after which a job that is history is forgotten, which keeps the naive checks quick.
 const HISTORY: Time = 250;
 
 /// How often each case was checked.
@@ -98,7 +98,7 @@ struct Simulation<'a> {
     now: Time,
     /// Whether every job starts when it is due and ends in time, and no cluster loses room.
     is_punctual: bool,
-    /// Of 4 submissions, so many are batches.
+    /// How many of every 4 submissions are batches.
     batch_quarters: u8,
     /// Whether most single jobs have a share.
     has_shares: bool,
@@ -169,7 +169,7 @@ impl Simulation<'_> {
         }
     }
 
-    /// Some jobs that no longer matter stay, for late reports to name.
+    /// Forgets the old jobs and reservations. Jobs that have only lately become history stay, for late reports to name.
     fn forget_old_history(&mut self) {
         let is_old = |job: &Job| !job.awaits_report() && job.block().end.max(job.spec.not_before) + HISTORY < self.now;
         let old: Vec<_> = self.site.calendar.jobs_in(..).filter(|(_, job)| is_old(job)).map(|(key, _)| key).collect();

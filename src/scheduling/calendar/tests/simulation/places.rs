@@ -8,8 +8,8 @@ fn cluster_and_start(slot: &Slot) -> (&str, Time) {
     (&slot.cluster, slot.start)
 }
 
-/// The place that a job had before a change, unless its cluster has refused it. "A job that is held, made longer or retried
-/// is booked anew."
+/// The place that a job had before a change, unless its cluster has refused it. "A job that is held, made longer or
+/// retried is booked anew."
 fn place_kept_from<'a>(old: Option<&'a Job>, new: &Job) -> Option<&'a Place> {
     let is_held = new.blockers.is_held && new.state() == State::Waiting;
     let is_the_same = |old: &&Job| {
@@ -78,8 +78,8 @@ impl Step<'_> {
         tally.count("bookings", true);
     }
 
-    /// A job that has to leave its cluster gets the room that ends first, and no margin. But "of the clusters on which a
-    /// job can start equally soon, the one with the highest `preference` wins".
+    /// A job that has to leave its cluster gets the room that ends first, and no margin. But "of the clusters on which
+    /// a job can start equally soon, the one with the highest `preference` wins".
     fn check_diversion(&self, key: JobKey, job: &Job, tally: &mut Tally) {
         tally.count("jobs that left a cluster", job.slot.is_some());
         let is_diverted = job.place.as_ref().and_then(Place::cause) == Some(Cause::Diverted);
@@ -116,7 +116,8 @@ impl Step<'_> {
         }
     }
 
-    /// "Take the work that the share has waiting on a cluster, in hours of the whole cluster. If that is more than one, ..."
+    /// "Take the work that the share has waiting on a cluster, in hours of the whole cluster. If that is more
+    /// than one, ..."
     fn has_backlog(&self, cluster: &Cluster, job: &Job) -> bool {
         let is_here = |other: &Job| other.cluster().is_some_and(|name| **name == cluster.name);
         let jobs = self.after.jobs_in(..).map(|(_, other)| other);
@@ -128,8 +129,8 @@ impl Step<'_> {
         })
     }
 
-    /// Whether a batch's job was just past its end with no single job waiting behind it. It holds its room against single
-    /// jobs, and the first that is booked there makes it an overrun.
+    /// Whether a batch's job was just past its end with no single job waiting behind it. That job holds its room
+    /// against single jobs, and the first single job that is booked there makes it an overrun.
     pub(super) fn had_grace(&self, cluster: &Cluster) -> bool {
         let is_here = |job: Option<&Job>| job.and_then(Job::cluster).is_some_and(|name| **name == cluster.name);
         let stays_in_queue = |(_, old, new): (_, Option<&Job>, Option<&Job>)| {

@@ -28,7 +28,8 @@ impl Simulation<'_> {
         let other = self.told_in_some_order(key, &mut reports);
         let story = |job: &Job| (job.state(), job.result(), job.run().map(|run| run.has_reported_start));
         assert_eq!(story(&one), story(&other), "after {reports:?}");
-        // Of batches: "A job that is reported as running past its end gets a tenth of its time so far, and at least a minute."
+        // Of batches: "A job that is reported as running past its end gets a tenth of its time so far, and at
+        // least a minute."
         let is_past_its_end = start + self.site.block(key.0).length() <= self.now;
         let is_extended = !one.is_single() && one.state() == State::Running && is_past_its_end;
         let later_end = one.block().end.max(other.block().end);
@@ -47,7 +48,8 @@ impl Simulation<'_> {
         verify::verify(&calendar);
         let job = calendar.job(key).unwrap().clone();
         let start = reports.iter().find_map(|report| report.started_at).unwrap_or_else(|| {
-            // Of batches: "Without `started_at`, it started as booked, or at its first reported end if that is earlier."
+            // Of batches: "Without `started_at`, it started as booked, or at its first reported end if
+            // that is earlier."
             let first_end = reports[0].ended_at.unwrap();
             if job.is_single() { job.block().end } else { self.site.block(key.0).start.min(first_end) }
         });

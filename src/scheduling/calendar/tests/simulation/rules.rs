@@ -176,7 +176,8 @@ impl Step<'_> {
         }
     }
 
-    /// The replica would have done the same. It then learns of the change as it would from the database.
+    /// Checks that the replica would have done the same. The replica then learns of the change as it would
+    /// from the database.
     pub(super) fn check_replica(&self, replica: &mut Calendar) {
         let mut by_itself = replica.clone();
         by_itself.apply(self.change.clone(), self.at);

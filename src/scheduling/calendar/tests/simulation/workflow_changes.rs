@@ -41,7 +41,7 @@ impl Simulation<'_> {
         }
     }
 
-    /// Most release a job, or little would ever run.
+    /// A random amendment. Most amendments release a job, or little would ever run.
     fn amendment(&mut self) -> Option<Change> {
         if let Some(key) = self.any_job(|job| job.blockers.is_held).filter(|_| !self.one_in(3)) {
             return Some(Change::Amend(key, Amendment { is_held: Some(false), duration: None }));

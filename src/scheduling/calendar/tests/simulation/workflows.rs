@@ -6,12 +6,12 @@ use super::*;
 #[derive(Default)]
 pub(super) struct FirstEnds {
     outcomes: BTreeMap<JobKey, Outcome>,
-    /// For each job and each other that had ended before its submission, the outcome that the other had by then.
+    /// For each job and each of its dependencies that had ended before its submission, the outcome at that time.
     at_submission: BTreeMap<(JobKey, JobKey), Outcome>,
 }
 
 impl FirstEnds {
-    /// For each of the job's dependencies, whether it is met. `None` while the other job has not ended.
+    /// For each of the job's dependencies, whether it is met, or `None` while the other job has not ended.
     fn verdicts(&self, key: JobKey, job: &Job) -> Vec<Option<bool>> {
         let verdict = |dependency: &Dependency| {
             let outcome = self.at_submission.get(&(key, dependency.key)).or(self.outcomes.get(&dependency.key))?;
@@ -38,7 +38,7 @@ impl Step<'_> {
         if self.after.job(key).unwrap().is_array() {
             return elements_of(key, whole).all(|element| ends.outcomes.contains_key(&element));
         }
-        // An element that was running then can be waiting again by now.
+        // An element that was running when its array's dependency failed can be waiting again.
         let had_failed = self.before.job(whole_key).and_then(|old| old.notes.as_ref()?.failed_dependency.as_ref());
         let was_undecided = self.before.job(whole_key).is_some_and(|old| old.blockers.unmet_dependencies > 0);
         was_undecided && had_failed.is_none() && ends.verdicts(whole_key, whole).contains(&Some(false))
