@@ -83,7 +83,8 @@ struct LocalArguments {
 }
 
 impl Arguments {
-    /// Not left to clap, which takes a flag as given even if its variable says no.
+    /// Checks that the options go together. This is not left to clap, which takes a flag as given even if its variable
+    /// says no.
     fn check(&self) -> Result {
         let SlurmArguments { partition, account, sbatch_options } = &self.slurm;
         let LocalArguments { local, run_commands_without_owner, state_directory } = &self.local;
@@ -164,7 +165,7 @@ fn owner(name: &str) -> Result<Name> {
     Name::new(name.trim())
 }
 
-/// Its absolute path and its text.
+/// The script's absolute path and its text.
 fn load_script(path: PathBuf) -> Result<(PathBuf, String)> {
     let attempt = format!("cannot use the script {}", path.display());
     let text = read_script(&path).context(&attempt)?;

@@ -105,7 +105,7 @@ fn print(text: &str) -> Result {
 
 fn printed(outcome: io::Result<()>) -> Result {
     match outcome {
-        // As when piped into head.
+        // A reader that stops early, such as `head`, is no failure.
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         other => other.context("cannot print"),
     }

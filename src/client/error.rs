@@ -15,7 +15,7 @@ pub(crate) struct Error {
     pub may_pass: bool,
     /// The HTTP status, if the service answered with a failure.
     pub status: Option<u16>,
-    /// Names the server, and has the service's own words.
+    /// The message names the server, and has the service's own words.
     message: String,
     /// Whether the host is unknown, does not speak HTTP or trusted TLS, or is denied by the proxy. An outage can look
     /// like that too.

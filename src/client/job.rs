@@ -1,4 +1,5 @@
-//! A job as `/v1/jobs` gives it. These types are not the service's own, as they must also read a later release's answers.
+//! A job as `/v1/jobs` gives it. These types are not the service's own, as they must also read a later release's
+//! answers.
 
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
@@ -7,8 +8,9 @@ use crate::formats::output::{ElementCounts, WaitsFor};
 use crate::formats::{Moment, RunOptions};
 use crate::scheduling::calendar::Signal;
 
-/// Dispatchers write these into a job's `reason`, and Slurm's commands read them there. The first comes before a cluster's
-/// own reason for a queued job, and the second before the number of the signal that has ended one.
+/// Dispatchers write these words into a job's `reason`, and Slurm's commands read them there. `PENDING_FOR` comes
+/// before a cluster's own reason for a queued job, and `BY_SIGNAL` before the number of the signal that has ended a
+/// job.
 pub(crate) const PENDING_FOR: &str = "pending: ";
 pub(crate) const BY_SIGNAL: &str = "by signal";
 
@@ -34,9 +36,9 @@ pub(crate) struct Job {
     #[serde(default)]
     pub pending_signals: Vec<Signal>,
     pub processors: u32,
-    /// Seconds, as submitted. The run time on the job's cluster is from `starts_at` to `ends_at`.
+    /// The job's length in seconds, as submitted. The run time on the job's cluster is from `starts_at` to `ends_at`.
     pub duration: u64,
-    /// MiB for the whole job.
+    /// The memory of the whole job, in MiB.
     pub memory: Option<u64>,
     pub gpus: u32,
     pub cluster: Option<String>,
@@ -50,10 +52,10 @@ pub(crate) struct Job {
     pub promised_start: Option<Moment>,
     #[serde(default, deserialize_with = "moment")]
     pub starts_at: Option<Moment>,
-    /// By the service's clock, with which a due job's `starts_at` slides.
+    /// Whether the job is due by the service's clock, with which a due job's `starts_at` slides.
     #[serde(default)]
     pub due: bool,
-    /// For a queued job in a list, only its cluster's own estimate.
+    /// When the job is expected to start. For a queued job in a list, this is only its cluster's own estimate.
     #[serde(default, deserialize_with = "moment")]
     pub expected_start: Option<Moment>,
     #[serde(default, deserialize_with = "moment")]
@@ -79,21 +81,22 @@ pub(crate) struct Job {
     pub after_any: Option<Vec<String>>,
     #[serde(default)]
     pub retries: u32,
-    /// The earlier ones.
+    /// The job's earlier attempts.
     #[serde(default)]
     pub attempts: Vec<serde_json::Value>,
     pub array_id: Option<String>,
     pub array_number: Option<u32>,
     pub array_index: Option<u32>,
-    /// How many waiting elements just before it a list has left out.
+    /// How many waiting elements just before this one a list has left out.
     #[serde(default, skip_serializing)]
     pub folded: usize,
-    /// Set for an array itself.
+    /// How many elements are in each state. Only an array itself has this.
     pub elements: Option<ElementCounts>,
 }
 
 impl Job {
-    /// For a job that was cancelled while it waited, when that was.
+    /// When the job ended, if it has. For a job that was cancelled while it waited, that is the time of the
+    /// cancellation.
     pub fn ended_at(&self) -> Option<Moment> {
         if self.state == State::Ended { self.ends_at.or(self.end_recorded_at) } else { None }
     }
@@ -124,12 +127,12 @@ pub(crate) enum Outcome {
     Cancelled,
     Refused,
     Lost,
-    /// Also stands for an outcome that a later release has added.
+    /// This also stands for an outcome that a later release has added.
     #[serde(other)]
     Unknown,
 }
 
-/// The service can plan a job for a later time than any that [`Moment`] takes from users.
+/// Reads a time in an answer. The service can plan a job for a later time than any that [`Moment`] takes from users.
 fn moment<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Moment>, D::Error> {
     #[derive(Deserialize)]
     struct Answered(#[serde(deserialize_with = "Moment::as_answered")] Moment);

@@ -22,7 +22,7 @@ use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
 /// A request can have to wait for a large batch to be packed.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
-/// A full page with the largest metadata is below this.
+/// A full page with the largest metadata is smaller than this.
 const MAX_ANSWER_BYTES: u64 = 128 << 20;
 const JSON: &str = "application/json";
 const TEXT: &str = "text/plain; charset=utf-8";

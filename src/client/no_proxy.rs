@@ -4,7 +4,8 @@ use std::net::IpAddr;
 
 use ipnet::IpNet;
 
-/// `host` is as in a URL. It is never resolved, so a name matches no address.
+/// Whether the list exempts the `host`, which is written as in a URL. The host is never resolved, so a name matches no
+/// address.
 pub(super) fn exempts(no_proxy: &str, host: &str) -> bool {
     if no_proxy == "*" {
         return true;

@@ -19,7 +19,7 @@ const HTTP_VARIABLES: &[&str] = &["http_proxy", "all_proxy", "ALL_PROXY"];
 const HTTPS_VARIABLES: &[&str] = &["https_proxy", "HTTPS_PROXY", "all_proxy", "ALL_PROXY"];
 const NO_PROXY_VARIABLES: &[&str] = &["no_proxy", "NO_PROXY"];
 
-/// It is displayed without its user and password.
+/// A proxy is displayed without its user and password.
 #[derive(Clone)]
 pub(super) struct Proxy {
     variable: &'static str,
@@ -29,7 +29,7 @@ pub(super) struct Proxy {
 }
 
 impl Proxy {
-    /// `None` if the server is to be reached directly.
+    /// The proxy for this server, or `None` if the server is to be reached directly.
     pub fn from_environment(server: &Uri) -> Result<Option<Self>> {
         let host = server.host().unwrap_or_default();
         if first_set(NO_PROXY_VARIABLES).is_some_and(|(_, list)| no_proxy::exempts(&list, host)) {

@@ -1,8 +1,8 @@
 //! Which jobs belong in the cluster's own queue.
 //!
-//! On a cluster that is the service's alone, those that are due: the calendar then decides the order, and keeps its
-//! promises. Where the cluster decides the order anyway, or jobs end faster than rounds follow each other, the next
-//! few go in ahead of their time, in the order that their shares give.
+//! On a cluster that is the service's alone, the jobs that are due go in: the calendar then decides the order, and
+//! keeps its promises. Where the cluster decides the order anyway, or jobs end faster than rounds follow each other,
+//! the next few go in ahead of their time, in the order that their shares give.
 
 use super::Claim;
 use super::first_seen::FirstSeen;
@@ -16,9 +16,9 @@ use crate::formats::Moment;
 use crate::scheduling::calendar::MIRROR_PREFIX;
 use crate::scheduling::{END_OF_TIME, Time};
 
-/// Spares the controller.
+/// No more jobs go in while so many are pending, which spares the controller.
 const MAX_PENDING: usize = 400;
-/// The same with the first job of each share that would otherwise have none in a queue that others wait in too.
+/// In a queue that others wait in too, a share that has no job there gets one in while fewer than this are pending.
 const MAX_PENDING_WITH_FIRST_JOBS: usize = 2 * MAX_PENDING;
 /// So many of the first waiting jobs are considered in a round.
 const MAX_CANDIDATES: usize = 2000;
@@ -41,7 +41,7 @@ pub(super) struct Situation<'a> {
     pub policy: &'a Policy,
     pub snapshot: &'a Snapshot,
     pub claims: &'a [Claim<'a>],
-    /// All that the service has for the cluster.
+    /// All the reservations that the service has for the cluster.
     pub reservations: &'a [Reservation],
     pub capacity: Resources,
     /// Whether a due job has been pending for so long that it waits for something that the calendar does not know of.
@@ -63,8 +63,8 @@ pub(super) struct Admission<'a> {
     pending: PendingByShare,
     /// The limits that the calendar has and the cluster knows nothing of: from when each holds, and what it leaves.
     limits: Vec<(Time, Resources)>,
-    /// The pending jobs that are not due, and would break one of those limits if they started now, or keep another
-    /// share's job behind a flood.
+    /// The pending jobs that are not due and have to leave the queue. Each would break one of the `limits` if it
+    /// started now, or comes after a whole cluster's worth of its share's jobs and holds up another share's.
     pub in_the_way: Vec<Claim<'a>>,
 }
 
@@ -100,7 +100,8 @@ impl<'a> Admission<'a> {
         admission
     }
 
-    /// So many of the first waiting jobs may be admitted, if they are planned to start by this time. `None` if none may.
+    /// How many of the first waiting jobs may be admitted, and by when they must be planned to start. `None` if none
+    /// may.
     pub fn candidates(&self) -> Option<(usize, Time)> {
         let most = if self.is_shared { MAX_PENDING_WITH_FIRST_JOBS } else { MAX_PENDING };
         if self.situation.snapshot.closed.is_some() || self.pending.jobs() >= most {
@@ -110,11 +111,11 @@ impl<'a> Admission<'a> {
             let Situation { now, service_time, ahead, .. } = *self.situation;
             return Some((MAX_CANDIDATES, due_horizon(now, service_time, ahead)));
         }
-        // After short jobs, the first are enough to tell whose promise an early job could break.
+        // After short jobs, the first few waiting jobs are enough to tell whose promise an early job could break.
         Some((if self.is_shared { MAX_CANDIDATES } else { MAX_PENDING }, END_OF_TIME - 1))
     }
 
-    /// So many of each share's next jobs may be admitted. `None` if none may.
+    /// How many of each share's next jobs may be admitted. `None` if none may.
     pub fn candidates_per_share(&self) -> Option<usize> {
         let has_room = self.is_shared || self.pending.early() < self.short_ends.len();
         has_room.then(|| self.most_early(MAX_EARLY_PER_SHARE).min(MAX_PENDING))
@@ -124,8 +125,8 @@ impl<'a> Admission<'a> {
         self.situation.is_due(job)
     }
 
-    /// The waiting jobs that go into the queue now. The `planned` ones come in planned order. The `next` ones are single
-    /// jobs that are not due, in the order that their shares give.
+    /// The waiting jobs that go into the queue now. The `planned` ones come in planned order. The `next` ones are
+    /// single jobs that are not due, in the order that their shares give.
     pub fn admit(mut self, planned: Vec<Job>, mut next: Vec<Job>, mut has_begun: impl FnMut(&str) -> bool) -> Vec<Job> {
         let mut admitted = Vec::new();
         let mut left_out = Vec::new();
@@ -144,10 +145,10 @@ impl<'a> Admission<'a> {
         admitted
     }
 
-    /// The `planned` jobs are those that still wait.
+    /// The `next` jobs that go into the queue before they are due. The `planned` jobs are those that still wait.
     fn admit_early(mut self, next: Vec<Job>, mut planned: Vec<Job>) -> Vec<Job> {
         let mut admitted = Vec::new();
-        // Once a share has all that it may have in the queue, those that come after it get in only a first job.
+        // Once a share has all that it may have in the queue, a later job gets in only as the first of its share.
         let mut is_closed = false;
         for job in next {
             let may_go_early = if self.is_shared {
@@ -232,7 +233,8 @@ impl Situation<'_> {
         is_due(job, self.now, self.ahead)
     }
 
-    /// Others who only run count too: one who submits later would otherwise get ahead of the jobs that wait outside.
+    /// Whether the cluster's own queue decides the order. Others' running jobs count too, as someone who submits later
+    /// would otherwise get ahead of the jobs that wait outside.
     fn is_shared(&self) -> bool {
         let is_anothers = |local: &LocalJob| !self.names.owns(local) && !local.resources.is_empty();
         self.has_stuck_job || self.snapshot.has_hidden_jobs || self.snapshot.jobs.iter().any(is_anothers)
@@ -274,13 +276,14 @@ impl Situation<'_> {
         operators.iter().map(beside).collect()
     }
 
-    /// A single job is taken back before it could end any later. A batch's job cannot be.
+    /// The latest end of a job that goes into the queue now. A single job is taken back before it could end any later.
+    /// A batch's job cannot be taken back, so its planned end counts too.
     fn latest_end(&self, job: &Job) -> Time {
         let if_started_now = self.now + self.policy.time_limit(job);
         if job.batch.is_some() { if_started_now.max(planned_end(job)) } else { if_started_now }
     }
 
-    /// Without the memory of a cluster that does not count it.
+    /// What a job needs of the cluster. That leaves out its memory if the service keeps no count of the cluster's.
     fn needs(&self, job: &Job) -> Resources {
         Resources::of(job).at_most(self.capacity)
     }
@@ -296,7 +299,8 @@ pub(super) fn due_horizon(now: Time, service_time: Time, ahead: Time) -> Time {
     now.max(service_time) + ahead + DUE_LIST_MARGIN
 }
 
-/// `overdue` follows the attempts that are pending although their booked start has come.
+/// Whether a due job has been pending for too long. `overdue` follows the attempts that are pending although their
+/// booked start has come.
 pub(super) fn has_stuck_job(claims: &[Claim], overdue: &mut FirstSeen, now: Time) -> bool {
     let is_overdue = |claim: &&Claim| claim.local.stage.is_pending() && claim.job.due;
     overdue.update(claims.iter().filter(is_overdue), now).into_iter().any(|since| since + STUCK_AFTER < now)

@@ -16,13 +16,13 @@ use crate::formats::{JobScript, Moment};
 use crate::name::{MAX_BYTES, Name};
 use crate::scheduling::Time;
 
-/// The service's limits.
+/// The service's limits on the length of a page, and of a list of next jobs.
 const ITEMS_PER_PAGE: usize = 10_000;
 const MAX_NEXT_JOBS: usize = 1000;
-/// So many fit the service's limit for a body, even with the longest texts and every character escaped. The number is
-/// even, so that a claim and its return stay together.
+/// So many reports fit the service's limit for a body, even with the longest texts and every character escaped. The
+/// number is even, so that a claim and its return stay together.
 const REPORTS_PER_REQUEST: usize = 80;
-/// A dispatcher that is told to stop waits for no longer than two of these.
+/// A dispatcher that is told to stop waits for no longer than two of these timeouts.
 const HEARTBEAT_TIMEOUT: Duration = Duration::from_secs(20);
 
 #[derive(Clone)]
@@ -66,7 +66,7 @@ struct ReservationDocument {
 }
 
 impl Api {
-    /// What the cluster has. No memory means that the service does not count it.
+    /// What the cluster has. A memory of 0 means that the service does not count it.
     pub(super) fn capacity(&self) -> Result<Resources> {
         Ok(self.client.get(&self.cluster_path())?)
     }
@@ -130,7 +130,7 @@ impl Api {
         self.jobs_where(state, usize::MAX, |_| true)
     }
 
-    /// Up to `most` of the jobs in this state that are wanted. Only those are kept in memory.
+    /// Up to `most` of the jobs in this state that are wanted. Only the wanted jobs are kept in memory.
     pub(super) fn jobs_where(
         &self,
         state: State,

@@ -50,13 +50,14 @@ pub(super) enum Verdict {
     Refuse,
 }
 
-/// A dispatcher that is started again has forgotten these, which only gives jobs more time.
+/// The faults that jobs have had lately. A dispatcher that is started again has forgotten them, which only gives jobs
+/// more time.
 pub(super) struct Faults {
-    /// In seconds.
+    /// The seconds for which a job is tried again while its fault may pass.
     patience: Time,
-    /// By the stem of the job's names.
+    /// Each job's fault, by the stem of its attempts' names.
     records: HashMap<String, Record>,
-    /// The jobs whose own submission seemed to show a fault of the cluster, since it last took one.
+    /// The jobs whose own submission seemed to show a fault of the cluster, since the cluster last took a job.
     suspects: HashSet<String>,
     failed_rounds: u32,
     /// No job is submitted before this time.
@@ -80,7 +81,7 @@ impl Faults {
         }
     }
 
-    /// Notes that a job has a fault now.
+    /// Notes that a job has a fault now, and says what becomes of the job.
     pub fn judge(&mut self, stem: &str, cause: Cause, now: Time) -> Verdict {
         let known = self.records.get(stem).filter(|record| record.cause == cause);
         let since = known.map_or(now, |record| record.since);
@@ -107,7 +108,8 @@ impl Faults {
         self.records.remove(stem);
     }
 
-    /// A batch's job cannot be returned, so the service goes on listing it as due.
+    /// Whether it is too early to try the job again. A batch's job cannot be returned, so the service goes on listing
+    /// it as due.
     pub fn is_backing_off(&self, stem: &str, now: Time) -> bool {
         self.records.get(stem).is_some_and(|record| now < record.retry_at)
     }
@@ -118,12 +120,14 @@ impl Faults {
         self.records.retain(|_, record| now <= record.retry_at + longest_gap);
     }
 
-    /// The fault may be such a job's own after all, so it has to let the others try first.
+    /// Whether the job's submission seemed to show a fault of the cluster. The fault may be the job's own after all, so
+    /// the job has to let the others try first.
     pub fn is_suspect(&self, stem: &str) -> bool {
         self.suspects.contains(stem)
     }
 
-    /// After a round in which the cluster failed with this job, and took no other. The pause doubles each time.
+    /// Pauses submissions after a round in which the cluster failed with this job, and took no other. The pause doubles
+    /// each time.
     pub fn slow_down(&mut self, stem: &str, why: &str, now: Time) {
         self.suspects.insert(stem.into());
         let pause = Time::saturating_pow(2, self.failed_rounds).min(MAX_SLOWDOWN);
@@ -132,7 +136,7 @@ impl Faults {
         self.resume_at = now + pause;
     }
 
-    /// After a round in which the cluster took a job.
+    /// Resets the pause and forgets the suspects, after a round in which the cluster took a job.
     pub fn speed_up(&mut self) {
         self.failed_rounds = 0;
         self.suspects.clear();

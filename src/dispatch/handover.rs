@@ -18,7 +18,8 @@ use super::system::{BatchSystem, LocalJob, Stage, Submission};
 use crate::client::{Job, State};
 use crate::scheduling::Time;
 
-/// After this many seconds no dispatcher can still be about to claim a held job. It is adopted for half as long.
+/// After this many seconds no dispatcher can still be about to claim a held job. A held job is adopted only in the
+/// first half of that time.
 const ABANDONED_AFTER: Time = 3600;
 
 pub(super) struct Handover<'a> {
@@ -29,7 +30,8 @@ pub(super) struct Handover<'a> {
     pub names: &'a Names,
     /// The dispatcher's own jobs, as of this round.
     pub own: &'a [&'a LocalJob],
-    /// Older ones that have started, by stem, which a service that was restored from a backup may not know.
+    /// The dispatcher's older attempts that have started, by stem, which a service that was restored from a backup may
+    /// not know.
     pub started: &'a HashMap<String, LocalJob>,
     pub now: Time,
 }
@@ -42,7 +44,8 @@ pub(super) struct Attempt {
 }
 
 impl Handover<'_> {
-    /// Submits jobs in order, until the `deadline`. Those behind a fault of the cluster share it without being tried.
+    /// Submits jobs in order, until the `deadline`. The jobs behind a fault of the cluster get the same fault without
+    /// being tried.
     pub fn attempt_all(&self, jobs: Vec<Job>, deadline: Instant) -> Result<Vec<Attempt>> {
         let mut attempts: Vec<Attempt> = Vec::new();
         for job in jobs {
@@ -89,7 +92,8 @@ impl Handover<'_> {
         Attempt { job, name, answer }
     }
 
-    /// Returns the names whose claims were rejected. `last_claim` is kept current.
+    /// Claims the jobs that the cluster has taken, and returns the names whose claims were rejected. `last_claim` is
+    /// kept current.
     pub fn claim<'b>(&self, attempts: &'b [Attempt], last_claim: &mut Option<Job>) -> Result<Vec<&'b str>> {
         let accepted: Vec<_> = attempts.iter().filter(|attempt| attempt.answer.is_ok()).collect();
         let claims: Vec<_> = accepted.iter().map(|attempt| attempt.claim()).collect();
@@ -105,7 +109,8 @@ impl Handover<'_> {
     pub fn give_back<'b>(&self, attempts: impl Iterator<Item = &'b Attempt>, faults: &mut Faults) -> Result<bool> {
         let pairs = attempts.filter_map(|attempt| self.claim_and_return(attempt, faults));
         let (plain, of_batches): (Vec<_>, Vec<_>) = pairs.partition(|[claim, _]| claim.batch.is_none());
-        // Only the claimant's return counts, so both go in one request, and no crash can come between them.
+        // Only the claimant's return counts, so the claim and the return go in one request, and no crash can come
+        // between them.
         let returned = send(self.api, plain.as_flattened())?;
         // Anybody's end counts, so a batch's job gets its end only once the claim has been taken.
         let (claims, ends): (Vec<_>, Vec<_>) = of_batches.into_iter().map(Into::into).unzip();
@@ -187,7 +192,7 @@ impl Handover<'_> {
 }
 
 impl Attempt {
-    /// Set if the attempt has failed.
+    /// The cause of the attempt's failure, if it has failed.
     pub fn cause(&self) -> Option<Cause> {
         self.answer.as_ref().err().map(|fault| fault.cause)
     }

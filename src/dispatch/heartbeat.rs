@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::api::Api;
 use super::error::Result;
 
-/// Clones speak with one voice, so that another thread can have the last word.
+/// Clones share their status, so that once another thread has stopped the heartbeat, no round can renew it.
 #[derive(Clone)]
 pub(crate) struct Heartbeat {
     api: Api,
@@ -37,7 +37,7 @@ impl Heartbeat {
     pub(super) fn online(&self) -> Result {
         let mut status = self.status();
         if *status != Status::Stopped {
-            // It outlasts the longest pause between rounds, and a round.
+            // The heartbeat outlasts the longest pause between rounds, plus a round.
             self.send(4 * self.interval + Duration::from_secs(5), None)?;
             if !matches!(*status, Status::Online { .. }) {
                 tracing::info!("the cluster is online");

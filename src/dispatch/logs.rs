@@ -34,7 +34,8 @@ struct Look {
 type Version = (u64, SystemTime);
 
 impl Logs {
-    /// Call it before ends are reported, so that whoever waits for a job then finds its log.
+    /// Sends the output that has changed. Call this before ends are reported, so that whoever waits for a job then
+    /// finds its log.
     pub fn send(&mut self, api: &Api, heartbeat: &Heartbeat, policy: &Policy, claims: &[Claim]) -> Result {
         let began = Instant::now();
         let started = claims.iter().filter(|claim| claim.local.stage.has_started() && policy.shares_log_of(claim.job));
@@ -78,8 +79,8 @@ fn read_end(path: &Path, job: &Job) -> io::Result<(Version, Vec<u8>)> {
     Ok(((metadata.len(), metadata.modified()?), end))
 }
 
-/// Opens a regular file of the dispatcher's user that has no other name. Links are followed only on the part of the path
-/// that also leads to the job's `directory`, as `/home` is often one.
+/// Opens a regular file of the dispatcher's user that has no other name. Links are followed only on the part of the
+/// path that also leads to the job's `directory`, as `/home` is often one.
 #[cfg(target_os = "linux")]
 fn open_own_file(path: &Path, directory: &Path) -> io::Result<File> {
     use std::os::unix::fs::MetadataExt;

@@ -12,7 +12,8 @@ const MIN_REQUEST_TIME: Duration = Duration::from_secs(1);
 
 pub(super) struct LongPoll {
     api: Api,
-    /// It outlasts a round that leaves the cursor as it is, so that requests do not pile up.
+    /// The request that is not answered yet. It outlasts a round that leaves the cursor as it is, so that requests do
+    /// not pile up.
     open: Option<Request>,
 }
 

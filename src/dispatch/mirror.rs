@@ -86,7 +86,7 @@ impl Mirror<'_> {
             };
             let mut surplus = local.resources.minus(Resources::of(job));
             if job.memory.is_some() && surplus.processors == 0 {
-                // It comes from rounding, as memory is asked for by the processor.
+                // This surplus comes from rounding, as memory is asked for by the processor.
                 surplus.memory = 0;
             }
             let end = self.end(start, Some(run_time(job)));
@@ -106,7 +106,8 @@ impl Mirror<'_> {
         })
     }
 
-    /// The first jobs in line where the cluster expects them, and the rest as one block behind.
+    /// The reservations for others' pending jobs: one for each of the first in line, at its expected start, and one
+    /// block behind them for the rest.
     fn pending(&self) -> Vec<Reservation> {
         let mut in_line: Vec<_> = self.in_line().collect();
         in_line.sort_by_key(|&(start, local)| (start.unwrap_or(Time::MAX), &local.number));
@@ -147,13 +148,15 @@ impl Mirror<'_> {
         }
     }
 
-    /// It moves on by `step` well before it is reached, so that the room never seems free.
+    /// The end to give to something whose real end is not known. It moves on by `step` well before it is reached, so
+    /// that the room never seems free.
     fn renewed_end(&self, step: Time) -> Time {
         (self.now + step).next_multiple_of(step)
     }
 }
 
-/// New ones come first, so that no room is freed that is taken again, but they leave half a round to deletions.
+/// The changes that turn the `booked` mirrors into the `wanted` ones. New and changed mirrors come first, so that no
+/// room is freed only to be taken again, but they leave half of a round's changes to deletions.
 pub(super) fn changes(wanted: Vec<Reservation>, booked: &[Reservation], now: Time) -> Vec<Change> {
     let own = booked.iter().filter(|booked| booked.name.starts_with(MIRROR_PREFIX));
     let mut stale: HashMap<_, _> = own.map(|booked| (booked.name.as_str(), booked)).collect();

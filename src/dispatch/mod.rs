@@ -64,7 +64,7 @@ use crate::formats::{JobScript, Moment};
 const MAX_AGE_OF_NODES: Duration = Duration::from_secs(9);
 
 pub(crate) struct Timing {
-    /// From one round to the next. Without it, rounds follow what happens.
+    /// The fixed time from one round to the next. Without it, rounds follow what happens.
     pub interval: Option<Duration>,
     /// How long before its booked start a job is due.
     pub ahead: Duration,
@@ -145,7 +145,7 @@ impl Dispatcher {
         Ok(script)
     }
 
-    /// Returns only if the set-up is wrong. Being killed at any moment does no harm.
+    /// Makes one round after another, and returns only if the set-up is wrong. Being killed at any moment does no harm.
     pub fn run(mut self) -> Result {
         let mut pace = Pace::new(self.timing.interval, self.api.clone());
         let installation = loop {
@@ -179,7 +179,7 @@ impl Dispatcher {
     }
 
     fn round(&mut self, names: &Names) -> Result<Outlook> {
-        // An attempt exists before its claim. So with the claims read first, one whose attempt is missing has lost it.
+        // An attempt exists before its claim. So with the claims read first, an attempt that is missing is really gone.
         let answers = self.read_service();
         let look_began = Instant::now();
         let max_age = if self.timing.interval.is_some() { Duration::ZERO } else { MAX_AGE_OF_NODES };
@@ -251,14 +251,14 @@ impl Dispatcher {
         Ok(Outlook { cursor: news.cursor, quiet_for, look_took, has_submitted: !attempts.is_empty(), has_backlog })
     }
 
-    /// Returns the news, and the claimed jobs as they were after it.
+    /// Returns the news, and the claimed jobs as read after the news.
     fn read_service(&mut self) -> Result<(News, Vec<Job>)> {
         self.capacity = self.api.capacity()?;
         let news = self.api.news()?;
         Ok((news, [self.api.jobs(State::Queued)?, self.api.jobs(State::Running)?].concat()))
     }
 
-    /// Those in the snapshot, and those whose ends are still to be reported.
+    /// The dispatcher's own jobs: those in the snapshot, and those whose ends are still to be reported.
     fn own_jobs(&mut self, names: &Names, snapshot: &Snapshot) -> OwnJobs {
         let listed = snapshot.jobs.iter().filter(|local| names.owns(local));
         let listed = listed.map(|local| (local.name.clone(), local.clone()));
@@ -267,7 +267,8 @@ impl Dispatcher {
     }
 }
 
-/// For what the next round does again anyway. One job that the cluster will not change must not slow all others down.
+/// Only logs the failure of an action that the next round repeats anyway. One job that the cluster will not change must
+/// not slow all others down.
 fn warn_of(outcome: Result) {
     if let Err(error) = outcome {
         tracing::warn!("{error}");

@@ -24,8 +24,8 @@ impl Names {
         job.claimant.as_deref().filter(|claimant| claimant.starts_with(&self.prefix))
     }
 
-    /// What the names of all attempts at a job begin with. Its id alone would not do, as ids can be used again.
-    /// A retry has another stem, so that the interrupted attempt is not taken for it.
+    /// What the names of all attempts at a job begin with. Its id alone would not do, as ids can be used again. A retry
+    /// has another stem, so that the interrupted attempt is not taken for the retry.
     pub fn stem_for(&self, job: &Job) -> String {
         let retry = if job.attempts.is_empty() { String::new() } else { format!(" {}", job.attempts.len()) };
         let terms = format!("{} {}{retry}", job.processors, job.submitted_at.map_or(0, |time| time.0));

@@ -19,16 +19,18 @@ const MIN_PAUSE: Duration = Duration::from_secs(1);
 const CHECK_INTERVAL: Duration = Duration::from_millis(50);
 /// A large or busy cluster is asked for no more than this fraction of the time.
 const LOOKING_DIVISOR: u32 = 4;
-/// The longer a job has gone on, the less likely it is to end in the next second. The pause is this fraction of that time.
+/// The longer a job has gone on, the less likely it is to end in the next second. So the pause is the job's age divided
+/// by this.
 const AGE_DIVISOR: Time = 10;
-/// Well below the five minutes for which Slurm lists a job that has ended.
+/// The longest pause after failures, which is well below the five minutes for which Slurm lists a job that has ended.
 const MAX_BACKOFF: Duration = Duration::from_secs(60);
-/// A service that is back gives each cluster one heartbeat's time to be heard from, which is longer than this.
+/// A service that is back gives each cluster one heartbeat's time to be heard from, which is longer than so many
+/// intervals.
 const MAX_BACKOFF_INTERVALS: u32 = 3;
 
 /// What a round says about the next.
 pub(super) struct Outlook {
-    /// That of the service's news when the round began.
+    /// The cursor of the service's news when the round began.
     pub cursor: String,
     /// The seconds for which nothing is likely to happen on the cluster.
     pub quiet_for: Time,
@@ -40,9 +42,9 @@ pub(super) struct Outlook {
 }
 
 pub(super) struct Pace {
-    /// The operator's, which holds whatever happens.
+    /// The operator's interval, which holds whatever happens.
     fixed_interval: Option<Duration>,
-    /// The batch system's.
+    /// The shortest interval that the batch system allows, on average.
     min_interval: Duration,
     /// A longer pause could miss a job's end.
     longest_pause: Duration,
@@ -121,7 +123,8 @@ fn sleep_until(time: Instant) {
     sleep(time.saturating_duration_since(Instant::now()));
 }
 
-/// The seconds for which none of the dispatcher's own jobs is likely to start or end. Some were `cancelled` at these times.
+/// The seconds for which none of the dispatcher's own jobs is likely to start or end. `cancelled` has the time at which
+/// each cancellation that is under way was first seen.
 pub(super) fn quiet_for(own: &[&LocalJob], claims: &[Claim], cancelled: Vec<Time>, now: Time) -> Time {
     // Jobs that were submitted together often end together, so one's end makes others' likely.
     let last_changes = own.iter().map(|local| match local.stage {

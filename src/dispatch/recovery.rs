@@ -25,7 +25,7 @@ pub(super) type OwnJobs = HashMap<String, LocalJob>;
 pub(super) struct Recovery {
     /// Whether the waiting jobs have been compared with the cluster's since the start, or since a sign of a restore.
     has_compared: bool,
-    /// A restore that loses any claim loses this one.
+    /// The job that was claimed last. A restore of the service that loses any claim loses this one, and so is noticed.
     pub last_claim: Option<Job>,
     /// The attempts that had started by the last comparison, by stem. Their jobs may have been blocked then.
     pub started: HashMap<String, LocalJob>,
@@ -82,7 +82,8 @@ impl Recovery {
         Ok(adopted)
     }
 
-    /// A job that the dispatcher has returned waits again without any restore, so the newest other claim takes its role.
+    /// A job that the dispatcher has returned waits again without any restore, so if that job is the `last_claim`, the
+    /// newest other claim replaces it.
     pub fn note_returns(&mut self, reports: &[Report], claims: &[Claim]) {
         let is_returned = |job: &Job| reports.iter().any(|report| report.returns(job));
         if self.last_claim.as_ref().is_some_and(is_returned) {

@@ -13,7 +13,8 @@ use crate::scheduling::Time;
 
 /// A cluster's estimates slide with its clock, so one is reported again only if it has moved by more seconds than this.
 const ESTIMATE_TOLERANCE: Time = 30;
-/// A job that was taken back keeps off the cluster for so many seconds, or the service would give it the same room again.
+/// A job that was taken back keeps off the cluster for so many seconds, or the service would give it the same room
+/// again.
 const ABSENCE: Time = 60;
 
 #[derive(Debug, Default, PartialEq, Serialize)]
@@ -53,7 +54,7 @@ impl Report {
         }
     }
 
-    /// Whether it may make the job wait again.
+    /// Whether this report may make the job wait again.
     pub fn returns(&self, job: &Job) -> bool {
         (self.state == "returned" || self.interrupted) && job.batch.is_none() && self.id == job.id
     }
@@ -63,7 +64,7 @@ impl Report {
         Self { claimant: Some(claimant.into()), external_id, duration: Some(job.duration), ..Self::of(job, "queued") }
     }
 
-    /// For a job that has certainly not started. A batch's job cannot be returned, and ends.
+    /// The report that refuses a job that has certainly not started. A batch's job cannot be returned, so it ends.
     pub fn refusal(job: &Job, claimant: &str, why: &str, now: Time) -> Self {
         let report = match job.batch {
             Some(_) if job.cancelling => Self::end(job, now, now, Outcome::Cancelled),
@@ -73,13 +74,14 @@ impl Report {
         report.because(&format!("refused: {why}"))
     }
 
-    /// For a single job that has certainly not started. It keeps off this cluster for `seconds`.
+    /// The report that returns a single job that has certainly not started. The job keeps off this cluster for
+    /// `seconds`.
     pub fn retry_after(seconds: Time, job: &Job, claimant: &str, why: &str) -> Self {
         let retry_after = Some(seconds).filter(|&seconds| seconds > 0);
         Self { claimant: Some(claimant.into()), retry_after, ..Self::of(job, "returned") }.because(why)
     }
 
-    /// For a job that has been running since `start`, and has now had its pending signals.
+    /// The report that a job, which has been running since `start`, has had its pending signals.
     pub fn signals_sent(job: &Job, start: Time) -> Self {
         let ids = job.pending_signals.iter().map(|signal| signal.id).collect();
         Self { started_at: Some(Moment(start)), sent_signals: Some(ids), ..Self::of(job, "running") }
@@ -103,7 +105,7 @@ impl Report {
                 let reason = job.reason.is_some().then(|| "started".into());
                 Some(Self { started_at: Some(Moment(start)), reason, ..Self::of(job, "running") }.about(job, local))
             }
-            // It was requeued, or the controller has gone back to an older state.
+            // The job was requeued, or the controller has gone back to an older state.
             _ if was_running && !stage.has_started() => lost(&format!("job {number} had started and is pending again")),
             Stage::Ended(End { start, time, outcome, exit_code, is_interrupted, ref reason }) => {
                 let report = Self {

@@ -9,7 +9,7 @@ use crate::client::Job;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
 pub(crate) struct Resources {
     pub processors: u64,
-    /// MiB.
+    /// The memory, in MiB.
     #[serde(default, deserialize_with = "zero_if_null", skip_serializing_if = "is_zero")]
     pub memory: u64,
     #[serde(default, skip_serializing_if = "is_zero")]
@@ -42,7 +42,7 @@ impl Resources {
         self.zip(other, u64::max)
     }
 
-    /// Rounded up.
+    /// `part / whole` of each resource, rounded up.
     pub fn fraction(self, part: usize, whole: usize) -> Self {
         self.zip(self, |count, _| count.saturating_mul(part as u64).div_ceil(whole.max(1) as u64))
     }

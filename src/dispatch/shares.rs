@@ -14,13 +14,13 @@ pub(super) struct Pending {
 }
 
 impl Pending {
-    /// Whether a job with these needs would come after a whole cluster's worth of its share's.
+    /// Whether a job with these needs would come after a whole cluster's worth of its share's jobs.
     pub fn fills(&self, capacity: Resources, needs: Resources) -> bool {
         self.jobs > 0 && !needs.fits(capacity.minus(self.needs))
     }
 }
 
-/// The jobs without a share count as one.
+/// What each share has pending. The jobs without a share count as one share.
 #[derive(Clone, Default)]
 pub(super) struct PendingByShare(HashMap<Option<String>, Pending>);
 

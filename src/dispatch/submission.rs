@@ -16,26 +16,28 @@ use crate::scheduling::Time;
 
 /// A long job's estimate is off by more, so a time limit also gets this fraction of the booking.
 const PADDING_DIVISOR: Time = 10;
-/// Linux's limit, with the name.
+/// Linux's limit for a variable's name and value together.
 const MAX_VARIABLE_BYTES: usize = (128 << 10) - 2;
 
 /// The operator's choices.
 pub(crate) struct Policy {
-    /// What a job without a command runs. Absolute, so that it cannot be taken for an option.
+    /// The script for jobs without a command or a script of their own. The path is absolute, so that it cannot be taken
+    /// for an option.
     pub script: Option<PathBuf>,
     /// The owners who may choose what runs and where it writes.
     pub trusted_owners: Vec<Name>,
     pub runs_commands_without_owner: bool,
     /// The variables that stay the dispatcher's in a job that has its own. A name can end in a star.
     pub kept_variables: Vec<String>,
-    /// Added to every time limit.
+    /// The time that is added to every time limit.
     pub padding: Duration,
     /// For how long a job is tried again while its fault may pass.
     pub patience: Duration,
 }
 
 impl Policy {
-    /// `read_script` is called only for a job that has a script or an environment, and may run.
+    /// What to submit for a job, or why it cannot run here. `read_script` is called only if the job has a script or an
+    /// environment, and its owner may run it.
     pub(super) fn submission(
         &self,
         job: &Job,
@@ -63,7 +65,8 @@ impl Policy {
         })
     }
 
-    /// What the operator's script writes is not for an owner whom the operator does not trust.
+    /// Whether the job's output goes to the service. What the operator's script writes is not for an owner whom the
+    /// operator does not trust.
     pub(super) fn shares_log_of(&self, job: &Job) -> bool {
         job.batch.is_none() && (job.owner.is_none() || self.check_owner(job).is_ok())
     }
@@ -132,7 +135,7 @@ fn check_command(arguments: &[String]) -> Result<(), &'static str> {
     Ok(())
 }
 
-/// Without the dispatcher's settings.
+/// The dispatcher's variables, without its `STRIPSCHED_*` settings.
 fn own_environment() -> Environment {
     let variables =
         std::env::vars_os().map(|(name, value)| (name.to_string_lossy().into(), value.to_string_lossy().into()));

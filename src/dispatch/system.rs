@@ -22,8 +22,8 @@ pub(crate) trait BatchSystem: Send {
     /// has them.
     fn identify(&mut self, processors: u64) -> Result<Installation>;
 
-    /// Asked once a round. The jobs are as of now, and the rest may be up to `max_age` old. A job that is missing from
-    /// the answer and from the history is taken to be lost.
+    /// Reads the cluster's state, once a round. The jobs are as of now, and the rest may be up to `max_age` old. A job
+    /// that is missing from the answer and from the history is taken to be lost.
     fn look(&mut self, capacity: Resources, max_age: Duration) -> Result<Snapshot>;
 
     /// Whether a job is known to have changed since the last look. This is asked many times a second, so a system that
@@ -32,7 +32,7 @@ pub(crate) trait BatchSystem: Send {
         false
     }
 
-    /// The user's jobs that have ended since then, as far as the cluster keeps accounts.
+    /// The user's jobs that have ended since this time, as far as the cluster keeps accounts.
     fn history(&self, since: Time) -> Result<Vec<LocalJob>>;
 
     /// Creates a job that cannot start until it is released. Returns its number, if the cluster says it.
@@ -56,16 +56,16 @@ pub(crate) trait BatchSystem: Send {
     /// Sends the signal with this number to those of the jobs that run.
     fn signal(&self, names: &[&str], number: u8, to: SignalTarget) -> Result;
 
-    /// The command that would submit it, for people to read.
+    /// The command that would submit the job, for people to read.
     fn describe(&self, submission: &Submission) -> std::result::Result<String, Fault>;
 }
 
 pub(crate) struct Installation {
     /// What tells this installation and user from all others.
     pub name: String,
-    /// How soon after its end a job may be missing from both a snapshot and the history. `None` is no concern.
+    /// How soon after its end a job may be missing from both a snapshot and the history. `None` if that is no concern.
     pub forgets_ends_after: Option<Duration>,
-    /// How often it may be looked at, on average.
+    /// The shortest time from one look at the batch system to the next, on average.
     pub min_interval: Duration,
 }
 
@@ -88,7 +88,7 @@ pub(crate) struct Snapshot {
     pub reservations: Vec<Reservation>,
     /// What is out of service, or held by jobs that the dispatcher may not see.
     pub unavailable: Resources,
-    /// Whether there are such jobs, and so maybe a queue of them.
+    /// Whether jobs that the dispatcher may not see hold room, in which case more of them may be waiting.
     pub has_hidden_jobs: bool,
     /// Set if no job gains by being in the cluster's queue before it is due.
     pub takes_only_due_jobs: bool,
@@ -101,18 +101,18 @@ pub(crate) struct Snapshot {
 pub(crate) struct LocalJob {
     pub number: String,
     pub name: String,
-    /// Whether it belongs to the user that the dispatcher runs as.
+    /// Whether the job belongs to the user that the dispatcher runs as.
     pub is_own_users: bool,
-    /// What it holds, or is in line for, of the room that the calendar plans.
+    /// What the job holds, or is in line for, of the room that the calendar plans.
     pub resources: Resources,
-    /// How many it has asked for, whatever its stage.
+    /// How many processors the job has asked for, whatever its stage.
     pub processors: u64,
-    /// In seconds.
+    /// The time limit, in seconds.
     pub time_limit: Option<Time>,
     pub submitted: Time,
-    /// The path of its standard output, unless the job has redirected that.
+    /// The path of the job's standard output, unless the job has redirected that.
     pub output: Option<String>,
-    /// Its nodes as Slurm writes them, once it has any. Its script runs on the first.
+    /// The job's nodes as Slurm writes them, once it has any. Its script runs on the first.
     pub node_list: Option<String>,
     pub stage: Stage,
 }
@@ -121,14 +121,14 @@ pub(crate) struct LocalJob {
 pub(crate) enum Stage {
     Held,
     Pending(Pending),
-    /// Still in the queue, but it can never start, whatever another dispatcher does.
+    /// The job is still in the queue, but it can never start, whatever another dispatcher does.
     TakenBack {
-        /// From this time on, not even a crash of the cluster undoes that.
+        /// From this time on, not even a crash of the cluster lets the job start.
         certain_at: Time,
     },
-    /// Cancelled after it was taken back.
+    /// The job was cancelled after it was taken back.
     Withdrawn,
-    /// Ended without having started, as it asked for more than the cluster allows.
+    /// The job has ended without having started, as it asked for more than the cluster allows.
     Refused(String),
     Running {
         start: Time,
@@ -138,7 +138,7 @@ pub(crate) enum Stage {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Pending {
-    /// In the batch system's words. `None` until it has considered the job.
+    /// Why the job waits, in the batch system's words. `None` until the batch system has considered the job.
     pub reason: Option<String>,
     pub expected_start: Option<Time>,
     /// Set if the job waits for more than its turn: it seems to ask for what the cluster does not allow.
@@ -147,14 +147,14 @@ pub(crate) struct Pending {
 
 #[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
 pub(crate) struct End {
-    /// Absent if the job never started.
+    /// When the job started. `None` if it never did.
     pub start: Option<Time>,
     pub time: Time,
     pub outcome: Outcome,
     pub exit_code: Option<i32>,
     /// Whether the cluster has failed the job, which might succeed if it ran again.
     pub is_interrupted: bool,
-    /// In the batch system's words.
+    /// How the job ended, in the batch system's words.
     pub reason: String,
 }
 
@@ -189,18 +189,19 @@ pub(crate) struct Submission {
     pub name: String,
     /// The cluster's name in the service.
     pub cluster: String,
-    /// No memory means that the job names none.
+    /// What the job asks for. A memory of 0 means that the job names none.
     pub resources: Resources,
     /// The booked start, or now if that is later.
     pub start: Time,
     /// The booked seconds.
     pub duration: Time,
-    /// The seconds with the padding, which the cluster may cut.
+    /// The booked seconds plus the padding. The cluster may cut the padding.
     pub time_limit: Time,
-    /// Never in an option, as these hold the submitter's text.
+    /// The variables that tell the job about itself. They never go into an option, as they hold the submitter's text.
     pub variables: Vec<(&'static str, String)>,
     pub program: Program,
-    /// Only its numbers may become options, and those of its features that the cluster itself names.
+    /// How the submitter wants the job run. Only the numbers in here, and the features that the cluster itself names,
+    /// may become options of the batch system.
     pub options: RunOptions,
     pub setup: Setup,
 }
@@ -217,9 +218,9 @@ impl Submission {
 
 #[derive(Clone)]
 pub(crate) enum Program {
-    /// The operator's, with a task for each processor.
+    /// The operator's script, which runs with a task for each processor.
     Script(PathBuf),
-    /// The submitter's, like the next.
+    /// The submitter's command.
     Command {
         arguments: Vec<String>,
         directory: PathBuf,
@@ -236,7 +237,7 @@ impl Program {
         matches!(self, Self::Script(_))
     }
 
-    /// Where it runs. `None` is the dispatcher's own directory.
+    /// Where the program runs. `None` means the dispatcher's own directory.
     pub fn directory(&self) -> Option<&Path> {
         match self {
             Self::Script(_) => None,

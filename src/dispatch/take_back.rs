@@ -25,7 +25,8 @@ pub(super) struct TakeBack<'a> {
 }
 
 impl<'a> TakeBack<'a> {
-    /// Returns whether it has changed any attempt, which the next round then has to report.
+    /// Withdraws the refused attempts and takes back the leaving ones. Returns whether it has changed any attempt,
+    /// which the next round then has to report.
     pub fn run(&self, faults: &mut Faults, system: &dyn BatchSystem) -> bool {
         let refused = self.refused(faults);
         let leaving = self.leaving();

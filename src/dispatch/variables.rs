@@ -4,7 +4,7 @@ use super::submission::run_time;
 use crate::client::Job;
 use crate::formats::{ArrayIndices, Environment};
 
-/// These are there from the start of the launcher.
+/// The variables that every job gets. They are already set when the launcher starts.
 pub(super) fn of_any_job(job: &Job) -> Vec<(&'static str, String)> {
     let number = |number: Option<u32>| number.map(|number| number.to_string()).unwrap_or_default();
     vec![
@@ -52,7 +52,8 @@ pub(super) fn in_slurms_words(job: &Job, submitters: Option<&Environment>) -> Ve
     variables.into_iter().filter_map(|(name, value)| Some((name.into(), value?))).collect()
 }
 
-/// Slurm sets `SLURM_CPUS_PER_TASK` only for a script that has asked for a number, and scripts test for that.
+/// The variable to unset for this job, if any. Slurm sets `SLURM_CPUS_PER_TASK` only for a script that has asked for a
+/// number, and scripts test for that.
 pub(super) fn unasked_for(job: &Job, submitters: Option<&Environment>) -> Option<String> {
     let name = "SLURM_CPUS_PER_TASK";
     let has_one_each = job.options.layout(job.processors, true).tasks == job.processors;

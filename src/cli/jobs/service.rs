@@ -21,7 +21,7 @@ const BRIEF_TIMEOUT: Duration = Duration::from_secs(3);
 /// A service that has never answered may just as well be a wrong address.
 const RETRY_BEFORE_FIRST_ANSWER: Duration = Duration::from_secs(60);
 const RETRY_AFTER_FIRST_ANSWER: Duration = Duration::from_secs(3600);
-/// For Slurm's commands. A request that begins at the end of the retries still fails within ten seconds.
+/// The timeout for Slurm's commands. A request that begins at the end of the retries still fails within ten seconds.
 const IMPATIENT_TIMEOUT: Duration = Duration::from_secs(6);
 const IMPATIENT_RETRY: Duration = Duration::from_secs(3);
 const SHORTEST_PAUSE: Duration = Duration::from_millis(200);
@@ -53,7 +53,7 @@ impl ServiceOptions {
         Ok(Service { client, retry_for, is_impatient: false, contact: Mutex::default() })
     }
 
-    /// A request then fails within ten seconds, unless the user has said how long to try.
+    /// Connects so that a request fails within ten seconds, unless the user has said how long to try.
     pub fn connect_impatiently(&self) -> Result<Service> {
         let service = self.connect()?;
         if self.retry_for.is_some() {
@@ -67,7 +67,7 @@ pub(super) struct Service {
     client: Client,
     retry_for: Option<Duration>,
     is_impatient: bool,
-    /// Shared by parallel requests, so that an outage is timed and announced once.
+    /// Parallel requests share this, so that an outage is timed and announced once.
     contact: Mutex<Contact>,
 }
 
@@ -82,7 +82,7 @@ impl Service {
         Self { client: self.client.with_timeout(REQUEST_TIMEOUT), is_impatient: false, ..self }
     }
 
-    /// The request must be safe to repeat.
+    /// Repeats the request while the service is away, so the request must be safe to repeat.
     pub fn call<T>(&self, request: impl Fn(&Client) -> client::Result<T>) -> client::Result<T> {
         loop {
             let asked_at = Instant::now();
@@ -100,12 +100,12 @@ impl Service {
         }
     }
 
-    /// For a request that is not safe to repeat.
+    /// Makes a request that is not safe to repeat.
     pub fn call_once<T>(&self, request: impl FnOnce(&Client) -> client::Result<T>) -> client::Result<T> {
         request(&self.client)
     }
 
-    /// For an answer that the command can do without.
+    /// Asks once, with a short timeout, for an answer that the command can do without.
     pub fn try_briefly<T>(&self, request: impl Fn(&Client) -> client::Result<T>) -> Option<T> {
         request(&self.client.with_timeout(BRIEF_TIMEOUT)).ok()
     }
@@ -162,8 +162,8 @@ impl Service {
         }
     }
 
-    /// The jobs that `request` gives for the paths of these ids or numbers, in order. A job that is unknown, another's or
-    /// past changing does not stop the rest: it is in the second result.
+    /// The jobs that `request` gives for the paths of these ids or numbers, in order. A job that is unknown, another's
+    /// or past changing does not stop the rest: its refusal is in the second result.
     pub fn call_for_each(
         &self,
         ids: &[Name],
@@ -202,7 +202,7 @@ impl Service {
         has_asked || self.retry_for.is_some()
     }
 
-    /// `None` if it is time to give up.
+    /// The pause before the next try, or `None` if it is time to give up.
     fn pause_after(&self, error: &client::Error, asked_at: Instant) -> Option<Duration> {
         let mut contact = self.contact.lock().ok()?;
         let default = if contact.has_answered { RETRY_AFTER_FIRST_ANSWER } else { RETRY_BEFORE_FIRST_ANSWER };
@@ -225,12 +225,12 @@ impl Service {
     }
 }
 
-/// It ends in its query, so that `&name=value` can follow.
+/// The path of a job. It ends in its query, so that `&name=value` can follow.
 pub(super) fn job_path(id: &str, batch: Option<&str>) -> String {
     format!("jobs/{}?{}", escaped(id), batch.map(|batch| format!("batch={}", escaped(batch))).unwrap_or_default())
 }
 
-/// Those that have a value, each as `&name=value`.
+/// The filters that have a value, each as `&name=value`.
 pub(super) fn as_parameters(filters: &[(&str, &Option<Name>)]) -> String {
     filters.iter().filter_map(|(name, value)| Some(format!("&{name}={}", escaped(value.as_ref()?)))).collect()
 }

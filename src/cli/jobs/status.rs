@@ -12,7 +12,7 @@ use crate::client::{Job, State, escaped};
 use crate::formats::duration;
 use crate::name::Name;
 
-/// In the order of a job's life.
+/// The states, in the order of a job's life.
 const STATES: [&str; 4] = ["waiting", "queued", "running", "ended"];
 const JOBS_PER_PAGE: usize = 5000;
 const PROGRAM_WIDTH: usize = 20;
@@ -73,13 +73,13 @@ pub(super) fn run(arguments: &Arguments) -> Result {
     refusals
 }
 
-/// The last state first, and within a state the oldest job first.
+/// The jobs that pass the filters. The last of the `STATES` comes first, and within a state the oldest job.
 fn list(service: &Service, arguments: &Arguments) -> Result<Vec<Job>> {
     let Arguments { name, owner, share, cluster, batch, .. } = arguments;
     let filters =
         as_parameters(&[("name", name), ("owner", owner), ("share", share), ("cluster", cluster), ("batch", batch)]);
     let mut jobs: Vec<Job> = Vec::new();
-    // A job that moves on between two requests is then seen twice, rather than never.
+    // The states are read in order, so a job that moves on between two requests is seen twice, rather than never.
     for state in STATES.iter().filter(|&state| arguments.state.iter().any(|wanted| wanted == state)) {
         let path = format!("jobs?state={state}&limit={JOBS_PER_PAGE}{filters}");
         jobs.extend(match service.list(&format!("{path}&fold_arrays={}", !arguments.elements)) {
@@ -108,12 +108,12 @@ fn with_elements_for_arrays(service: &Service, jobs: Vec<Job>) -> Result<Vec<Job
 fn row(job: &Job) -> [String; 9] {
     let program = job.command.iter().flatten().next().and_then(|path| path.rsplit('/').next());
     let program = job.name.as_deref().or(program);
-    // It is all that `sbatch` has printed.
+    // A script's job is shown with its number, which is all that `sbatch` has printed.
     let number = job.number.filter(|_| job.options.has_script).map(|number| format!("number {number}"));
     let batch = job.batch.as_ref().map(|name| format!("in batch {name}"));
     let has_started = matches!(job.state, State::Running | State::Ended);
     let start = if has_started { job.starts_at } else { job.expected_start };
-    // Once a job is in its cluster's queue, that decides its start.
+    // Once a job is in its cluster's queue, the cluster decides its start.
     let latest = job.starts_at.filter(|&latest| job.state == State::Waiting && Some(latest) != start);
     let latest = latest.map(|time| format!("at the latest {}", local_time(time)));
     [

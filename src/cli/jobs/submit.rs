@@ -131,7 +131,7 @@ pub(super) fn run(mut arguments: Arguments) -> Result {
     if arguments.wait { wait::until_ended(&service, vec![job]) } else { Ok(()) }
 }
 
-/// For jobs that are named by their ids or their numbers.
+/// The ids of jobs that are named by their ids or their numbers. `None` if the list is empty.
 fn ids_of(jobs: Vec<String>, service: &Service) -> Result<Option<Vec<String>>> {
     let ids = jobs.into_iter().map(|job| Ok(service.id_of_number(&job)?.unwrap_or(job))).collect::<Result<Vec<_>>>()?;
     Ok((!ids.is_empty()).then_some(ids))

@@ -13,7 +13,7 @@ use crate::client::{self, Job, State};
 use crate::formats::Environment;
 use crate::name::Name;
 
-/// 62 bits, so that two ids do not meet among many millions.
+/// So many digits of base 36 hold 62 bits, so that two ids do not meet among many millions.
 const ID_LENGTH: usize = 12;
 
 /// The request needs an id, so that it can be sent again if its answer is lost.
@@ -37,7 +37,7 @@ pub(super) fn without_own_token(mut variables: Environment, service: &Service) -
     variables
 }
 
-/// As an absolute path. It is the current directory unless another is `given`.
+/// The job's directory, as an absolute path. It is the current directory unless another is `given`.
 pub(super) fn directory_of_job(given: Option<&Path>) -> Result<String> {
     let directory: PathBuf = match given {
         Some(path) if path.is_absolute() => path.into(),
@@ -46,7 +46,7 @@ pub(super) fn directory_of_job(given: Option<&Path>) -> Result<String> {
     Ok(directory.to_str().ok_or_else(|| format!("the directory {directory:?} is not UTF-8"))?.into())
 }
 
-/// The job is booked whatever becomes of this request.
+/// Reads a waiting job again to learn its expected start. A failure is ignored, as the job is booked in any case.
 pub(super) fn with_expected_start(service: &Service, job: Job) -> Job {
     if job.state != State::Waiting || job.cluster.is_none() || job.expected_start.is_some() {
         return job;
@@ -54,7 +54,8 @@ pub(super) fn with_expected_start(service: &Service, job: Job) -> Job {
     service.try_briefly(|client| client.get(&job_path(&job.id, None))).unwrap_or(job)
 }
 
-/// By the name that the shell has for it. `/home/ada` can be a link to another mount point on each cluster.
+/// The current directory, by the name that the shell has for it. `/home/ada` can be a link to another mount point on
+/// each cluster.
 fn current_directory() -> Result<PathBuf> {
     let real = env::current_dir().context("cannot find the current directory")?;
     let is_current = |path: &PathBuf| path.is_absolute() && fs::canonicalize(path).is_ok_and(|target| target == real);
@@ -62,7 +63,7 @@ fn current_directory() -> Result<PathBuf> {
 }
 
 pub(super) fn random_id() -> Name {
-    // fastrand's own seed comes from the clock, which two processes can read alike. This one is the system's.
+    // fastrand's own seed comes from the clock, which two processes can read alike. This seed comes from the system.
     let mut random = fastrand::Rng::with_seed(RandomState::new().hash_one(()));
     Name::trusted(iter::repeat_with(|| random.digit(36)).take(ID_LENGTH).collect::<String>())
 }

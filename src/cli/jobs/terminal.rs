@@ -9,12 +9,12 @@ use crate::client::{Job, Outcome, State};
 use crate::formats::Moment;
 use crate::formats::output::ElementCounts;
 
-/// One line on standard error.
+/// Writes one line on standard error, after the program's name.
 pub(super) fn tell(message: &str) {
     tell_verbatim(&format!("stripsched: {message}"));
 }
 
-/// The same without the program's name, for a line that other programs look for.
+/// Writes one line on standard error without the program's name, for a line that other programs look for.
 pub(super) fn tell_verbatim(line: &str) {
     // A closed standard error is no reason to stop.
     io::stderr().write_all(format!("{}\n", printable(line)).as_bytes()).ok();
@@ -36,7 +36,7 @@ pub(super) fn printable_json(value: &impl Serialize) -> serde_json::Result<Strin
     Ok(serde_json::to_string_pretty(value)?.chars().map(escape).chain(["\n".into()]).collect())
 }
 
-/// Columns to the left. An empty cell is a dash, so that `awk` counts the same columns in every row.
+/// A table whose columns are flush left. An empty cell is a dash, so that `awk` counts the same columns in every row.
 pub(super) fn table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
     let cell = |text: String| if text.is_empty() { "-".into() } else { printable(&text) };
     let rows: Vec<_> = [header.map(String::from)].into_iter().chain(rows.map(|row| row.map(cell))).collect();
@@ -50,12 +50,12 @@ pub(super) fn table<const N: usize>(header: [&str; N], rows: impl Iterator<Item 
     rows.iter().map(line).collect()
 }
 
-/// In the user's time zone, as Slurm prints times.
+/// Writes a moment in the user's time zone, as Slurm prints times.
 pub(super) fn local_time(moment: Moment) -> String {
     moment.timestamp().to_zoned_datetime(TimeZone::system()).strftime("%Y-%m-%dT%H:%M:%S").to_string()
 }
 
-/// For a job that has ended, its outcome.
+/// The word for a job's state, or for its outcome if it has ended.
 pub(super) fn state(job: &Job) -> &'static str {
     match (job.state, job.outcome) {
         (State::Ended, Some(Outcome::Succeeded)) => "succeeded",
@@ -100,7 +100,7 @@ fn without_repeats(reason: &str, job: &Job) -> Option<String> {
     }
 }
 
-/// Like `array of 9: 6 waiting, 2 running, 1 succeeded`.
+/// An array's counts, like `array of 9: 6 waiting, 2 running, 1 succeeded`.
 fn elements_in_words(ElementCounts { waiting, queued, running, ended, succeeded, cancelled }: ElementCounts) -> String {
     let counts = [
         (waiting, "waiting"),
@@ -115,7 +115,7 @@ fn elements_in_words(ElementCounts { waiting, queued, running, ended, succeeded,
     format!("array of {}: {}", waiting + queued + running + ended, parts.join(", "))
 }
 
-/// Like `job a: failed on east; exit code 3`.
+/// A job in one line, like `job a: failed on east; exit code 3`.
 pub(super) fn summary(job: &Job) -> String {
     let cluster = job.cluster.as_ref().map(|name| format!(" on {name}")).unwrap_or_default();
     [vec![format!("job {}: {}{cluster}{}", job.id, state(job), outlook(job))], details(job)].concat().join("; ")

@@ -56,7 +56,8 @@ fn poll(client: &Client, path: &str) -> client::Result<Job> {
     answer
 }
 
-/// Never 0, though a job that was cancelled or timed out can have exited with it.
+/// The exit code to fail with, if the job has not succeeded. It is never 0, though a job that was cancelled or timed
+/// out can have exited with it.
 fn failure_code(job: &Job) -> Option<u8> {
     let own = job.exit_code.and_then(|code| u8::try_from(code).ok()).filter(|&code| code != 0);
     (job.outcome != Some(Outcome::Succeeded)).then_some(own.unwrap_or(1))

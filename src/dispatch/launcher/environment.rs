@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::formats::Environment;
 
-/// These describe the job and its node, so neither the submitter's nor the dispatcher's take their place.
+/// These variables describe the job and its node, so neither the submitter's nor the dispatcher's take their place.
 const OF_THE_CLUSTER: [&str; 14] = [
     "SLURM_*",
     "SLURMD_*",
@@ -24,15 +24,15 @@ const OF_THE_CLUSTER: [&str; 14] = [
 /// How bash names an exported function.
 const FUNCTIONS: &str = "BASH_FUNC_*";
 
-/// From the variables that a job starts with, which are the dispatcher's and the cluster's, to its own.
+/// What turns the variables that a job starts with, which are the dispatcher's and the cluster's, into its own.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct EnvironmentChange {
     pub unset: Vec<String>,
-    /// Of two with one name, the later holds.
+    /// Of two variables with one name, the later holds.
     pub set: Vec<(String, String)>,
 }
 
-/// A pattern can end in a star.
+/// Whether a variable's name matches the pattern, which can end in a star.
 fn matches(pattern: &str, name: &str) -> bool {
     pattern.strip_suffix('*').map_or(pattern == name, |beginning| name.starts_with(beginning))
 }
@@ -52,7 +52,7 @@ impl EnvironmentChange {
             if !inherits && !is_kept(&name) && name != "PATH" {
                 change.unset.push(name);
             } else if matches(FUNCTIONS, &name) {
-                // The launcher's shell may drop them.
+                // The launcher's shell may drop exported functions, so they are set again.
                 change.set.push((name, value));
             }
         }

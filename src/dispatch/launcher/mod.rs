@@ -1,7 +1,8 @@
 //! How a job starts on any batch system.
 //!
 //! The batch system gets a script with none of the submitter's text in it. That script finds a shell program in its
-//! variables, and runs it. The program sets the job up, and then becomes it, so that signals and exit codes are the job's own.
+//! variables, and runs it. The program sets the job up, and then becomes it, so that signals and exit codes are the
+//! job's own.
 
 mod environment;
 mod output_path;
@@ -21,12 +22,12 @@ use super::system::{Program, Submission};
 
 /// The dispatcher's own settings begin with this. No job inherits them, as one is the token.
 pub(super) const SETTINGS_PREFIX: &str = "STRIPSCHED_";
-/// Holds the name of the job's attempt.
+/// This variable holds the name of the job's attempt.
 pub(super) const CLAIMANT_VARIABLE: &str = "STRIPSCHED_JOB_CLAIMANT";
 
-/// Linux passes no variable of more than twice this.
+/// The shell program is cut into variables of this size. Linux passes no variable of more than twice this.
 const BYTES_PER_VARIABLE: usize = 64 << 10;
-/// Nor does it pass more than 2 MiB in all.
+/// By default, Linux passes a process no more than 2 MiB of arguments and variables in all.
 const MAX_PROGRAM_BYTES: usize = 1536 << 10;
 const MAX_CLUSTER_LETTERS: usize = 32;
 const ATTEMPT_LETTERS: usize = 6;
@@ -41,7 +42,7 @@ pub(crate) struct Setup {
 
 pub(super) struct Launcher<'a> {
     pub script: Script<'a>,
-    /// Of two with one name, the later holds.
+    /// Of two variables with one name, the later holds.
     pub variables: Vec<(String, OsString)>,
 }
 
@@ -94,13 +95,14 @@ impl<'a> Launcher<'a> {
     }
 }
 
-/// They hold the options that `sbatch` reads of a script.
+/// The comment lines between a script's `#!` line and its first command, which hold the options that `sbatch` reads.
 fn leading_comments(script: &str) -> String {
     let header = script.lines().skip(1).take_while(|line| line.trim().is_empty() || line.trim_start().starts_with('#'));
     header.map(|line| format!("{line}\n")).collect()
 }
 
-/// The program and the argument of the `#!` line. The kernel would not read it on a file system that is mounted `noexec`.
+/// The program and the argument of the `#!` line. The kernel would not read that line on a file system that is mounted
+/// `noexec`.
 pub(super) fn interpreter(script: &str) -> impl Iterator<Item = &str> {
     let line = script.lines().next().unwrap_or_default();
     line.strip_prefix("#!").unwrap_or_default().trim_ascii().splitn(2, [' ', '\t']).map(str::trim_ascii)
@@ -119,14 +121,14 @@ pub(crate) fn read_script(path: &Path) -> io::Result<Vec<u8>> {
     Ok(script)
 }
 
-/// Like `slurm-east-7-3fa9c2.out`. The number alone is not enough: clusters share folders, and one that has lost its
-/// state gives out the same numbers again.
+/// The name of a job's usual output file, like `slurm-east-7-3fa9c2.out`. The number alone is not enough: clusters
+/// share folders, and one that has lost its state gives out the same numbers again.
 pub(super) fn output_file(Submission { cluster, name, .. }: &Submission, number: &str) -> String {
     let attempt = &name[name.len().saturating_sub(ATTEMPT_LETTERS)..];
     format!("slurm-{}-{number}-{attempt}.out", for_file_names(cluster))
 }
 
-/// A cluster's name can be any text.
+/// A cluster's name, which can be any text, made safe for a file's name.
 pub(super) fn for_file_names(cluster: &str) -> String {
     let plain = cluster.chars().map(|letter| if letter.is_ascii_alphanumeric() { letter } else { '_' });
     plain.take(MAX_CLUSTER_LETTERS).collect()

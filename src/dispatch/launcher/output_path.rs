@@ -27,7 +27,7 @@ impl OutputPath {
         Self(pieces)
     }
 
-    /// For a job on these nodes. `%N` stays while they are not known.
+    /// The path for a job on these nodes. `%N` stays while the nodes are not known.
     pub fn on_first_of(&self, node_list: Option<&str>) -> String {
         self.0.join(node_list.and_then(hostlist::first_node).as_deref().unwrap_or("%N"))
     }
@@ -42,7 +42,7 @@ pub(in crate::dispatch) fn without_backslashes(pattern: &str) -> String {
     pattern.split(r"\\").map(|part| part.replace('\\', "")).collect::<Vec<_>>().join(r"\")
 }
 
-/// Replaces each `%` with its width and its letter, if there is a `value` for those.
+/// Replaces each pattern, such as `%3a`, by the `value` for its letter and width. A pattern without a value stays.
 pub(in crate::dispatch) fn replace_patterns(mut rest: &str, value: impl Fn(char, usize) -> Option<String>) -> String {
     let mut path = String::new();
     while let Some((before, pattern)) = rest.split_once('%') {
@@ -59,7 +59,7 @@ pub(in crate::dispatch) fn replace_patterns(mut rest: &str, value: impl Fn(char,
 }
 
 fn filled_in(pattern: &str, job: &Job) -> Vec<String> {
-    // No path or name can hold one.
+    // A zero byte marks where the node's name goes, as no path or name can hold one.
     const NODE: &str = "\0";
     let path = replace_patterns(pattern, |letter, width| {
         let padded = |number: u32| format!("{number:0width$}");

@@ -4,7 +4,7 @@ use super::output_path::OutputPath;
 use super::{interpreter, output_file};
 use crate::dispatch::system::Submission;
 
-/// A shell refuses to set these, or some shells do.
+/// Some shells refuse to set these variables.
 const SHELLS_OWN: [&str; 7] = ["BASHOPTS", "BASH_VERSINFO", "EUID", "OPTIND", "PPID", "SHELLOPTS", "UID"];
 const USING_COMMANDS: &str = r#"if [ -n "$STRIPSCHED_JOB_COMMANDS" ]; then
     export PATH="$STRIPSCHED_JOB_COMMANDS:$PATH"
@@ -38,7 +38,7 @@ pub(super) fn for_script(submission: &Submission, prelude: &str, script: &str, a
     lines.join("\n")
 }
 
-/// Goes to the job's directory, and opens its output.
+/// The lines that go to the job's directory, and open its output.
 fn entering(submission: &Submission) -> Vec<String> {
     let mut lines = Vec::new();
     if submission.program.directory().is_some() {
@@ -46,7 +46,7 @@ fn entering(submission: &Submission) -> Vec<String> {
     }
     let stdout = submission.setup.stdout.as_ref();
     let stderr = submission.setup.stderr.as_ref().or(stdout);
-    // Both are opened to append, so that they can be one file under two names.
+    // Both streams are opened to append, so that they can be one file under two names.
     for (descriptor, path) in [(1, stdout), (2, stderr)] {
         if let Some(path) = path {
             lines.extend([preparing(submission, path), format!("exec {descriptor}>>\"$1\"")]);
@@ -55,7 +55,8 @@ fn entering(submission: &Submission) -> Vec<String> {
     lines
 }
 
-/// Leaves the path in `$1`. If the file cannot be written, the job's usual output file is the one place to say so.
+/// The lines that create an output file and leave its path in `$1`. If the file cannot be written, the job's usual
+/// output file is the one place to say so.
 fn preparing(submission: &Submission, path: &OutputPath) -> String {
     let opening = if submission.options.append { ">>" } else { ">" };
     let complaints = quoted(&output_file(submission, "error"));
@@ -67,7 +68,7 @@ fn preparing(submission: &Submission, path: &OutputPath) -> String {
     )
 }
 
-/// Changes the variables, and runs the program.
+/// The lines that change the variables, and replace the shell with the program.
 fn becoming(submission: &Submission, program: &str, quoted_arguments: &str) -> Vec<String> {
     let change = &submission.setup.environment;
     let mut lines = Vec::new();
@@ -87,7 +88,7 @@ fn becoming(submission: &Submission, program: &str, quoted_arguments: &str) -> V
         words.extend(unset_by_env.iter().map(|name| format!("-u {}", quoted(name))));
         words.push("--".into());
         words.extend(set_by_env.into_iter().map(assignment));
-        // `env` would take such a program for another variable.
+        // `env` would take a program with `=` in its name for another variable, so `nice` runs it.
         words.extend(program.contains('=').then(|| "nice -n 0".into()));
     }
     words.extend([quoted(program), quoted_arguments.into()]);

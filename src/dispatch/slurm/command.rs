@@ -11,7 +11,7 @@ use super::shim;
 use crate::dispatch::error::{Error, Result};
 use crate::dispatch::launcher::SETTINGS_PREFIX;
 
-/// Slurm's own timeouts are shorter. This is for a command that hangs.
+/// A command that hangs is killed after this long. Slurm's own timeouts are shorter.
 pub(super) const TIMEOUT: Duration = Duration::from_secs(120);
 /// `sbatch` says this when the controller takes no more jobs, and then goes on trying for two minutes.
 const RETRYING: [&str; 2] = ["sleeping and retrying", "temporarily disabled, retrying"];
@@ -28,7 +28,8 @@ const WITHHELD: [&str; 9] = [
     "SLURM_MEM_PER_",
     "SLURM_GPUS",
 ];
-/// The same for a dispatcher that is itself a job, where they describe that job's allocation.
+/// The beginnings of the variables that are withheld too if the dispatcher is itself a job, as they then describe that
+/// job's allocation.
 const WITHHELD_IN_A_JOB: [&str; 10] = [
     "SLURM_",
     "SLURMD_",
@@ -41,7 +42,7 @@ const WITHHELD_IN_A_JOB: [&str; 10] = [
     "ZE_AFFINITY_MASK",
     "TMPDIR",
 ];
-/// These say how to reach Slurm.
+/// These variables say how to reach Slurm, so commands get them even inside a job.
 const ALWAYS_PASSED: [&str; 2] = ["SLURM_CONF", "SLURM_JWT"];
 
 pub(super) fn command(program: &str, arguments: &[&str]) -> Command {
@@ -77,14 +78,15 @@ fn folders_on_path() -> Vec<PathBuf> {
     std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).collect()
 }
 
-/// `None` if it has none. Their folders stay, as jobs may need other programs in them.
+/// The `PATH` with the folders of shims moved to its end, or `None` if it has no such folder. The folders stay on it,
+/// as jobs may need other programs in them.
 fn path_with_shims_last() -> Option<OsString> {
     let (with_shims, others): (Vec<_>, _) =
         folders_on_path().into_iter().partition(|folder| shim::is_at(&folder.join("sbatch")));
     if with_shims.is_empty() { None } else { std::env::join_paths([others, with_shims].concat()).ok() }
 }
 
-/// What it prints, with times in seconds since 1970.
+/// Runs a command and returns what it prints, with times in seconds since 1970.
 pub(super) fn ask(program: &str, arguments: &[&str]) -> Result<String> {
     ask_within(TIMEOUT, program, arguments)
 }
@@ -94,7 +96,7 @@ pub(super) fn ask_within(timeout: Duration, program: &str, arguments: &[&str]) -
         .map_err(|error| Error::Unavailable(error.to_string()))
 }
 
-/// What it prints. It is `Refused` if it exits with a failure.
+/// Runs the command and returns what it prints. The error is `Refused` if the command exits with a failure.
 pub(super) fn run(command: &mut Command, input: &str, timeout: Duration) -> Result<String> {
     let program = command.get_program().display().to_string();
     let broken = |error: io::Error| Error::Unavailable(format!("cannot run {program}: {error}"));
@@ -130,7 +132,7 @@ fn is_retrying(complaint: &str) -> bool {
     RETRYING.iter().any(|phrase| complaint.contains(phrase))
 }
 
-/// The text up to the pipe's end, or up to a line that `is_last`.
+/// Reads on another thread up to the pipe's end, or up to a line that `is_last`.
 fn read_aside(pipe: Option<impl Read + Send + 'static>, is_last: fn(&str) -> bool) -> Receiver<io::Result<String>> {
     let read = move || {
         let mut text = String::new();

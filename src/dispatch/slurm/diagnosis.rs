@@ -62,7 +62,7 @@ impl Slurm {
         }
     }
 
-    /// Set while Slurm takes no job at all.
+    /// The reason to give while Slurm takes no job at all.
     pub(super) fn refusal_of_all(&self) -> Option<String> {
         let evidence = self.evidence.borrow();
         evidence.refusal.as_ref().map(|refusal| format!("Slurm refuses even the smallest job: {}", refusal.reason))
@@ -75,7 +75,8 @@ impl Slurm {
         }
     }
 
-    /// It is really submitted, as `--test-only` writes nothing, and so passes when the controller's disk is full.
+    /// Whether Slurm takes a test job. The job is really submitted, as `--test-only` writes nothing, and so passes when
+    /// the controller's disk is full.
     fn takes_test_job(&self, kind: &Program) -> Result<bool> {
         for test_job in self.test_jobs(kind) {
             match self.sbatch().submit_held(&test_job, launcher_of(&test_job)?) {
@@ -91,7 +92,8 @@ impl Slurm {
         Ok(false)
     }
 
-    /// The smallest job. As a site may want more, also one with a GPU and one of the size that it took last.
+    /// The test jobs to try, the smallest first. As a site may demand more, one with a GPU follows, and one of the size
+    /// that Slurm took last.
     fn test_jobs(&self, kind: &Program) -> Vec<Submission> {
         let smallest = Resources { processors: 1, memory: 0, gpus: 0 };
         let mut sizes = vec![(smallest, 60), (Resources { gpus: self.partition.total().gpus.min(1), ..smallest }, 60)];

@@ -12,7 +12,7 @@ impl<'a> Record<'a> {
         listing.lines().filter(move |line| line.strip_prefix(key).is_some_and(|rest| rest.starts_with('='))).map(Self)
     }
 
-    /// Empty if the key is missing.
+    /// The value of this key, which is empty if the key is missing.
     pub fn text(self, key: &str) -> &'a str {
         value(self.0.split(' '), key).unwrap_or_default()
     }
@@ -22,7 +22,7 @@ impl<'a> Record<'a> {
     }
 }
 
-/// From a list such as `cpu=4,mem=8G`.
+/// The value of this key in a list such as `cpu=4,mem=8G`.
 pub(super) fn tres<'a>(list: &'a str, key: &str) -> Option<&'a str> {
     value(list.split(','), key)
 }
@@ -31,7 +31,7 @@ fn value<'a>(mut pairs: impl Iterator<Item = &'a str>, key: &str) -> Option<&'a 
     pairs.find_map(|pair| pair.strip_prefix(key)?.strip_prefix('='))
 }
 
-/// Slurm may write a large count as `1.50K`.
+/// Reads a count. Slurm may write a large one as `1.50K`.
 pub(super) fn count(text: &str) -> Option<u64> {
     scaled(text, "KM")
 }
@@ -40,7 +40,7 @@ pub(super) fn mebibytes(text: &str) -> Option<u64> {
     scaled(text.trim_end_matches('M'), "GTP")
 }
 
-/// Each of the `units` is 1,024 times the one before.
+/// Reads a number that may end in one of the `units`, each of which is 1,024 times the one before.
 fn scaled(text: &str, units: &str) -> Option<u64> {
     let with_unit = units.chars().zip(1..).find_map(|(unit, power)| Some((text.strip_suffix(unit)?, power)));
     let (number, power) = with_unit.unwrap_or((text, 0));

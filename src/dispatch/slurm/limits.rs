@@ -8,7 +8,8 @@ pub(super) fn is_of_the_job(reason: &str) -> bool {
     OF_THE_JOB.iter().any(|part| reason.contains(part))
 }
 
-/// Whether it is a limit on the resources that all of a user's jobs hold together, as in `QOSMaxCpuPerUserLimit`.
+/// Whether the reason is a limit on the resources that all of a user's jobs hold together, as in
+/// `QOSMaxCpuPerUserLimit`.
 pub(super) fn is_of_users_resources(reason: &str) -> bool {
     reason.starts_with("QOSMax") && reason.contains("PerUser") && !reason.contains("Job")
 }

@@ -42,7 +42,7 @@ use super::system::{
 use crate::scheduling::Time;
 use crate::scheduling::calendar::SignalTarget;
 
-/// So that a list of numbers fits one argument.
+/// A command names at most so many jobs, so that the list of their numbers fits one argument.
 const JOBS_PER_COMMAND: usize = 1000;
 /// Sites complain of commands that ask more often.
 const MIN_INTERVAL: Duration = Duration::from_secs(1);
@@ -55,7 +55,7 @@ pub(crate) struct Slurm {
     config: Config,
     wall_limits: RefCell<WallLimits>,
     partition: Partition,
-    /// Those on the partition's nodes that jobs cannot use.
+    /// The reservations on the partition's nodes that the dispatcher's jobs cannot use.
     reservations: Vec<Reservation>,
     /// How many of Slurm's CPUs one of the service's processors stands for.
     cpus_per_processor: u64,

@@ -3,13 +3,13 @@
 use super::command::passed_variable;
 use crate::dispatch::system::Program;
 
-/// They exclude each other, even where one is in the script.
+/// These options exclude each other, even where one is in the script.
 pub(super) const MEMORY_OPTIONS: [&str; 3] = ["--mem", "--mem-per-cpu", "--mem-per-gpu"];
 
 pub(crate) struct SbatchOptions {
     pub(super) partition: Option<String>,
     pub(super) account: Option<String>,
-    /// From `--sbatch-options`.
+    /// The words of `--sbatch-options`.
     pub(super) given: Vec<String>,
     /// The words of the script's `#SBATCH` lines.
     pub(super) directives: Vec<String>,
@@ -38,12 +38,13 @@ impl SbatchOptions {
         Ok(options)
     }
 
-    /// Whether any of these options is given, in either place.
+    /// Whether any of these options is given, in `--sbatch-options` or in the script.
     pub(super) fn has(&self, names: &[&str]) -> bool {
         self.given.iter().chain(&self.directives).any(|word| names.iter().any(|name| is_option(word, name)))
     }
 
-    /// The words that apply to a job, with those that win last. A command does not run the script.
+    /// The operator's words that apply to a job. The script's come first, as later ones win, and apply only to a job
+    /// that runs that script.
     pub(super) fn words_for(&self, program: &Program) -> Vec<&str> {
         let directives = if program.is_operators() { &self.directives[..] } else { &[] };
         directives.iter().chain(&self.given).map(String::as_str).collect()

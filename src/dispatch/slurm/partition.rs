@@ -23,7 +23,7 @@ pub(super) struct Partition {
     pub names: Vec<String>,
     nodes: HashMap<String, Node>,
     is_up: bool,
-    /// Slurm never shares a core between jobs.
+    /// The fewest CPUs that a core has on any of the nodes. Slurm never shares a core between jobs.
     pub cpus_per_core: u64,
     /// Each partition's `MaxTime`. `None` is no limit.
     pub max_times: Vec<Option<Time>>,
@@ -51,7 +51,7 @@ struct Node {
 }
 
 impl Partition {
-    /// `wanted` are names with commas between, or else it is the default partition.
+    /// Reads the `wanted` partitions, whose names have commas between, or else the default partition.
     pub fn read(wanted: Option<&str>, config: &Config) -> Result<Self> {
         let show = |what| ask("scontrol", &["--all", "--details", "--oneliner", "show", what]);
         Self::parse(&show("partition")?, &show("node")?, wanted, config)
@@ -162,13 +162,14 @@ impl Partition {
         self.total().processors / self.cpus_per_core
     }
 
-    /// How much of `resources` is on these nodes, if they are spread evenly over the nodes of `list`.
+    /// How much of `resources` is on the partition's nodes, if the resources are spread evenly over the nodes of
+    /// `list`.
     pub fn share(&self, resources: Resources, list: &str) -> Resources {
         let nodes = expand(list).unwrap_or_default();
         resources.fraction(nodes.iter().filter(|node| self.nodes.contains_key(*node)).count(), nodes.len())
     }
 
-    /// From `scontrol --oneliner show reservation`.
+    /// Reads the reservations from the output of `scontrol --oneliner show reservation`.
     pub fn reservations(&self, listing: &str) -> impl Iterator<Item = Reservation> {
         Record::all(listing, "ReservationName").filter_map(|record| self.reservation(record))
     }

@@ -66,7 +66,8 @@ pub(super) struct View<'a> {
 struct Row<'a>(&'a [&'a str; COLUMNS.len()]);
 
 impl View<'_> {
-    /// A row that cannot be read fails the whole, or its job would count as lost.
+    /// The jobs in a listing of `squeue`. A row that cannot be read fails the whole listing, or its job would count as
+    /// lost.
     pub fn jobs(&self, listing: &str, mark: &str) -> Result<Vec<LocalJob>> {
         let unreadable =
             |row: &[&str]| Error::Unavailable(format!("cannot read this row of squeue: {:?}", row.join("|")));
@@ -158,7 +159,7 @@ impl View<'_> {
         let is_running = row.is_running();
         let is_preemptible = |name: &str| self.partition.preemptible.iter().any(|lower| lower == name);
         let makes_way = row.text("Partition").split(',').all(is_preemptible);
-        // A job in another reservation is counted with that.
+        // A job in another reservation is counted with that reservation.
         if !(is_running || is_in_line) || makes_way || row.text("Reservation") != self.reservation.unwrap_or("(null)") {
             return Some(Resources::default());
         }
@@ -167,7 +168,8 @@ impl View<'_> {
         resources.processors =
             resources.processors.div_ceil(self.partition.cpus_per_core).saturating_mul(self.partition.cpus_per_core);
         if !self.partition.allocates_memory {
-            // Only the request is known, and not whether it is for each node or for each CPU. This is the least.
+            // Only the request is known, and not whether it is for each node or for each CPU. Taking it for each node
+            // gives the least that the job can hold.
             resources.memory = mebibytes(row.text("MinMemory")).unwrap_or(0).saturating_mul(row.nodes().unwrap_or(1));
         }
         let is_in_partition =
@@ -209,7 +211,7 @@ impl Row<'_> {
         count(self.text("NumCPUs").split('-').next()?)
     }
 
-    /// The fewest that the job can have.
+    /// The fewest nodes that the job can have.
     fn nodes(&self) -> Option<u64> {
         count(self.text("NumNodes").split('-').next()?)
     }
@@ -230,7 +232,8 @@ impl Row<'_> {
         })
     }
 
-    /// `squeue` leaves patterns such as `%j` in the path. Those that depend on the node stay.
+    /// The path of the job's output, with the patterns such as `%j` that `squeue` leaves in it filled in. Patterns that
+    /// depend on the node stay.
     fn output(&self) -> Option<String> {
         let (directory, path) = (self.text("WorkDir"), self.text("STDOUT"));
         if path.starts_with('/') && path.contains('\\') {

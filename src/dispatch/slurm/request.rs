@@ -34,8 +34,8 @@ impl Sbatch<'_> {
         words.into_iter().flatten().collect()
     }
 
-    /// The padding gives way to each limit and to a reservation, but the booked time does not. A signal counts from the
-    /// end of the booked time.
+    /// The options for the time limit and the warning signal. The padding gives way to each limit and to a reservation,
+    /// but the booked time does not. A signal counts from the end of the booked time.
     pub(super) fn times(&self, submission: &Submission) -> Vec<String> {
         let least = submission.duration.div_ceil(60).max(1);
         let signal = submission.signal();
@@ -109,7 +109,7 @@ impl Sbatch<'_> {
         among_features(self.partition.gpu_types(), submission).next()
     }
 
-    /// It comes on top of the operator's.
+    /// The `--constraint` for the job's features, joined to the operator's: `ib` on top of `new` gives `new&ib`.
     pub(super) fn constraint(&self, submission: &Submission) -> Option<String> {
         let features: Vec<_> = among_features(self.partition.node_features(), submission).collect();
         if features.is_empty() {

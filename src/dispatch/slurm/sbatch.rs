@@ -30,7 +30,7 @@ const PASSING: [&str; 12] = [
     "SubmitJob",
 ];
 
-/// A daemon has low limits for these, with which MPI fails. So jobs get their nodes' own.
+/// Jobs get their nodes' own limits for locked memory and open files, as a daemon's are so low that MPI fails.
 const LIMITS_OF_NODES: [&str; 2] = ["MEMLOCK", "NOFILE"];
 
 pub(super) struct Sbatch<'a> {
@@ -38,7 +38,7 @@ pub(super) struct Sbatch<'a> {
     pub config: &'a Config,
     pub partition: &'a Partition,
     pub reservations: &'a [Reservation],
-    /// In seconds.
+    /// Each `MaxWall` that may apply to a job, in seconds.
     pub wall_limits: Vec<Time>,
     pub cpus_per_processor: u64,
 }
@@ -66,8 +66,9 @@ impl Sbatch<'_> {
         })
     }
 
-    /// The command and its input. The last of two options wins, so ours follow the operator's. But one of those that
-    /// lacks its value would swallow the next, so the `safeguard` that keeps the job from running goes first.
+    /// The `sbatch` command and its input. The last of two options wins, so ours follow the operator's. But an
+    /// operator's option that lacks its value would swallow the next, so the `safeguard` that keeps the job from
+    /// running goes first.
     fn command(&self, safeguard: &str, submission: &Submission, launcher: Launcher) -> (Command, String) {
         let SbatchOptions { partition, account, given, .. } = self.options;
         let memory = self.memory(submission);
@@ -76,7 +77,8 @@ impl Sbatch<'_> {
         sbatch.args(self.defaults(submission));
         sbatch.args(given.iter().filter(|word| !is_replaced(word)));
         if self.config.is_federated {
-            // Or a sibling could run the job, whose room the calendar has booked here.
+            // Without this option, another cluster of the federation could run the job, whose room the calendar has
+            // booked here.
             sbatch.arg(format!("--clusters={}", self.config.cluster_name));
         }
         let partition = self.chosen_partition(submission).or(partition.as_deref());
@@ -121,7 +123,8 @@ impl Sbatch<'_> {
 fn output_pattern(submission: &Submission) -> String {
     let file = output_file(submission, "%j");
 
-    // Slurm puts the working directory in front and reads the whole as a pattern, so one with such signs is escaped.
+    // Slurm puts the working directory in front and reads the whole as a pattern, so a directory with `%` or a
+    // backslash in it is escaped.
     let directory = submission.program.directory().map_or_else(std::env::current_dir, Path::canonicalize);
     let directory = directory.unwrap_or_default().display().to_string();
     if directory.contains('\\') {
@@ -134,7 +137,7 @@ fn output_pattern(submission: &Submission) -> String {
     file
 }
 
-/// From `NUMBER` or `NUMBER;CLUSTER`, which a site's wrapper may put text around.
+/// Reads the job's number from `NUMBER` or `NUMBER;CLUSTER`, which a site's wrapper may put text around.
 fn job_number(answer: &str) -> Option<String> {
     answer.lines().rev().find_map(|line| line.split(';').next()?.parse::<u32>().ok()).map(|number| number.to_string())
 }

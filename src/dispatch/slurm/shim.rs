@@ -7,10 +7,10 @@ use std::path::Path;
 use crate::dispatch::launcher::quoted;
 
 const SCRIPT: &str = include_str!("shim.sh");
-/// Folders outlast upgrades, so this stays as it is.
+/// A shim is known by these lines. They must not change, as folders of shims outlast upgrades.
 const FIRST_LINES: &[u8] = b"#!/bin/sh\n# stripsched shim\n";
 
-/// It runs the subcommand `name` of `program`.
+/// The text of a shim that runs the subcommand `name` of `program`.
 pub(crate) fn script(program: &str, name: &str) -> String {
     SCRIPT.replace("@NAME@", name).replace("@PROGRAM@", &quoted(program))
 }

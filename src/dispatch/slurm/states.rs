@@ -25,7 +25,7 @@ pub(super) fn end(state: &str, status: &str, start: Option<Time>, time: Time) ->
     Some(End { start, time, outcome, exit_code, is_interrupted, reason })
 }
 
-/// The code and the signal. Before 23.02, `squeue` prints them as the one number of wait(2).
+/// Reads a job's exit code and signal, as in `3:0`. Before 23.02, `squeue` prints them as the one number of wait(2).
 fn exit_status(status: &str) -> Option<(u8, u8)> {
     match status.split_once(':') {
         Some((code, signal)) => code.parse().ok().zip(signal.parse().ok()),

@@ -179,7 +179,7 @@ fn submission(memory: u64, gpus: u64) -> Submission {
     }
 }
 
-/// The command on the recorded site with one change.
+/// The `sbatch` command for a submission, on the recorded site with one text replaced.
 fn command_for(submission: &Submission, change: (&str, &str), given: &str, script: &str) -> String {
     let (config, partition) = site_with("24.11", change);
     let options = SbatchOptions::new(None, None, given, script).unwrap();

@@ -15,7 +15,8 @@ const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(300);
 
 #[derive(Default)]
 pub(super) struct WallLimits {
-    /// In seconds. One that does not apply to a job only cuts its padding, so Slurm's rules of precedence are left aside.
+    /// Each `MaxWall`, in seconds. A limit that does not apply to a job only cuts its padding, so Slurm's rules of
+    /// precedence are left aside.
     pub limits: Vec<Time>,
     next_read: Option<Instant>,
 }
@@ -24,13 +25,14 @@ pub(super) struct WallLimits {
 pub(super) struct Submitter<'a> {
     pub user: &'a str,
     pub cluster: &'a str,
-    /// The one that the operator asks for.
+    /// The QOS that the operator asks for.
     pub qos: Option<&'a str>,
     pub qos_of_partitions: &'a [String],
 }
 
 impl WallLimits {
-    /// While the accounts are away, the controller goes on with the limits that it knows, and so does this.
+    /// Reads the limits again if they are old. While the accounts are away the known limits stay, as they do for the
+    /// controller.
     pub fn refresh(&mut self, submitter: &Submitter) {
         if self.next_read.is_some_and(|time| Instant::now() < time) {
             return;

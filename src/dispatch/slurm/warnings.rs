@@ -6,7 +6,7 @@ use super::Slurm;
 const SAFE_JOB_AGE: u64 = 60;
 
 impl Slurm {
-    /// `processors` are the cluster's, as the service has them.
+    /// The warnings that apply to this site. `processors` are the cluster's, as the service has them.
     pub(super) fn warnings(&self, processors: u64) -> Vec<String> {
         let Self { options, config, partition, .. } = self;
         let (cpus, cores) = (partition.total().processors, partition.cores());

@@ -14,9 +14,9 @@ use crate::dispatch::workstation::{Workstation, supervise};
 
 const CAPACITY: Resources = Resources { processors: 64, memory: 16_384, gpus: 2 };
 const SMALL: Resources = Resources { processors: 1, memory: 1, gpus: 0 };
-/// Two of these do not fit together.
+/// Two jobs of this size do not fit together.
 const WIDE: Resources = Resources { processors: 33, ..SMALL };
-/// Notes its run, and goes on until it is told to end or the test's folder is gone.
+/// A script that notes its run, and goes on until it is told to end or the test's folder is gone.
 const WAITS: &str = "echo >>$ID.runs; while [ -e $ID.runs ] && [ ! -e $ID.end ]; do sleep 0.05; done";
 
 macro_rules! on_each_batch_system {
@@ -183,7 +183,7 @@ impl Drop for Cluster {
     }
 }
 
-/// The limit only ends a test that would hang.
+/// Waits until something has happened. The deadline only ends a test that would hang.
 #[track_caller]
 fn eventually(what: &str, mut has_happened: impl FnMut() -> bool) {
     let deadline = Instant::now() + Duration::from_secs(150);

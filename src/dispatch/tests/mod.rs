@@ -86,7 +86,7 @@ fn policy() -> Policy {
     }
 }
 
-/// Two processors for the 100 seconds around now.
+/// A job of two processors, booked for the 100 seconds around now.
 fn job(id: &str, state: State) -> Job {
     let (starts_at, ends_at) = (Moment(NOW - 50), Moment(NOW + 50));
     let job = json!({"id": id, "state": state, "cancelling": false, "processors": 2, "duration": 100, "gpus": 0,

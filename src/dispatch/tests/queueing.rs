@@ -10,7 +10,7 @@ struct Scene {
     others: Vec<LocalJob>,
     claimed: Vec<(Job, LocalJob)>,
     reservations: Vec<Reservation>,
-    /// What the batch system has, if that is more.
+    /// The cluster's size in the batch system, if that is more than in the service.
     real_capacity: Resources,
     has_stuck_job: bool,
     takes_only_due_jobs: bool,
@@ -55,7 +55,7 @@ impl Scene {
         })
     }
 
-    /// The jobs come in the order that their shares give.
+    /// The ids of the jobs that are admitted. The `waiting` jobs come in the order that their shares give.
     fn admits(&self, waiting: impl IntoIterator<Item = Job>) -> Vec<String> {
         let next: Vec<_> = waiting.into_iter().collect();
         let mut planned = next.clone();
@@ -80,7 +80,7 @@ impl Scene {
     }
 }
 
-/// Two processors for 100 seconds, planned for much later.
+/// A job of two processors for 100 seconds, planned for much later.
 fn early(id: &str, state: State) -> Job {
     Job { starts_at: Some(Moment(NOW + 5000)), ends_at: Some(Moment(NOW + 5100)), ..job(id, state) }
 }

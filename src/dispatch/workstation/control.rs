@@ -1,6 +1,6 @@
 //! The named pipe in a job's folder, which its supervisor keeps open for as long as it lives.
 //!
-//! Dispatchers know a supervisor by this alone, so they cannot mistake a process that has taken over its id.
+//! Dispatchers know a supervisor by this pipe alone, so they cannot mistake a process that has taken over its id.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -12,7 +12,7 @@ use tokio::io::AsyncReadExt;
 use tokio::net::unix::pipe::{OpenOptions, Receiver};
 
 const PIPE: &str = "control";
-/// Each order is one byte. Those for signals are one of the two bases, plus the signal's number.
+/// Each order is one byte. An order to send a signal is `SIGNAL_SCRIPT` or `SIGNAL_ALL` plus the signal's number.
 const CANCEL: u8 = b'c';
 const SIGNAL_SCRIPT: u8 = 0x80;
 const SIGNAL_ALL: u8 = 0xc0;
@@ -24,7 +24,7 @@ pub(super) enum Order {
     SignalAll(u8),
 }
 
-/// The supervisor's end.
+/// The supervisor's end of the pipe.
 pub(super) struct Control(Receiver);
 
 impl Control {
@@ -54,7 +54,7 @@ pub(super) fn has_supervisor(folder: &Path) -> io::Result<bool> {
     Ok(connect(folder)?.is_some())
 }
 
-/// Does nothing if the job has no supervisor.
+/// Gives the order to the supervisor of the job in this folder. Does nothing if the job has none.
 pub(super) fn give(order: Order, folder: &Path) -> io::Result<()> {
     let byte = match order {
         Order::Cancel => CANCEL,

@@ -11,7 +11,8 @@ use tokio::signal::unix::{SignalKind, signal};
 /// Neither a terminal that closes nor `pkill -f stripsched` is meant for the jobs.
 const SURVIVED_SIGNALS: [Signal; 4] = [Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP, Signal::SIGQUIT];
 
-/// Has to come before any file is opened. Returns the runtime that catches the signals.
+/// Call this before any file is opened, as it closes all but the standard streams. Returns the runtime that catches the
+/// signals.
 pub(super) fn detach() -> io::Result<Runtime> {
     rustix::process::setsid().ok();
     rustix::thread::set_name(c"job-supervisor").ok();
@@ -21,7 +22,7 @@ pub(super) fn detach() -> io::Result<Runtime> {
     Ok(runtime)
 }
 
-/// One may be a lock, as under `flock`, which would keep the next dispatcher from starting.
+/// An inherited file may be a lock, as under `flock`, which would keep the next dispatcher from starting.
 fn close_inherited_files() -> io::Result<()> {
     let numbers = fs::read_dir("/proc/self/fd")?.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
     let open: Vec<RawFd> = numbers.collect();
@@ -31,12 +32,13 @@ fn close_inherited_files() -> io::Result<()> {
     Ok(())
 }
 
-/// A job would inherit that a signal is ignored or blocked, but not that it is caught.
+/// Catches the signals that are ignored, and unblocks all. A job would inherit that a signal is ignored or blocked, but
+/// not that it is caught.
 fn reset_signals() -> io::Result<()> {
     let ignored = Process::myself().and_then(|process| process.status()).map_err(io::Error::other)?.sigign;
     let is_ignored = |kind: &Signal| ignored & (1 << (*kind as i32 - 1)) != 0;
     for kind in Signal::iterator().filter(is_ignored).chain(SURVIVED_SIGNALS) {
-        // Those that report a crash cannot be caught.
+        // The signals that report a crash cannot be caught.
         signal(SignalKind::from_raw(kind as i32)).ok();
     }
     Ok(SigSet::empty().thread_set_mask()?)

@@ -14,13 +14,13 @@ use tokio::time::{sleep, timeout};
 use super::processes::{Process, trees};
 use crate::dispatch::launcher::CLAIMANT_VARIABLE;
 
-/// In the job's folder, for a supervisor that takes over.
+/// This file in the job's folder names the job's first process, for a supervisor that takes over.
 const FIRST_PROCESS: &str = "first-process.json";
-/// From SIGTERM to SIGKILL.
+/// The time that a job's processes get between SIGTERM and SIGKILL.
 const KILL_WAIT: Duration = Duration::from_secs(10);
 /// SIGKILL is sent again after this long, as a process may have forked just before.
 const KILL_INTERVAL: Duration = Duration::from_millis(100);
-/// The end of a process that is no child can only be looked for.
+/// How often a supervisor looks for processes that are not its children, as it gets no signal when they end.
 const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
 pub(super) enum Family {
@@ -35,7 +35,8 @@ pub(super) struct Children {
     ends: unix::Signal,
 }
 
-/// Those of a supervisor that was killed. Beside the first, they are known by their parents or an inherited variable.
+/// The processes of a job whose supervisor was killed. The first is known from its file, and the others by their
+/// parents or by an inherited variable.
 pub(super) struct Orphans {
     claimant: String,
     known: Vec<Process>,
@@ -53,14 +54,15 @@ impl Family {
         Ok(Self::Children(Children { first, status_of_first: None, ends }))
     }
 
-    /// For a job that was started in this boot.
+    /// Takes over the processes of a job that another supervisor has started in this boot.
     pub fn adopt(claimant: &str, folder: &Path) -> Self {
         let note = fs::read(folder.join(FIRST_PROCESS)).unwrap_or_default();
         let first = serde_json::from_slice(&note).ok();
         Self::Orphans(Orphans { claimant: claimant.into(), known: Vec::from_iter(first) })
     }
 
-    /// The one that runs the job's command or script. Ask before waiting for any.
+    /// The process that runs the job's command or script. Call this before waiting for any process, as the id of one
+    /// that has been collected can be given out again.
     pub fn first_process(&self) -> Option<Process> {
         match self {
             Self::Children(children) => Process::with_id(children.first.as_raw_pid()),
@@ -77,7 +79,7 @@ impl Family {
         Ok(children.status_of_first)
     }
 
-    /// Returns when no process is left.
+    /// Stops all the job's processes, and returns when none is left.
     pub async fn stop(&mut self) -> io::Result<()> {
         // A process that is suspended could not act on the first signal.
         self.signal(&[Signal::TERM, Signal::CONT])?;
@@ -122,7 +124,7 @@ impl Family {
 }
 
 impl Children {
-    /// Also collects those that have ended.
+    /// Whether the supervisor has any child left, after collecting the children that have ended.
     fn is_any_left(&mut self) -> io::Result<bool> {
         loop {
             match wait(WaitOptions::NOHANG) {

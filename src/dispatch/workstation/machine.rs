@@ -34,7 +34,7 @@ pub(super) fn node_name() -> String {
     host.nodename().to_string_lossy().split('.').next().unwrap_or_default().into()
 }
 
-/// Unlike the host's name, this does not change with the network. It is empty in many containers.
+/// The machine's id, which unlike the host's name does not change with the network. It is empty in many containers.
 pub(super) fn id() -> String {
     fs::read_to_string("/etc/machine-id").unwrap_or_default().trim().into()
 }
@@ -44,7 +44,7 @@ pub(super) fn threads() -> u64 {
     std::thread::available_parallelism().map_or(1, |count| count.get() as u64)
 }
 
-/// As on Slurm, a processor is a whole core.
+/// Counts the cores that this process may use. As on Slurm, a processor is a whole core.
 fn cores() -> u64 {
     let Ok(allowed) = sched_getaffinity(None) else { return threads() };
     let core_of = |cpu: usize| {
@@ -55,7 +55,7 @@ fn cores() -> u64 {
     threads().min(cores.len() as u64)
 }
 
-/// In MiB.
+/// The machine's memory in MiB, or its container's limit if that is lower.
 fn memory() -> Result<u64> {
     let installed = Meminfo::current().map_err(|error| Error::Refused(format!("cannot read the memory: {error}")))?;
     let limits = MEMORY_LIMITS.iter().filter_map(|path| fs::read_to_string(path).ok()?.trim().parse().ok());
@@ -80,7 +80,7 @@ fn gpu_count() -> Result<u64> {
     Ok(listing.lines().filter(|line| line.starts_with("GPU ")).count() as u64)
 }
 
-/// The devices that this process's own variable names, if it is set.
+/// The devices that this process's own `CUDA_VISIBLE_DEVICES` names, if it is set.
 pub(super) fn visible_gpus() -> Option<Vec<String>> {
     std::env::var_os(GPU_VARIABLE).map(|list| devices_in(&list.to_string_lossy()))
 }

@@ -50,13 +50,13 @@ const EARLIEST_WARNING: Time = 3;
 
 pub(super) struct Workstation {
     spool: Spool,
-    /// As of the last look. Unlimited in memory if the service keeps no count of that.
+    /// The cluster's size as of the last look. Its memory is unlimited if the service keeps no count of memory.
     capacity: Resources,
     visible_gpus: Option<Vec<String>>,
     spawner: RefCell<Spawner>,
     /// Why jobs could not be started since the last look.
     failure_to_start: Cell<Option<String>>,
-    /// The spool's, just before the last look.
+    /// The spool's revision, as read just before the last look.
     revision: Vec<u8>,
 }
 
@@ -100,7 +100,7 @@ impl Workstation {
         outcome.map_err(|error| cannot_use(&self.spool.path, &error))
     }
 
-    /// Gives those of the named jobs a new state for which there is one.
+    /// Gives each named job its `new_state`. A job for which that is `None` stays as it is.
     fn change(&self, names: &[&str], new_state: impl Fn(&State) -> Option<State>) -> Result {
         if names.is_empty() {
             return Ok(());
@@ -120,7 +120,8 @@ impl Workstation {
         Room::new(self.capacity, self.visible_gpus.as_deref(), records, Moment::now().0)
     }
 
-    /// A job may pass one that does not fit, as the calendar has found room for both.
+    /// Starts the named jobs that have room. A job may pass one that does not fit, as the calendar has found room for
+    /// both.
     fn start_what_fits(&self, names: &HashSet<&str>) -> io::Result<()> {
         let spool = self.spool.lock()?;
         let mut records = spool.records()?;
@@ -142,7 +143,8 @@ impl Workstation {
         records.try_for_each(|record| spawner.ensure_supervisor(&self.spool, &record.name))
     }
 
-    /// Replaces dead supervisors and archives what is old. Returns the records, and what has failed since the last time.
+    /// Replaces dead supervisors and archives what is old. Returns the records, and what has failed since the last
+    /// time.
     fn maintain(&self) -> Result<(Vec<Record>, Option<String>)> {
         let complaint = self.spawner.borrow_mut().reap(&self.spool);
         let now = Moment::now().0;
@@ -158,7 +160,7 @@ impl Workstation {
         Ok((records, self.failure_to_start.take().or(failure).or(complaint)))
     }
 
-    /// Goes on past a supervisor that cannot be told.
+    /// Gives the order to each named job's supervisor, even if an earlier one cannot be told.
     fn give(&self, order: Order, names: &[&str]) -> Result {
         let give = |name: &&str| {
             let folder = self.spool.folder_of(name);
@@ -184,7 +186,7 @@ impl Workstation {
         }
     }
 
-    /// Returns the job's number.
+    /// Adds the job to the spool on hold, and returns its number.
     fn add(&self, submission: &Submission, Launcher { script, variables }: Launcher) -> Result<u64> {
         let script = match script {
             Script::File(path) => read_script(path).map_err(|error| cannot_use(path, &error))?,
@@ -242,7 +244,7 @@ impl BatchSystem for Workstation {
         if processors > threads {
             tracing::warn!("the cluster has {processors} processors, which share this machine's {threads}");
         }
-        // Not the spool's path, so that the jobs of a spool that has been removed are known to be lost.
+        // The name leaves out the spool's path, so that the jobs of a spool that has been removed are known to be lost.
         let name = format!("workstation {} {}", machine::id(), rustix::process::geteuid().as_raw());
         Ok(Installation { name, forgets_ends_after: None, min_interval: MIN_INTERVAL })
     }

@@ -8,11 +8,12 @@ use procfs::process::{self, Stat, all_processes};
 use rustix::process::{Pid, PidfdFlags, Signal, geteuid, kill_process, pidfd_open, pidfd_send_signal};
 use serde::{Deserialize, Serialize};
 
-/// The start time tells it from a later process of the same boot that has the same id.
+/// A process, known by its id and its start time. The start time tells it from a later process of the same boot that
+/// has the same id.
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
 pub(super) struct Process {
     id: i32,
-    /// In clock ticks since the boot.
+    /// When the process started, in clock ticks since the boot.
     start_time: u64,
 }
 
@@ -41,7 +42,7 @@ impl Process {
         outcome.ok();
     }
 
-    /// Whether it is this user's, and was started with this variable.
+    /// Whether the process is this user's, and was started with this variable.
     pub fn has_variable(self, name: &str, value: &str) -> bool {
         let Ok(process) = process::Process::new(self.id) else { return false };
         process.uid().is_ok_and(|user| user == geteuid().as_raw())
@@ -66,7 +67,8 @@ pub(super) fn trees(is_root: impl Fn(Process) -> bool) -> io::Result<Vec<Process
     found.sort_by_key(|root| root.start_time);
     let mut visited = 0;
     while let Some(&parent) = found.get(visited) {
-        // The list is not read in one moment. A child that is older than its parent had another with the same id.
+        // The list is not read in one moment. A child that is older than its parent had an earlier parent with the same
+        // id.
         let own =
             children.remove(&parent.id).into_iter().flatten().filter(|child| child.start_time >= parent.start_time);
         found.extend(own);

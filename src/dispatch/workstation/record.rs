@@ -16,9 +16,9 @@ pub(super) struct Record {
     pub number: u64,
     pub submitted: Time,
     pub resources: Resources,
-    /// In seconds.
+    /// The time limit, in seconds.
     pub time_limit: Time,
-    /// The path of its output, for people to read.
+    /// The path of the job's output, for people to read.
     pub output: String,
     pub state: State,
 }
@@ -29,11 +29,11 @@ pub(super) enum State {
     Held,
     Pending,
     TakenBack,
-    /// It has its room, and the first supervisor to come starts it.
+    /// The job has its room, and the first supervisor to come starts it.
     Allocated {
         gpus: Vec<String>,
     },
-    /// This is on disk before the job's first process exists, so that the job is never started again.
+    /// This state is on disk before the job's first process exists, so that the job is never started again.
     Running {
         gpus: Vec<String>,
         start: Time,
@@ -50,9 +50,9 @@ pub(super) enum State {
 pub(super) struct Launch {
     pub variables: Vec<(String, OsString)>,
     pub directory: OsString,
-    /// `None` if the job opens its own.
+    /// The output file that the supervisor creates. `None` if the job opens its own.
     pub output: Option<OsString>,
-    /// The signal that warns its script of the end, and how many seconds after its start.
+    /// The signal that warns the job's script of its end, and the seconds from the job's start to that signal.
     pub warning: Option<(u8, Time)>,
 }
 
@@ -98,7 +98,7 @@ impl State {
 }
 
 impl Record {
-    /// `waits_for` is the reason of a pending job.
+    /// The job as the dispatcher sees it. If the job is pending, `waits_for` becomes its reason.
     pub fn into_job(self, waits_for: Option<String>) -> LocalJob {
         let takes_room = self.state == State::Pending || self.state.allocation().is_some();
         let stage = match self.state {

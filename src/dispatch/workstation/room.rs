@@ -8,10 +8,11 @@ use crate::scheduling::Time;
 
 pub(super) struct Room<'a> {
     free: Resources,
-    /// The devices that jobs may get. `None` is the numbers from 0 on.
+    /// The devices that jobs may get. `None` means that they are numbered from 0 on.
     visible_gpus: Option<&'a [String]>,
     taken_gpus: HashSet<String>,
-    /// The number of the first pending job that needs all processors. The calendar leaves an exclusive one no such room.
+    /// The number of the first pending job that needs all processors. Later jobs must not delay it, as the calendar
+    /// does not keep the whole machine free for an exclusive job.
     waits_for_all: Option<u64>,
     /// The seconds until the last of the jobs that have room reaches its time limit.
     busy_for: Time,

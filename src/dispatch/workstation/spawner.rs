@@ -10,13 +10,14 @@ use super::control;
 use super::spool::Spool;
 use crate::dispatch::launcher::SETTINGS_PREFIX;
 
-/// In the job's folder. The dispatcher's own log may be a pipe, which a job must not keep open.
+/// A supervisor's standard error goes to this file in the job's folder. The dispatcher's own log may be a pipe, which a
+/// job must not keep open.
 const LOG: &str = "supervisor.log";
 
 pub(super) struct Spawner {
-    /// Those that make this program a supervisor. The spool's path and the job's name follow them.
+    /// The arguments that make this program a supervisor. The spool's path and the job's name follow them.
     arguments: &'static [&'static str],
-    /// By their jobs' names.
+    /// The supervisors that this dispatcher has started, by their jobs' names.
     children: HashMap<String, Child>,
 }
 
@@ -31,7 +32,7 @@ impl Spawner {
         if self.children.contains_key(name) || control::has_supervisor(&folder)? {
             return Ok(());
         }
-        // This is still the running program when an upgrade has replaced its file.
+        // `/proc/self/exe` is still the running program when an upgrade has replaced its file.
         let mut command = Command::new("/proc/self/exe");
         command.arg0("stripsched").args(self.arguments).arg(&spool.path).arg(name).current_dir("/");
         for (variable, _) in std::env::vars_os() {
@@ -51,7 +52,7 @@ impl Spawner {
             let Ok(status) = child.try_wait() else { return false };
             let Some(status) = status else { return true };
             let log = fs::read_to_string(spool.folder_of(name).join(LOG));
-            // One that a signal has killed, or whose job is gone, says nothing about the machine.
+            // A supervisor that a signal has killed, or whose job is gone, says nothing about the machine.
             if let (Some(1..), Ok(log)) = (status.code(), log) {
                 complaint = Some(log.lines().next().map_or(status.to_string(), String::from));
             }

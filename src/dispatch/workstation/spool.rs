@@ -16,7 +16,8 @@ use std::path::{Path, PathBuf};
 use super::record::{Launch, Record};
 
 const ONLY_THE_USER: u32 = 0o700;
-/// Some 5,000 jobs. The history goes by size and not by age, so that an end is still there after any absence.
+/// A history file of this size holds some 5,000 jobs. The history goes by size and not by age, so that an end is still
+/// there after any absence.
 const MAX_HISTORY_BYTES: u64 = 2 << 20;
 
 pub(super) struct Spool {
@@ -49,7 +50,7 @@ impl Spool {
         Ok(LockedSpool { spool: self, _lock: lock })
     }
 
-    /// Needs no lock.
+    /// Reads the number that is new after each change of a job. This needs no lock.
     pub fn revision(&self) -> Vec<u8> {
         fs::read(self.path.join("revision")).unwrap_or_default()
     }
@@ -58,7 +59,7 @@ impl Spool {
         self.path.join("jobs").join(name)
     }
 
-    /// Needs no lock, as it never changes.
+    /// Reading a job's `launch.json` needs no lock, as the file never changes.
     pub fn launch_of(&self, name: &str) -> io::Result<Launch> {
         Ok(serde_json::from_slice(&fs::read(self.folder_of(name).join("launch.json"))?)?)
     }
@@ -73,7 +74,7 @@ impl Spool {
 }
 
 impl LockedSpool<'_> {
-    /// In the order of their submission.
+    /// The records of all jobs that have a folder, in the order of their submission.
     pub fn records(&self) -> io::Result<Vec<Record>> {
         let mut records = Vec::new();
         for entry in fs::read_dir(self.spool.path.join("jobs"))? {
@@ -100,7 +101,7 @@ impl LockedSpool<'_> {
         read_record(&self.spool.folder_of(name))
     }
 
-    /// Numbers are for people. A crash can make them start again.
+    /// Gives out the next job number. The numbers are only for people to read, as a crash can make them start again.
     pub fn next_number(&self) -> io::Result<u64> {
         let path = self.spool.path.join("last-number");
         let last: u64 = fs::read_to_string(&path).ok().and_then(|text| text.trim().parse().ok()).unwrap_or(0);
@@ -139,7 +140,7 @@ impl LockedSpool<'_> {
         }
         let mut lines = Vec::new();
         for record in records {
-            // The break comes first, as a crash may have cut the last line short.
+            // The line break comes before the record, as a crash may have cut the last line short.
             lines.push(b'\n');
             serde_json::to_writer(&mut lines, record)?;
         }

@@ -34,7 +34,7 @@ enum Ending {
     Exited(ExitStatus),
     Cancelled,
     TimedOut,
-    /// Its processes have ended, and their parent was no supervisor by then.
+    /// The job's processes have ended when no supervisor was their parent, so their exit status is not known.
     Unobserved,
     Rebooted {
         boot_time: Time,
@@ -99,7 +99,7 @@ fn start_job(spool: &Spool, name: &str, gpus: &[String]) -> io::Result<Family> {
     command.args(interpreter).arg(script).current_dir(&launch.directory);
     command.envs(launch.variables).env(GPU_VARIABLE, gpus.join(","));
     command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(output);
-    // So that `kill 0` in the job spares its supervisor.
+    // The job gets a process group of its own, so that `kill 0` in the job spares its supervisor.
     command.process_group(0);
     Family::start(&mut command, &spool.folder_of(name)).map_err(explain("run its script"))
 }
@@ -121,7 +121,7 @@ async fn sleep_until(time: Time) {
     sleep(Duration::from_secs(time.saturating_sub(Moment::now().0))).await;
 }
 
-/// Returns when none of the job's processes is left.
+/// Follows a running job, and returns when none of the job's processes is left.
 async fn follow(mut family: Family, control: &mut Control, limits: Limits) -> io::Result<Ending> {
     let first_process = family.first_process();
     let signal_script = |number: u8| {
@@ -154,7 +154,8 @@ async fn follow(mut family: Family, control: &mut Control, limits: Limits) -> io
     Ok(ending)
 }
 
-/// Nobody else knows how the job has ended, so this gives up only if its folder has been removed.
+/// Saves the record of an ended job. Nobody else knows how the job has ended, so this gives up only if the job's folder
+/// has been removed.
 async fn save_at_last(spool: &Spool, record: &Record) -> io::Result<()> {
     loop {
         match spool.lock().and_then(|locked| locked.save(record)) {

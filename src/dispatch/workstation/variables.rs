@@ -5,7 +5,8 @@ use std::ffi::OsString;
 use super::machine::node_name;
 use crate::dispatch::system::Submission;
 
-/// Any other job gets only the node's name, and that only if one of its paths may need it.
+/// The variables that describe this machine to a submitted script. Any other job gets only the node's name, and only if
+/// it names an output path, which may have `%N` in it.
 pub(super) fn of_the_node(submission: &Submission) -> Vec<(String, OsString)> {
     let node = node_name();
     let mut variables = Vec::new();

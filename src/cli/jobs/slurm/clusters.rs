@@ -48,7 +48,7 @@ impl Clusters {
         Ok(Self(service.list("clusters?limit=10000")?))
     }
 
-    /// Those that have one of the words in a list as their name or as a feature. `all` is every one.
+    /// The clusters that have one of the words in a list as their name or as a feature. `all` is every one.
     pub fn named(&self, list: &str) -> std::result::Result<Vec<&Cluster>, String> {
         let is_called = |cluster: &Cluster, word: &str| word == "all" || cluster.name == word || cluster.has(word);
         let is_known = |word: &str| word == "all" || self.0.iter().any(|cluster| is_called(cluster, word));
@@ -58,7 +58,7 @@ impl Clusters {
         Ok(self.0.iter().filter(|cluster| list.split(',').any(|word| is_called(cluster, word))).collect())
     }
 
-    /// Those that each of the lists names.
+    /// The clusters that each of the lists names.
     pub fn named_by_each(&self, lists: &[String]) -> std::result::Result<Self, String> {
         let mut kept = self.0.clone();
         for list in lists {

@@ -13,12 +13,12 @@ pub(super) enum Lookup {
 
 pub(super) struct Field<Row> {
     pub value: fn(&Row) -> Value,
-    /// For `--format` of `squeue` and `sinfo`.
+    /// The field's letters in `--format` of `squeue` and `sinfo`.
     pub letters: &'static str,
-    /// For their `--Format`, with commas between.
+    /// The field's names in `--Format` of `squeue` and `sinfo`, with commas between.
     pub names: &'static str,
     pub heading: &'static str,
-    /// For `sacct`, each with its usual width, like `NCPUS%10,ReqCPUS%8`.
+    /// The field's names in `sacct`, each with its usual width, like `NCPUS%10,ReqCPUS%8`.
     pub sacct_names: &'static str,
     lookup: Option<Lookup>,
 }

@@ -38,7 +38,7 @@ pub(super) struct Filters {
     pub clusters: Vec<Name>,
 }
 
-/// For the letters of `squeue` and `scancel`, where an option that is given again replaces the first.
+/// Gives a filter its letter in `squeue` and `scancel`, where an option that is given again replaces the first.
 pub(super) fn as_in_squeue(option: Arg) -> Arg {
     match option.get_id().as_str() {
         "name" => option.short('n').action(ArgAction::Set),
@@ -54,7 +54,7 @@ impl Filters {
         self.me || !self.user.is_empty()
     }
 
-    /// `--clusters` only says where to look.
+    /// Whether any filter chooses jobs. `--clusters` does not count, as it only says where to look.
     pub fn names_jobs(&self) -> bool {
         let lists = [&self.account, &self.name, &self.partition];
         self.names_users() || !self.states.is_empty() || lists.iter().any(|list| !list.is_empty())

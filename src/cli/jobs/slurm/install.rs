@@ -36,7 +36,7 @@ pub(super) fn run(Arguments { folder }: &Arguments) -> Result {
     Ok(())
 }
 
-/// It replaces the file in one step, as a workflow may be calling it.
+/// Replaces the file in one step, as a workflow may be calling it.
 fn write_program(folder: &Path, file: &Path, text: &str) -> io::Result<()> {
     let mut builder = tempfile::Builder::new();
     #[cfg(unix)]

@@ -7,7 +7,7 @@ use super::states::{exit_status, reason};
 use super::value::Value;
 
 pub(super) const FIELDS: &[Field<Row>] = &[
-    // Who it is
+    // Who the job is
     field(|row| id(row, row.id())).queue("i", "JobArrayID", "JOBID").sacct("JobID%-12"),
     field(|row| id(row, row.number())).queue("A", "JobID", "JOBID").sacct("JobIDRaw%-12").needs(Lookup::ArrayOutcomes),
     field(|row| id(row, row.job.array_number.unwrap_or(row.number()))).queue("F", "ArrayJobID", "ARRAY_JOB_ID"),
@@ -17,7 +17,7 @@ pub(super) const FIELDS: &[Field<Row>] = &[
     field(|row| user(&row.job).into()).queue("u", "UserName", "USER").sacct("User%9"),
     field(|row| account(&row.job).into()).queue("a", "Account", "ACCOUNT").sacct("Account%10"),
     field(|row| row.comment().into()).queue("k", "Comment", "COMMENT").sacct("Comment%14"),
-    // How it stands
+    // How the job stands
     field(|row| row.state.short.into()).queue("t", "StateCompact", "ST"),
     field(|row| row.state.long.into()).queue("T", "State", "STATE").sacct("State%10"),
     field(|row| reason(&row.job).into()).queue("r", "Reason", "REASON").sacct("Reason%22"),
@@ -28,14 +28,14 @@ pub(super) const FIELDS: &[Field<Row>] = &[
     field(|row| u32::from(!row.job.held).into()).queue("pQ", "Priority,PriorityLong", "PRIORITY").sacct("Priority%10"),
     field(|row| u32::from(row.job.retries > 0).into()).queue("", "Requeue", "REQUEUE"),
     field(|row| Value::Number(row.job.attempts.len() as u64)).queue("", "RestartCnt", "RESTART_COUNT"),
-    // Where it runs
+    // Where the job runs
     field(|row| row.partition().into()).queue("P", "Partition", "PARTITION").sacct("Partition%10"),
     field(|row| row.partition().into()).queue("", "Cluster", "CLUSTER").sacct("Cluster%10"),
     field(|row| row.node_list().unwrap_or_default().into()).queue("N", "NodeList", "NODELIST"),
     field(|row| row.node_list().unwrap_or("None assigned").into()).sacct("NodeList%15"),
     field(|row| row.first_node().unwrap_or("n/a".into()).into()).queue("B", "BatchHost", "EXEC_HOST"),
     field(features).queue("f", "Feature", "FEATURES").sacct("Constraints%19"),
-    // What it asks for
+    // What the job asks for
     field(|row| row.job.processors.into()).queue("C", "NumCPUs", "CPUS").sacct("AllocCPUS%10,NCPUS%10,ReqCPUS%8"),
     field(|row| row.nodes().into()).queue("D", "NumNodes", "NODES").sacct("NNodes%8,ReqNodes%8"),
     field(|row| row.start().map_or(0, |_| row.nodes()).into()).sacct("AllocNodes%10"),
@@ -48,7 +48,7 @@ pub(super) const FIELDS: &[Field<Row>] = &[
     field(resources).queue("", "tres-alloc", "TRES_ALLOC").sacct("ReqTRES%10"),
     field(|row| row.start().map_or(Value::Null, |_| resources(row))).sacct("AllocTRES%10"),
     field(sharing_of_nodes).queue("h", "OverSubscribe", "OVER_SUBSCRIBE"),
-    // When
+    // The job's times
     field(|row| row.job.submitted_at.into()).queue("V", "SubmitTime", "SUBMIT_TIME").sacct("Submit%19"),
     field(|row| row.eligible().into()).queue("", "EligibleTime", "ELIGIBLE_TIME").sacct("Eligible%19"),
     field(|row| row.start_or_expected().into()).queue("S", "StartTime", "START_TIME").needs(Lookup::ExpectedStarts),
@@ -64,12 +64,12 @@ pub(super) const FIELDS: &[Field<Row>] = &[
     field(|row| Value::Seconds(row.waited(row.eligible()))).sacct("Reserved%10,Planned%10"),
     field(|row| Value::Seconds(processor_seconds(row))).sacct("CPUTime%10"),
     field(|row| Value::Number(processor_seconds(row))).sacct("CPUTimeRAW%10"),
-    // Its files
+    // The job's files
     field(|row| row.job.command.as_ref().map(|words| words.join(" ")).into()).queue("o", "Command", "COMMAND"),
     field(|row| row.job.directory.clone().into()).queue("Z", "WorkDir", "WORK_DIR").sacct("WorkDir%20"),
     field(|row| row.stdout().into()).queue("", "StdOut", "STDOUT"),
     field(|row| row.stderr().into()).queue("", "StdErr", "STDERR"),
-    // What only its cluster knows. Formats often have these, so they are shown as unset.
+    // What only the job's cluster knows. Formats often have these, so they are shown as unset.
     field(null).queue("gG", "GroupName,GroupID", "GROUP"),
     field(null).queue("U", "UserID", "UID"),
     field(null).queue("q", "QOS", "QOS"),

@@ -6,11 +6,11 @@ use crate::client::Job;
 use crate::formats::{ArrayIndices, hostlist};
 use crate::name::quote;
 
-/// Like `7`, `7_3`, `7_[1-5]` or `7.0`.
+/// A job, elements of an array or a step, like `7`, `7_3`, `7_[1-5]` or `7.0`.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct JobId {
     pub number: u32,
-    /// `None` for a job, or for all of an array.
+    /// The indices of the named elements. `None` for a job, or for all of an array.
     pub indices: Option<Vec<u32>>,
     /// The service knows nothing of a job's steps. Its script, `batch`, stands for the job.
     pub is_step: bool,
@@ -36,7 +36,7 @@ impl FromStr for JobId {
     }
 }
 
-/// One or more, with commas between. An empty list is an error, or a script's unset variable would name every job.
+/// One or more ids, with commas between. An empty list is an error, or a script's unset variable would name every job.
 #[derive(Clone)]
 pub(super) struct JobIds(Vec<JobId>);
 
@@ -55,7 +55,7 @@ impl FromStr for JobIds {
     }
 }
 
-/// Like `7`, `7_3` for an element, or `7_*` for an array.
+/// A job's id in Slurm's form: `7`, `7_3` for an element, or `7_*` for an array.
 pub(super) fn id_of(job: &Job) -> String {
     let number = job.array_number.or(job.number).unwrap_or_default();
     match (job.array_index, job.elements) {

@@ -7,19 +7,19 @@ use super::value::{Dialect, Style, Value};
 use crate::cli::printed;
 use crate::name::quote;
 
-/// Of a column of `--Format` that is given none.
+/// The width of a column of `--Format` that is given none.
 const DEFAULT_WIDTH: usize = 20;
 
 /// How a column's text is padded and cut.
 #[derive(Clone, Copy, Default)]
 struct Size {
-    /// With 0 it is neither.
+    /// A width of 0 means that the text is neither padded nor cut.
     width: usize,
     is_flush_right: bool,
 }
 
 impl Size {
-    /// From the start of a text like `.18i`. Returns the rest too.
+    /// Reads a size from the start of a text like `.18i`, and returns the rest too.
     fn split_off(text: &str) -> Result<(Self, &str), String> {
         let digits = text.strip_prefix('.').unwrap_or(text);
         let rest = digits.trim_start_matches(|letter: char| letter.is_ascii_digit());
@@ -27,7 +27,7 @@ impl Size {
         Ok((Self { width, is_flush_right: text.starts_with('.') }, rest))
     }
 
-    /// From `20` or `-20`, as `sacct` takes it.
+    /// Reads a size like `20` or `-20`, as `sacct` takes it.
     fn of_sacct(text: &str) -> Result<Self, String> {
         Ok(Self { width: width(text.trim_start_matches(['-', '+']))?, is_flush_right: !text.starts_with('-') })
     }
@@ -92,7 +92,7 @@ impl<Row> Layout<Row> {
         Self { prefix: String::new(), columns, is_underlined: false }
     }
 
-    /// From a text like `%.18i %j`, or from `%all`.
+    /// Reads a format like `%.18i %j`, or `%all`.
     pub fn of_letters(mut format: &str, fields: &'static [Field<Row>]) -> Result<Self, String> {
         if format == "%all" {
             let letters = ('a'..='z').chain('A'..='Z').filter(|&letter| by_letter(fields, letter).is_ok());
@@ -118,7 +118,7 @@ impl<Row> Layout<Row> {
         self.columns.last_mut().map_or(&mut self.prefix, |column| &mut column.suffix).push_str(literal);
     }
 
-    /// From a list like `JobID,Name:.30|`.
+    /// Reads a list like `JobID,Name:.30|`.
     pub fn of_names(list: &str, fields: &'static [Field<Row>]) -> Result<Self, String> {
         let column = |item: &str| {
             let (name, rest) = item.split_once(':').unzip();
@@ -129,7 +129,7 @@ impl<Row> Layout<Row> {
         list.trim_end_matches(',').split(',').map(column).collect::<Result<_, _>>().map(Self::new)
     }
 
-    /// From a list like `jobid,state%20`, or from `ALL`. A name can be cut short.
+    /// Reads a list like `jobid,state%20`, or `ALL`. A name can be cut short.
     pub fn of_sacct(list: &str, fields: &'static [Field<Row>]) -> Result<Self, String> {
         let mut known = Vec::new();
         for field in fields {

@@ -10,7 +10,7 @@ use crate::cli::jobs::service::Service;
 use crate::client::{Job, Outcome, State};
 use crate::name::Name;
 
-/// By id. One that has ended long ago may be missing.
+/// Fetches these jobs, and returns them by id. A job that has ended long ago may be missing.
 fn fetch<'a>(ids: impl Iterator<Item = &'a str>, service: &Service) -> Result<HashMap<String, Job>> {
     let ids: Vec<_> = ids.collect::<BTreeSet<_>>().into_iter().map(Name::trusted).collect();
     let (jobs, _) = service.call_for_each(&ids, None, |client, path| client.get(path))?;

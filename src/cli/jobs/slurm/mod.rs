@@ -110,13 +110,13 @@ fn tell_of_outage(failure: &Failure) {
     }
 }
 
-/// Says so in Slurm's words too, which scripts look for.
+/// The failure for an unknown job. It is also printed in Slurm's words, which scripts look for.
 fn unknown_job(number: u32) -> Failure {
     tell_verbatim("slurm_load_jobs error: Invalid job id specified");
     format!("no such job or element under the number {number}").into()
 }
 
-/// An empty one counts as unset.
+/// The value of a variable. An empty one counts as unset.
 fn variable(name: &str) -> Option<String> {
     env::var(name).ok().filter(|value| !value.is_empty())
 }

@@ -13,16 +13,16 @@ use crate::formats::{ArrayIndices, Layout, Moment, hostlist};
 use crate::scheduling::Time;
 
 pub(super) struct Row {
-    /// Of several elements, the first.
+    /// The row's job, or the first of its elements if it has several.
     pub job: Job,
     pub state: JobState,
-    /// Those of all its elements, ascending.
+    /// The indices of all the row's elements, ascending.
     indices: Vec<u32>,
-    /// Where its jobs are booked.
+    /// The clusters on which the row's jobs are booked.
     clusters: BTreeSet<String>,
-    /// Whether it has its array's number. In Slurm one element has.
+    /// Whether the row is shown with its array's number, as one element is in Slurm.
     pub stands_for_array: bool,
-    /// Like `afterok:7(unfulfilled)`, once they are looked up.
+    /// The job's unmet dependencies, like `afterok:7(unfulfilled)`, once they are looked up.
     pub dependencies: Vec<String>,
     now: Time,
 }
@@ -64,7 +64,7 @@ pub(super) fn rows(jobs: Vec<Job>, state_of: fn(&Job) -> JobState, folds_arrays:
     rows
 }
 
-/// An element's own, and those of the elements that were folded into it.
+/// An element's own index, and those of the elements that were folded into it.
 fn indices_of(job: &Job) -> Vec<u32> {
     let Some(own) = job.array_index else { return Vec::new() };
     let array = if job.folded > 0 { job.options.array.as_ref().and_then(|text| text.parse().ok()) } else { None };
@@ -73,7 +73,7 @@ fn indices_of(job: &Job) -> Vec<u32> {
 }
 
 impl Row {
-    /// Like `7`, `7_3` or `7_[4-9%2]`.
+    /// The row's id, like `7`, `7_3` or `7_[4-9%2]`.
     pub fn id(&self) -> String {
         match self.job.array_number.zip(self.indices()) {
             Some((array, indices)) if self.indices.len() > 1 => format!("{array}_[{indices}]"),
@@ -86,7 +86,7 @@ impl Row {
         number.or(self.job.number).unwrap_or_default()
     }
 
-    /// Like `3` or `4-9%2`.
+    /// The row's indices, like `3` or `4-9%2`.
     pub fn indices(&self) -> Option<String> {
         let limit = self.job.options.array.as_deref().and_then(|array| array.split_once('%'));
         match (self.indices.len(), limit) {
@@ -96,7 +96,7 @@ impl Row {
         }
     }
 
-    /// Its clusters, or those that it may go to. It is never empty, as programs split lines at spaces.
+    /// The row's clusters, or those that its job may go to. The text is never empty, as programs split lines at spaces.
     pub fn partition(&self) -> String {
         if self.clusters.is_empty() {
             return self.job.clusters.as_ref().map_or("all".into(), |names| names.join(","));
@@ -127,14 +127,14 @@ impl Row {
         self.node_list().and_then(hostlist::first_node)
     }
 
-    /// The earliest time at which it could have started. `None` while it is blocked.
+    /// The earliest time at which the job could have started. `None` while the job is blocked.
     pub fn eligible(&self) -> Option<Moment> {
         let is_blocked =
             matches!(self.job.waits_for, Some(WaitsFor::Release | WaitsFor::Dependencies | WaitsFor::ArrayLimit));
         if is_blocked { None } else { self.job.submitted_at.max(self.job.not_before) }
     }
 
-    /// Once it has started.
+    /// The job's start, once it has started.
     pub fn start(&self) -> Option<Moment> {
         if matches!(self.job.state, State::Running | State::Ended) { self.job.starts_at } else { None }
     }
@@ -151,7 +151,7 @@ impl Row {
         self.start().map_or(0, |start| self.until(self.job.ended_at(), start))
     }
 
-    /// From `since` to its start.
+    /// The seconds from `since` to the job's start. Without a start, they run to its end, or else to the present.
     pub fn waited(&self, since: Option<Moment>) -> Time {
         since.map_or(0, |since| self.until(self.start().or(self.job.ended_at()), since))
     }

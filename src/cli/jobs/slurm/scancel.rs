@@ -111,7 +111,8 @@ fn open_jobs(selection: &Selection, service: &Service) -> Result<Vec<Job>> {
     Ok(jobs)
 }
 
-/// A user who sees a job's output expects it to take a signal, though the service may not know yet that it runs.
+/// The selected jobs, after a short wait for any queued job that an id singles out to start. A user who sees a job's
+/// output expects it to take a signal, though the service may not know yet that it runs.
 fn once_started(selection: &Selection, service: &Service) -> Result<Vec<Job>> {
     let deadline = Instant::now() + DELAY_OF_REPORTS;
     loop {
@@ -124,7 +125,7 @@ fn once_started(selection: &Selection, service: &Service) -> Result<Vec<Job>> {
     }
 }
 
-/// The newest go first, so that no job starts because one that it waited for was cancelled.
+/// The newest jobs are cancelled first, so that no job starts because one that it waited for was cancelled.
 fn cancel(jobs: &[Job], is_whole: impl Fn(u32) -> bool, service: &Service) -> Result {
     for group in jobs.chunk_by(|one, next| one.array_number == next.array_number).rev() {
         let numbers = match group[0].array_number.filter(|&array| is_whole(array)) {
@@ -138,7 +139,7 @@ fn cancel(jobs: &[Job], is_whole: impl Fn(u32) -> bool, service: &Service) -> Re
     Ok(())
 }
 
-/// Its own, and then those of the elements that were folded into it.
+/// The job's own number, and then those of the elements that were folded into it.
 fn numbers_of(job: &Job) -> impl Iterator<Item = u32> {
     (0..=job.number.unwrap_or_default()).rev().take(1 + job.folded)
 }
@@ -151,7 +152,7 @@ fn target(arguments: &Arguments) -> SignalTarget {
     }
 }
 
-/// Returns what the service has refused.
+/// Sends the signal to each job, and returns what the service has refused.
 fn send(signal: u8, to: SignalTarget, jobs: &[Job], service: &Service) -> Result<Vec<String>> {
     let request = json!({"signal": signal.to_string(), "to": to});
     let mut refusals = Vec::new();

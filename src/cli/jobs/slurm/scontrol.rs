@@ -18,7 +18,7 @@ use crate::cli::print;
 use crate::formats::{MAX_ARRAY_SIZE, hostlist};
 use crate::name::{Name, quote};
 
-/// Each key has its field's name, unless another follows it.
+/// The keys on each line of `show job`. A key shows the field of its name, or the one after `=`, as in `JobName=Name`.
 const LINES_OF_A_JOB: [&str; 18] = [
     "JobId ArrayJobId ArrayTaskId JobName=Name",
     "UserId=UserName",
@@ -39,7 +39,7 @@ const LINES_OF_A_JOB: [&str; 18] = [
     "StdErr",
     "StdOut",
 ];
-/// Its value has spaces, which programs that read the usual lines do not expect.
+/// The line that `--details` adds. Its value has spaces, which programs that read the usual lines do not expect.
 const DETAILS: &str = "SystemComment=system_comment";
 
 #[derive(clap::Args)]
@@ -116,7 +116,7 @@ fn record(row: &Row, style: &Style, arguments: &Arguments) -> Result<String> {
 fn show_config() -> Result {
     let settings = [
         ("AccountingStorageType", "accounting_storage/slurmdbd".into()),
-        // Programs pass it back as --clusters.
+        // Programs pass the cluster's name back as --clusters.
         ("ClusterName", "all".into()),
         ("MaxArraySize", MAX_ARRAY_SIZE.to_string()),
         ("MinJobAge", format!("{MIN_JOB_AGE} sec")),

@@ -19,7 +19,7 @@ const JOBS_PER_PAGE: usize = 5000;
 /// Proxies commonly refuse a longer address than 8 KiB.
 const MAX_QUERY_BYTES: usize = 5000;
 
-/// An empty list does not narrow it.
+/// Which jobs a command is about. An empty list does not narrow the selection.
 #[derive(Default)]
 pub(super) struct Selection {
     pub ids: Vec<JobId>,
@@ -36,8 +36,8 @@ pub(super) struct Selection {
 }
 
 impl Selection {
-    /// Oldest first. All states come in one list, as a job that goes back to waiting could slip between two, and
-    /// programs take a missing job for a finished one.
+    /// Fetches the selected jobs, oldest first. All states come in one list, as a job that goes back to waiting could
+    /// slip between two, and programs take a missing job for a finished one.
     pub fn jobs(&self, service: &Service, state_of: fn(&Job) -> JobState) -> Result<Vec<Job>> {
         let path = self.path();
         let mut jobs = Vec::new();
@@ -73,11 +73,11 @@ impl Selection {
             && self.clusters.as_ref().is_none_or(|clusters| clusters.0.iter().any(|cluster| cluster.has_job(job)))
     }
 
-    /// The service can narrow a list by one value of each kind.
+    /// The path that lists the jobs. The service can narrow a list by one value of each kind.
     fn path(&self) -> String {
         let forecast = if self.needs_expected_starts { "current" } else { "none" };
         let mut path = format!("jobs?limit={JOBS_PER_PAGE}&forecast={forecast}");
-        // Those that were left out could not be told apart by their clusters.
+        // The elements that folding leaves out could not be told apart by their clusters.
         if self.folds_arrays && self.clusters.is_none() {
             path += "&fold_waiting=true";
         }
@@ -100,7 +100,7 @@ impl Selection {
         path
     }
 
-    /// One for each request.
+    /// The parameters that name the selected jobs, as one query for each request.
     fn queries(&self, service: &Service) -> Result<Vec<String>> {
         match (&self.ids[..], &self.names[..]) {
             // A job without a name goes by its id.

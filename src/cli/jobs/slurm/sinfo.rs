@@ -65,12 +65,12 @@ pub(in crate::cli) struct Arguments {
     common: Common,
 }
 
-/// A cluster's processors.
+/// How a cluster's processors are used.
 pub(super) struct Load {
     cluster: Cluster,
-    /// By anybody's jobs.
+    /// The processors that anybody's jobs hold.
     allocated: u64,
-    /// Down or reserved.
+    /// The processors that are down, drained or reserved.
     unusable: u64,
 }
 
@@ -135,7 +135,7 @@ fn idle(load: &Load) -> u64 {
     load.cluster.processors - load.allocated - load.unusable
 }
 
-/// Short and long.
+/// The cluster's state in Slurm's words, short and long.
 fn state(load: &Load) -> (&'static str, &'static str) {
     match (availability(&load.cluster), load.allocated, idle(load)) {
         ("down", ..) => ("down", "down"),

@@ -155,9 +155,9 @@ fn sort_keys(list: &str) -> std::result::Result<Vec<SortKey>, String> {
     Ok(keys)
 }
 
-/// Rows that are equal stay in their order.
+/// Sorts the rows by the keys. Rows that are equal stay in their order.
 fn sorted(rows: Vec<Row>, keys: &[SortKey]) -> Vec<Row> {
-    // A row is large, and sorting moves it many times.
+    // Rows are boxed, as a row is large and sorting moves it many times.
     let with_values = |row: Row| (keys.iter().map(|key| (key.field.value)(&row)).collect::<Vec<_>>(), Box::new(row));
     let mut rows: Vec<_> = rows.into_iter().map(with_values).collect();
     rows.sort_by(|(one, _), (other, _)| {

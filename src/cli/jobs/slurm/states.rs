@@ -28,7 +28,7 @@ const OUT_OF_MEMORY: JobState = state("OOM", "OUT_OF_MEMORY");
 
 pub(super) const NOT_ENDED: [JobState; 3] = [PENDING, RUNNING, COMPLETING];
 const ENDED: [JobState; 6] = [COMPLETED, CANCELLED, FAILED, TIMEOUT, NODE_FAIL, OUT_OF_MEMORY];
-/// Programs may ask for these too, but no job has them.
+/// Programs may ask for these states too, but no job has them.
 const UNUSED: [JobState; 15] = [
     state("BF", "BOOT_FAIL"),
     state("CF", "CONFIGURING"),
@@ -48,7 +48,7 @@ const UNUSED: [JobState; 15] = [
 ];
 
 impl JobState {
-    /// As `sacct` has it. Only a success is `COMPLETED`.
+    /// A job's state as `sacct` has it. Only a success is `COMPLETED`.
     pub fn of(job: &Job) -> Self {
         let cluster_said = |state: &Self| job.reason.as_ref().is_some_and(|reason| reason.starts_with(state.long));
         match (job.state, job.outcome) {
@@ -61,7 +61,7 @@ impl JobState {
         }
     }
 
-    /// As `squeue` has it, where a job is completing until its cluster has cancelled it.
+    /// A job's state as `squeue` has it, where a job is completing until its cluster has cancelled it.
     pub fn in_queue(job: &Job) -> Self {
         if job.cancelling { COMPLETING } else { Self::of(job) }
     }
@@ -76,7 +76,7 @@ impl JobState {
     }
 }
 
-/// Like `PD,running` or `all`.
+/// A list of states, like `PD,running` or `all`.
 #[derive(Clone)]
 pub(super) struct JobStates(pub Vec<JobState>);
 
@@ -99,7 +99,7 @@ impl FromStr for JobStates {
     }
 }
 
-/// One word. For a failure it is one that PSI/J knows, which stops at any other.
+/// A job's reason, in one word. For a failure it is a word that PSI/J knows, as PSI/J stops at any other.
 pub(super) fn reason(job: &Job) -> &str {
     match JobState::of(job) {
         PENDING => reason_to_wait(job).unwrap_or("None"),
@@ -127,7 +127,7 @@ fn reason_to_wait(job: &Job) -> Option<&str> {
         Some(WaitsFor::Resources) => Some("Resources"),
         Some(WaitsFor::Cluster) => Some("PartitionDown"),
         Some(WaitsFor::Release | WaitsFor::Elements | WaitsFor::Claim) => None,
-        // It is in its cluster's queue. Slurm's own reasons begin with a capital.
+        // The job is in its cluster's queue. Slurm's own reasons begin with a capital.
         None => {
             let words = job.reason.as_ref()?.strip_prefix(PENDING_FOR)?;
             let word = words.split(|letter: char| !letter.is_ascii_alphanumeric()).next()?;
@@ -136,7 +136,7 @@ fn reason_to_wait(job: &Job) -> Option<&str> {
     }
 }
 
-/// The code, and the signal that ended the job. A failure never has two zeros.
+/// The exit code, and the signal that ended the job. A failure never has two zeros.
 pub(super) fn exit_status(job: &Job) -> (i32, i32) {
     let was_signalled = job.reason.as_ref().is_some_and(|reason| reason.contains(BY_SIGNAL));
     match job.exit_code.filter(|&code| code != 0) {

@@ -9,7 +9,7 @@ const NAMED_HOURS: [(&str, i8); 5] = [("midnight", 0), ("elevenses", 11), ("noon
 const UNITS: [(&str, i64); 5] =
     [("seconds", 1), ("minutes", 60), ("hours", 3600), ("days", 86_400), ("weeks", 604_800)];
 
-/// In seconds, rounded up to whole minutes. `None` is no limit.
+/// Reads a time limit into seconds, rounded up to whole minutes. `None` is no limit.
 pub(super) fn time_limit(text: &str) -> Result<Option<u64>, String> {
     if ["unlimited", "infinite", "-1"].contains(&&*text.to_ascii_lowercase()) {
         return Ok(None);
@@ -27,14 +27,15 @@ pub(super) fn time_limit(text: &str) -> Result<Option<u64>, String> {
     Ok((seconds > 0).then(|| seconds.next_multiple_of(60)))
 }
 
-/// Whether a time without a date is the next such, or today's, and a date without a year the next or the last.
+/// How a partial moment is completed. In the future tense, `9:30` is the next such time and `01/20` the next such date.
+/// In the past tense, they are today's 9:30 and the last 20 January.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Tense {
     Past,
     Future,
 }
 
-/// In the zone of `now`.
+/// Reads a moment, in the time zone of `now`.
 pub(super) fn moment(text: &str, tense: Tense, now: &ZonedDateTime) -> Result<Moment, String> {
     let seconds = seconds_since_1970(&text.to_ascii_lowercase(), tense, now);
     let seconds = seconds.map(|seconds| if tense == Tense::Past { seconds.max(0) } else { seconds });
@@ -71,7 +72,7 @@ fn time_of_day(text: &str) -> Option<TimeOfDay> {
     ["%H:%M:%S", "%H:%M", "%I:%M%P", "%I:%M %P"].iter().find_map(|format| TimeOfDay::strptime(format, text).ok())
 }
 
-/// From `0120`, `01/20` or `01.20`, with or without a year of two digits.
+/// Reads a date like `0120`, `01/20` or `01.20`, with or without a year of two digits.
 fn american_date(text: &str, tense: Tense, today: Date) -> Option<Date> {
     let digits = text.replace(['/', '.'], "");
     let pair = |nth: usize| digits.get(2 * nth..2 * nth + 2)?.parse::<u8>().ok().map(|number| number as i8);
@@ -85,7 +86,7 @@ fn american_date(text: &str, tense: Tense, today: Date) -> Option<Date> {
     Date::new(year, month, day).ok()
 }
 
-/// From `+90`, `-2hours` or nothing.
+/// The seconds in an offset like `+90` or `-2hours`. An empty offset is 0.
 fn seconds_in(offset: &str) -> Option<i64> {
     if offset.is_empty() {
         return Some(0);

@@ -10,7 +10,7 @@ use crate::formats::Moment;
 
 const MEMORY_UNITS: &str = "KMGTP";
 
-/// Their order is the one that `--sort` gives.
+/// The value of a field. The order of values is the one that `--sort` gives.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Value {
     /// A job's number, to sort by, and how it is written.
@@ -21,7 +21,7 @@ pub(super) enum Value {
     Time(Moment),
     UnknownTime,
     Mebibytes(u64),
-    /// The code and the signal.
+    /// The exit code and the signal.
     Exit(i32, i32),
     Resources {
         processors: u32,
@@ -63,7 +63,8 @@ impl From<Option<Moment>> for Value {
 }
 
 impl Value {
-    /// A number that has lost digits would be another number, and a job's would be another job's.
+    /// Whether the value may be cut to fit its column. A number that has lost digits would be another number, and a
+    /// job's would be another job's.
     pub fn may_be_cut(&self) -> bool {
         match self {
             Self::Id(_, text) => text.ends_with(']'),
@@ -73,7 +74,7 @@ impl Value {
     }
 }
 
-/// `sinfo` writes as `squeue` does.
+/// The command whose way of writing values is followed. `sinfo` writes as `squeue` does.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Dialect {
     Squeue,
@@ -85,7 +86,7 @@ pub(super) struct Style {
     pub dialect: Dialect,
     /// The letter of the unit for memory. Without one, it is the largest that gives a whole number.
     memory_unit: Option<char>,
-    /// For `strftime`.
+    /// The `strftime` format in `SLURM_TIME_FORMAT`, if there is one.
     time_format: Option<String>,
     zone: TimeZone,
 }
@@ -111,7 +112,7 @@ impl Style {
             (Value::UnknownTime, Dialect::Squeue) => "N/A".into(),
             (Value::UnknownTime, _) => "Unknown".into(),
             (&Value::Mebibytes(size), _) => self.memory(size),
-            // As wait(2) gives them.
+            // `squeue` writes the code and the signal as the one number of wait(2).
             (&Value::Exit(code, signal), Dialect::Squeue) => (i64::from(code) * 256 + i64::from(signal)).to_string(),
             (Value::Exit(code, signal), _) => format!("{code}:{signal}"),
             (&Value::Resources { processors, mebibytes, nodes, gpus }, _) => {

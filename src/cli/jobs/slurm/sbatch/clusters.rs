@@ -11,13 +11,13 @@ use crate::name::quote;
 /// The clusters that a job may use.
 pub(super) struct Choice {
     all: Clusters,
-    /// `None` is any.
+    /// The names of the clusters that the job may use. `None` allows any.
     pub names: Option<BTreeSet<String>>,
     pub features: BTreeSet<String>,
 }
 
 impl Choice {
-    /// It asks the service for its clusters only if an option needs them.
+    /// The service is asked for its clusters only if an option needs them.
     pub fn of(options: &Options, service: &Service) -> Result<Self> {
         let has_node_range = options.get("nodes").is_some_and(|nodes| nodes.contains('-'));
         let needs_clusters =
@@ -61,7 +61,7 @@ impl Choice {
         Ok(())
     }
 
-    /// Of the alternatives in `a|b`, it takes the first that a cluster has.
+    /// Adds the features of a `--constraint`. Of the alternatives in `a|b`, the job gets the first that a cluster has.
     fn require(&mut self, expression: &str) -> std::result::Result<(), String> {
         let is_grouped = |term: &str| term.starts_with(['(', '[']) && term.ends_with([')', ']']);
         let terms: Vec<_> = expression.split(['&', ',']).filter(|term| !term.is_empty()).collect();

@@ -9,7 +9,8 @@ use crate::name::quote;
 /// What `--export` asks for.
 pub(super) struct Export {
     pub variables: Environment,
-    /// If not, the dispatcher's stand in for the login environment that Slurm would give the job.
+    /// Whether the job takes all of the submitter's variables. If not, the dispatcher's variables stand in for the
+    /// login environment that Slurm would give the job.
     pub has_all: bool,
 }
 
@@ -31,7 +32,7 @@ impl Export {
     }
 }
 
-/// Split at the commas that are not between quotes.
+/// Splits the list at the commas that are not between quotes.
 fn items(list: &str) -> Vec<String> {
     let mut items = Vec::new();
     let mut item = String::new();

@@ -54,7 +54,7 @@ pub(in crate::cli) struct Arguments {
 struct Script {
     text: String,
     arguments: Vec<String>,
-    /// The job's, unless it is given another.
+    /// The job's name, unless `--job-name` gives another.
     name: String,
 }
 
@@ -99,7 +99,7 @@ fn find_script(Arguments { script, options, .. }: &Arguments) -> std::result::Re
     Ok(Script { text, arguments: script.iter().skip(1).cloned().collect(), name: name.into() })
 }
 
-/// As Slurm does, it looks for a bare name on the path too.
+/// Opens the script. As in Slurm, a bare name is looked for on the `PATH` too.
 fn open_script(path: &str) -> io::Result<File> {
     if path.contains('/') {
         return File::open(path);
@@ -130,7 +130,7 @@ fn exclusive_among(options: &Options) -> Option<&str> {
     options.get("exclusive").filter(|whom| ["user", "mcs"].contains(whom))
 }
 
-/// All but its duration.
+/// The request that submits the job, with all but its duration.
 fn request(options: &Options, script: Script, service: &Service) -> Result<Value> {
     let one_of = |long, choices: &[&str]| {
         let expected = || format!("must be {}", choices.join(" or "));

@@ -7,9 +7,9 @@ use crate::name::quote;
 #[derive(Clone, Copy, PartialEq)]
 enum Takes {
     Nothing,
-    /// With what to call it.
+    /// The option needs a value, which has this name in the help.
     Value(&'static str),
-    /// After `=`, if at all.
+    /// The option may have a value, which has to follow `=`.
     OptionalValue,
 }
 
@@ -17,9 +17,9 @@ struct Definition {
     long: &'static str,
     short: Option<char>,
     takes: Takes,
-    /// What follows `SBATCH_` in the variable that sets it.
+    /// What follows `SBATCH_` in the variable that sets the option.
     variable: Option<&'static str>,
-    /// `None` for an option that is left to each cluster's site.
+    /// The help text. `None` for an option that is left to each cluster's site.
     help: Option<&'static str>,
 }
 
@@ -157,12 +157,12 @@ const ALIASES: [(&str, &str); 3] =
 const RIVALS: [&[&str]; 2] = [&["mem", "mem-per-cpu", "mem-per-gpu"], &["no-requeue", "requeue"]];
 const STRAY_WORDS: &str = "stray words";
 
-/// Options by their long names, in the order in which they were given. One without a value has the empty one.
+/// Options by their long names, in the order in which they were given. An option without a value has an empty text.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Options(Vec<(&'static str, String)>);
 
 impl Options {
-    /// From the words of a script's `#SBATCH` lines.
+    /// Reads the options from the words of a script's `#SBATCH` lines.
     pub fn of_directives(words: Vec<String>) -> Result<Self, String> {
         let command = Command::new("sbatch").no_binary_name(true).disable_help_flag(true);
         let command = <Self as clap::Args>::augment_args(command).arg(Arg::new(STRAY_WORDS).action(ArgAction::Append));
@@ -178,7 +178,7 @@ impl Options {
         Ok(Self::of_matches(&matches))
     }
 
-    /// From the variables that Slurm's `sbatch` reads too.
+    /// Reads the options from the variables that Slurm's `sbatch` reads too.
     pub fn of_variables() -> Self {
         let given = OPTIONS.iter().filter_map(|option| {
             let value = std::env::var(format!("SBATCH_{}", option.variable?)).ok()?;
@@ -219,14 +219,14 @@ impl Options {
         self.get(long).is_some()
     }
 
-    /// An error names the option and its value.
+    /// Reads an option's value, if the option is given. An error names the option and its value.
     pub fn read<T>(&self, long: &str, read: impl FnOnce(&str) -> Result<T, String>) -> Result<Option<T>, String> {
         self.get(long)
             .map(|value| read(value).map_err(|cause| format!("--{long}={}: {cause}", quote(value))))
             .transpose()
     }
 
-    /// Those that are given, and left to each cluster's site.
+    /// The options that are given, but are left to each cluster's site.
     pub fn ignored(&self) -> Vec<String> {
         let ignored = OPTIONS.iter().filter(|option| option.help.is_none() && self.has(option.long));
         ignored.map(|option| format!("--{}", option.long)).collect()

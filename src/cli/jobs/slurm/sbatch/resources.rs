@@ -18,13 +18,13 @@ pub(super) struct Resources {
     gpus: Option<u64>,
     gpus_per_node: Option<u64>,
     gpus_per_task: Option<u64>,
-    /// They are features to the service.
+    /// The types of GPU that the job asks for, which are features to the service.
     #[serde(skip)]
     pub gpu_types: Vec<String>,
 }
 
 impl Resources {
-    /// Of a range of nodes it takes the fewest that would do, if each had `largest_node` processors.
+    /// Of a range of nodes, the job gets the fewest that would do if each had `largest_node` processors.
     pub fn of(options: &Options, largest_node: impl FnOnce() -> Option<u64>) -> Result<Self, String> {
         let mut resources = Self::default();
         resources.read_gpus(options)?;
@@ -96,7 +96,8 @@ impl Resources {
         self.tasks.unwrap_or(self.nodes.unwrap_or(1) * self.tasks_per_node.unwrap_or(1))
     }
 
-    /// The service takes only one. Returns how many GPUs that makes.
+    /// The service takes GPUs for the job, for each node or for each task, but in only one of these ways. Returns how
+    /// many GPUs the job gets in all.
     fn keep_the_largest_request_for_gpus(&mut self) -> u64 {
         let filled_nodes = self.tasks_per_node.map(|per_node| self.all_tasks().div_ceil(per_node));
         let of_nodes = self.gpus_per_node.map(|gpus| gpus * self.nodes.or(filled_nodes).unwrap_or(1));
@@ -129,7 +130,7 @@ struct Gpus {
     count: u64,
 }
 
-/// From `2`, `a100:2` or `a100`.
+/// Reads GPUs like `2`, `a100:2` or `a100`.
 fn gpus(text: &str) -> Result<Gpus, String> {
     let (model, count) = match text.split_once(':') {
         Some((model, count)) => (Some(model), count),

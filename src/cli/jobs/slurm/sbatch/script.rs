@@ -42,7 +42,7 @@ pub(in crate::cli::jobs) fn has_directives(script: &str) -> bool {
     header(script).any(|(_, line)| line.starts_with("#SBATCH"))
 }
 
-/// Slurm translates some of those.
+/// Whether the script has `#PBS` or `#BSUB` lines, some of which Slurm would translate.
 pub(super) fn has_lines_of_other_systems(script: &str) -> bool {
     header(script).any(|(_, line)| line.starts_with("#PBS") || line.starts_with("#BSUB"))
 }
@@ -59,7 +59,7 @@ pub(super) fn directives(script: &str) -> Result<Vec<String>, String> {
     Ok(all)
 }
 
-/// Up to a `#` that is neither quoted nor escaped. `None` if a quote is left open.
+/// The words of a line, up to a `#` that is neither quoted nor escaped. `None` if a quote is left open.
 fn words(line: &str) -> Option<Vec<String>> {
     let mut words = Vec::new();
     let mut word: Option<String> = None;
