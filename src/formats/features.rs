@@ -6,10 +6,10 @@ use serde::{Deserialize, Deserializer};
 use super::request::Quantity;
 use crate::name::{Name, quote};
 
-/// They stay in memory, and come with every answer about the cluster.
+/// Features are limited because they stay in memory, and come with every answer about their cluster.
 const MAX_FEATURE_BYTES: usize = 16 << 10;
 
-/// Sorted, and each once.
+/// The names of features, sorted and without repeats.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Features(pub Vec<Name>);
 
@@ -26,7 +26,7 @@ impl Features {
         Ok(Self(names))
     }
 
-    /// From a cell such as `a100,ib` or `a100 ib`.
+    /// Reads the features in a cell such as `a100,ib` or `a100 ib`.
     pub fn parse(text: &str) -> Result<Self, String> {
         let names = text.split(is_separator).filter(|name| !name.is_empty());
         Self::new(names.map(Name::new).collect::<Result<_, _>>()?)

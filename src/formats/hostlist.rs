@@ -2,7 +2,7 @@
 
 const MAX_NODES: usize = 1 << 20;
 
-/// The names in a list such as `a[01-03,7],rack[1-2]n[1-4]`. `None` if it is malformed, or has over a million.
+/// The names in a list such as `a[01-03,7],rack[1-2]n[1-4]`, or `None` if it is malformed or has over a million names.
 pub(crate) fn expand(list: &str) -> Option<Vec<String>> {
     let mut names = Vec::new();
     for pattern in items(list).flat_map(str::split_whitespace) {
@@ -15,7 +15,7 @@ pub(crate) fn first_node(list: &str) -> Option<String> {
     expand(list)?.into_iter().next()
 }
 
-/// Splits it at the commas that are not in brackets.
+/// Splits a list at the commas that are not in brackets: `a[1,3],b` gives `a[1,3]` and `b`.
 pub(crate) fn items(list: &str) -> impl Iterator<Item = &str> {
     let mut is_in_brackets = false;
     list.split(move |letter| {
@@ -36,7 +36,7 @@ fn expand_pattern(mut pattern: &str, most: usize) -> Option<Vec<String>> {
     (names.len() <= most).then(|| names.into_iter().map(|name| name + pattern).collect())
 }
 
-/// From `01-03,7`. There is at least one.
+/// The numbers in ranges such as `01-03,7`, with their leading zeros. The result is never empty.
 fn numbers_in(ranges: &str, most: usize) -> Option<Vec<String>> {
     let mut numbers = Vec::new();
     for range in ranges.split(',') {

@@ -16,16 +16,16 @@ use crate::scheduling::{MAX_DURATION, MAX_PROCESSORS, Shape, Speed};
 #[serde(deny_unknown_fields)]
 #[schema(as = NewJob, example = json!({"id": "render-1", "processors": 4, "duration": "2h30m"}))]
 pub(crate) struct JobRequest {
-    /// Its key in the batch, which makes retries safe. Generated if absent.
+    /// The job's key in the batch, which makes retries safe. An id is generated if absent.
     pub id: Option<Name>,
     #[schema(inline)]
     pub processors: Processors,
     #[schema(inline)]
     pub duration: Seconds,
-    /// The only clusters that it may run on.
+    /// The only clusters that the job may run on.
     #[schema(value_type = Option<Vec<Name>>, min_items = 1)]
     pub clusters: Option<Box<[Name]>>,
-    /// Comes back with the job, the schedule and the booking.
+    /// Any JSON object, which comes back with the job, the schedule and the booking.
     pub metadata: Option<Metadata>,
 }
 
@@ -48,33 +48,35 @@ pub(crate) struct ClusterRequest {
     pub name: Name,
     #[schema(inline)]
     pub processors: Processors,
-    /// A job runs for its duration over this, rounded up. 1 if absent.
+    /// The cluster's speed, 1 if absent. A job runs for its duration over the speed, rounded up.
     #[schema(value_type = Option<f64>, minimum = 0.01, maximum = 100)]
     pub speed: Option<Speed>,
-    /// The longest run time that it takes.
+    /// The longest run time that the cluster takes.
     #[schema(inline)]
     pub max_duration: Option<Seconds>,
     pub drained: Option<bool>,
-    /// All that it has. If absent, jobs' memory is not counted.
+    /// The memory of the whole cluster. If absent, jobs' memory is not counted.
     #[schema(inline)]
     pub memory: Option<Memory>,
-    /// None if absent.
+    /// The GPUs of the whole cluster, 0 if absent.
     #[schema(inline)]
     pub gpus: Option<Gpus>,
-    /// How many nodes it has.
+    /// How many nodes the cluster has.
     #[schema(value_type = Option<u32>, minimum = 1, maximum = 100_000_000)]
     pub nodes: Option<Processors>,
-    /// The most that any one node has, like the two fields below. A job with a `command` has to fit on one node.
+    /// The most processors that any one node has. `node_memory` and `node_gpus` say the same of memory and GPUs. A job
+    /// with a `command` has to fit on one node, unless it has more `tasks` or `nodes`.
     #[schema(inline)]
     pub node_processors: Option<Processors>,
     #[schema(inline)]
     pub node_memory: Option<Memory>,
     #[schema(inline)]
     pub node_gpus: Option<Gpus>,
-    /// Names for what it has, such as a kind of GPU, in at most 16 KiB.
+    /// Names for what the cluster has, such as a kind of GPU, in at most 16 KiB.
     #[schema(value_type = Option<Vec<Name>>)]
     pub features: Option<Features>,
-    /// Of the clusters on which a single job can start equally soon, it goes to the highest. 0 if absent.
+    /// Of the clusters on which a single job can start equally soon, the one with the highest preference gets the job.
+    /// The preference is 0 if absent.
     #[schema(value_type = Option<i32>)]
     pub preference: Option<Preference>,
 }
@@ -238,7 +240,7 @@ pub(crate) fn parse_json<T: DeserializeOwned>(json: &[u8]) -> Result<T, JsonErro
     if is_object && let Ok(value) = serde_json::from_slice(json) {
         return Ok(value);
     }
-    // Only a failure pays for finding the field.
+    // The path to the wrong field is tracked only after a failure, so that valid JSON does not pay for it.
     serde_json::from_slice::<IgnoredAny>(json).map_err(JsonError::Syntax)?;
     if !is_object {
         return Err(JsonError::Invalid { field: None, cause: "expected one JSON object, in braces".into() });
@@ -255,7 +257,7 @@ fn without_rust_type(message: &str) -> String {
     message.strip_suffix("expected f64").map_or(message.into(), |found| format!("{found}expected a number"))
 }
 
-/// serde repeats the input in its messages, however long it is.
+/// Cuts a message short, as serde repeats the input in its messages, however long that is.
 fn shorten(message: &str) -> String {
     message.chars().take(300).collect()
 }

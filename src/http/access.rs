@@ -34,7 +34,7 @@ pub(super) fn roles_for(method: &Method, route: &str) -> Option<&'static [&'stat
 
 #[derive(Clone, Default)]
 pub(super) struct Caller {
-    /// 0 if the request needs no token.
+    /// The number of the caller's token, or 0 if the request needs no token.
     pub token_number: usize,
     /// Without tokens, everyone is an admin.
     role: Role,
@@ -58,7 +58,7 @@ impl Caller {
         matches!(self.role, Role::User(_) | Role::Dispatch(_))
     }
 
-    /// For reading scripts and logs.
+    /// Whose scripts and logs the caller may read.
     pub fn clearance(&self) -> Clearance {
         match &self.role {
             Role::Read => Clearance::Nothing,
@@ -91,7 +91,7 @@ impl Caller {
         self.check_unlimited("at", at.is_some())
     }
 
-    /// Refuses a field that moves everyone's jobs, if it `is_given`.
+    /// Refuses a field that moves everyone's jobs, if the field `is_given` and the token is for one owner or cluster.
     pub fn check_unlimited(&self, field: &str, is_given: bool) -> Result<()> {
         if is_given && self.is_limited() {
             return Err(forbidden(format!("{field} moves everyone's jobs, so it needs the role submit; leave it out")));
@@ -116,7 +116,7 @@ impl Access {
             (Self::Tokens(tokens), Some(roles)) => return check_token(tokens, roles, headers),
             (Self::Open { allowed_hosts, is_loopback_only }, roles) => {
                 check_host(allowed_hosts, *is_loopback_only, headers)?;
-                // A link from elsewhere may lead to the pages.
+                // Only the API's routes check the origin, as a link from another site may lead to the pages.
                 roles.map_or(Ok(()), |_| check_same_origin(headers))?;
             }
         }
@@ -124,7 +124,7 @@ impl Access {
     }
 }
 
-/// A value that is not ASCII reads as empty, which nothing matches.
+/// Reads a header. A value that is not ASCII reads as empty, which nothing matches.
 fn header(headers: &HeaderMap, name: impl axum::http::header::AsHeaderName) -> Option<&str> {
     headers.get(name).map(|value| value.to_str().unwrap_or_default())
 }

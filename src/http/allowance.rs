@@ -13,8 +13,8 @@ use super::stream::is_large;
 use super::{Access, ApiError, Result};
 use crate::service::{Busy, Error, Gate, Limit, Permit};
 
-/// What a page counts for until it is built. Four are then built at once, which leaves the database's other
-/// connections to other tokens.
+/// What a page counts for until it is built. A token can then build four pages at once, which leaves the database's
+/// other connections to other tokens.
 const PAGE_ESTIMATE: usize = 16 << 20;
 const PAGE_BYTES_PER_TOKEN: usize = 4 * PAGE_ESTIMATE;
 const DOWNLOAD_BYTES_PER_TOKEN: usize = 2 * MAX_CHARGE;
@@ -36,7 +36,7 @@ impl LongPollLimits {
     }
 }
 
-/// That of the request's token. Without tokens, all clients have one.
+/// The allowance of the request's token. Without tokens, all clients share one allowance.
 #[derive(Clone)]
 pub(super) struct Allowance(Arc<Quotas>);
 
@@ -71,12 +71,12 @@ impl Allowance {
         allowances
     }
 
-    /// Hold the permits for as long as the request waits.
+    /// Admits a long poll. Hold the permits for as long as the request waits.
     pub fn long_poll(&self) -> Result<Vec<Permit>> {
         self.0.long_polls.iter().map(|gate| gate.enter().map_err(refusal)).collect()
     }
 
-    /// A request with no patience is no long poll.
+    /// Admits a request that may wait. A request with no patience is no long poll, and needs no permits.
     pub fn long_poll_for(&self, patience: Duration) -> Result<Vec<Permit>> {
         if patience.is_zero() { Ok(Vec::new()) } else { self.long_poll() }
     }
@@ -102,7 +102,7 @@ impl Allowance {
         if is_large(bytes) { self.room_for_download(bytes).await } else { self.room_for_page().await }
     }
 
-    /// For the answer to a change, which it is too late to refuse.
+    /// Charges an answer even if there is no room. This is for the answer to a change, which it is too late to refuse.
     pub fn charge_regardless(&self, bytes: usize) -> Charge {
         if is_large(bytes) {
             Charge::regardless(bytes, &self.0.downloads)
@@ -120,7 +120,7 @@ impl<S: Sync> FromRequestParts<S> for Allowance {
     }
 }
 
-/// The connection is closed, or refused requests could still take every place.
+/// The error for a full allowance. It closes the connection, or refused requests could still use up all connections.
 fn refusal(busy: Busy) -> ApiError {
     ApiError::from(Error::Busy(busy)).with(|own| own.closes_connection = true)
 }

@@ -9,7 +9,7 @@ use tokio::time::{Instant, timeout_at};
 
 use crate::service::{Busy, Gate, Limit};
 
-/// No answer counts for more, so that a single huge one leaves room for the next.
+/// No answer counts for more bytes than this, so that a single huge answer leaves room for the next.
 pub(super) const MAX_CHARGE: usize = 64 << 20;
 /// About what a job of a schedule or a booking takes in memory, without its metadata.
 pub(super) const BYTES_PER_JOB: usize = 256;
@@ -81,7 +81,7 @@ impl Charge {
         Ok(charge)
     }
 
-    /// Overdraws the budgets if they are full.
+    /// Charges the budgets without waiting, and overdraws them if they are full.
     pub fn regardless(bytes: usize, budgets: &[Arc<Budget>]) -> Self {
         let mut charge = Self { bytes: 0, budgets: budgets.to_vec() };
         charge.resize(bytes);
@@ -97,13 +97,14 @@ impl Charge {
         self.bytes = bytes;
     }
 
-    /// The same text, charged for as long as it lives. A body's end is too early: hyper keeps the text until it is sent.
+    /// Returns the same text, which holds the charge for as long as it lives. Ending the charge with the body would be
+    /// too early, as hyper keeps the text until it is sent.
     pub fn attach_to(mut self, text: Bytes) -> Bytes {
         self.resize(text.len());
         self.keep_with(text)
     }
 
-    /// For the last piece of an answer, which keeps the charge for all pieces.
+    /// Ties the whole charge to the last piece of an answer, which so keeps the charge for all pieces.
     pub fn keep_with(self, text: Bytes) -> Bytes {
         Bytes::from_owner(ChargedText { text, _charge: self })
     }

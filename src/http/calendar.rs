@@ -40,10 +40,10 @@ enum CalendarFormat {
 struct CalendarQuery {
     /// Keep this cluster's bookings.
     cluster: Option<String>,
-    /// Keep the bookings that end after this.
+    /// Keep the bookings that end after this time.
     #[param(inline)]
     from: Option<Moment>,
-    /// Keep the bookings that start before this.
+    /// Keep the bookings that start before this time.
     #[param(inline)]
     to: Option<Moment>,
     /// Keep the bookings in this state.
@@ -53,20 +53,20 @@ struct CalendarQuery {
     batch: Option<String>,
     /// Keep the jobs and reservations with this id.
     id: Option<String>,
-    /// Overrides the `Accept` header.
+    /// The format of the answer. It overrides the `Accept` header.
     #[param(inline)]
     format: Option<CalendarFormat>,
     /// For `json`: the `next_cursor` of the page before. The other formats are not paged.
     cursor: Option<String>,
-    /// For `json`: the most bookings on the page. It has fewer if they are large.
+    /// For `json`: the most bookings on the page. A page has fewer if they are large.
     #[param(minimum = 1, maximum = 10_000, default = 100)]
     limit: Option<usize>,
-    /// For `svg`: its width in pixels.
+    /// For `svg`: the chart's width in pixels.
     #[param(minimum = 280, maximum = 4000, default = 1200)]
     width: Option<u32>,
     /// For `svg`: the id of the jobs or reservations to mark.
     highlight: Option<String>,
-    /// For `svg`: the time zone of its axis, as a name like `Europe/Prague` or an offset like `+05:30`.
+    /// For `svg`: the time zone of the chart's axis, as a name like `Europe/Prague` or an offset like `+05:30`.
     #[param(default = "UTC")]
     zone: Option<String>,
     /// For `svg`: whether single jobs are drawn as they are expected to run, or as they are promised.

@@ -31,7 +31,8 @@ pub(super) fn routes() -> Routes {
 
 /// Submit a job or an array
 ///
-/// It is booked as soon as nothing blocks it, and gets a promised start. The same request again is answered with the job as it is then.
+/// The job is booked as soon as nothing blocks it, and gets a promised start. A repeat of the request is answered with
+/// the job as it is then.
 #[utoipa::path(post, path = "/v1/jobs", tag = "jobs", request_body = SingleJobRequest,
     params(("Idempotency-Key" = Option<String>, Header, description = "The job's id, if the body has none.", nullable = false)),
     responses(
@@ -60,9 +61,9 @@ async fn submit_single_job(
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 struct ReadQuery {
-    /// The live batch that it belongs to. Leave it out for a single job.
+    /// The live batch that the job belongs to. Leave it out for a single job.
     batch: Option<String>,
-    /// Answer as soon as it has ended, or as it is after this long.
+    /// Answer as soon as the job has ended, or after this long with the job as it is.
     #[param(inline)]
     wait: Option<Wait>,
 }
@@ -87,7 +88,7 @@ async fn get_calendar_job(
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 struct CancelQuery {
-    /// The live batch that it belongs to. Leave it out for a single job.
+    /// The live batch that the job belongs to. Leave it out for a single job.
     batch: Option<String>,
     /// The time to replan the calendar from; now if absent.
     #[param(inline)]
@@ -120,11 +121,11 @@ struct CancelManyQuery {
     name: Option<String>,
     owner: Option<String>,
     share: Option<String>,
-    /// With `number`, up to 1,000 can be given. An array stands for its elements.
+    /// The ids of the jobs to cancel. An array stands for its elements. A request can give up to 1,000 ids and numbers.
     #[serde(default)]
     #[param(required = false, value_type = Vec<String>)]
     id: Vec<Name>,
-    /// Commas can stand between them.
+    /// The numbers of the jobs to cancel. Commas can stand between them.
     #[serde(default)]
     #[param(required = false)]
     number: Vec<u32>,
@@ -135,13 +136,13 @@ struct CancelManyQuery {
 
 #[derive(Serialize, ToSchema)]
 struct CancelledJobs {
-    /// How many jobs had not ended or been cancelled before.
+    /// How many jobs the request has cancelled. Jobs that had ended or been cancelled before do not count.
     cancelled: usize,
 }
 
 /// Cancel all single jobs that match
 ///
-/// It needs at least one of `name`, `owner`, `share`, `id` and `number`. A `user` token reaches only its own jobs.
+/// Give at least one of `name`, `owner`, `share`, `id` and `number`. A `user` token reaches only its own jobs.
 #[utoipa::path(delete, path = "/v1/jobs", tag = "jobs", params(CancelManyQuery), responses(
     (status = 200, description = "How many there were", body = CancelledJobs),
 ))]
@@ -181,8 +182,8 @@ struct JobChange {
 
 /// Hold or release a single job, or change its duration
 ///
-/// For an array, it changes the elements that have not started. A queued job is `recalled`, and changes once its cluster
-/// has returned it. If it starts first, it stays as it was.
+/// For an array, the change applies to the elements that have not started. A queued job is `recalled`, and changes once
+/// its cluster has returned it. If the job starts first, it stays as it was.
 #[utoipa::path(patch, path = "/v1/jobs/{id}", tag = "jobs", params(("id" = inline(Name), Path)), request_body = JobChange,
     responses(
         (status = 200, description = "The job as it is now", body = JobDocument),

@@ -29,19 +29,20 @@ struct Cluster {
     processors: u32,
     /// A drained cluster gets no new jobs.
     drained: bool,
-    /// A job runs for its duration over this, rounded up.
+    /// The cluster's speed. A job runs for its duration over the speed, rounded up.
     speed: f64,
-    /// The longest run time that it takes, in seconds.
+    /// The longest run time that the cluster takes, in seconds.
     #[schema(required)]
     max_duration: Option<u32>,
-    /// In MiB, or null if jobs' memory is not counted.
+    /// The cluster's memory in MiB, or null if jobs' memory is not counted.
     #[schema(required)]
     memory: Option<u64>,
     gpus: u32,
-    /// How many nodes it has, if that is known.
+    /// How many nodes the cluster has, if that is known.
     #[schema(required)]
     nodes: Option<u32>,
-    /// The most that any one node has, if that is known, like the two fields below.
+    /// The most processors that any one node has, if that is known. `node_memory` and `node_gpus` say the same of
+    /// memory and GPUs.
     #[schema(required)]
     node_processors: Option<u32>,
     #[schema(required)]
@@ -49,14 +50,15 @@ struct Cluster {
     #[schema(required)]
     node_gpus: Option<u32>,
     features: Vec<Name>,
-    /// Of the clusters on which a single job can start equally soon, it goes to the highest.
+    /// Of the clusters on which a single job can start equally soon, the one with the highest preference gets the job.
     preference: i32,
-    /// False once its last heartbeat has run out. Single jobs then leave it.
+    /// False once the cluster's last heartbeat has run out. Waiting single jobs then leave the cluster.
     online: bool,
-    /// Why it is offline, if its last heartbeat said.
+    /// Why the cluster is offline, if its last heartbeat said.
     #[schema(required)]
     offline_reason: Option<Name>,
-    /// False while it has a heartbeat that does not say so.
+    /// Whether the cluster gets jobs with fields such as `script`, `array` and `tasks`. False while it has a heartbeat
+    /// that does not set `runs_scripts`.
     runs_scripts: bool,
 }
 
@@ -99,17 +101,18 @@ struct ClusterChange {
     drained: Option<bool>,
     #[schema(value_type = Option<f64>, minimum = 0.01, maximum = 100)]
     speed: Option<Speed>,
-    /// Null takes the limit away.
+    /// The longest run time that the cluster takes. Null takes the limit away.
     #[serde(default, deserialize_with = "present")]
     #[schema(value_type = Option<Seconds>, inline)]
     max_duration: Option<Option<Seconds>>,
-    /// With null, jobs' memory is no longer counted.
+    /// The memory of the whole cluster. With null, jobs' memory is not counted.
     #[serde(default, deserialize_with = "present")]
     #[schema(value_type = Option<Memory>, inline)]
     memory: Option<Option<Memory>>,
     #[schema(inline)]
     gpus: Option<Gpus>,
-    /// With null it is no longer known, like the three fields below.
+    /// How many nodes the cluster has. Null makes that unknown, as it does for `node_processors`, `node_memory` and
+    /// `node_gpus`.
     #[serde(default, deserialize_with = "present")]
     #[schema(value_type = Option<u32>, minimum = 1, maximum = 100_000_000)]
     nodes: Option<Option<Processors>>,
@@ -122,7 +125,7 @@ struct ClusterChange {
     #[serde(default, deserialize_with = "present")]
     #[schema(value_type = Option<Gpus>, inline)]
     node_gpus: Option<Option<Gpus>>,
-    /// They replace those that it has.
+    /// The cluster's features. The list replaces the features that the cluster has.
     #[schema(value_type = Option<Vec<Name>>)]
     features: Option<Features>,
     #[schema(value_type = Option<i32>)]
@@ -138,7 +141,7 @@ fn present<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
 
 /// Add a cluster
 ///
-/// Single jobs use it at once, and so can the batches that open from now on.
+/// Single jobs use the cluster at once, and so can the batches that open afterwards.
 #[utoipa::path(post, path = "/v1/clusters", tag = "clusters", request_body = ClusterRequest, responses(
     (status = 201, description = "Added", body = Cluster),
     (status = 200, description = "It was there already", body = Cluster),
@@ -205,7 +208,7 @@ async fn change_cluster(
 
 /// Delete a cluster
 ///
-/// Finalized batches keep their copy of it.
+/// Finalized batches keep their copy of the cluster.
 #[utoipa::path(delete, path = "/v1/clusters/{name}", tag = "clusters", params(("name" = inline(Name), Path)), responses(
     (status = 204, description = "Deleted"),
     (status = 409, description = "An open batch or a booking uses it"),
@@ -232,7 +235,8 @@ struct Heartbeat {
 
 /// Say that a cluster is taking jobs
 ///
-/// Once its last heartbeat has run out, waiting single jobs leave it. A cluster that has never had one is online.
+/// Once a cluster's last heartbeat has run out, waiting single jobs leave it. A cluster that has never had a heartbeat
+/// is online.
 #[utoipa::path(post, path = "/v1/clusters/{name}/heartbeat", tag = "clusters", params(("name" = inline(Name), Path)),
     request_body = Heartbeat,
     responses((status = 200, description = "The cluster as it is now", body = Cluster)),

@@ -38,7 +38,7 @@ pub(super) fn schedule_bytes(batch: &BatchRow) -> usize {
     batch.jobs() * BYTES_PER_JOB + batch.totals.attached_bytes as usize
 }
 
-/// `bytes` are the [`schedule_bytes`].
+/// Answers with the schedule in this format. Pass the batch's [`schedule_bytes`] as `bytes`.
 pub(super) async fn download(
     schedule: Arc<Schedule>,
     format: OutputFormat,

@@ -23,7 +23,7 @@ pub(super) struct Document {
     status: u16,
     /// What is wrong, and the remedy.
     detail: String,
-    /// Also in the `X-Request-Id` header and in the server's log.
+    /// The request's id, which is also in the `X-Request-Id` header and in the server's log.
     request_id: String,
     /// The field or parameter at fault.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -31,10 +31,10 @@ pub(super) struct Document {
     /// The limit that was reached.
     #[serde(skip_serializing_if = "Option::is_none")]
     limit: Option<u64>,
-    /// Of the refused job, or of the job or cluster that is in the way.
+    /// The processors of the refused job, or of the job or cluster that is in the way.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub processors: Option<u32>,
-    /// Of the refused job, or of the job that is in the way.
+    /// The duration of the refused job, or of the job that is in the way.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub duration: Option<u32>,
     /// The processors of the batch's widest cluster.
@@ -43,7 +43,7 @@ pub(super) struct Document {
     /// The first invalid rows of a file.
     #[serde(skip_serializing_if = "Option::is_none")]
     invalid_rows: Option<Vec<InvalidRow>>,
-    /// For the log only.
+    /// The cause of the error, which goes only to the log.
     #[serde(skip)]
     pub cause: Option<String>,
     #[serde(skip)]
@@ -103,7 +103,7 @@ impl ApiError {
         self.0.closes_connection
     }
 
-    /// Becomes the body of `response`, which [`IntoResponse`] left empty for want of the request's id.
+    /// Writes the error as the body of `response`, which [`IntoResponse`] left empty for want of the request's id.
     pub fn fill(mut self, response: &mut Response, request_id: &str) {
         self.0.request_id = request_id.into();
         let json = serde_json::to_vec(&self.0).expect("a problem has only text and numbers");

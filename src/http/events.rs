@@ -29,7 +29,8 @@ pub(super) fn routes() -> Routes {
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 struct EventQuery {
-    /// The `cursor` of the last answer, or `now` for later events only. If absent, from the oldest that is kept.
+    /// The `cursor` of the last answer, or `now` for later events only. If absent, the answer starts at the oldest
+    /// event that is kept.
     cursor: Option<String>,
     /// Answer as soon as there is an event, or with none after this long.
     #[param(inline)]
@@ -46,13 +47,13 @@ struct EventQuery {
 #[derive(Serialize, ToSchema)]
 struct Event {
     id: Name,
-    /// Null for a single job.
+    /// The job's batch. Null for a single job.
     #[schema(required)]
     batch: Option<Name>,
     #[schema(required)]
     owner: Option<Name>,
     state: JobState,
-    /// Null unless it has ended.
+    /// How the job ended. Null unless `state` is `ended`.
     #[schema(required)]
     outcome: Option<Outcome>,
     /// The time of the request that made the change.
@@ -69,7 +70,7 @@ impl From<store::Event> for Event {
 #[derive(Serialize, ToSchema)]
 struct EventPage {
     events: Vec<Event>,
-    /// Where to go on, on any replica.
+    /// The cursor to send with the next request, to any replica.
     cursor: String,
 }
 

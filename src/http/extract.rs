@@ -28,7 +28,7 @@ use crate::service::Permit;
 const MAX_BODY_BYTES: u64 = 1 << 20;
 const MAX_WAIT: Duration = Duration::from_secs(3600);
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
-/// Every byte received moves the deadline on by its time at this rate, so a slow drip runs out.
+/// Every byte received moves a body's deadline on by its time at this rate, so a body that drips in times out.
 const MIN_BYTES_PER_SECOND: f64 = 16_384.0;
 
 /// The route's path parameters.
@@ -48,7 +48,7 @@ impl<S: Send + Sync, const N: usize> FromRequestParts<S> for Names<N> {
 
 pub(super) struct Query<T>(pub T);
 
-/// For a route without parameters: `dry_run`, say, must not be ignored by a route that lacks it.
+/// The query of a route without parameters. It refuses any, so that `dry_run`, say, is not silently ignored.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Nothing {}
@@ -69,7 +69,7 @@ pub(super) fn parse_query<T: DeserializeOwned>(query: &str) -> Result<T> {
     })
 }
 
-/// For a route that can free a booking.
+/// The query of a route that can free a booking.
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
@@ -185,7 +185,7 @@ impl FromRequest<Arc<App>> for Upload {
 pub(super) struct UnreadBody(Arc<AtomicBool>);
 
 impl UnreadBody {
-    /// `None` for a request without a body.
+    /// Starts to watch a request's body. Returns `None` for a request without a body.
     pub fn watch(request: &mut Request) -> Option<Self> {
         let unread = (!request.body().is_end_stream()).then(|| Self(Arc::new(true.into())))?;
         request.extensions_mut().insert(unread.clone());

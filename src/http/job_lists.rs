@@ -22,7 +22,7 @@ use crate::name::Name;
 use crate::scheduling::calendar::Outcome;
 use crate::service::{Error, Forecasting, JobPosition, JobQuery};
 
-/// A CSV is held in memory.
+/// A CSV of jobs is limited because it is held in memory.
 const MAX_CSV_BYTES: usize = 256 << 20;
 const JOBS_PER_CSV_PAGE: usize = 4096;
 
@@ -59,36 +59,38 @@ struct ListQuery {
     share: Option<String>,
     /// Keep this array's elements.
     array_id: Option<String>,
-    /// Keep the single jobs with these ids, and the elements of these arrays. With `number`, up to 1,000 can be given.
+    /// Keep the single jobs with these ids, and the elements of these arrays. Up to 1,000 ids and numbers can be given
+    /// in all.
     #[serde(default)]
     #[param(required = false, value_type = Vec<String>)]
     id: Vec<Name>,
-    /// The same by number. Commas can stand between them.
+    /// Keep the jobs with these numbers, and the elements of these arrays. Commas can stand between the numbers.
     #[serde(default)]
     #[param(required = false)]
     number: Vec<u32>,
-    /// Leave out the jobs whose `end_recorded_at` is before this.
+    /// Leave out the jobs whose `end_recorded_at` is before this time.
     #[param(inline)]
     since: Option<Moment>,
     /// List an array once, in place of those of its elements that match.
     fold_arrays: Option<bool>,
-    /// For `json`: allow long runs of an array's waiting elements to be left out. The one above them counts them in `folded`.
+    /// For `json`: allow long runs of an array's waiting elements to be left out. The element listed just above a run
+    /// counts it in `folded`.
     fold_waiting: Option<bool>,
     /// Keep this live batch's jobs.
     batch: Option<String>,
-    /// List the waiting jobs that start by then, by start. Only `cluster` and `batch` narrow that.
+    /// List the waiting jobs that start by this time, sorted by start. Only `cluster` and `batch` narrow that list.
     #[param(inline)]
     due_by: Option<Moment>,
     /// Where `expected_start` comes from. `current` gives every booked job one, and `none` is quickest. The default is
     /// `recent`, and with `due_by` it is `none`.
     #[param(inline)]
     forecast: Option<ForecastAge>,
-    /// Overrides the `Accept` header.
+    /// The format of the answer. It overrides the `Accept` header.
     #[param(inline)]
     format: Option<ListFormat>,
     /// The `next_cursor` of the page before.
     cursor: Option<String>,
-    /// The most jobs on the page. It has fewer if they are large. Without it, a CSV has all jobs.
+    /// The most jobs on the page. A page has fewer if they are large. Without a limit, a CSV has all jobs.
     #[param(minimum = 1, maximum = 10_000, default = 100)]
     limit: Option<usize>,
 }
@@ -100,7 +102,7 @@ impl ListQuery {
     }
 
     fn forecasting(&self) -> Forecasting {
-        // Clusters ask for their due jobs all the time.
+        // Clusters ask for their due jobs all the time, so those lists get no forecast by default.
         let usual = if self.due_by.is_some() { ForecastAge::None } else { ForecastAge::Recent };
         match self.forecast.unwrap_or(usual) {
             ForecastAge::None => Forecasting::None,
@@ -129,7 +131,7 @@ struct CalendarJobPage {
 
 /// List jobs, newest first
 ///
-/// Single jobs, arrays' elements, and the jobs of finalized live batches. Each page is as of one moment.
+/// The list has single jobs, arrays' elements, and the jobs of finalized live batches. Each page is as of one moment.
 #[utoipa::path(get, path = "/v1/jobs", tag = "jobs", params(ListQuery), responses(
     (status = 200, description = "The jobs", content((CalendarJobPage = "application/json"), (String = "text/csv"))),
     (status = 404, description = "No such batch, or with `due_by` no such cluster"),
@@ -178,7 +180,7 @@ async fn page(app: &State, query: JobQuery, paging: &PageQuery) -> Result<Calend
     Ok(CalendarJobPage { jobs: page.into_iter().map(|(_, job)| job).collect(), next_cursor })
 }
 
-/// A piece for each page, because one growing buffer would take over twice the memory.
+/// Writes the CSV as one piece for each page of jobs, because one growing buffer would take over twice the memory.
 async fn table(app: &State, query: JobQuery, PageQuery { cursor, limit }: PageQuery) -> Result<Vec<Bytes>> {
     let mut table = JobTable::new().map_err(ApiError::internal)?;
     let mut pieces = Vec::new();
@@ -190,7 +192,7 @@ async fn table(app: &State, query: JobQuery, PageQuery { cursor, limit }: PageQu
         jobs.iter().try_for_each(|job| table.add(job)).map_err(ApiError::internal)?;
         count += jobs.len();
         let text = table.take_text().map_err(ApiError::internal)?;
-        // The copy has no spare capacity.
+        // The text is copied because the copy has no spare capacity.
         pieces.push(Bytes::copy_from_slice(&text));
         bytes += text.len();
         if bytes > MAX_CSV_BYTES {

@@ -23,8 +23,8 @@ fn uncached(body: impl IntoResponse) -> impl IntoResponse {
 
 /// Read a job's script and environment
 ///
-/// They are for the job's owner, an `admin`, and the `dispatch` token of the cluster that it is booked on. A `submit`
-/// token gets those of the jobs without an owner.
+/// The script and environment may be read by the job's owner, an `admin`, and the `dispatch` token of the cluster that
+/// the job is booked on. A `submit` token may read them for the jobs without an owner.
 #[utoipa::path(get, path = "/v1/jobs/{id}/script", tag = "jobs", params(("id" = inline(Name), Path)), responses(
     (status = 200, description = "What it came with", body = JobScript),
 ))]
@@ -39,7 +39,7 @@ async fn get_job_script(
 
 /// Read the end of a job's output
 ///
-/// It is for those who may read the job's script.
+/// Whoever may read the job's script may read its output.
 #[utoipa::path(get, path = "/v1/jobs/{id}/log", tag = "jobs", params(("id" = inline(Name), Path)), responses(
     (status = 200, description = "Up to 16 KiB, and nothing until its cluster has put some", body = String, content_type = "text/plain"),
 ))]
@@ -55,7 +55,7 @@ async fn get_job_log(
 
 /// Put the end of a job's output
 ///
-/// It replaces the last one. Of a longer text, the last 16 KiB are kept.
+/// The text replaces the one that was put before. Of a longer text, the last 16 KiB are kept.
 #[utoipa::path(put, path = "/v1/jobs/{id}/log", tag = "jobs", params(("id" = inline(Name), Path)),
     request_body(content = String, content_type = "text/plain"), responses((status = 204, description = "Stored")),
 )]

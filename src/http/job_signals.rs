@@ -22,15 +22,16 @@ pub(super) fn routes() -> Routes {
 #[serde(deny_unknown_fields)]
 #[schema(example = json!({"signal": "USR1", "to": "script"}))]
 struct NewSignal {
-    /// A name like `USR1`, or a number like `"10"`.
+    /// The signal, as a name like `USR1` or a number like `"10"`.
     signal: String,
-    /// `all` if absent.
+    /// Which of the job's processes get the signal; `all` if absent.
     to: Option<SignalTarget>,
 }
 
 /// Send a signal to a running single job
 ///
-/// It is among the job's `pending_signals` until its cluster has sent it. For an array, it goes to each running element.
+/// The signal is among the job's `pending_signals` until its cluster has sent it. For an array, the signal goes to each
+/// running element.
 #[utoipa::path(post, path = "/v1/jobs/{id}/signals", tag = "jobs", params(("id" = inline(Name), Path)),
     request_body = NewSignal,
     responses(

@@ -16,12 +16,12 @@ pub(super) fn routes() -> Routes {
 
 #[derive(Serialize, ToSchema)]
 struct Me {
-    /// `read`, `user`, `dispatch`, `submit` or `admin`. On a service without tokens it is `admin`.
+    /// The caller's role: `read`, `user`, `dispatch`, `submit` or `admin`. On a service without tokens it is `admin`.
     role: &'static str,
-    /// For the role `user`.
+    /// The owner that a `user` token is for. Null for the other roles.
     #[schema(required)]
     owner: Option<Name>,
-    /// For the role `dispatch`.
+    /// The cluster that a `dispatch` token is for. Null for the other roles.
     #[schema(required)]
     cluster: Option<Name>,
 }

@@ -54,7 +54,7 @@ use crate::service::Service;
 struct App {
     service: Arc<Service>,
     access: Access,
-    /// By the number of the token.
+    /// Each token's allowance, indexed by the number of the token.
     allowances: Vec<Allowance>,
     body_timeout: Duration,
     openapi_json: Bytes,

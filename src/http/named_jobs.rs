@@ -8,7 +8,8 @@ use crate::name::Name;
 
 const MAX_NAMED_JOBS: usize = 1000;
 
-/// Returns the ids, the numbers and the rest of the query. The first two can be repeated, which serde does not read.
+/// Returns the ids, the numbers and the rest of the query. `id` and `number` are read by hand because they can be
+/// repeated, which serde does not support.
 pub(super) fn parse_with_named_jobs<T: DeserializeOwned>(query: &str) -> Result<(Vec<Name>, Vec<u32>, T)> {
     let mut ids = Vec::new();
     let mut numbers = Vec::new();

@@ -23,15 +23,15 @@ pub(super) fn routes() -> Routes {
 struct NewsQuery {
     /// The `cursor` of the last answer.
     cursor: Option<String>,
-    /// Answer as soon as there is another cursor, or with the same after this long.
+    /// Answer as soon as the cursor has changed, or after this long with the same cursor.
     #[param(inline)]
     wait: Option<Wait>,
 }
 
 #[derive(Serialize, ToSchema)]
 struct ClusterNews {
-    /// It changes when a job comes to the cluster, is due, is cancelled or becomes movable, and when an operator
-    /// reserves room. It holds on any replica.
+    /// The cursor changes when a job comes to the cluster, is due, is cancelled, recalled or signalled, or becomes
+    /// movable, and when an operator reserves room. A cursor holds on any replica.
     cursor: String,
     /// The single jobs that are queued on the cluster, and that other clusters could all start now.
     movable: Vec<Name>,

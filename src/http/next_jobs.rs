@@ -33,7 +33,7 @@ fn count(field: &'static str, given: Option<usize>) -> Result<usize> {
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 struct ForecastQuery {
-    /// The most jobs in the answer. It has fewer if they are large.
+    /// The most jobs in the answer. An answer has fewer if they are large.
     #[param(minimum = 1, maximum = 1000, default = 100)]
     limit: Option<usize>,
     /// List only the first element of each array.
@@ -54,7 +54,7 @@ async fn get_forecast(app: State, allowance: Allowance, Query(query): Query<Fore
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 struct NextQuery {
-    /// The most jobs in the answer. It has fewer if they are large.
+    /// The most jobs in the answer. An answer has fewer if they are large.
     #[param(minimum = 1, maximum = 1000, default = 100)]
     limit: Option<usize>,
     /// The most jobs of one share.
@@ -64,8 +64,8 @@ struct NextQuery {
 
 /// List the jobs that a cluster should take next into a queue of its own
 ///
-/// These are the single jobs that wait on it, are not due and are past their `not_before`. Shares that use less come
-/// first, and each job counts as its share's use for those after it.
+/// The list has the single jobs that wait on the cluster, are not due and are past their `not_before`. Shares that use
+/// less come first, and each job counts as its share's use for the jobs after it.
 #[utoipa::path(get, path = "/v1/clusters/{name}/next", tag = "clusters", params(("name" = inline(Name), Path), NextQuery),
     responses((status = 200, description = "The jobs", body = NextJobs)),
 )]

@@ -22,7 +22,7 @@ use crate::name::quote;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 const METHODS: [&str; 6] = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"];
-/// Reading these can give a large page. Routes that have other formats, or that wait, use the allowance themselves.
+/// The routes that can give a large page. Routes that have other formats, or that wait, use the allowance themselves.
 const PAGE_ROUTES: [&str; 4] = ["/v1/clusters", "/v1/batches", "/v1/batches/{batch}", "/v1/batches/{batch}/jobs"];
 static ROUTES: LazyLock<Vec<String>> = LazyLock::new(|| super::api().into_openapi().paths.paths.into_keys().collect());
 
@@ -71,7 +71,7 @@ async fn run_as(caller: Caller, app: &App, route: &str, mut request: Request, ne
     let allowance = &app.allowances[caller.token_number];
     request.extensions_mut().insert(caller);
     if request.method().is_safe() && PAGE_ROUTES.contains(&route) {
-        // Boxed, or the future of every request would have room for waiting on a budget.
+        // This future is boxed, or the future of every request would be large enough to wait on a budget.
         let page = Box::pin(allowance.page(async { Ok(next.run(request).await) }));
         return page.await.into_response();
     }
@@ -79,7 +79,8 @@ async fn run_as(caller: Caller, app: &App, route: &str, mut request: Request, ne
     next.run(request).await
 }
 
-/// hyper closes a connection whose request was not read to the end. Saying so keeps the client from reusing it.
+/// Adds the headers that every answer has. hyper closes a connection whose request was not read to the end, and
+/// `Connection: close` keeps the client from reusing it.
 pub(super) fn add_headers(response: &mut Response, request_id: &str, will_close: bool) {
     let headers = response.headers_mut();
     headers.extend(HeaderValue::from_str(request_id).map(|id| (REQUEST_ID, id)));

@@ -37,10 +37,10 @@ struct FinalizeQuery {
     /// Answer 204 if the batch is no longer open, so that only one caller gets the schedule to act on.
     #[serde(default)]
     if_open: bool,
-    /// Overrides the `Accept` header.
+    /// The format of the answer. It overrides the `Accept` header.
     #[param(inline)]
     format: Option<OutputFormat>,
-    /// For `svg`: its width in pixels.
+    /// For `svg`: the chart's width in pixels.
     #[param(minimum = 280, maximum = 4000, default = 1200)]
     width: Option<u32>,
     /// For `svg`: the time zone of a live batch's zero, as a name like `Europe/Prague` or an offset like `+05:30`.
@@ -52,7 +52,7 @@ struct FinalizeQuery {
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 struct ScheduleQuery {
-    /// Overrides the `Accept` header.
+    /// The format of the answer. It overrides the `Accept` header.
     #[param(inline)]
     format: Option<OutputFormat>,
     /// List this cluster only. The totals stay those of the batch.
@@ -65,7 +65,7 @@ struct ScheduleQuery {
     first_processor: Option<u32>,
     /// For `svg`: the last processor shown of each cluster.
     last_processor: Option<u32>,
-    /// For `svg`: its width in pixels.
+    /// For `svg`: the chart's width in pixels.
     #[param(minimum = 280, maximum = 4000, default = 1200)]
     width: Option<u32>,
     /// For `svg`: the id of a job to mark.
@@ -89,7 +89,7 @@ impl ScheduleQuery {
     }
 }
 
-/// Everything, with the parameters that every chart takes.
+/// A view of the whole chart, with the parameters that every chart takes.
 pub(super) fn chart_view(width: Option<u32>, zone: Option<&str>) -> Result<View> {
     let usual = View::default();
     let width = width.unwrap_or(usual.width);
@@ -112,7 +112,7 @@ fn time_zone(text: &str) -> Result<TimeZone> {
 struct Comparison {
     batch: Name,
     jobs: usize,
-    /// Each policy with each packer, then the batch's own policy with `best` and `reassign`.
+    /// The results of each policy with each packer, and then of the batch's own policy with `best` and `reassign`.
     results: Vec<Alternative>,
 }
 
@@ -140,8 +140,8 @@ impl From<scheduling::Alternative> for Alternative {
 
 /// Finalize a batch
 ///
-/// Closes it to jobs, packs each cluster, and stores the verified schedule. A live batch is booked on the calendar.
-/// A repeat gets the stored schedule, with the header `Idempotent-Replayed: true`.
+/// Closes the batch to jobs, packs each cluster, and stores the verified schedule. A live batch is booked on the
+/// calendar. A repeat gets the stored schedule, with the header `Idempotent-Replayed: true`.
 #[utoipa::path(post, path = "/v1/batches/{batch}/finalize", tag = "schedules", params(BatchPath, FinalizeQuery),
     request_body = Option<FinalizeOptions>,
     responses(
@@ -239,7 +239,8 @@ async fn get_schedule(
 
 /// Compare policies and packers on this batch
 ///
-/// Replays its jobs in arrival order and changes nothing. It takes about as long as five finalizes with `best`.
+/// Replays the batch's jobs in arrival order and changes nothing. A comparison takes about as long as five finalizes
+/// with `best`.
 #[utoipa::path(get, path = "/v1/batches/{batch}/comparison", tag = "schedules", params(BatchPath), responses(
     (status = 200, description = "The makespan of each", body = Comparison),
 ))]

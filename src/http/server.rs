@@ -20,10 +20,10 @@ use tokio_util::task::TaskTracker;
 use super::{ApiError, observe};
 use crate::service::{Error, Limit, Service};
 
-/// Connections past the limit that are being told so. Any more are closed unanswered.
+/// How many connections past the limit can be sent their refusal at once. Any more are closed unanswered.
 const MAX_REFUSALS: usize = 256;
 const REFUSAL_TIMEOUT: Duration = Duration::from_secs(2);
-/// Connections that are answered, and wait for their client to close. Any more are closed at once.
+/// How many answered connections can wait for their clients to close. Any more are closed at once.
 const MAX_LINGERING: usize = 256;
 const LINGER: Duration = Duration::from_secs(2);
 const MAX_HEADER_BYTES: usize = 128 << 10;
@@ -31,9 +31,9 @@ const MAX_HEADER_BYTES: usize = 128 << 10;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ConnectionLimits {
     pub max_connections: usize,
-    /// For a request's head to arrive, from the connection's start or its last answer.
+    /// How long a request's head may take to arrive, from the connection's start or its last answer.
     pub header_timeout: Duration,
-    /// For a client to take any more of an answer.
+    /// How long a client may go without taking any more of an answer.
     pub idle_timeout: Duration,
 }
 
@@ -54,7 +54,7 @@ pub(crate) async fn serve(
         let stream = match accepted {
             Ok((stream, _)) => stream,
             Err(error) => {
-                // Mostly a lack of file descriptors, which takes a moment to pass.
+                // The cause is mostly a lack of file descriptors, which takes a moment to pass.
                 tracing::warn!(%error, "cannot accept a connection");
                 sleep(Duration::from_millis(100)).await;
                 continue;
@@ -94,7 +94,7 @@ pub(crate) async fn serve(
     connections.wait().await;
 }
 
-/// Returns the stream if it should [`linger`].
+/// Serves the requests of one connection. Returns the stream if it should [`linger`].
 async fn converse(
     mut stream: TcpStream,
     router: Router,
@@ -125,7 +125,8 @@ async fn converse(
     if stop.is_cancelled() { None } else { Some(stream) }
 }
 
-/// Closing with part of a refused body unread would reset the connection, and the client might never see the answer.
+/// Waits briefly for the client to close. Closing with part of a refused body unread would reset the connection, and
+/// the client might never see the answer.
 async fn linger(mut stream: TcpStream) {
     stream.shutdown().await.ok();
     timeout(LINGER, tokio::io::copy(&mut stream, &mut tokio::io::sink())).await.ok();

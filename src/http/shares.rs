@@ -17,19 +17,19 @@ pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(list_shares)).routes(routes!(get_share, change_share))
 }
 
-/// What single jobs count against. Its use is a part of the whole grid, in the resource of which it has most.
+/// What single jobs count against. A share's use is a part of the whole grid, in the resource of which it has most.
 #[derive(Serialize, ToSchema)]
 struct Share {
     name: Name,
-    /// With twice the weight, it may use twice as much before others go first.
+    /// The share's weight. With twice the weight, a share may use twice as much before others go first.
     weight: f64,
-    /// How many of its jobs are in this state, like the two fields below.
+    /// How many of the share's jobs are waiting. `queued` and `running` count its jobs in those states.
     waiting: usize,
     queued: usize,
     running: usize,
-    /// What its running, queued and due jobs need. It can be above 1.
+    /// The part of the grid that the share's running, queued and due jobs need. It can be above 1.
     current_use: f64,
-    /// What its running jobs have held on average. What was a day ago counts half.
+    /// The part of the grid that the share's running jobs have held on average. Use from a day ago counts half.
     recent_use: f64,
 }
 
@@ -47,7 +47,7 @@ impl From<(Name, ShareUse)> for Share {
     }
 }
 
-/// To six places, so that use which has long faded reads as 0.
+/// Rounds to six decimal places, so that use which has long faded reads as 0.
 fn rounded(part: f64) -> f64 {
     (part * 1e6).round() / 1e6
 }
@@ -63,14 +63,14 @@ struct SharePage {
 #[serde(deny_unknown_fields)]
 #[schema(example = json!({"weight": 2}))]
 struct ShareChange {
-    /// It is 1 until it is changed.
+    /// The share's weight, which is 1 until it is changed.
     #[schema(minimum = 0.001, maximum = 1000)]
     weight: f64,
 }
 
 /// List shares by name
 ///
-/// Those that have jobs or a weight, and the 10,000 others whose jobs ran last.
+/// The list has the shares that have jobs or a weight, and the 10,000 others whose jobs ran last.
 #[utoipa::path(get, path = "/v1/shares", tag = "jobs", params(PageQuery), responses(
     (status = 200, description = "The shares", body = SharePage),
 ))]

@@ -23,7 +23,8 @@ pub(super) fn is_large(source_bytes: usize) -> bool {
     source_bytes >= LARGE_BYTES
 }
 
-/// `render` holds about `source_bytes`, and writes the same each time.
+/// Answers with what `render` writes, and streams it if it is large. `render` holds about `source_bytes` of memory, and
+/// must write the same each time.
 pub(super) async fn body(
     render: impl Fn(&mut dyn Write) -> io::Result<()> + Send + 'static,
     source_bytes: usize,
@@ -51,7 +52,7 @@ pub(super) async fn body(
     Ok(response)
 }
 
-/// For a small text. What `render` holds is freed before the text is sent.
+/// Answers with a small text in one piece. What `render` holds is freed before the text is sent.
 pub(super) async fn whole(
     render: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static,
     charge: Charge,
@@ -64,7 +65,8 @@ pub(super) async fn whole(
     Ok(Response::new(text.await?.into()))
 }
 
-/// For a text that cannot be written twice alike. Its length tells a whole body from a cut one.
+/// Answers with a text that is already written, as it could not be written twice alike. The header with its length lets
+/// the client tell a whole body from a cut one.
 pub(super) fn from_pieces(mut pieces: Vec<Bytes>, mut charge: Charge) -> Response {
     // hyper would drop an empty last piece at once, and the charge with it.
     pieces.retain(|piece| !piece.is_empty());

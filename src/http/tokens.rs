@@ -10,11 +10,12 @@ const MIN_TOKEN_LENGTH: usize = 16;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) enum Role {
     Read,
-    /// Reads, submits single jobs as their owner, and changes and cancels those.
+    /// This role reads, submits single jobs as the named owner, and changes and cancels that owner's jobs.
     User(Name),
-    /// Reads, and sends heartbeats, reports and reservations for this cluster.
+    /// This role reads, and sends heartbeats, reports, logs and reservations for the named cluster.
     Dispatch(Name),
-    /// Does all that the roles above may, for any owner and cluster, and uses batches. It reads no owner's secrets.
+    /// This role does all that the roles above may, for any owner and cluster, and uses batches. It reads no owner's
+    /// secrets.
     Submit,
     #[default]
     Admin,
@@ -44,7 +45,7 @@ impl Role {
     }
 }
 
-/// Only digests are kept: they have one length, and cannot leak into a log.
+/// The tokens with their roles. Only the tokens' digests are kept: they have one length, and cannot leak into a log.
 #[derive(Default)]
 pub(crate) struct Tokens(Vec<([u8; 32], Role)>);
 
@@ -80,7 +81,7 @@ impl Tokens {
         self.0.len()
     }
 
-    /// The token's number and role. It takes the same time whichever token matches, and however nearly.
+    /// The token's number and role. The search takes the same time whichever token matches, and however nearly.
     pub(super) fn find(&self, token: &str) -> Option<(usize, &Role)> {
         let digest: [u8; 32] = Sha256::digest(token).into();
         let mut found = u32::MAX;

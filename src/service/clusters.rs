@@ -14,7 +14,7 @@ use crate::scheduling::calendar::{Change, Job, State};
 use crate::scheduling::{Cluster, Nodes, Resource, Speed};
 use crate::store::Session;
 
-/// What is `None` stays as it is.
+/// A change to a cluster. A field that is `None` leaves the cluster's value as it is.
 pub(crate) struct ClusterChange {
     pub processors: Option<u32>,
     pub drained: Option<bool>,
@@ -92,8 +92,8 @@ impl ClusterService {
         self.context.detach(import).await
     }
 
-    /// A new size, speed or limit reaches single jobs at once, and of batches only the later ones. A drain, or its end,
-    /// reaches the open batches too.
+    /// Changes a cluster. A new size, speed or limit reaches single jobs at once, but only the batches that open later.
+    /// A drain, or its end, reaches the open batches too.
     pub async fn change(&self, name: Name, change: ClusterChange) -> Result<Cluster> {
         let (lock, service) = (self.calendar.write_lock().await, self.clone());
         self.context.detach(async move { with_retry(|| service.try_change(&name, &change, &lock)).await }).await
@@ -104,7 +104,7 @@ impl ClusterService {
         self.context.detach(async move { with_retry(|| service.try_delete(&name, &lock)).await }).await
     }
 
-    /// Returns those that are new, and those that were there.
+    /// Returns the clusters that were added, and the clusters that were there already.
     async fn try_add(&self, requests: &[ClusterRequest], lock: &WriteLock) -> Result<(Vec<Cluster>, Vec<Cluster>)> {
         let prepare = async {
             let draft = self.calendar.draft().await?;
@@ -164,8 +164,9 @@ impl ClusterService {
         Ok((draft, cluster))
     }
 
-    /// Refuses to take away a resource that anything holds which cannot leave. A batch that opens meanwhile is noticed
-    /// later, under the grid's lock, but at the cost of reading the calendar again.
+    /// Refuses to take a resource from a cluster while a batch, a claimed job or a reservation that cannot leave needs
+    /// it. A batch that opens meanwhile is noticed later, under the grid's lock, but at the cost of reading the
+    /// calendar again.
     async fn refuse_if_in_use(&self, draft: &Draft, name: &Name, resource: Resource) -> Result<()> {
         if resource == Resource::Processors {
             refuse_if_a_batch_counts_on(&mut self.context.store.read().await?, name).await?;

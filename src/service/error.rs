@@ -113,7 +113,7 @@ pub(crate) enum Error {
     Busy(#[from] Busy),
     #[error(transparent)]
     Store(#[from] StoreError),
-    /// A fault of ours.
+    /// A fault in the service itself.
     #[error("{0}")]
     Internal(String),
 }

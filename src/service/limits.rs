@@ -1,4 +1,4 @@
-//! What the service does only so much of at once.
+//! The limits on how much of each kind of work the service does at once.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -6,13 +6,13 @@ use std::time::Duration;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::timeout;
 
-/// How many finalizes can wait to compute. As many dry runs and comparisons can.
+/// How many finalizes can wait to compute. Dry runs and comparisons have a separate limit of the same size.
 const MAX_WAITING: usize = 128;
 const SHORT_WAIT: Duration = Duration::from_secs(3);
 const MAX_LARGE_DOWNLOADS: usize = 8;
-/// From this many bookings on, reads of the whole calendar are counted: each holds all of its bookings.
+/// A read of this many bookings or more needs a permit, as it holds them all in memory.
 pub(super) const LARGE_DOWNLOAD_JOBS: usize = 20_000;
-/// A page of a list ends once its jobs' metadata and cluster lists have reached this.
+/// A page of a list ends once its jobs' metadata, cluster lists and other texts have reached this many bytes.
 pub(super) const MAX_PAGE_BYTES: usize = 4 << 20;
 
 pub(crate) type Permit = OwnedSemaphorePermit;
@@ -81,14 +81,14 @@ impl Gate {
         self.permits.clone().try_acquire_owned().map_err(|_| self.when_full)
     }
 
-    /// Waits a little first, so that a burst of brief requests is not turned away.
+    /// Enters the gate, and waits a little if it is full, so that a burst of brief requests is not turned away.
     pub async fn enter_soon(&self) -> Result<Permit, Busy> {
         let permit = timeout(SHORT_WAIT, self.permits.clone().acquire_owned()).await;
         permit.ok().and_then(Result::ok).ok_or(self.when_full)
     }
 }
 
-/// One kind of planning: some wait, and fewer compute.
+/// The limits for one kind of planning: how many requests are admitted, and how many of those compute at once.
 pub(super) struct Planning {
     pub admitted: Gate,
     own_permits: Arc<Semaphore>,
@@ -114,7 +114,7 @@ impl Planning {
 pub(super) struct Limits {
     pub imports: Gate,
     pub finalizes: Planning,
-    /// Dry runs and comparisons. They never take the last permit.
+    /// The limits for dry runs and comparisons. They never hold all the shared permits, so that a finalize can get one.
     pub dry_runs: Planning,
     downloads: Gate,
 }
@@ -131,7 +131,7 @@ impl Limits {
         }
     }
 
-    /// A read of many bookings gets a permit.
+    /// Gives a permit to a read of many bookings. A smaller read needs none.
     pub fn admit_download(&self, jobs: usize) -> Result<Option<Permit>, Busy> {
         (jobs >= LARGE_DOWNLOAD_JOBS).then(|| self.downloads.enter()).transpose()
     }

@@ -47,7 +47,7 @@ pub(crate) struct Settings {
     pub finalize_every: Option<Duration>,
     pub max_open_batches: usize,
     pub max_queued_jobs: usize,
-    /// Single jobs.
+    /// The most single jobs that may wait.
     pub max_waiting_jobs: usize,
     pub max_waiting_jobs_per_owner: Option<usize>,
     pub max_script_bytes_per_owner: u64,
@@ -88,7 +88,7 @@ pub(crate) enum Effect {
     Repeated,
 }
 
-/// The start of a list. It is cut if it stops short of its limit only to stay small.
+/// The first items of a list. The list `is_cut` if it stops short of its limit only to stay small.
 pub(crate) struct Found<T> {
     pub items: Vec<T>,
     pub is_cut: bool,
@@ -149,7 +149,7 @@ impl Service {
         &self.context.metrics
     }
 
-    /// Ask before receiving the file, so that one too many costs no upload.
+    /// Admits an import. Ask before receiving the file, so that an import that is refused costs no upload.
     pub async fn admit_import(&self) -> Result<Permit> {
         Ok(self.context.limits.imports.enter_soon().await?)
     }
@@ -165,7 +165,7 @@ impl Service {
         self.context.metrics.render(self.batches.queued_jobs())
     }
 
-    /// Waits for the writes in flight, those whose clients have gone too.
+    /// Stops the service once the writes in flight have ended, including those whose clients have gone.
     pub async fn shut_down(&self) {
         let Context { stopping, tasks, store, .. } = &*self.context;
         stopping.cancel();
@@ -175,7 +175,7 @@ impl Service {
     }
 }
 
-/// No critical section here can leave its data half changed, so a panic elsewhere does not matter.
+/// Locks a mutex even if it is poisoned: no critical section here can leave its data half changed.
 fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

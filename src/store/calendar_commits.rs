@@ -10,22 +10,22 @@ use super::{Session, StoreError, Transaction};
 use crate::scheduling::Time;
 use crate::scheduling::calendar::At;
 
-/// A replica that is further behind reads the whole calendar again.
+/// How many commits stay on record. A replica that is further behind reads the whole calendar again.
 const COMMITS_KEPT: i64 = 1024;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct CalendarCounters {
-    /// It rises with every commit.
+    /// The revision rises with every commit.
     pub revision: i64,
-    /// Random for each commit. After a failover or a restore, another commit can have had the same revision.
+    /// A random number for each commit. After a failover or a restore, another commit can have had the same revision.
     pub stamp: i64,
-    /// It rises whenever what batches are planned around has changed.
+    /// The version rises whenever what batches are planned around has changed.
     pub version: i64,
     pub clock: At,
     pub last_job: i64,
     pub last_reservation: i64,
     pub last_event: i64,
-    /// Retention has removed the events up to this one.
+    /// Retention has removed the events up to this number.
     pub last_removed_event: i64,
 }
 

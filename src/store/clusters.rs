@@ -1,4 +1,4 @@
-//! The clusters of today, and the copy that each batch keeps of its own.
+//! The grid's clusters, and the copy that each batch keeps of its own clusters.
 
 use super::sql::{Row, Sql, Value, damaged};
 use super::{BatchKey, Session, StoreError, Transaction};
@@ -30,7 +30,7 @@ const SELECT: &str = "SELECT name, processors, drained, speed, max_duration, mem
     FROM clusters";
 const SELECT_OF_BATCH: &str = "SELECT name, processors, drained, speed, max_duration, jobs, area FROM batch_clusters";
 
-/// All that a batch keeps of a cluster.
+/// Reads the fields of a cluster that a batch keeps a copy of.
 fn batch_cluster(row: &Row) -> Result<Cluster, StoreError> {
     Ok(Cluster {
         drained: row.flag("drained")?,
@@ -109,7 +109,7 @@ impl Session {
         self.all(Sql::new(SELECT).then("WHERE drained = 0 LIMIT ?").bind(limit), cluster).await
     }
 
-    /// An undrained one if there is a choice.
+    /// The cluster with the most processors. Of equally wide clusters, an undrained one is preferred.
     pub async fn widest_cluster(&mut self) -> Result<Option<Cluster>, StoreError> {
         self.first(Sql::new(SELECT).then("ORDER BY processors DESC, drained LIMIT 1"), cluster).await
     }

@@ -6,7 +6,7 @@ use super::sql::{Row, Sql, Value};
 use super::{Database, OpenError, Session, Store, StoreError, Transaction};
 
 /// Each table with its primary key, whose columns come first in the table. PostgreSQL derives `job_ids`, and only
-/// it fills `calendar_commits`.
+/// PostgreSQL fills `calendar_commits`.
 const TABLES: [(&str, &str); 15] = [
     ("counters", "name"),
     ("clusters", "name"),
@@ -39,7 +39,7 @@ async fn copy_tables(source: &Store, target: &Database) -> Result<Vec<(&'static 
     let (mut reader, mut writer) = (source.read().await?, target.write().await?);
 
     writer.lock_grid().await?;
-    // A replica that has served batches before may still hold their keys in memory.
+    // The target must never have had batches, as a replica that has served them may still hold their keys in memory.
     let used = "SELECT name FROM clusters UNION ALL SELECT name FROM counters WHERE name = 'batches' AND value > 0";
     if !writer.rows(Sql::new(used)).await?.is_empty() {
         return Err(OpenError::Unsuitable("the target has held clusters or batches; copy into a new database"));
@@ -54,7 +54,7 @@ async fn copy_tables(source: &Store, target: &Database) -> Result<Vec<(&'static 
     Ok(counts)
 }
 
-/// Both schemas list a table's columns in the same order.
+/// Copies a table's rows by position, as both schemas list its columns in the same order.
 async fn copy_table(
     reader: &mut Session,
     writer: &mut Transaction<'_>,

@@ -17,7 +17,7 @@ pub(crate) struct Event {
     pub stored_at: Time,
 }
 
-/// What is `None` does not narrow the list.
+/// Which events to list. A field that is `None` does not narrow the list.
 #[derive(Clone, Default)]
 pub(crate) struct EventFilter {
     pub id: Option<Name>,
@@ -47,7 +47,7 @@ impl Session {
         if let Some(id) = &filter.id {
             sql = sql.then("slot IN (SELECT slot FROM calendar_jobs WHERE id = ?) AND").bind(id);
         }
-        // With an id, the sums and the empty string keep it on the index by job.
+        // With an id, `+ 0` and `|| ''` keep the query on the index by job.
         let (owner_is, position) = if filter.id.is_some() { ("|| '' = ?", "number + 0") } else { ("= ?", "number") };
         if let Some(owner) = &filter.owner {
             sql = sql.then("owner").then(owner_is).then("AND").bind(owner);

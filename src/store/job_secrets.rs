@@ -24,7 +24,7 @@ impl Session {
         self.first(sql.bind(number), read).await
     }
 
-    /// The scripts of ended jobs that lie beyond each owner's newest `bytes`.
+    /// The numbers of the ended jobs whose scripts are over the limit: each owner keeps the newest `bytes` of them.
     pub async fn surplus_scripts(&mut self, bytes: u64) -> Result<Vec<i64>, StoreError> {
         let sql = Sql::new("SELECT number FROM (SELECT number,")
             .then("sum(kept_bytes) OVER (PARTITION BY owner ORDER BY number DESC) AS with_newer")
@@ -52,7 +52,7 @@ impl Transaction<'_> {
             .await
     }
 
-    /// For jobs that have ended.
+    /// Erases the environments of jobs that have ended, and records how many bytes of script each keeps.
     pub async fn erase_environments(&mut self, numbers: &[i64]) -> Result<(), StoreError> {
         let head = "UPDATE job_scripts SET environment = NULL, \
             kept_bytes = coalesce(octet_length(script), 0) + coalesce(octet_length(arguments), 0) WHERE number IN (";
@@ -63,7 +63,7 @@ impl Transaction<'_> {
         self.insert(("DELETE FROM job_scripts WHERE number IN (", ")"), numbers, |&number| [number.into()]).await
     }
 
-    /// Does nothing if the job has been deleted.
+    /// Stores a job's log, unless the job has been deleted.
     pub async fn save_job_log(&mut self, number: i64, log: Vec<u8>) -> Result<(), StoreError> {
         let sql = Sql::new("INSERT INTO job_logs (number, log) SELECT number, ? FROM calendar_jobs WHERE number = ?")
             .then(self.row_lock())
@@ -71,7 +71,7 @@ impl Transaction<'_> {
         self.run(sql.bind(log).bind(number)).await
     }
 
-    /// Delete the jobs' rows first, so that no log is saved in between.
+    /// Deletes jobs' scripts and logs. Delete the jobs' rows first, so that no log is saved in between.
     pub(super) async fn delete_job_secrets(&mut self, numbers: &[i64]) -> Result<(), StoreError> {
         self.delete_job_scripts(numbers).await?;
         self.insert(("DELETE FROM job_logs WHERE number IN (", ")"), numbers, |&number| [number.into()]).await

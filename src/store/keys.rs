@@ -24,7 +24,7 @@ pub(crate) fn keys_of_batch(batch: BatchKey) -> Range<JobKey> {
     job_key(batch, 0)..job_key(batch, KEYS_PER_BATCH as usize)
 }
 
-/// `None` for a single job.
+/// The key of the job's batch, or `None` for a single job.
 pub(crate) fn batch_of(job: JobKey) -> Option<BatchKey> {
     (0..FIRST_SINGLE_KEY.0).contains(&job.0).then_some(BatchKey(job.0 / KEYS_PER_BATCH))
 }
@@ -33,7 +33,7 @@ pub(crate) fn arrival_of(job: JobKey) -> usize {
     (job.0 % KEYS_PER_BATCH) as usize
 }
 
-/// `number` is the job's place among all that were ever put on the calendar.
+/// The key of a single job. `number` is its position among all jobs that were ever put on the calendar.
 pub(crate) fn single_job_key(number: i64) -> JobKey {
     JobKey(FIRST_SINGLE_KEY.0 + number)
 }

@@ -1,4 +1,4 @@
-//! The sums over each owner's jobs that have limits.
+//! The totals over each owner's jobs, which the limits per owner are checked against.
 
 use std::collections::HashMap;
 
@@ -6,12 +6,12 @@ use super::sql::{Row, Sql, Value};
 use super::{Session, StoreError, Transaction};
 use crate::name::Name;
 
-/// Or the difference that a commit makes to them.
+/// An owner's totals, or the difference that a commit makes to them.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct OwnerTotals {
     /// The number of waiting jobs.
     pub waiting: i64,
-    /// Of the jobs that have not ended.
+    /// The script bytes of the owner's jobs that have not ended.
     pub script_bytes: i64,
 }
 
@@ -24,7 +24,7 @@ impl std::ops::Add for OwnerTotals {
 }
 
 impl Session {
-    /// For those of the owners that have ever had a job.
+    /// The totals of these owners. An owner who has never had a job is left out.
     pub async fn owner_totals(&mut self, owners: &[&Name]) -> Result<HashMap<Name, OwnerTotals>, StoreError> {
         let sql = Sql::new("SELECT owner, waiting, script_bytes FROM owners WHERE owner IN (");
         let read = |row: &Row| {
@@ -38,7 +38,7 @@ impl Session {
 }
 
 impl Transaction<'_> {
-    /// No owner may be given twice.
+    /// Adds the differences to the owners' totals. No owner may be given twice.
     pub async fn add_to_owner_totals(&mut self, differences: &[(Name, OwnerTotals)]) -> Result<(), StoreError> {
         let upsert = (
             "INSERT INTO owners (owner, waiting, script_bytes)",

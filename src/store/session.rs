@@ -7,7 +7,8 @@ use super::health::Health;
 use super::sql::{Insertion, ROWS_PER_STATEMENT, Row, Sql, Value, damaged};
 use super::{Store, StoreError, postgres, sqlite};
 
-/// Well within the time after which PostgreSQL takes a silent transaction for dead.
+/// How often a transaction speaks during slow work. This is well within the time after which PostgreSQL takes a silent
+/// transaction for dead.
 const HEARTBEAT: Duration = Duration::from_secs(1);
 
 pub(super) enum Link {
@@ -20,7 +21,7 @@ pub(super) enum Link {
 pub(crate) struct Session {
     link: Link,
     health: Health,
-    /// Either database may have rolled back after a failure, so nothing may follow one.
+    /// The session's first failure. Either database may have rolled back after it, so no statement may follow.
     failure: Option<StoreError>,
 }
 
@@ -102,7 +103,7 @@ impl Session {
     }
 }
 
-/// Rolls back if dropped before [`Self::commit`].
+/// A transaction, which rolls back if it is dropped before [`Self::commit`].
 pub(crate) struct Transaction<'a> {
     pub(super) store: &'a Store,
     pub(super) session: Session,
@@ -127,8 +128,8 @@ impl Transaction<'_> {
         Ok(self.commit_if_sqlite_then(async {}).await?.0)
     }
 
-    /// Does slow work during such a break, without holding up writers that need other locks.
-    /// On SQLite the commit frees the lock, so there a mutex of the caller's has to stand for it.
+    /// Does slow `work` during a break like that of [`Self::commit_if_sqlite`], without holding up writers that need
+    /// other locks. On SQLite the commit frees the lock, so there a mutex of the caller's has to stand for it.
     pub async fn commit_if_sqlite_then<T>(mut self, work: impl Future<Output = T>) -> Result<(Self, T), StoreError> {
         let store = self.store;
         if !store.is_shared() {
@@ -145,7 +146,7 @@ impl Transaction<'_> {
         }
     }
 
-    /// Ends a `SELECT` whose rows nobody else may change until the commit. SQLite's one writer needs no more.
+    /// The ending for a `SELECT` whose rows nobody else may change until the commit. SQLite's one writer needs none.
     pub(super) fn row_lock(&self) -> &'static str {
         if self.store.is_shared() { "FOR UPDATE" } else { "" }
     }

@@ -30,7 +30,7 @@ impl Session {
 }
 
 impl Transaction<'_> {
-    /// Adds the shares, or updates those that exist. None may be given twice.
+    /// Adds the shares, or updates those that exist. No share may be given twice.
     pub async fn save_shares(&mut self, shares: &[(&Name, Share)]) -> Result<(), StoreError> {
         let upsert = (
             "INSERT INTO shares (name, weight, time_taken, as_of, processors, memory, gpus)",

@@ -14,10 +14,11 @@ pub(super) const ROWS_PER_STATEMENT: usize = 512;
 pub(super) const ROWS_PER_DELETE: i64 = 2048;
 /// Statements for up to this many rows stay prepared, as do full ones. Other sizes seldom recur.
 const MAX_PREPARED_ROWS: usize = 64;
-/// How many statements a connection keeps prepared: room for every size of the few that come in many.
+/// How many statements a connection keeps prepared: enough for every size of the few statements whose size varies.
 pub(super) const PREPARED_STATEMENTS: usize = 512;
 
-/// A null keeps its type, because PostgreSQL prepares a statement for the types that it first sees.
+/// A value in a statement or a row. A null keeps its type, because PostgreSQL prepares a statement for the types that
+/// it first sees.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Value {
     Integer(Option<i64>),
@@ -128,7 +129,7 @@ impl From<&'static str> for Sql {
 pub(crate) struct Insertion(pub(super) Vec<Sql>);
 
 impl Insertion {
-    /// `head VALUES … tail` for any number of items, many to a statement.
+    /// Makes the statements `head VALUES … tail` for any number of items, many to a statement.
     pub(super) fn new<'a, T, R: IntoIterator<Item = Value>>(
         (head, tail): (impl Into<Sql>, impl Into<Sql>),
         items: &'a [T],

@@ -8,12 +8,12 @@ use crate::formats::{Command, Metadata, Moment, RunOptions};
 use crate::name::Name;
 use crate::scheduling::calendar::{Outcome, Signal, State};
 
-/// Where a job stands. It goes through these in order and may skip any. Only a returned or retried job waits again.
+/// A job's state. A job goes through the states in order and may skip any. Only a returned or retried job waits again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum JobState {
     Waiting,
-    /// Claimed by its cluster.
+    /// The job has been claimed by its cluster.
     Queued,
     Running,
     Ended,
@@ -41,82 +41,85 @@ impl From<JobState> for State {
 #[schema(as = CalendarJob)]
 pub(crate) struct JobDocument {
     pub id: Name,
-    /// From 2^26 on, and never used again. Null once they have reached 2^31.
+    /// The job's number, from 2^26 on, which is never used again. Null once the numbers have reached 2^31.
     #[schema(required)]
     pub number: Option<u32>,
     #[schema(required)]
     pub name: Option<Name>,
-    /// Null for a single job.
+    /// The job's batch. Null for a single job.
     #[schema(required)]
     pub batch: Option<Name>,
-    /// The user whose token submitted it.
+    /// The user whose token submitted the job.
     #[schema(required)]
     pub owner: Option<Name>,
-    /// What it counts against: its owner, or the share that was named for it.
+    /// The share that the job counts against: its owner, or the share that was named for it.
     #[schema(required)]
     pub share: Option<Name>,
     pub state: JobState,
-    /// Null until it has ended.
+    /// How the job ended. Null until it has ended.
     #[schema(required)]
     pub outcome: Option<Outcome>,
-    /// Whether it was cancelled, and its cluster has yet to report its end.
+    /// Whether the job was cancelled, and its cluster has yet to report its end.
     pub cancelling: bool,
     pub held: bool,
-    /// Whether it was held or given another duration while it was queued, so that its cluster should return it.
+    /// Whether the job was held or given another duration while it was queued, so that its cluster should return it.
     pub recalled: bool,
-    /// Those that its cluster has yet to send it, oldest first.
+    /// The signals that the job's cluster has yet to send it, oldest first.
     pub pending_signals: Vec<Signal>,
     pub processors: u32,
-    /// In seconds, as submitted or changed.
+    /// The job's duration in seconds, as submitted or changed.
     pub duration: u32,
-    /// In MiB.
+    /// The job's memory in MiB.
     #[schema(required)]
     pub memory: Option<u64>,
     pub gpus: u32,
-    /// Null, like the two times, while it is held, blocked or has nowhere to go, and if it ended before any cluster had it.
+    /// The job's cluster. Like `starts_at` and `ends_at`, it is null while the job is held, blocked or has nowhere to
+    /// go, and if the job ended before any cluster had it.
     #[schema(required)]
     pub cluster: Option<Name>,
-    /// For a batch's job, when the batch was opened.
+    /// When the job was submitted. For a batch's job, this is when the batch was opened.
     pub submitted_at: Moment,
-    /// Made at its first booking, and never changed.
+    /// The start that the job was first booked for. The promise never changes.
     #[schema(required)]
     pub promised_start: Option<Moment>,
-    /// Until it runs, its latest start as now planned.
+    /// The job's start. Until the job runs, this is its latest start as now planned.
     #[schema(required)]
     pub starts_at: Option<Moment>,
-    /// Whether it has yet to start, and `starts_at` has come by the service's clock.
+    /// Whether the job has yet to start, and `starts_at` has come by the service's clock.
     pub due: bool,
-    /// The best guess for a job that is booked and has not started. For a waiting one it is never after `starts_at`. For
-    /// a queued one it is its cluster's own estimate, if that was reported. Only a read of one job always has it.
+    /// The best guess at the start of a job that is booked and has not started. For a waiting job it is never after
+    /// `starts_at`. For a queued job it is the cluster's own estimate, if that was reported. A list may lack it, unless
+    /// it was asked for with `forecast=current`.
     #[schema(required)]
     pub expected_start: Option<Moment>,
     #[schema(required)]
     pub ends_at: Option<Moment>,
-    /// When the service learned of its end, which can be long after it.
+    /// When the service learned of the job's end, which can be long after the end itself.
     #[schema(required)]
     pub end_recorded_at: Option<Moment>,
     /// A waiting job's `reason` in one word: `release`, `dependencies`, `array_limit`, `elements`, `not_before`, `turn`,
     /// `resources`, `cluster` or `claim`. Later releases may add to these.
     #[schema(required, value_type = Option<String>)]
     pub waits_for: Option<WaitsFor>,
-    /// What a waiting job waits for. Later, the last reason that a report gave.
+    /// What a waiting job waits for. For any other job, this is the last reason that a report gave, or the dependency
+    /// that could not be met.
     #[schema(required)]
     pub reason: Option<String>,
     #[schema(required)]
     pub exit_code: Option<i32>,
-    /// Its id in its cluster's batch system.
+    /// The job's id in its cluster's batch system.
     #[schema(required)]
     pub external_id: Option<Name>,
-    /// The path of its output on its cluster.
+    /// The path of the job's output on its cluster.
     #[schema(required)]
     pub output: Option<String>,
-    /// The nodes that it runs or ran on, like `node[1-4]`, if its cluster has said.
+    /// The nodes that the job runs or ran on, like `node[1-4]`, if its cluster has said.
     #[schema(required)]
     pub node_list: Option<Name>,
-    /// Who has claimed it, if the claim said.
+    /// Who has claimed the job, if the claim named a claimant.
     #[schema(required)]
     pub claimant: Option<Name>,
-    /// As a single job was submitted, like the three fields below.
+    /// The earliest start that a single job asked for. Like `clusters`, `command` and `directory`, it is as submitted.
     #[schema(required)]
     pub not_before: Option<Moment>,
     #[schema(required)]
@@ -130,7 +133,8 @@ pub(crate) struct JobDocument {
     #[serde(flatten)]
     #[schema(inline)]
     pub options: RunOptions,
-    /// The jobs that it waits for or has waited for, like the two fields below. An element has none, as its array has them.
+    /// The jobs that must succeed before this job starts. An element has no `after_ok`, `after_not_ok` or `after_any`,
+    /// as its array has them.
     #[schema(required)]
     pub after_ok: Option<Vec<Name>>,
     #[schema(required)]
@@ -138,20 +142,20 @@ pub(crate) struct JobDocument {
     #[schema(required)]
     pub after_any: Option<Vec<Name>>,
     pub retries: u8,
-    /// The earlier ones, which its cluster has failed.
+    /// The job's earlier attempts, which its cluster has failed.
     pub attempts: Vec<AttemptDocument>,
-    /// For an element of an array, like the two fields below.
+    /// The id of the job's array. Like `array_number` and `array_index`, it is null unless the job is an element.
     #[schema(required)]
     pub array_id: Option<Name>,
     #[schema(required)]
     pub array_number: Option<u32>,
     #[schema(required)]
     pub array_index: Option<u32>,
-    /// With `fold_waiting`: how many of the elements just before it also wait, and are left out of the list.
+    /// How many of the elements just before this element also wait, and are left out of a list with `fold_waiting`.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub folded: Option<u32>,
-    /// For an array itself.
+    /// How many of an array's elements are in each state. Null unless the job is an array.
     #[schema(required)]
     pub elements: Option<ElementCounts>,
 }
@@ -179,7 +183,7 @@ pub(crate) struct ElementCounts {
     pub queued: u32,
     pub running: u32,
     pub ended: u32,
-    /// Of those that have ended, like the field below.
+    /// How many elements have succeeded. Like the `cancelled` elements, they count in `ended` too.
     pub succeeded: u32,
     pub cancelled: u32,
 }

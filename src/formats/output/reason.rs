@@ -13,12 +13,12 @@ pub(crate) enum WaitsFor {
     ArrayLimit,
     Elements,
     NotBefore,
-    /// For the jobs ahead of it.
+    /// The job waits for the jobs ahead of it.
     Turn,
     Resources,
-    /// For a cluster that can take it.
+    /// The job waits for a cluster that can take it.
     Cluster,
-    /// For its cluster to claim it. A client reads a later release's words as this one too.
+    /// The job waits for its cluster to claim it. A client also reads any word that it does not know as `Claim`.
     #[serde(other)]
     Claim,
 }

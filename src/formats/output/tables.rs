@@ -197,14 +197,14 @@ impl JobTable {
         ))?)
     }
 
-    /// The text since the last call.
+    /// Takes the text that has been written since the last call.
     pub fn take_text(&mut self) -> io::Result<Vec<u8>> {
         let written = std::mem::replace(&mut self.0, csv::Writer::from_writer(Vec::new()));
         written.into_inner().map_err(csv::IntoInnerError::into_error)
     }
 }
 
-/// JSON without a semicolon for a spreadsheet to start a formula after.
+/// Writes a value as JSON with its semicolons escaped, as a spreadsheet could start a formula after a semicolon.
 fn as_one_cell(value: &impl Serialize) -> String {
     serde_json::to_string(value).unwrap_or_default().replace(';', "\\u003b")
 }

@@ -7,13 +7,13 @@ use std::str::FromStr;
 use crate::name::quote;
 
 pub(crate) const MAX_ARRAY_SIZE: usize = 50_000;
-/// The text comes with each element.
+/// The text of the indices is limited because it comes with each element.
 const MAX_BYTES: usize = 16 << 10;
 
-/// Like `1-9:2,20%3`.
+/// An array's indices and its limit, as read from a text like `1-9:2,20%3`.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ArrayIndices {
-    /// Ascending, each once, and at least one.
+    /// The indices ascend without repeats, and there is at least one.
     pub indices: Vec<u32>,
     /// How many elements may be booked, queued or running at once.
     pub limit: Option<u32>,

@@ -1,4 +1,4 @@
-//! From a request to a job, by the rules that hold whatever the grid is like.
+//! Turns a request into a job, by the rules that hold whatever the grid is like.
 
 use std::sync::Arc;
 
@@ -10,28 +10,28 @@ use crate::scheduling::{MAX_GPUS, MAX_MEMORY, Resources};
 
 /// The limit for a command and its directory together.
 const MAX_COMMAND_BYTES: usize = 16 << 10;
-/// A waiting job's list of clusters stays in memory.
+/// A job's list of clusters is limited because it stays in memory while the job waits.
 const MAX_LIST_BYTES: usize = 2 << 10;
-/// Linux's limit.
+/// The longest path that Linux takes.
 pub(crate) const MAX_PATH_BYTES: usize = 4096;
-/// Each is looked for on each cluster, for each element of an array.
+/// A job's features are limited because each is looked for on each cluster, for each element of an array.
 const MAX_FEATURES: usize = 16;
 const MAX_RETRIES: u32 = 100;
-/// An element's id ends in an underscore and up to ten digits.
+/// An array's id has to leave room for the underscore and up to ten digits that its elements' ids add.
 const MAX_ARRAY_ID_BYTES: usize = MAX_BYTES - 11;
 
 /// The field that is wrong, and why.
 pub(crate) type Flaw = (&'static str, String);
 
-/// A request that has passed.
+/// A single job whose request has passed the checks.
 #[derive(Debug)]
 pub(crate) struct SingleJob {
     pub id: Option<Name>,
     pub name: Option<Name>,
-    /// As yet without its dependencies, its array and its `not_before`.
+    /// The spec still lacks the job's dependencies, its array and its `not_before`, which the service adds.
     pub spec: JobSpec,
     pub not_before: Option<Moment>,
-    /// Sorted, and each once.
+    /// The dependencies are sorted and without repeats.
     pub dependencies: Vec<(Condition, Name)>,
     pub array: Option<ArrayIndices>,
     pub is_held: bool,
@@ -154,7 +154,7 @@ impl SingleJobRequest {
             nodes: layout.nodes.unwrap_or(1),
             per_node: if is_on_one_node { Resources::default() } else { needs_per_node(needs, options, layout) },
         };
-        // That is how a command is run anyway.
+        // A command runs as one task by default, so asking for one task adds no requirement.
         let is_one_task = has_own_program && layout.tasks == 1;
         let unsplit = RunOptions { tasks: None, nodes: None, tasks_per_node: None, ..options.clone() };
         let is_plain = unsplit == RunOptions::default() && (is_one_task || !options.is_split());
@@ -218,7 +218,8 @@ impl SingleJobRequest {
     }
 }
 
-/// What the fullest node has to have, if the tasks are spread as thinly as they may be.
+/// What the fullest node has to have, if the tasks are spread as thinly as they may be. For example, 5 tasks of 2
+/// processors on 2 nodes put 3 tasks on one node, which needs 6 processors.
 fn needs_per_node(needs: Resources, options: &RunOptions, Layout { tasks, nodes }: Layout) -> Resources {
     let nodes = nodes.unwrap_or(tasks);
     let tasks_of_node = tasks.div_ceil(nodes);

@@ -26,15 +26,15 @@ pub(crate) const JOB_NUMBERS: std::ops::Range<i64> = 1 << 26..1 << 31;
 #[serde(deny_unknown_fields)]
 #[schema(as = NewSingleJob, example = json!({"id": "align-7", "processors": 4, "duration": "1h", "memory": "8G"}))]
 pub(crate) struct SingleJobRequest {
-    /// It makes retries safe. Generated if absent.
+    /// The job's id, which makes it safe to repeat the request. An id is generated if absent.
     pub id: Option<Name>,
-    /// For people, and to cancel by. It need not be unique.
+    /// A name for people, and to cancel by. It need not be unique.
     pub name: Option<Name>,
     #[schema(inline)]
     pub processors: Processors,
     #[schema(inline)]
     pub duration: Seconds,
-    /// For the whole job.
+    /// The memory for the whole job.
     #[schema(inline)]
     pub memory: Option<Memory>,
     #[schema(inline)]
@@ -42,72 +42,72 @@ pub(crate) struct SingleJobRequest {
     /// How many tasks share the processors equally. A command or script has one for each node by default.
     #[schema(inline)]
     pub tasks: Option<Processors>,
-    /// If absent, the cluster chooses how many the tasks get.
+    /// How many nodes the job runs on. If absent, the cluster chooses how many nodes the tasks get.
     #[schema(inline)]
     pub nodes: Option<Processors>,
     #[schema(inline)]
     pub tasks_per_node: Option<Processors>,
-    /// Instead of `memory`. As in Slurm, 0 is all that each node has.
+    /// The memory on each node, instead of `memory`. As in Slurm, 0 is all that each node has.
     #[schema(inline)]
     pub memory_per_node: Option<Memory>,
-    /// Instead of `gpus`, like the field below.
+    /// The GPUs on each node. Give at most one of `gpus`, `gpus_per_node` and `gpus_per_task`.
     #[schema(inline)]
     pub gpus_per_node: Option<Gpus>,
     #[schema(inline)]
     pub gpus_per_task: Option<Gpus>,
-    /// It gets its nodes to itself, but is booked for what it asks for.
+    /// Whether the job gets its nodes to itself. It is still booked only for what it asks for.
     pub exclusive: Option<bool>,
-    /// Up to 16 names that its cluster must all have.
+    /// Up to 16 features, all of which the job's cluster must have.
     #[schema(value_type = Option<Vec<String>>)]
     pub features: Option<Features>,
-    /// The only clusters that it may run on, in at most 2 KiB of names.
+    /// The only clusters that the job may run on, in at most 2 KiB of names.
     #[schema(min_items = 1)]
     pub clusters: Option<Vec<Name>>,
     pub not_before: Option<Moment>,
-    /// What it counts against, so that middleware can act for its own users. It gives no rights. A `user` token's job
-    /// has its owner's.
+    /// The share that the job counts against, so that middleware can act for its own users. A share gives no rights.
+    /// The job of a `user` token has its owner's share.
     pub share: Option<Name>,
-    /// A program and its arguments, for the dispatcher. With `directory`, at most 16 KiB.
+    /// A program and its arguments, for the dispatcher. Together with `directory`, they may take at most 16 KiB.
     #[schema(value_type = Option<Vec<String>>, min_items = 1)]
     pub command: Option<Command>,
-    /// Instead of `command`: a text that starts with `#!`, of at most 256 KiB.
+    /// A script to run instead of `command`: a text that starts with `#!`, of at most 256 KiB.
     pub script: Option<String>,
-    /// The script's, in at most 64 KiB.
+    /// The script's arguments, in at most 64 KiB.
     pub arguments: Option<Vec<String>>,
-    /// Variables in place of the dispatcher's, in at most 256 KiB.
+    /// The job's environment variables, in at most 256 KiB. They take the place of the dispatcher's.
     #[schema(value_type = Option<std::collections::BTreeMap<String, String>>)]
     pub environment: Option<Environment>,
-    /// It keeps the dispatcher's variables, and `environment` adds to them.
+    /// Whether the job keeps the dispatcher's variables, so that `environment` adds to them.
     pub inherit_environment: Option<bool>,
     /// Where the command or script runs.
     #[schema(min_length = 1)]
     pub directory: Option<String>,
-    /// A path with Slurm's patterns, in which `%j` is the job's `number`.
+    /// The path for the job's standard output. It takes Slurm's patterns, in which `%j` is the job's `number`.
     #[schema(min_length = 1, max_length = 4096)]
     pub stdout: Option<String>,
-    /// The same as `stdout` if absent.
+    /// The path for the job's standard error. If absent, it is the same as `stdout`.
     #[schema(min_length = 1, max_length = 4096)]
     pub stderr: Option<String>,
-    /// What those two files hold already is kept.
+    /// Whether the job appends to the files `stdout` and `stderr`, so that what they hold already is kept.
     pub append: Option<bool>,
-    /// A signal before the end of its duration, as Slurm writes it.
+    /// A signal that the job is sent before the end of its duration, written as for Slurm.
     #[schema(example = "B:USR1@90")]
     pub signal: Option<String>,
-    /// Up to 50,000 indices, as Slurm writes them. Each gets a job with the id `ID_INDEX`.
+    /// The indices of an array, up to 50,000, as Slurm writes them. Each index gets a job with the id `ID_INDEX`.
     #[schema(example = "1-9:2%2")]
     pub array: Option<String>,
     /// The ids of jobs or arrays that must first succeed.
     pub after_ok: Option<Vec<Name>>,
-    /// Those that must first end in any other way.
+    /// The ids of jobs or arrays that must first end without success.
     pub after_not_ok: Option<Vec<Name>>,
-    /// Those that must first end.
+    /// The ids of jobs or arrays that must first end, with any outcome.
     pub after_any: Option<Vec<Name>>,
-    /// It is not booked until it is released.
+    /// Whether the job is held. A held job is not booked until it is released.
     pub held: Option<bool>,
-    /// How often it may be run again after a node's failure or a preemption.
+    /// How often the job may be run again after a node's failure or a preemption.
     #[schema(maximum = 100)]
     pub retries: Option<u32>,
-    /// Comes back with the job.
+    /// Any JSON object, which comes back with the job.
     pub metadata: Option<Metadata>,
     /// The time of the submission; now if absent.
     pub at: Option<Moment>,

@@ -21,13 +21,13 @@ pub(crate) struct JobScript {
     pub script: Option<String>,
     #[schema(required)]
     pub arguments: Option<Vec<String>>,
-    /// Null once the job has ended.
+    /// The job's environment variables. Null once the job has ended.
     #[schema(required, value_type = Option<BTreeMap<String, String>>)]
     pub environment: Option<Environment>,
 }
 
 impl JobScript {
-    /// More than 0 if it has anything, even an empty environment.
+    /// The size of the script, its arguments and its environment. An empty environment counts as one byte.
     pub fn bytes(&self) -> usize {
         self.script_bytes() + self.argument_bytes() + self.environment_bytes() + usize::from(self.environment.is_some())
     }
@@ -44,7 +44,7 @@ impl JobScript {
         self.environment.iter().flatten().map(|(name, value)| name.len() + value.len() + 1).sum()
     }
 
-    /// No message repeats a secret.
+    /// Checks the script, its arguments and its environment. No message quotes them, as they can hold secrets.
     pub(super) fn check(&self) -> Result<(), Flaw> {
         let first_line = self.script.as_ref().map(|script| script.split('\n').next().unwrap_or_default());
         let names_a_program = |line: &str| line.strip_prefix("#!").is_some_and(|rest| !rest.trim().is_empty());

@@ -5,9 +5,9 @@ use std::str::FromStr;
 use crate::name::quote;
 
 const DEFAULT_SECONDS_BEFORE: u16 = 60;
-/// The real-time signals follow it.
+/// The highest signal that a job can be sent. The numbers above it are the real-time signals.
 const LAST_SIGNAL: u8 = 31;
-/// With Linux's numbers.
+/// The signals' names, with the numbers that they have on Linux.
 const NAMES: [(&str, u8); 17] = [
     ("HUP", 1),
     ("INT", 2),
@@ -28,7 +28,7 @@ const NAMES: [(&str, u8); 17] = [
     ("XCPU", 24),
 ];
 
-/// From `USR1`, `sigusr1` or `10`.
+/// The number of a signal that is written like `USR1`, `sigusr1` or `10`.
 pub(crate) fn signal_number(text: &str) -> Result<u8, String> {
     let name = text.to_ascii_uppercase();
     let named = NAMES.iter().find(|(known, _)| *known == name.strip_prefix("SIG").unwrap_or(&name));
@@ -37,12 +37,12 @@ pub(crate) fn signal_number(text: &str) -> Result<u8, String> {
     number.filter(|number| (1..=LAST_SIGNAL).contains(number)).ok_or_else(unknown)
 }
 
-/// As Slurm writes it, like `B:USR1@90`.
+/// The signal that warns a job of its time limit. Slurm writes it like `B:USR1@90`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct WarningSignal {
     pub number: u8,
     pub seconds_before: u16,
-    /// Whether it goes to the script's own process, and not to the steps that `srun` has started.
+    /// Whether the signal goes to the script's own process, and not to the steps that `srun` has started.
     pub is_for_script: bool,
 }
 

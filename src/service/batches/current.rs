@@ -30,7 +30,7 @@ impl From<Name> for BatchRef {
 #[derive(Clone, PartialEq)]
 pub(super) struct Target {
     pub id: Name,
-    /// Set if it was reached through `current`, which means this very batch and only while it is open.
+    /// The batch's key if the write named `current`. Such a write is for this very batch, and only while it is open.
     pub default_key: Option<BatchKey>,
 }
 
@@ -44,7 +44,7 @@ impl Target {
     }
 }
 
-/// Refuses a write through `current` if that no longer stands for the batch.
+/// Refuses a write through `current` if the batch that it found has closed or been replaced since.
 pub(super) fn check_still_default(default_key: Option<BatchKey>, row: &BatchRow) -> Result<()> {
     if default_key.is_some_and(|key| key != row.key || !row.is_open()) {
         return Err(Rejection::BatchClosed(row.id.clone()).into());
@@ -137,7 +137,7 @@ impl BatchService {
         Ok(Intake::new(Name::trusted(CURRENT), choose_grid(&mut self.context.store.read().await?, None).await?, policy))
     }
 
-    /// Spares the next job a wait in the write queue of a batch that has closed.
+    /// Forgets a default batch that has closed, which spares the next job a wait in that batch's write queue.
     pub(super) fn forget_default(&self, key: BatchKey) {
         locked(&self.default_batch).take_if(|known| known.default_key == Some(key));
     }

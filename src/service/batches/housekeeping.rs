@@ -36,7 +36,7 @@ impl BatchService {
 
     async fn housekeeping_round(self: &Arc<Self>, resumed: &mut Option<JoinHandle<()>>) -> Result<()> {
         let unfinished = async { self.context.store.read().await?.unfinished_batches().await }.await;
-        // Without the database the caches cannot be used anyway.
+        // If the database is away, this prunes as if no batch were unfinished: the caches cannot be used then anyway.
         let ids: HashSet<_> = unfinished.iter().flatten().map(|row| &row.id).collect();
         self.write_queues.prune(|id| ids.contains(id));
 
@@ -46,7 +46,8 @@ impl BatchService {
             .metrics
             .failed_finalizes
             .set(finalizing.iter().filter_map(|row| row.state.failure()).count() as i64);
-        // One at a time and the smallest first, so that a batch that kills the process takes no other with it.
+        // Finalizes are resumed one at a time and the smallest first, so that a batch that kills the process takes no
+        // other with it.
         if resumed.as_ref().is_none_or(JoinHandle::is_finished) {
             let is_abandoned =
                 |row: &BatchRow| row.state.underway().is_some_and(is_due) && !self.finalizes.has(row.key);
@@ -71,7 +72,8 @@ impl BatchService {
         })
     }
 
-    /// Replicas that do so together close the same batch, which is a repeat for all but one.
+    /// Finalizes a live `current` that has been open for long enough. Replicas that do so together close the same
+    /// batch, which is a repeat for all but one.
     async fn finalize_current_if_due(self: &Arc<Self>) -> Result<()> {
         let Some(interval) = self.context.settings.finalize_every else { return Ok(()) };
         let is_due = |row: &BatchRow| row.is_live && row.created_at + interval <= Timestamp::now();
@@ -81,7 +83,7 @@ impl BatchService {
         Ok(())
     }
 
-    /// Stops in time for the next round.
+    /// Purges the rows of deleted batches, and stops in time for the next round of housekeeping.
     async fn purge_deleted(&self) -> Result<()> {
         let deleted = self.context.store.read().await?.deleted_batches().await?;
         self.recent_schedule.expire(&deleted);

@@ -31,7 +31,7 @@ impl RecentSchedule {
         Some(schedule.clone())
     }
 
-    /// Drops it if it has not been used lately, or is of a deleted batch.
+    /// Drops the schedule if it has not been used lately, or if its batch is among the `deleted`.
     pub fn expire(&self, deleted: &[BatchKey]) {
         locked(&self.0).take_if(|(key, _, used)| used.elapsed() > RECENT_SCHEDULE_LIFE || deleted.contains(key));
     }

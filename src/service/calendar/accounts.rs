@@ -1,4 +1,4 @@
-//! What a commit's changes of state do to what each owner has in store.
+//! Works out how a commit's changes of state alter each owner's totals, and which environments to erase.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -11,13 +11,13 @@ use crate::store::{AlteredJob, JobName, OwnerTotals, Transaction, is_single_job,
 pub(super) struct Accounts {
     counted: HashSet<JobKey>,
     differences: BTreeMap<Name, OwnerTotals>,
-    /// The numbers of the jobs with scripts or environments that have ended.
+    /// The numbers of the jobs that have just ended and have a script, an environment or dependencies.
     ended: Vec<i64>,
     pub ended_script_bytes: u64,
 }
 
 impl Accounts {
-    /// A job counts once, however often it is given.
+    /// Adds a job's change to its owner's totals. A job counts once, however often it is given.
     pub fn add(&mut self, job: AlteredJob, name: &JobName, script_bytes: i64) {
         let counts_for_nothing = name.owner.is_none() && script_bytes == 0;
         if !is_single_job(job.key) || counts_for_nothing || !self.counted.insert(job.key) {

@@ -7,7 +7,7 @@ use crate::service::Result;
 use crate::store::ElementGroup;
 
 impl CalendarService {
-    /// Any other job stays as it is.
+    /// Fills in an array's document from its elements. The document of any other job stays as it is.
     pub(super) async fn with_elements_counted(&self, mut document: JobDocument) -> Result<JobDocument> {
         if document.elements.is_some() {
             let groups = self.context.store.read().await?.element_groups(&document.id).await?;

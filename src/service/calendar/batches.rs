@@ -44,7 +44,8 @@ impl Draft {
         .await
     }
 
-    /// Books a batch's jobs, which were planned around [`Self::taken_by_now`]. They come by key, each with its id.
+    /// Books a batch's jobs, which were planned around [`Self::taken_by_now`]. The jobs come sorted by key, each with
+    /// its id.
     pub fn book_batch(&mut self, batch: &Name, jobs: impl Iterator<Item = (JobKey, Name, Job)>) {
         let jobs = jobs.map(|(key, id, job)| {
             self.counters.last_job += 1;

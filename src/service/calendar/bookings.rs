@@ -14,11 +14,11 @@ use crate::service::limits::{LARGE_DOWNLOAD_JOBS, MAX_PAGE_BYTES};
 use crate::service::{Error, Found, Permit, Result};
 use crate::store::{CHUNKS_PER_STATEMENT, Chunk, ChunkFilter, Entry, Session, batch_of};
 
-/// In a download without a limit, which is held in memory.
+/// The most bookings in a download without a limit, which is held in memory.
 const MAX_BOOKINGS: usize = 1_000_000;
 const ROWS_PER_READ: usize = 256;
 
-/// What is `None` does not narrow the list.
+/// Which bookings to list. A field that is `None` does not narrow the list.
 #[derive(Default)]
 pub(crate) struct BookingFilter {
     pub cluster: Option<Name>,
@@ -28,7 +28,7 @@ pub(crate) struct BookingFilter {
     pub batch: Option<Name>,
     pub id: Option<Name>,
     pub after: Option<BookingPosition>,
-    /// They have no processor numbers.
+    /// Whether single jobs are listed too. They have no processor numbers.
     pub with_single_jobs: bool,
 }
 
@@ -36,7 +36,7 @@ pub(crate) struct BookingFilter {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct BookingPosition(pub(super) Time, pub(super) BookingKey);
 
-/// A reservation's key is written with a minus.
+/// Writes the start and the key. A reservation's key gets a minus, to tell it from a job's.
 impl std::fmt::Display for BookingPosition {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         match self.1 {
@@ -61,7 +61,8 @@ impl FromStr for BookingPosition {
 }
 
 impl BookingFilter {
-    /// A booking that took no time counts as at its start.
+    /// Whether a booking's position, times, state and cluster pass the filter. A booking that took no time passes if it
+    /// starts at `from`.
     pub(super) fn admits(&self, position: BookingPosition, Booking { state, slot, .. }: &Booking) -> bool {
         self.after.is_none_or(|after| position > after)
             && self.from.is_none_or(|from| slot.end > from || slot.start == from)
@@ -77,7 +78,7 @@ impl BookingFilter {
         self.admits(position, &booking).then_some(Listed { position, stored })
     }
 
-    /// No booking that ends before this is admitted.
+    /// The time before which no booking that the filter admits can end.
     fn reach(&self) -> Time {
         self.from.max(self.after.map(|after| after.0)).unwrap_or(0)
     }
@@ -94,7 +95,7 @@ pub(super) enum Stored {
 }
 
 impl Stored {
-    /// `None` for a job without a slot.
+    /// The job or reservation as a booking, or `None` for a job without a slot.
     pub fn booking(&self) -> Option<Booking> {
         match self {
             Self::Job(entry) => entry.booking(),
@@ -113,7 +114,7 @@ impl CalendarService {
         describe(&mut session, listed, MAX_PAGE_BYTES).await
     }
 
-    /// All of them. Hold the permit for as long as the bookings.
+    /// All bookings that the filter admits. Hold the permit until the bookings are dropped, or a charge counts them.
     pub async fn all_bookings(&self, filter: &BookingFilter) -> Result<(Vec<BookingDocument>, Option<Permit>)> {
         let mut session = self.context.store.snapshot().await?;
         let (listed, permit) = self.select_all(&mut session, filter).await?;
@@ -124,7 +125,7 @@ impl CalendarService {
         Ok((found.items.into_iter().map(|(_, booking)| booking).collect(), permit))
     }
 
-    /// All that the filter admits, with a permit if they are many.
+    /// All bookings that the filter admits, with a permit if they are many.
     pub(super) async fn select_all(
         &self,
         session: &mut Session,
@@ -142,7 +143,7 @@ impl CalendarService {
     }
 }
 
-/// The first `limit` that the filter admits.
+/// The first `limit` bookings that the filter admits.
 pub(super) async fn select(session: &mut Session, filter: &BookingFilter, limit: usize) -> Result<Vec<Listed>> {
     if let Some(name) = &filter.cluster {
         session.cluster(name).await?.ok_or_else(|| Error::NoSuchCluster(name.clone()))?;
@@ -156,7 +157,7 @@ pub(super) async fn select(session: &mut Session, filter: &BookingFilter, limit:
     let mut unread = chunks.as_slice();
     let mut count = 1;
     while let Some(&(start, key)) = unread.first() {
-        // Chunks come by their first start, so once there are enough bookings before that the rest cannot matter.
+        // Chunks come by their first start. Once enough bookings lie before the next chunk's, the rest cannot matter.
         if listed.len() >= limit {
             let (_, last, _) = listed.select_nth_unstable_by_key(limit - 1, |listed| listed.position);
             let is_settled = last.position < BookingPosition(start, BookingKey::Job(key));
@@ -185,7 +186,7 @@ async fn select_reservations(session: &mut Session, filter: &BookingFilter) -> R
     Ok(named.filter_map(|(key, it)| filter.listed(BookingKey::Reservation(key), Stored::Reservation(it))).collect())
 }
 
-/// Each with its first start, and in that order.
+/// The keys of the chunks that can have bookings for the filter, each with its first start, and sorted by that.
 async fn chunks_to_read(session: &mut Session, filter: &BookingFilter) -> Result<Vec<(Time, JobKey)>> {
     let wanted = match (filter.state, filter.to) {
         (Some(State::Reserved), _) => return Ok(Vec::new()),
@@ -220,7 +221,7 @@ pub(super) async fn jobs_among(session: &mut Session, listed: &[Listed]) -> Resu
     Ok(session.jobs_of_entries(entries.collect()).await?)
 }
 
-/// Adds names and metadata, until there are `most_bytes` of that.
+/// Adds names and metadata to the bookings. The list is cut once the metadata has reached `most_bytes`.
 async fn describe(session: &mut Session, listed: Vec<Listed>, most_bytes: usize) -> Result<Found<Described>> {
     let mut items = Vec::with_capacity(listed.len());
     let mut bytes = 0;

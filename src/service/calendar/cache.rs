@@ -11,16 +11,17 @@ use crate::store::{
     job_key, keys_of_batch,
 };
 
-/// So much of the past stays in memory, since reports come a little late. More is read when a change needs it.
+/// This many seconds of the past stay in memory, since reports come a little late. More is read when a change needs it.
 const RECENT_PAST: Time = 600;
 
 pub(super) struct CalendarCache {
     pub calendar: Calendar,
     /// The counters of the commit that `calendar` shows.
     pub counters: CalendarCounters,
-    /// False from the first change until its commit, so a failure or a panic in between has it read again.
+    /// Whether the cache matches the database. It is false from a draft's first change until its commit, so that after
+    /// a failure or a panic in between the calendar is read again.
     pub is_as_stored: bool,
-    /// The calendar has all bookings that end after this.
+    /// The calendar has all bookings that end after this time.
     history_from: Time,
 }
 
@@ -36,7 +37,7 @@ impl Default for CalendarCache {
 }
 
 impl CalendarCache {
-    /// Brings it up to the last commit, with the bookings that end after `history_from`.
+    /// Brings the cache up to the last commit, with the bookings that end after `history_from`.
     pub async fn catch_up(&mut self, store: &Store, history_from: Time) -> Result<()> {
         if self.is_as_stored && !store.is_shared() && self.has_history_from(history_from) {
             return Ok(());
@@ -76,7 +77,7 @@ impl CalendarCache {
         Ok(())
     }
 
-    /// The calendar is now as the commit with these counters has left it.
+    /// Notes that the calendar is as the commit with these counters has left it, and drops history that has grown old.
     pub fn mark_as_stored(&mut self, counters: CalendarCounters) {
         self.counters = counters;
         self.is_as_stored = true;
@@ -163,8 +164,8 @@ impl CalendarCache {
         self.load_chunks(session, &chunks, &changes.job_details, self.history_from).await
     }
 
-    /// Makes the calendar agree with these chunks, as far as their jobs matter after `history_from`. Of the jobs that it
-    /// has, only those `with_new_details` have their rows read again.
+    /// Makes the calendar agree with these chunks, as far as their jobs matter after `history_from`. Of the jobs in
+    /// memory, only those `with_new_details` have their rows read again.
     async fn load_chunks(
         &mut self,
         session: &mut Session,

@@ -15,7 +15,7 @@ pub(crate) struct Cancellation {
     pub job: JobRef,
     /// Set if the caller may cancel only this owner's jobs.
     pub owner: Option<Name>,
-    /// Whether a job that a cluster has claimed is an error, as it is for a batch's own route.
+    /// Whether it is an error to cancel a job that a cluster has claimed, as it is on a batch's own route.
     pub only_if_waiting: bool,
 }
 
@@ -26,7 +26,7 @@ pub(super) struct PendingCancellation {
 
 pub(super) struct MatchingCancellation {
     query: JobQuery,
-    /// Empty until they are found.
+    /// The keys of the matching jobs. The list is empty until [`Self::find_jobs`] has run.
     keys: Vec<JobKey>,
     reply: Reply<usize>,
 }
@@ -58,7 +58,7 @@ impl CalendarService {
 }
 
 impl Draft {
-    /// Requests that follow each other with the same time are replanned together.
+    /// Applies cancellations and answers them. Consecutive requests with the same time are replanned together.
     pub(super) fn take_cancellations(&mut self, requests: Vec<(PendingCancellation, At)>) {
         let mut requests = requests.into_iter().peekable();
         while let Some(&(_, at)) = requests.peek() {

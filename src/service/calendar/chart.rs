@@ -20,12 +20,12 @@ use crate::service::{Permit, Result};
 pub(crate) enum ChartTimes {
     #[default]
     Expected,
-    /// Their latest starts as planned, and all the time that they ask for
+    /// The jobs' latest starts as planned, and all the time that they ask for
     Promised,
 }
 
 impl CalendarService {
-    /// With single jobs too. Hold the permit for as long as the chart.
+    /// The chart of the bookings that the filter admits, with single jobs. Hold the permit for as long as the chart.
     pub async fn chart(
         self: &Arc<Self>,
         filter: BookingFilter,
@@ -71,7 +71,7 @@ impl CalendarService {
             }
         }
 
-        // The permit goes along, because this work goes on even if the client leaves.
+        // The permit moves into the closure, because the layout goes on even if the client leaves.
         let lay_out = move || {
             let bookings = listed
                 .into_iter()
@@ -93,8 +93,9 @@ impl CalendarService {
     }
 }
 
-/// The `planned` bookings, by start, with single jobs where the forecast has them. That can bring others into view. A
-/// job that has started or ended since the forecast stays as it is. With `named` jobs, no others are added.
+/// The `planned` bookings, sorted by start, with single jobs moved to where the forecast has them. The forecast can
+/// bring other jobs into view, but only `named` ones if that is given. A job that has started or ended since the
+/// forecast stays as it is.
 fn as_expected(
     mut planned: Vec<ChartedBooking>,
     forecast: &Forecast,

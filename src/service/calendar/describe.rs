@@ -21,8 +21,8 @@ pub(super) fn row_number(public_number: u32) -> i64 {
     i64::from(public_number) - JOB_NUMBERS.start + 1
 }
 
-/// The calendar says how far a due job has slid, and what a waiting one waits for. The expected start is left
-/// out if it takes a forecast, and an array's elements are not counted yet.
+/// A job as users see it. The calendar says how far a due job has slid, and what a waiting job waits for. The expected
+/// start is left out if it takes a forecast, and an array's elements are not counted yet.
 pub(super) fn describe_job(row: JobRow, job: &Job, calendar: &mut Calendar) -> JobDocument {
     let JobRow { number, key, name, submission, element, end_recorded_at, folded, .. } = row;
     let clock = calendar.clock();
@@ -103,7 +103,7 @@ fn describe_attempt(attempt: InterruptedAttempt) -> AttemptDocument {
     AttemptDocument { cluster, started_at: Moment(start), ended_at: Moment(end), reason, external_id, output, claimant }
 }
 
-/// In the same order, without those that have no slot or whose batch has been deleted.
+/// The jobs' bookings as users see them, in the same order. A job without a slot, or of a deleted batch, is left out.
 pub(in crate::service) async fn describe_bookings(
     session: &mut Session,
     jobs: &[(JobKey, Job)],

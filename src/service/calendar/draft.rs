@@ -19,30 +19,31 @@ use crate::service::batches::find_batch;
 use crate::service::{Context, Error, Result};
 use crate::store::{BatchKey, CalendarCounters, JobRow, NewJobRow, NewScript, OwnerTotals, Session};
 
-/// Load all that its changes need before applying the first. [`CalendarService::commit`] stores it.
+/// The calendar with changes that are not stored yet. Load all that the changes need before applying the first.
+/// [`CalendarService::commit`] stores a draft.
 pub(in crate::service) struct Draft {
     pub(super) context: Arc<Context>,
     pub(super) cache: OwnedMutexGuard<CalendarCache>,
     pub(super) counters: CalendarCounters,
     pub(super) began: Instant,
-    /// Whether it has given clusters their heartbeats again after an outage.
+    /// Whether this draft ends an outage of the service, and so gives the online clusters their heartbeats again.
     pub(super) ends_outage: bool,
 
-    /// The jobs that requests have named.
+    /// The keys of the jobs that requests have named.
     pub(super) keys: HashMap<JobRef, JobKey>,
     pub(super) rows: HashMap<JobKey, JobRow>,
-    /// The ids of the new jobs, and those stored ones that an element of a new array could collide with.
+    /// The ids of the new jobs, and the stored ids that an element of a new array could collide with.
     pub(super) taken_ids: HashSet<Name>,
-    /// For each owner who submits a job.
+    /// The totals of each owner who submits a job in this draft.
     pub(super) owner_totals: HashMap<Name, OwnerTotals>,
 
-    /// All that has changed, as it is stored.
+    /// Everything that the draft has changed, as the database still has it.
     pub(super) originals: Originals,
     pub(super) deleted_batches: BTreeSet<BatchKey>,
-    /// The rows of the new jobs, by key.
+    /// The rows of the new jobs, sorted by key.
     pub(super) new_rows: Vec<NewJobRow>,
     pub(super) new_scripts: Vec<NewScript>,
-    /// Those of the jobs that it has ended, once it is written.
+    /// The script bytes of the jobs that the draft has ended. The sum is set when the draft is written.
     pub(super) ended_script_bytes: u64,
     /// The changes of state to announce, each with its time.
     pub(super) transitions: Vec<(Transition, Time)>,
@@ -81,12 +82,12 @@ impl Draft {
         &self.cache.calendar
     }
 
-    /// For the key of a job that a request has named.
+    /// The job with this key. A request must have named the job, so that it is loaded.
     pub(super) fn job(&self, key: JobKey) -> Result<&Job> {
         self.calendar().job(key).ok_or_else(|| Error::Internal("a job has a row and no booking".into()))
     }
 
-    /// The key of a job that a request has named, which has to be this `owner`'s if there is one.
+    /// The key of a job that a request has named. If an `owner` is given, the job has to be that owner's.
     pub(super) fn key_of_own_job(&self, job: &JobRef, owner: Option<&Name>) -> Result<JobKey> {
         let key = *self.keys.get(job).ok_or_else(|| Error::NotOnCalendar(job.clone()))?;
         if owner.is_some() && self.rows[&key].name.owner.as_ref() != owner {
@@ -95,7 +96,7 @@ impl Draft {
         Ok(key)
     }
 
-    /// A named job as users see it.
+    /// A job that a request has named, as users see it.
     pub(super) fn describe(&mut self, key: JobKey) -> Result<JobDocument> {
         let job = self.job(key)?.clone();
         let mut row = self.rows[&key].clone();
@@ -175,7 +176,7 @@ impl Draft {
         Ok(self.compute(move |draft| drop(draft.apply(change, at))).await?.0)
     }
 
-    /// Returns the answer's part of what was done, and keeps the rest to be stored.
+    /// Applies a change. Returns what the answer needs of the result, and keeps the rest to be stored.
     pub(super) fn apply(&mut self, change: Change, at: At) -> Applied {
         self.begin_changes();
         let mut applied = self.cache.calendar.apply(change, at);
@@ -188,7 +189,8 @@ impl Draft {
         applied
     }
 
-    /// From here until the commit, the cache is not what is stored.
+    /// Marks the cache as differing from the database until the commit. After an outage, the first call also renews the
+    /// clusters' heartbeats.
     pub(super) fn begin_changes(&mut self) {
         if std::mem::take(&mut self.cache.is_as_stored) && self.ends_outage {
             let time = self.calendar().clock().time.max(Moment::now().0);
@@ -196,14 +198,14 @@ impl Draft {
         }
     }
 
-    /// Deletes a job that has ended. That is no news to the plan.
+    /// Deletes a job that has ended, which needs no replanning.
     pub(super) fn erase_job(&mut self, key: JobKey) {
         self.begin_changes();
         self.cache.calendar.load_job(key, None);
         self.originals.jobs.insert(key, None);
     }
 
-    /// The same for a reservation.
+    /// Deletes a reservation that has ended, which needs no replanning.
     pub(super) fn erase_reservation(&mut self, key: ReservationKey) {
         self.begin_changes();
         self.cache.calendar.load_reservation(key, None);
@@ -211,7 +213,7 @@ impl Draft {
     }
 }
 
-/// There are none in a batch that does not exist.
+/// The rows of the jobs with these ids, in a batch or among the single jobs. A batch that does not exist has none.
 pub(super) async fn rows_named(session: &mut Session, batch: Option<&Name>, ids: &[&Name]) -> Result<Vec<JobRow>> {
     let batch = match batch {
         None => None,

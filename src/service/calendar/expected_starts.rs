@@ -16,9 +16,9 @@ use crate::store::JobRow;
 pub(crate) enum Forecasting {
     #[default]
     None,
-    /// The waiting ones. A recent forecast will do, even if it lacks some.
+    /// The waiting jobs that are booked. A recent forecast will do, even if it lacks some of them.
     Waiting,
-    /// All that are booked and have not started.
+    /// All jobs that are booked and have not started.
     All,
 }
 
@@ -39,7 +39,7 @@ struct Described {
 }
 
 impl CalendarService {
-    /// In the same order.
+    /// The jobs as users see them, in the same order.
     pub(super) async fn describe(
         self: &Arc<Self>,
         jobs: Vec<(JobRow, Job)>,

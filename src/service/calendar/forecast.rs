@@ -12,9 +12,9 @@ use crate::scheduling::Time;
 use crate::scheduling::calendar::{At, Forecast, Snapshot};
 use crate::service::Result;
 
-/// A forecast of more jobs than this serves on although the calendar changes.
+/// A forecast of more jobs than this is reused for a while even if the calendar changes.
 const FEW_JOBS: usize = 200;
-/// It serves for so many times as long as it took to make, so that readers cannot keep a core busy.
+/// A large forecast is reused for this many times as long as it took to make, so that readers cannot keep a core busy.
 const REST_FACTOR: u32 = 10;
 
 #[derive(Default)]
@@ -30,7 +30,7 @@ struct Made {
 /// What a forecast is made from.
 #[derive(Clone, Copy, PartialEq)]
 struct Basis {
-    /// Names the calendar's last commit.
+    /// The stamp of the calendar's last commit.
     stamp: i64,
     present: At,
 }
@@ -42,7 +42,7 @@ impl Basis {
 }
 
 impl Made {
-    /// The time of a replay can leap, so it always gets a current one.
+    /// Whether the forecast may be reused although its basis has changed. In a replay it may not, as time can leap.
     fn is_recent(&self, basis: Basis) -> bool {
         let is_large = self.forecast.bookings().len() > FEW_JOBS;
         is_large && !basis.present.is_given && self.began.elapsed() < REST_FACTOR * self.took
@@ -60,7 +60,7 @@ impl CalendarService {
         {
             return Ok(made.forecast.clone());
         }
-        // The lock goes along, because this work goes on even if the client leaves.
+        // The lock moves into the task, because the forecast is finished even if the client leaves.
         let service = self.clone();
         let make = async move {
             let made = service.make_forecast(last.take(), basis.present.time).await?;
@@ -69,7 +69,7 @@ impl CalendarService {
         self.context.detach(make).await
     }
 
-    /// The `outdated` one goes first, so that two are never in memory.
+    /// Makes a forecast. The `outdated` forecast is dropped first, so that two are never in memory.
     async fn make_forecast(&self, outdated: Option<Made>, now: Time) -> Result<Made> {
         let began = Instant::now();
         spawn_blocking(move || drop(outdated)).await?;

@@ -14,7 +14,7 @@ use crate::scheduling::{Cluster, Heartbeat, Time};
 use crate::service::{Error, Result, locked};
 
 const INTERVAL: Duration = Duration::from_secs(1);
-/// A process that has been out of touch with the calendar for longer may have missed heartbeats.
+/// A process that has been out of touch with the calendar for longer than this may have missed heartbeats.
 const OUTAGE: Duration = Duration::from_secs(5);
 
 pub(crate) struct HeartbeatRequest {
@@ -41,7 +41,7 @@ impl Availability {
         *locked(&self.0) = None;
     }
 
-    /// Once the online clusters have their heartbeats again.
+    /// Notes that an outage is over. Call it once the online clusters have their heartbeats again.
     pub fn note_recovery(&self) {
         *locked(&self.0) = Some(Instant::now());
     }
@@ -59,7 +59,7 @@ impl CalendarService {
 
     pub(super) async fn watch_heartbeats(self: Arc<Self>) {
         while !self.context.stopping.is_cancelled() {
-            // Housekeeping tells the log when the database is away.
+            // The error is not logged here, as housekeeping logs when the database is away.
             if self.check_heartbeats().await.is_err() {
                 self.availability.note_failure();
             }

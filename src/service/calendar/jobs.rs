@@ -18,7 +18,7 @@ use crate::store::{JobRow, Session};
 
 pub(super) const ROWS_PER_READ: usize = 256;
 
-/// A job's place in a list: its number, or in a list of due jobs its start; and its key.
+/// A job's position in a list: its number and its key. In a list of due jobs, its start takes the place of its number.
 pub(crate) type JobPosition = BookingPosition;
 
 pub(super) type Stored = (JobPosition, JobRow, Job);
@@ -32,14 +32,14 @@ impl CalendarService {
         self.describe(without_positions(stored), Forecasting::All).await?.pop().ok_or(Error::NotOnCalendar(job))
     }
 
-    /// Empty if there is no such job.
+    /// The stored job as a list of one, or an empty list if there is no such job.
     async fn stored_job(&self, job: &JobRef) -> Result<Vec<Stored>> {
         let mut session = self.context.store.snapshot().await?;
         let rows = rows_named(&mut session, job.batch.as_ref(), &[&job.id]).await?;
         with_jobs(&mut session, rows).await
     }
 
-    /// In the same order, and no more than a page holds.
+    /// The jobs among `keys` that still wait, in the same order, and no more than a page holds.
     pub(super) async fn waiting_jobs_among(
         self: &Arc<Self>,
         keys: &[JobKey],

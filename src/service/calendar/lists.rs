@@ -18,7 +18,7 @@ use crate::service::limits::MAX_PAGE_BYTES;
 use crate::service::{Found, Result};
 use crate::store::{JobFilter, JobRow, Session, single_job_key};
 
-/// What is `None` or empty does not narrow the list.
+/// Which jobs to list. A field that is `None` or empty does not narrow the list.
 #[derive(Clone, Default)]
 pub(crate) struct JobQuery {
     pub state: Option<State>,
@@ -29,22 +29,22 @@ pub(crate) struct JobQuery {
     pub share: Option<Name>,
     pub batch: Option<Name>,
     pub array_id: Option<Name>,
-    /// Only the jobs that have one of these ids or `numbers`, and the elements of the arrays that do.
+    /// Keeps only the jobs that have one of these ids or `numbers`, and the elements of the arrays that do.
     pub ids: Vec<Name>,
     pub numbers: Vec<u32>,
-    /// Leaves out the jobs whose ends were recorded before this.
+    /// Leaves out the jobs whose ends were recorded before this time.
     pub since: Option<Time>,
     /// Whether an array is listed once, in place of those of its elements that match.
     pub folds_arrays: bool,
-    /// Whether a waiting element may stand for those just before it.
+    /// Whether a waiting element may stand for the elements just before it.
     pub folds_waiting: bool,
-    /// Only the waiting jobs that start by then, and by start. It goes only with `cluster` and `batch`.
+    /// Keeps only the waiting jobs that start by this time, sorted by start. It goes only with `cluster` and `batch`.
     pub due_by: Option<Time>,
     pub forecasting: Forecasting,
 }
 
 impl JobQuery {
-    /// The part that needs nothing looked up.
+    /// The part of the query that needs nothing looked up in the database.
     pub(super) fn filter(&self) -> JobFilter {
         let Self { state, outcome, cluster, name, owner, share, since, .. } = self.clone();
         JobFilter { batch: None, numbers: None, state, outcome, name, owner, share, cluster, since }
@@ -75,7 +75,7 @@ impl JobQuery {
 }
 
 impl CalendarService {
-    /// The first `limit` jobs `after` one, as of one moment.
+    /// The first `limit` jobs that come `after` a position in the list, as of one moment.
     pub async fn jobs(
         self: &Arc<Self>,
         query: JobQuery,
@@ -144,7 +144,8 @@ async fn newest_jobs(
     Ok(items.into())
 }
 
-/// How many elements just before this one wait as it does. The first of them is not counted, so that it is listed.
+/// How many elements just before this element wait as it does. The first of them is not counted, so that it is listed:
+/// if elements 1 to 9 all wait, element 9 stands for the 7 from 2 to 8.
 async fn count_foldable(session: &mut Session, row: &JobRow, job: &Job, within: Option<&Range<i64>>) -> Result<u32> {
     let Some(element) = &row.element else { return Ok(0) };
     if job.state() != State::Waiting {
@@ -155,7 +156,8 @@ async fn count_foldable(session: &mut Session, row: &JobRow, job: &Job, within: 
     Ok(alike.saturating_sub(1) as u32)
 }
 
-/// An array's number is just below its elements', so a list that goes on from it skips the rest of them.
+/// Replaces elements by their arrays. An array's number is just below its elements', so a list that goes on from the
+/// array skips the rest of its elements.
 async fn with_arrays_for_elements(session: &mut Session, mut rows: Vec<JobRow>) -> Result<Vec<JobRow>> {
     let arrays = rows.iter().filter_map(|row| Some(single_job_key(row.element.as_ref()?.array_number)));
     let mut arrays: Vec<_> = arrays.collect();

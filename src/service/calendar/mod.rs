@@ -70,20 +70,21 @@ use crate::store::Transaction;
 pub(crate) struct CalendarService {
     context: Arc<Context>,
     write_lock: Arc<Mutex<()>>,
-    /// A draft holds it until its commit, so readers see only what is stored. Hold no connection while waiting for it.
+    /// A draft holds this lock until its commit, so readers see only what is stored. Hold no connection to the database
+    /// while waiting for the lock.
     cache: Arc<Mutex<CalendarCache>>,
     queue: Queue,
     waiters: Waiters,
     availability: Availability,
     last_forecast: LastForecast,
-    /// Those of the jobs that have ended since owners' kept scripts were last held to their limit.
+    /// The script bytes of the jobs that have ended since owners' kept scripts were last held to their limit.
     unchecked_script_bytes: AtomicU64,
 }
 
 /// A job as a request names it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct JobRef {
-    /// `None` for a single job.
+    /// The job's batch, or `None` for a single job.
     pub batch: Option<Name>,
     pub id: Name,
 }
@@ -104,7 +105,7 @@ fn at_or_now(given: Option<Moment>) -> At {
     given.map_or_else(|| At::wall_clock(Moment::now().0), |moment| At::given(moment.0))
 }
 
-/// The time for what takes no `at`: that of a replay, or else the wall clock's.
+/// The time for a request that takes no `at`: that of a replay, or else the wall clock's.
 fn present(calendar: &Calendar) -> At {
     calendar.clock().or_wall_clock(Moment::now().0)
 }
@@ -134,8 +135,8 @@ impl CalendarService {
         WriteLock { _guard: self.write_lock.clone().lock_owned().await }
     }
 
-    /// Does `prepare`, which makes a [`Draft`], while no process can change the calendar. None can until the
-    /// transaction that it returns has ended. Writers that need other locks do not wait for `prepare`.
+    /// Does `prepare`, which makes a [`Draft`], while no process can change the calendar. The calendar stays locked
+    /// until the returned transaction has ended. Writers that need other locks do not wait for `prepare`.
     pub(super) async fn begin<T>(
         &self,
         _lock: &WriteLock,
@@ -155,7 +156,7 @@ impl CalendarService {
         Ok((transaction, prepared?))
     }
 
-    /// Lets `look` at the calendar as last committed, with all bookings that end after `history_from`.
+    /// Calls `look` on the calendar as last committed, with all bookings that end after `history_from`.
     async fn inspect<T: Send + 'static>(
         &self,
         history_from: Time,

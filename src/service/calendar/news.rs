@@ -13,7 +13,7 @@ use crate::scheduling::calendar::{JobKey, State};
 use crate::scheduling::{Resource, Time};
 use crate::service::Result;
 
-/// A dispatcher that leaves so many due jobs where they are has no use for news of more.
+/// The most due jobs that the cursor covers. A dispatcher that leaves so many unclaimed has no use for news of more.
 const DUE_JOBS_WATCHED: usize = 1000;
 
 pub(crate) struct ClusterNews {
@@ -53,7 +53,7 @@ impl CalendarService {
         self.inspect(now, look).await
     }
 
-    /// From the database, as memory does not hold the jobs of a batch that are long overdue.
+    /// The cluster's due jobs. They are read from the database, as memory does not hold a batch's long overdue jobs.
     async fn due_on(&self, cluster: &Name, now: Time) -> Result<Vec<JobKey>> {
         let filter = BookingFilter {
             cluster: Some(cluster.clone()),

@@ -18,7 +18,7 @@ impl CalendarService {
         let waiting = forecast.bookings().iter().filter(|(_, booking)| booking.state == State::Waiting);
         let mut starts: Vec<_> = waiting.map(|(key, booking)| (booking.slot.start, *key)).collect();
         if folds_arrays {
-            // They come by key, so an array's elements are together.
+            // The starts are sorted by key, so an array's elements are together.
             let of_arrays = starts
                 .chunk_by(|a, b| forecast.array_of(a.1).is_some_and(|array| forecast.array_of(b.1) == Some(array)));
             starts = of_arrays.filter_map(|elements| elements.iter().min().copied()).collect();
@@ -32,7 +32,7 @@ impl CalendarService {
         self.waiting_jobs_among(&keys, Forecasting::Waiting).await
     }
 
-    /// The jobs that are booked on a cluster and are not due, in the order that their shares give.
+    /// The jobs that wait on a cluster, are not due and are past their `not_before`, in the order of their shares.
     pub async fn next_on(self: &Arc<Self>, cluster: Name, per_share: usize, limit: usize) -> Result<Vec<JobDocument>> {
         let look = move |CalendarCache { calendar, .. }: &mut CalendarCache| {
             calendar.cluster(&cluster).ok_or_else(|| Error::NoSuchCluster(cluster.clone()))?;

@@ -21,10 +21,10 @@ use crate::scheduling::Cluster;
 use crate::scheduling::calendar::{At, Change};
 use crate::service::{Effect, Error, Limit, Result, locked};
 
-/// In elements and dependencies.
+/// The most elements and named jobs that a submission can have and still share a commit with other requests.
 const MAX_SMALL_SUBMISSION: usize = 100;
 
-/// An answer counts only once its group is committed.
+/// The channel for a request's answer. An answer counts only once its group is committed.
 pub(super) type Reply<T> = oneshot::Sender<Result<T>>;
 
 pub(super) enum Request {
@@ -49,7 +49,7 @@ impl Request {
         }
     }
 
-    /// Whether it can concern tens of thousands of jobs, and be sent again and again.
+    /// Whether the request can concern tens of thousands of jobs, and be sent again and again.
     fn may_be_large(&self) -> bool {
         match self {
             Self::Submit(job, _) => job.indices().len() + job.named_jobs().count() > MAX_SMALL_SUBMISSION,
@@ -79,7 +79,8 @@ struct QueueState {
 }
 
 impl QueueState {
-    /// A large request gets every other commit, so that any number of them holds the others up for only one.
+    /// Takes the first large request, unless it is the small ones' turn. The two kinds take turns, so that any number
+    /// of large requests holds the small ones up for only one commit.
     fn take_large(&mut self) -> Option<Queued> {
         if std::mem::take(&mut self.was_last_group_large) && self.requests.iter().any(|queued| !queued.may_be_large) {
             return None;
@@ -89,7 +90,7 @@ impl QueueState {
         self.requests.remove(first)
     }
 
-    /// The next of the others, as many as name no more jobs than one list of reports may.
+    /// Takes the next small requests, as many as together name no more jobs than one list of reports may.
     fn take_small(&mut self) -> Vec<Queued> {
         let mut group = Vec::new();
         let mut named = 0;
@@ -112,7 +113,7 @@ impl Queue {
         group
     }
 
-    /// Whether the task has to go on. If not, the next request starts another.
+    /// Whether the queue's task has to go on. If not, the next request starts another task.
     fn has_more(&self) -> bool {
         let mut state = locked(&self.0);
         state.has_task = !state.requests.is_empty();
@@ -172,7 +173,7 @@ impl CalendarService {
         }
     }
 
-    /// Sets `waiting` to those who wait for the commit, once it has taken their requests.
+    /// Commits the next group of requests. Once it has taken them, `waiting` has the senders that announce the commit.
     async fn commit_group(&self, waiting: &mut Option<Vec<Reply<()>>>) -> Result<()> {
         let lock = self.write_lock().await;
         let prepare = async {
@@ -218,7 +219,8 @@ impl CalendarService {
 }
 
 impl Draft {
-    /// Cancellations come together, so that they can share a replanning, and so do reports.
+    /// Applies the requests and answers them. Cancellations are applied together, so that they can share a replanning,
+    /// and so are reports.
     fn answer(&mut self, requests: Vec<(Request, At)>) {
         let mut cancellations = Vec::new();
         let mut reports = Vec::new();

@@ -31,49 +31,53 @@ enum ReportedState {
 #[serde(deny_unknown_fields)]
 #[schema(as = Report)]
 pub(crate) struct JobReport {
-    /// Absent for a single job.
+    /// The job's batch. Leave it out for a single job.
     batch: Option<Name>,
     id: Name,
-    /// A job never goes back to an earlier state, unless it is returned or retried.
+    /// The job's new state. A job never goes back to an earlier state, unless it is returned or retried.
     state: ReportedState,
-    /// Where it is claimed for, or has started. A claim for another cluster than the booked one is rejected.
+    /// The cluster that the job is claimed for, or has started on. A claim for any but the booked cluster is rejected.
     cluster: Option<Name>,
-    /// If absent, the time of the report. For a batch's job, its booked start if that is earlier.
+    /// When the job started. If absent, it is the time of the report, or for a batch's job its booked start if that is
+    /// earlier.
     started_at: Option<Moment>,
-    /// If absent, the time of the report.
+    /// When the job ended. If absent, it is the time of the report.
     ended_at: Option<Moment>,
-    /// For a running job that will outlast its booking.
+    /// When a running job that will outlast its booking is expected to end.
     expected_end: Option<Moment>,
-    /// Replaces times and an outcome that an earlier report gave by mistake.
+    /// Whether this report replaces times and an outcome that an earlier report gave by mistake.
     correction: Option<bool>,
-    /// Who claims or returns it. Only the first claimant's claims are taken, and only while the job is waiting. Any other
-    /// report changes nothing if it names the claimant of an attempt that was interrupted.
+    /// Who claims or returns the job. Only the first claimant's claims are taken, and only while the job is waiting.
+    /// Any other report changes nothing if it names the claimant of an attempt that was interrupted.
     claimant: Option<Name>,
-    /// Why, for people. It is kept with the job.
+    /// Why the job is in this state, in words for people. The reason is kept with the job.
     reason: Option<Name>,
-    /// For an end. If absent, `cancelled` if that was asked for, else as `exit_code` says, else `unknown`.
+    /// For an end: how the job ended. If absent, the outcome is `cancelled` if that was asked for, else as `exit_code`
+    /// says, else `unknown`.
     outcome: Option<Outcome>,
-    /// For an end.
+    /// For an end: the job's exit code.
     exit_code: Option<i32>,
-    /// For an end: a node has failed, or the job was preempted. It waits again if it has a retry left.
+    /// For an end: whether a node has failed, or the job was preempted. The job then waits again if it has a retry
+    /// left.
     interrupted: Option<bool>,
     /// For a claim: the job's `duration` as the claimant has read it. The claim is rejected if that has changed since.
     duration: Option<u32>,
     /// The job's id in its cluster's batch system.
     external_id: Option<Name>,
-    /// The path of its output.
+    /// The path of the job's output.
     #[schema(max_length = 4096)]
     output: Option<String>,
-    /// The nodes that it runs on, like `node[1-4]`.
+    /// The nodes that the job runs on, like `node[1-4]`.
     node_list: Option<Name>,
     /// For a running job: the ids of those of its `pending_signals` that it was sent.
     sent_signals: Option<Vec<u32>>,
-    /// For a return: the job leaves this cluster for good.
+    /// For a return: whether the job leaves this cluster for good.
     refused: Option<bool>,
-    /// For a return: the job leaves this cluster for so long.
+    /// For a return: for how long the job keeps off this cluster.
     #[schema(inline)]
     retry_after: Option<Seconds>,
-    /// For a queued job: the cluster's own estimate. Each claim replaces the last one's, with none if it has none.
+    /// For a queued job: the cluster's own estimate of its start. Each claim replaces the estimate, and a claim without
+    /// one removes it.
     expected_start: Option<Moment>,
 }
 
@@ -135,14 +139,14 @@ impl JobReport {
 /// A report that was not taken.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct RejectedReport {
-    /// Its place among the request's `jobs`, from 0.
+    /// The report's position among the request's `jobs`, from 0.
     index: usize,
-    /// Absent for a single job.
+    /// The job's batch. Absent for a single job.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     batch: Option<Name>,
     id: Name,
-    /// `not-booked`, `other-cluster`, `claimed` or `contradictory`. These never change.
+    /// The kind of rejection, a word that never changes: `not-booked`, `other-cluster`, `claimed` or `contradictory`.
     kind: &'static str,
     reason: String,
 }
@@ -204,9 +208,9 @@ impl Draft {
         Ok(())
     }
 
-    /// Requests that follow each other with the same time and options are replanned together.
+    /// Applies reports and answers them. Consecutive requests with the same time and options are replanned together.
     pub(super) fn take_reports(&mut self, requests: Vec<(PendingReports, At)>) {
-        // An empty list asks for `reassign` even though it has no news.
+        // An empty list is not merged with others, as it asks for `reassign` even though it has no news.
         let options =
             |(pending, at): &(PendingReports, At)| (*at, pending.reports.replanning, pending.reports.jobs.is_empty());
         let mut requests = requests.into_iter().peekable();
@@ -227,7 +231,7 @@ impl Draft {
         }
     }
 
-    /// An unknown job gets a key that no job has.
+    /// Pairs each report with its job's key. An unknown job gets a key that no job has.
     fn resolve(&self, reports: &Reports) -> impl Iterator<Item = (JobKey, Report)> {
         let key_of = |report: &JobReport| self.keys.get(&report.job()).copied().unwrap_or(JobKey::MAX);
         reports.jobs.iter().map(move |report| (key_of(report), report.for_calendar(reports.reporter.as_ref())))

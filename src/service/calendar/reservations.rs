@@ -12,7 +12,7 @@ use crate::scheduling::{Resources, Time};
 use crate::service::{Effect, Error, Result};
 use crate::store::Session;
 
-/// The most reservations that one cluster can have before they end.
+/// The most reservations that have not ended that one cluster can have.
 const MAX_RESERVATIONS: usize = 10_000;
 const MAX_LISTED_CONFLICTS: usize = 1000;
 
@@ -20,7 +20,7 @@ pub(crate) struct ReservationRequest {
     pub cluster: Name,
     pub id: Name,
     pub times: std::ops::Range<Time>,
-    /// `None` for all.
+    /// The processors to reserve, or `None` for all of the cluster's.
     pub processors: Option<u32>,
     pub memory: u64,
     pub gpus: u32,
@@ -29,7 +29,7 @@ pub(crate) struct ReservationRequest {
 
 pub(crate) struct Reserved {
     pub booking: BookingDocument,
-    /// The running jobs in its way.
+    /// The running jobs in the reservation's way.
     pub conflicts: Vec<BookingDocument>,
     pub moved: usize,
     pub effect: Effect,
@@ -54,7 +54,7 @@ impl CalendarService {
         self.context.detach(reserve).await
     }
 
-    /// Others move up into its room from `at`.
+    /// Deletes a reservation. Waiting jobs move up into its room from `at`.
     pub async fn delete_reservation(self: &Arc<Self>, cluster: Name, id: Name, at: Option<Moment>) -> Result<()> {
         let lock = self.write_lock().await;
         let calendar = self.clone();
@@ -96,7 +96,8 @@ impl Draft {
         Ok((draft, reserved))
     }
 
-    /// The reservation as it is to be, on the processors that it has had if it can.
+    /// Checks a request, and returns the reservation as it is to be. A reservation that is replaced keeps its processor
+    /// numbers if it can.
     async fn check_reservation(&mut self, request: ReservationRequest) -> Result<(ReservationKey, Reservation)> {
         let ReservationRequest { cluster, id, times, processors, memory, gpus, .. } = request;
         let capacity =

@@ -1,5 +1,5 @@
 //! Removing what is past `--retention`: finalized batches, reservations, events, and the single jobs that have ended.
-//! Without it, an owner's oldest scripts still go when there are too many.
+//! Even without that option, an owner's oldest scripts still go when there are too many.
 
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -15,11 +15,11 @@ use crate::store::{Event, EventFilter, is_single_job, keys_of_batch};
 
 const EVENTS_PER_COMMIT: usize = 2048;
 const SCRIPTS_PER_COMMIT: usize = 64;
-/// The kept scripts are added up whenever this fraction of the limit may have been added to them.
+/// The kept scripts are added up whenever they may have grown by the limit over this number.
 const CHECKS_PER_LIMIT: u64 = 16;
 
 impl CalendarService {
-    /// Stops at the `deadline` if there are many events.
+    /// Removes what is older than the `retention`. Stops at the `deadline` if there are many events.
     pub(in crate::service) async fn apply_retention(&self, retention: Duration, deadline: Instant) -> Result<()> {
         self.remove_old_batches(retention).await?;
         let cutoff = Moment::now().0.saturating_sub(retention.as_secs());
@@ -59,7 +59,7 @@ impl CalendarService {
             return Ok(());
         }
         let lock = self.write_lock().await;
-        // Asked again under the lock, since a report can make a booking longer.
+        // What has expired is read again under the lock, since a report can make a booking longer.
         let prepare = async { Ok((self.draft().await?, expired().await?)) };
         let (transaction, (mut draft, (batches, reservations))) = self.begin(&lock, prepare).await?;
         draft.begin_changes();
@@ -85,8 +85,8 @@ impl CalendarService {
         self.commit(transaction, draft).await
     }
 
-    /// The single jobs that go with the oldest events, and the number of the last of those. A job goes with the event of its
-    /// end, and an element with its array.
+    /// The single jobs that are removed with the oldest events, and the number of the last of those events. A job goes
+    /// with the event of its end, and an element with its array.
     async fn expired_jobs(&self, cutoff: Time) -> Result<(Vec<JobKey>, Option<i64>)> {
         let events = self.events_stored_before(cutoff, EVENTS_PER_COMMIT).await?;
         let ends = events.iter().map(|event| event.transition).filter(|transition| transition.state == State::Ended);
@@ -110,7 +110,7 @@ impl CalendarService {
         Ok((jobs, last))
     }
 
-    /// The oldest, without a gap.
+    /// The oldest events, up to the first that was stored at or after the `cutoff`.
     async fn events_stored_before(&self, cutoff: Time, limit: usize) -> Result<Vec<Event>> {
         let events = self.context.store.read().await?.events_after(0, &EventFilter::default(), limit).await?;
         Ok(events.into_iter().take_while(|event| event.stored_at < cutoff).collect())

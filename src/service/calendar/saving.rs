@@ -10,7 +10,7 @@ use crate::scheduling::calendar::{JobKey, State};
 use crate::service::{Error, Result};
 use crate::store::{AlteredJob, CalendarChanges, Event, JobName, Transaction};
 
-/// So that the statements for a large batch are not all in memory at once.
+/// Rows are written in pieces, so that the statements for a large batch are not all in memory at once.
 const ROWS_PER_PIECE: usize = 4096;
 
 impl CalendarService {
@@ -131,13 +131,13 @@ impl Draft {
         accounts.write(transaction).await
     }
 
-    /// By key.
+    /// The jobs that the draft has altered, sorted by key.
     fn altered_jobs(&self) -> impl Iterator<Item = AlteredJob<'_>> {
         let originals = self.originals.jobs.iter();
         originals.map(|(&key, before)| AlteredJob { key, before: before.as_ref(), after: self.calendar().job(key) })
     }
 
-    /// With their `script_bytes`. Those that no request has named are read from the database.
+    /// The jobs' names and `script_bytes`. The database is read for the jobs that are neither new nor named.
     async fn names_of(
         &self,
         transaction: &mut Transaction<'_>,

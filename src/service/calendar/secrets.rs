@@ -10,15 +10,15 @@ use crate::store::{JobRow, Session};
 /// The single jobs whose secrets a caller may have.
 pub(crate) enum Clearance {
     All,
-    /// `None` stands for the jobs without an owner.
+    /// The jobs of this owner. `None` stands for the jobs without an owner.
     Owner(Option<Name>),
-    /// Those that are booked on this cluster, or have run there.
+    /// The jobs that are booked on this cluster, or have ended there.
     Cluster(Name),
     Nothing,
 }
 
 impl Clearance {
-    /// Fails unless the job exists, and is among these.
+    /// The single job with this id. Fails unless the job exists, and the clearance covers it.
     async fn find(&self, session: &mut Session, id: &Name) -> Result<(JobRow, Job)> {
         let missing = || Error::NotOnCalendar(JobRef::single(id.clone()));
         let row = session.job_rows_named(None, &[id]).await?.pop().ok_or_else(missing)?;
@@ -39,21 +39,21 @@ impl CalendarService {
         let (row, job) = clearance.find(&mut session, id).await?;
         let number = row.element.map_or(row.number, |element| element.array_number);
         let mut script = session.job_script(number).await?.unwrap_or_default();
-        // An element's is its array's, which may go on.
+        // An element's environment is its array's, which stays stored until the whole array has ended.
         if job.state() == State::Ended {
             script.environment = None;
         }
         Ok(script)
     }
 
-    /// It is empty until the job's cluster has put one.
+    /// The end of a job's output. It is empty until the job's cluster has put some.
     pub async fn log(&self, id: &Name, clearance: &Clearance) -> Result<Vec<u8>> {
         let mut session = self.context.store.snapshot().await?;
         let (row, _) = clearance.find(&mut session, id).await?;
         Ok(session.job_log(row.number).await?.unwrap_or_default())
     }
 
-    /// Keeps the end of the `output`.
+    /// Stores the end of the `output` as the job's log.
     pub async fn put_log(&self, id: &Name, clearance: &Clearance, output: &[u8]) -> Result<()> {
         let (row, _) = clearance.find(&mut self.context.store.snapshot().await?, id).await?;
         let end = &output[output.len().saturating_sub(MAX_LOG_BYTES)..];

@@ -14,7 +14,7 @@ fn present_use(calendar: &Calendar, share: &str) -> ShareUse {
 }
 
 impl CalendarService {
-    /// The first `limit` by name, `after` this one.
+    /// The first `limit` shares whose names come `after` this name.
     pub async fn shares(&self, after: String, limit: usize) -> Result<Vec<(Name, ShareUse)>> {
         let list = move |CalendarCache { calendar, .. }: &mut CalendarCache| {
             let names = calendar.shares_after(&after, limit).into_iter();
@@ -23,7 +23,7 @@ impl CalendarService {
         self.inspect(Time::MAX, list).await
     }
 
-    /// Every name is a share, if only an idle one.
+    /// A share's use. A name that no job has had is an idle share.
     pub async fn share(&self, name: Name) -> Result<ShareUse> {
         self.inspect(Time::MAX, move |cache| present_use(&cache.calendar, &name)).await
     }

@@ -15,7 +15,7 @@ use crate::scheduling::calendar::{ArrayRole, At, Change, Condition, Dependency, 
 use crate::service::{Effect, Error, Result};
 use crate::store::{JobName, JobRow, NewJobRow, NewScript, OwnerTotals, Submission, single_job_key};
 
-/// A dependency stays in memory, so it counts against its owner's limit as this much script.
+/// A dependency stays in memory, so it counts against its owner's limit as this many bytes of script.
 const BYTES_PER_DEPENDENCY: usize = 1024;
 
 /// A job with all that can be worked out before the calendar is locked.
@@ -40,7 +40,7 @@ impl NewJob {
         self.job.id.iter().chain(others).cloned().map(JobRef::single)
     }
 
-    /// The id of an array, if the request has one.
+    /// The array's id, if the request is for an array and gives an id.
     pub fn array_id(&self) -> Option<&Name> {
         self.job.array.as_ref().and(self.job.id.as_ref())
     }
@@ -49,7 +49,7 @@ impl NewJob {
         self.job.array.as_ref().map_or(&[], |array| &array.indices)
     }
 
-    /// Whose totals it adds to, if any.
+    /// The owner whose totals the job adds to, if any. The empty name stands for the jobs without an owner.
     pub fn account(&self) -> Option<Name> {
         self.owner.clone().or((self.totals().script_bytes > 0).then_some(Name::EMPTY))
     }
@@ -109,7 +109,7 @@ impl CalendarService {
 impl Draft {
     pub(super) fn submit(&mut self, new: NewJob, at: At) -> Result<(JobDocument, Effect)> {
         let number = self.counters.last_job + 1;
-        // With enough chance in it never to meet a user's id.
+        // The random part keeps a generated id from colliding with an id that a user has chosen.
         let generated = || Name::trusted(format!("{number}-{:08x}", fastrand::u32(..)));
         let id = new.job.id.clone().unwrap_or_else(generated);
         if let Some(&key) = self.keys.get(&JobRef::single(id.clone())) {

@@ -13,10 +13,11 @@ use crate::scheduling::calendar::{Calendar, Change};
 use crate::service::Result;
 
 const INTERVAL: Duration = Duration::from_secs(1);
-/// In seconds.
+/// In a replay, a tick is made only if it fell due within this many seconds before the wall clock's time.
 const JUST_NOW: Time = 60;
 
-/// The wall clock has no say in a replay. But a client may also give its own present time, and a tick is then not long past.
+/// Whether it is time to plan again. The wall clock has no say in a replay. But a client may also give its own present
+/// time as `at`, which shows in a tick that is not long past.
 fn needs_tick(calendar: &Calendar) -> bool {
     let now = Moment::now().0;
     let since = if calendar.clock().is_given { now - JUST_NOW } else { 0 };
@@ -26,7 +27,7 @@ fn needs_tick(calendar: &Calendar) -> bool {
 impl CalendarService {
     pub(super) async fn watch_clock(self: Arc<Self>) {
         while self.context.stopping.run_until_cancelled(sleep(INTERVAL)).await.is_some() {
-            // Housekeeping tells the log when the database is away.
+            // The error is not logged here, as housekeeping logs when the database is away.
             self.tick_if_needed().await.ok();
         }
     }

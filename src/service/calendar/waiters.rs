@@ -21,7 +21,7 @@ use crate::store::{Event, EventFilter, Session};
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
 /// If there are more new events than this, all who wait are woken to look for themselves.
 const EVENTS_PER_READ: usize = 1000;
-/// Of clients in `wait`, so that many of them leave connections for other requests.
+/// The most reads that waiting clients make at once, so that they leave database connections for other requests.
 const CONCURRENT_READS: usize = 2;
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -30,7 +30,7 @@ pub(super) enum Topic {
     Id(Name),
     Owner(Name),
     EndOf(Name),
-    /// Any commit, and each second of the clock, as jobs come due without a commit.
+    /// This topic wakes on any commit, and on each second of the clock, as jobs come due without a commit.
     Plan,
 }
 
@@ -65,7 +65,7 @@ impl Waiters {
             return read().await;
         }
         let deadline = Instant::now() + patience;
-        // Before the first read, so that no event falls between the two.
+        // The client subscribes before the first read, so that no event falls between the two.
         let mut wake_up = locked(&self.topics).entry(topic).or_default().subscribe();
         loop {
             let is_last = self.dismissed.is_cancelled() || Instant::now() >= deadline;
@@ -102,7 +102,7 @@ impl Waiters {
     }
 }
 
-/// What those who wait were last woken for.
+/// What the waiting clients were last woken for.
 struct Seen {
     last_event: i64,
     /// The calendar's revision and the wall clock.
@@ -111,7 +111,7 @@ struct Seen {
 }
 
 impl CalendarService {
-    /// Answers all who wait, now and from now on, so that they do not hold up a shutdown.
+    /// Answers all waiting clients, and any that come later, at once, so that they do not hold up a shutdown.
     pub fn dismiss_waiters(&self) {
         self.waiters.dismissed.cancel();
     }
@@ -131,7 +131,7 @@ impl CalendarService {
         let mut session = self.context.store.read().await?;
         let counters = session.calendar_counters().await?;
         let plan = (counters.revision, Moment::now().0);
-        // Each who waits for the plan reads it, which thousands of commits a second must not multiply.
+        // Each client that is woken reads the plan, so thousands of commits a second must not each wake them.
         if plan != seen.plan && seen.plan_announced.elapsed() >= POLL_INTERVAL {
             seen.plan = plan;
             seen.plan_announced = Instant::now();

@@ -11,7 +11,7 @@ use crate::store::keys::{BatchKey, FIRST_SINGLE_KEY, is_single_job, keys_of_batc
 use crate::store::sql::{Row, Sql, Value, damaged};
 use crate::store::{Session, StoreError, Transaction};
 
-/// It is part of the stored format.
+/// The size of a chunk is part of the stored format.
 const JOBS_PER_CHUNK: i64 = 256;
 /// The `open_until` of a chunk with a queued or running job.
 const OPEN_WHILE_CLAIMED: Time = i64::MAX as Time;
@@ -26,7 +26,7 @@ pub(crate) struct Chunk {
 }
 
 impl Chunk {
-    /// The key of the chunk that has a job.
+    /// The key of the chunk that holds this job.
     pub fn key_for(job: JobKey) -> JobKey {
         JobKey(job.0 - job.0 % JOBS_PER_CHUNK)
     }
@@ -60,7 +60,7 @@ fn kind_of_jobs(chunk: JobKey) -> Kind {
     if is_single_job(chunk) { Kind::Single } else { Kind::OfBatch }
 }
 
-/// Until when a job counts as not ended.
+/// The time until which a job counts as not ended, or `None` if it has ended.
 fn open_until(entry: &Entry) -> Option<Time> {
     match entry.state {
         State::Queued | State::Running => Some(OPEN_WHILE_CLAIMED),
@@ -96,23 +96,24 @@ fn chunk(row: &Row) -> Result<Chunk, StoreError> {
     Ok(Chunk { first, entries })
 }
 
-/// Chooses chunks by some job that they have.
+/// Chooses the chunks that have at least one job of some kind.
 #[derive(Clone, Copy)]
 pub(crate) enum ChunkFilter {
-    /// A job that ends at or after this time.
+    /// The chunks with a job that ends at or after this time.
     EndsFrom(Time),
-    /// A job that ends at or after this time, and is not reported as ended.
+    /// The chunks with a job that is not reported as ended, and is claimed, is single, or ends at or after this time.
     OpenFrom(Time),
-    /// A job that is queued or running.
+    /// The chunks with a job that is queued or running.
     Claimed,
-    /// A job that is claimed, or single and waiting.
+    /// The chunks with a job that is claimed, or single and waiting.
     AwaitsReport,
-    /// A job that waits, and starts by this time.
+    /// The chunks with a job that waits, and starts by this time.
     DueBy(Time),
 }
 
 impl Session {
-    /// For each chunk, a lower bound on the starts of its matching jobs and its key, sorted. Only an index is read.
+    /// The chunks that match, each as a lower bound on the starts of its matching jobs and its key, sorted. Only an
+    /// index is read.
     pub async fn find_chunks(
         &mut self,
         filter: ChunkFilter,
@@ -139,7 +140,7 @@ impl Session {
         Ok(found)
     }
 
-    /// The chunks with these keys, in the same order. One that is not stored is empty.
+    /// The chunks with these keys, in the same order. A chunk that is not stored comes back empty.
     pub async fn chunks(&mut self, keys: &[JobKey]) -> Result<Vec<Chunk>, StoreError> {
         let sql = Sql::new("SELECT slot, zero, clusters, data, other_slots FROM bookings WHERE slot IN (");
         let mut stored = self.among(sql, keys, chunk).await?;
@@ -168,7 +169,8 @@ impl Session {
 }
 
 impl Transaction<'_> {
-    /// Takes jobs by key, and returns the keys of their chunks. A chunk that is left without jobs is deleted.
+    /// Stores the entries of jobs that are sorted by key, and returns the keys of their chunks. A chunk that is left
+    /// without jobs is deleted.
     pub(super) async fn save_entries(&mut self, jobs: &[AlteredJob<'_>]) -> Result<Vec<JobKey>, StoreError> {
         let by_chunk: Vec<_> = jobs.chunk_by(|a, b| Chunk::key_for(a.key) == Chunk::key_for(b.key)).collect();
         let keys: Vec<_> = by_chunk.iter().map(|jobs| Chunk::key_for(jobs[0].key)).collect();

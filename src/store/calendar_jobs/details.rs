@@ -14,12 +14,12 @@ use crate::store::{Session, StoreError, Transaction, single_job_key};
 
 const VOID_PROMISE: i64 = -1;
 
-/// The default is that of a waiting job of which nothing has been said.
+/// The half of a job that is kept in its row. The default is that of a waiting job of which nothing has been said.
 #[derive(Default, PartialEq)]
 pub(super) struct Details {
-    /// `None` while the job waits. The entry has the state too, but lists are narrowed by this one.
+    /// The job's state, or `None` while it waits. The entry has the state too, but lists are narrowed by this copy.
     pub later_state: Option<State>,
-    /// A single job's. Those of a batch's job are stored with its batch.
+    /// The clusters that a single job may use. The list of a batch's job is stored with its batch.
     pub clusters: Option<ClusterList>,
     pub share: Option<Name>,
     pub requirements: Option<Arc<Requirements>>,
@@ -206,7 +206,7 @@ const COLUMNS: [&str; 25] = [
 /// A row that has to be written.
 pub(super) struct RowChange<'a> {
     pub key: JobKey,
-    /// `None` for a row that has just been inserted.
+    /// The job as it is stored, or `None` if its row has just been inserted.
     pub before: Option<&'a Job>,
     pub after: &'a Job,
 }
@@ -268,7 +268,7 @@ impl Session {
             origin.node_memory, origin.node_gpus";
         let sql = Sql::new(columns).then(WITH_ORIGIN).then("WHERE job.slot IN (");
         let mut found = self.among(sql, keys, details).await?;
-        // An array's elements then share these again, as they did when it was submitted.
+        // Equal requirements and cluster lists are shared, so that an array's elements do not each hold a copy.
         let mut last = (None, None);
         for (_, details) in &mut found {
             if (&details.requirements, &details.clusters) == (&last.0, &last.1) {

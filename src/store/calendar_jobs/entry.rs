@@ -9,17 +9,17 @@ use crate::scheduling::calendar::{
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Entry {
     pub(super) state: State,
-    /// Without what the details have.
+    /// The job's spec, without the fields that the details have.
     pub(super) spec: JobSpec,
     pub(super) promised_start: Option<Time>,
     pub(super) slot: Option<Slot>,
     pub(super) place: Option<Place>,
-    /// Set for a running job whose slot was extended beyond this.
+    /// The end of the job's run, if its slot was extended beyond that.
     pub(super) expected_end: Option<Time>,
     pub(super) keep_order: bool,
     pub(super) is_held: bool,
     pub(super) awaits_array: bool,
-    /// If false, the job's row need not be read.
+    /// Whether the job's details differ from the default. If not, its row need not be read.
     pub(super) has_details: bool,
 }
 
@@ -45,7 +45,7 @@ impl Entry {
         self.spec.kind == Kind::Single
     }
 
-    /// `None` for a job without a slot.
+    /// The job's booking, or `None` for a job without a slot.
     pub fn booking(&self) -> Option<Booking> {
         Some(Booking {
             state: self.state,
@@ -56,12 +56,12 @@ impl Entry {
         })
     }
 
-    /// As [`Job::matters_after`].
+    /// Whether planning from `time` on has to know of the job, as in [`Job::matters_after`].
     pub fn matters_after(&self, time: Time) -> bool {
         self.clone().joined_with(Details::default()).matters_after(time)
     }
 
-    /// The whole job, if its details are still those of the `known` one.
+    /// Joins the entry with the details of the `known` job, which must not have changed since.
     pub fn with_details_of(self, known: &Job) -> Job {
         self.joined_with(Details { clusters: known.spec.clusters.clone(), ..Details::of(known) })
     }

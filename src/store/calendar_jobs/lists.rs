@@ -13,11 +13,11 @@ use crate::store::keys::{BatchKey, keys_of_batch, single_job_key};
 use crate::store::sql::{Row, Sql};
 use crate::store::{Session, StoreError};
 
-/// What is `None` does not narrow the list.
+/// Which jobs to list. A field that is `None` does not narrow the list.
 #[derive(Clone, Default)]
 pub(crate) struct JobFilter {
     pub batch: Option<BatchKey>,
-    /// Only the jobs with these numbers.
+    /// Keeps only the jobs with these numbers.
     pub numbers: Option<Range<i64>>,
     pub state: Option<State>,
     pub outcome: Option<Outcome>,
@@ -25,16 +25,18 @@ pub(crate) struct JobFilter {
     pub owner: Option<Name>,
     pub share: Option<Name>,
     pub cluster: Option<Name>,
-    /// Leaves out the jobs whose ends were recorded before this.
+    /// Leaves out the jobs whose ends were recorded before this time.
     pub since: Option<Time>,
 }
 
 impl JobFilter {
-    /// Adds the conditions but for the batch and the numbers. Arrays are left out, as their elements stand for them.
+    /// Adds the filter's conditions to a query, except those for the batch and the numbers. Arrays are left out, as
+    /// their elements stand for them.
     fn narrow(&self, mut sql: Sql) -> Sql {
         let open_state = self.state.filter(|&state| state != State::Ended);
         let ended_state = self.state.filter(|&state| state == State::Ended);
-        // The first that is given chooses the index. Jobs that have not ended are few, however long the history.
+        // The first condition that is given chooses the index. An open state comes first, as jobs that have not ended
+        // are few, however long the history.
         let conditions = [
             ("job.state", open_state.map(State::name)),
             ("job.name", self.name.as_deref()),
@@ -66,7 +68,7 @@ pub(crate) struct ElementGroup {
 }
 
 impl Session {
-    /// Newest first, from before the job `(number, key)`.
+    /// The rows of the jobs that match and come before the job `(number, key)`, newest first.
     pub async fn job_rows_before(
         &mut self,
         filter: &JobFilter,
@@ -90,7 +92,7 @@ impl Session {
         self.all(sql.then("LIMIT ?").bind(limit), job_row).await
     }
 
-    /// How many of the single jobs with the highest of these `numbers` all wait, and are held or not as is given.
+    /// Counts the single jobs from the highest of these `numbers` down, while they wait and match `is_held`.
     pub async fn count_last_waiting(&mut self, numbers: Range<i64>, is_held: bool) -> Result<usize, StoreError> {
         let keys: Vec<_> = numbers.map(single_job_key).collect();
         let mut count = 0;
@@ -117,7 +119,8 @@ impl Session {
         self.all(sql, |row| row.get("slot")).await
     }
 
-    /// For each of these single jobs its own number, and for each of these arrays also its elements'.
+    /// The range of numbers that each named job covers: its own number, and for an array its elements' too. An array of
+    /// 3 with the number 10 gives `10..14`.
     pub async fn numbers_with_elements(
         &mut self,
         ids: &[&Name],

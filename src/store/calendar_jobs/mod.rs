@@ -23,10 +23,11 @@ use super::{CalendarChanges, Session, StoreError, Transaction};
 use crate::scheduling::Time;
 use crate::scheduling::calendar::{Job, JobKey};
 
-/// So that the statements for a large change are not all in memory at once.
+/// Rows are handled in pieces, so that the statements for a large change are not all in memory at once.
 const ROWS_PER_PIECE: usize = 4096;
 
-/// A job that has changed, as it is stored and as it is to be. `None` where it is not on the calendar.
+/// A job that has changed, as it is stored and as it is to be. `before` or `after` is `None` if the job is not on the
+/// calendar at that point.
 #[derive(Clone, Copy)]
 pub(crate) struct AlteredJob<'a> {
     pub key: JobKey,
@@ -35,7 +36,7 @@ pub(crate) struct AlteredJob<'a> {
 }
 
 impl Session {
-    /// Those among `keys` that are on the calendar.
+    /// The jobs among `keys` that are on the calendar.
     pub async fn calendar_jobs(&mut self, keys: &[JobKey]) -> Result<HashMap<JobKey, Job>, StoreError> {
         let entries = self.entries(keys).await?;
         Ok(self.jobs_of_entries(entries).await?.into_iter().collect())
@@ -51,8 +52,8 @@ impl Session {
 }
 
 impl Transaction<'_> {
-    /// Stores jobs, which come by key, and notes in `changes` what other replicas have to read again. A new job needs
-    /// its row from [`Self::insert_job_rows`] first.
+    /// Stores jobs, which come sorted by key, and notes in `changes` what other replicas have to read again. A new job
+    /// needs its row from [`Self::insert_job_rows`] first.
     pub async fn save_jobs(
         &mut self,
         jobs: &[AlteredJob<'_>],

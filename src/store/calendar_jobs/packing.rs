@@ -13,7 +13,7 @@ const BYTES_PER_OTHER_SLOT: usize = 20;
 const NO_CLUSTER: u16 = u16::MAX;
 const NO_PROMISE: u64 = u64::MAX;
 
-// An entry's flags. Earlier releases have set 1, so it cannot get a new meaning.
+// These are an entry's flags. Stored entries can have the flag 1 set, so it cannot get a new meaning.
 const KEEP_ORDER: u8 = 2;
 const HAS_NO_DETAILS: u8 = 4;
 const ON_ONE_NODE: u8 = 8;
@@ -30,7 +30,7 @@ const EXPECTED: u8 = 5;
 /// The columns that hold a chunk's entries.
 #[derive(Default)]
 pub(super) struct Packed {
-    /// The names that the other two refer to by number, a line each.
+    /// The names of the clusters, a line each, which `data` and `other_slots` refer to by number.
     pub clusters: String,
     pub data: Vec<u8>,
     pub other_slots: Vec<u8>,
@@ -43,7 +43,7 @@ fn bytes_per_job(kind: Kind) -> usize {
     }
 }
 
-/// Takes up to 256 entries, all of this `kind`.
+/// Packs up to 256 entries, all of this `kind`.
 pub(super) fn pack(entries: &[Option<Entry>], kind: Kind) -> Packed {
     let mut packer = Packer::default();
     for (index, entry) in entries.iter().enumerate() {
@@ -129,7 +129,7 @@ fn without_slack(slot: &Slot) -> Slot {
     Slot { slack: 0, ..slot.clone() }
 }
 
-/// `zero` is that of the jobs' batch. `None` if the bytes are damaged.
+/// Unpacks a chunk's entries, or returns `None` if the bytes are damaged. `zero` is the zero of the jobs' batch.
 pub(super) fn unpack(packed: &Packed, kind: Kind, zero: Time) -> Option<Vec<Option<Entry>>> {
     let clusters: Vec<_> = packed.clusters.split('\n').map(Name::trusted).collect();
     let mut entries = Vec::new();

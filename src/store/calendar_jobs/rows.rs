@@ -10,7 +10,7 @@ use crate::store::keys::{BatchKey, batch_of, keys_of_batch, number_of_single_job
 use crate::store::sql::{ROWS_PER_DELETE, Row, Sql, Value, as_json};
 use crate::store::{Session, StoreError, Transaction};
 
-/// What `batch` holds for a single job.
+/// What the column `batch` holds for a single job.
 const NO_BATCH: BatchKey = BatchKey(0);
 
 /// How users and events name a job.
@@ -24,9 +24,9 @@ pub(crate) struct JobName {
 /// What came with a job or its array, and never changes. A batch's job has only its time and its metadata.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Submission {
-    /// For a batch's job, when the batch was opened.
+    /// When the job was submitted. For a batch's job, this is when the batch was opened.
     pub submitted_at: Time,
-    /// `None` for a job from before durations could change.
+    /// The duration as submitted. It is `None` for a batch's job, and for a stored row that does not record it.
     pub duration: Option<u32>,
     pub name: Option<Name>,
     pub share: Option<Name>,
@@ -36,7 +36,7 @@ pub(crate) struct Submission {
     pub command: Option<Command>,
     pub metadata: Option<Metadata>,
     pub options: Option<Box<RunOptions>>,
-    /// Of the rest of the request, if it had any more.
+    /// A digest of the request's script, environment, dependencies, hold and retries, if any. It identifies a repeat.
     pub digest: Option<String>,
 }
 
@@ -50,21 +50,21 @@ pub(crate) struct Element {
 
 #[derive(Clone, Debug)]
 pub(crate) struct JobRow {
-    /// Its place among all jobs that were ever put on the calendar.
+    /// The job's position among all jobs that were ever put on the calendar.
     pub number: i64,
     pub key: JobKey,
     pub name: JobName,
     pub submission: Submission,
     pub element: Option<Element>,
-    /// What it counts against its owner's limit until it has ended.
+    /// The bytes that the job counts against its owner's limit on scripts until it has ended.
     pub script_bytes: i64,
     pub end_recorded_at: Option<Time>,
-    /// In a list, how many elements before it were left out. It is not stored.
+    /// In a list, how many elements before this element were left out. The count is not stored.
     pub folded: u32,
 }
 
 impl JobRow {
-    /// About what it takes in memory.
+    /// About how many bytes the row takes in memory.
     pub fn bytes(&self) -> usize {
         let Submission { clusters, directory, command, metadata, options, .. } = &self.submission;
         let texts = [
@@ -82,7 +82,7 @@ impl JobRow {
 pub(super) const WITH_ORIGIN: &str = "FROM calendar_jobs AS job \
     LEFT JOIN calendar_jobs AS origin ON origin.number = coalesce(job.array_number, job.number)";
 
-/// It ends in a condition, so that more can follow with `AND`.
+/// The query for jobs' rows. It ends in a condition, so that more can follow with `AND`.
 pub(super) fn select_rows() -> Sql {
     let columns = "SELECT job.number, job.slot, batches.id AS batch_id, job.id, job.owner, job.name, job.share, \
         job.array_number, job.array_index, origin.submitted_duration, job.script_bytes, origin.id AS origin_id, \
@@ -92,7 +92,8 @@ pub(super) fn select_rows() -> Sql {
     Sql::new(columns).then(WITH_ORIGIN).then(WITHOUT_DELETED_BATCHES)
 }
 
-/// A deleted batch's rows stay for a while, but it has no id. `+ 0` keeps the query off the index by batch.
+/// Leaves out the jobs of deleted batches, whose rows stay for a while but whose batch has no id. `+ 0` keeps the query
+/// off the index by batch.
 const WITHOUT_DELETED_BATCHES: &str =
     "LEFT JOIN batches ON batches.batch = job.batch WHERE (job.batch + 0 = 0 OR batches.id IS NOT NULL)";
 
@@ -135,18 +136,18 @@ pub(super) fn job_row(row: &Row) -> Result<JobRow, StoreError> {
 }
 
 impl Session {
-    /// Those of `ids` that are on the calendar, among a batch's jobs or else among the single ones.
+    /// The rows of the jobs with these `ids` in a batch, or without a `batch` among the single jobs.
     pub async fn job_rows_named(&mut self, batch: Option<BatchKey>, ids: &[&Name]) -> Result<Vec<JobRow>, StoreError> {
         let sql = select_rows().then("AND job.batch = ? AND job.id IN (").bind(batch.unwrap_or(NO_BATCH));
         self.among(sql, ids, job_row).await
     }
 
-    /// The rows of those among `keys` that exist, in any order.
+    /// The rows of the jobs among `keys` that exist, in any order.
     pub async fn job_rows(&mut self, keys: &[JobKey]) -> Result<Vec<JobRow>, StoreError> {
         self.among(select_rows().then("AND job.slot IN ("), keys, job_row).await
     }
 
-    /// The same with only their names and their `script_bytes`.
+    /// The names and the `script_bytes` of the jobs among `keys` that exist, in any order.
     pub async fn job_names(&mut self, keys: &[JobKey]) -> Result<Vec<(JobKey, (JobName, i64))>, StoreError> {
         let sql =
             Sql::new("SELECT slot, batches.id AS batch_id, job.id, owner, script_bytes FROM calendar_jobs AS job");
@@ -157,11 +158,11 @@ impl Session {
     /// The ids of the single jobs that an element of this array could have.
     pub async fn ids_like_elements_of(&mut self, array: &Name) -> Result<Vec<Name>, StoreError> {
         let sql = Sql::new("SELECT id FROM calendar_jobs WHERE id >= ? AND id < ? AND batch + 0 = 0");
-        // The colon follows the digits.
+        // The colon follows the digits in ASCII, so this range has every id in which a digit follows `ARRAY_`.
         self.all(sql.bind(&*format!("{array}_0")).bind(&*format!("{array}_:")), |row| row.get("id")).await
     }
 
-    /// Of those among `keys` that exist. It reads no commands or metadata, which can be large.
+    /// The labels of the jobs among `keys` that exist. No commands or metadata are read, as they can be large.
     pub async fn job_labels(&mut self, keys: &[JobKey]) -> Result<Vec<(JobKey, BookingLabel)>, StoreError> {
         let sql = Sql::new("SELECT slot, job.id, batches.id AS batch_id, owner, outcome, reason")
             .then("FROM calendar_jobs AS job LEFT JOIN batches ON batches.batch = job.batch WHERE slot IN (");
@@ -189,12 +190,12 @@ pub(crate) struct NewJobRow {
     pub number: i64,
     pub key: JobKey,
     pub name: JobName,
-    /// An element has its submission with its array, and a batch's job in `jobs`.
+    /// The submission is `None` for an element, whose array has it, and for a batch's job, which has it in `jobs`.
     pub submission: Option<Box<Submission>>,
     pub script_bytes: i64,
-    /// For an element, like the next.
+    /// An element's index in its array.
     pub array_index: Option<u32>,
-    /// The `name` that its array was submitted with, which lists are narrowed by.
+    /// For an element, the `name` that its array was submitted with, which lists are narrowed by.
     pub array_name: Option<Name>,
 }
 

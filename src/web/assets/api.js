@@ -72,7 +72,7 @@ export function setToken(token) {
 }
 
 /**
- * With its question mark, and without its empty values.
+ * The query as text, with its question mark and without its empty values.
  * @param {Query} query @returns {string}
  */
 export function queryString(query) {
@@ -127,7 +127,7 @@ export async function fetchChart(method, segments, query, body, signal) {
 }
 
 /**
- * Like `+05:30`.
+ * The offset of the viewer's time zone, like `+05:30`.
  * @returns {string}
  */
 function zoneOffset() {

@@ -97,7 +97,7 @@ function signInPage() {
 }
 
 /**
- * A service that was started again can have another role for the same token.
+ * Refreshes the page, or loads it again if the token's role has changed, as it can when the service restarts.
  * @param {() => Promise<unknown>} refresh
  */
 async function update(refresh) {

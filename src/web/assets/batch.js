@@ -71,7 +71,7 @@ export async function batchPage(id, defaults, reload) {
 }
 
 /**
- * From its makespan on, a schedule has its clusters and no jobs.
+ * Reads when each cluster ends. Asking from the makespan on gives the schedule's clusters without any jobs.
  * @param {Batch} batch @returns {Promise<Loads["ends"]>}
  */
 async function clusterEnds({ id, makespan }) {

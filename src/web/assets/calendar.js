@@ -18,7 +18,7 @@ import { reservationsCard } from "./reservations.js";
 const PAGE_SIZE = 8;
 /** The last second that the service takes. */
 const END_OF_TIME = Date.UTC(9000, 0) / 1000 - 1;
-/** In seconds. A booking may take no time at all. */
+/** The fewest seconds to show around a booking, which may take no time at all. */
 const MIN_SURROUNDINGS = 300;
 const MAX_NAMESAKES = 1000;
 
@@ -79,7 +79,7 @@ export function viewAround(booking, asPromised = false) {
 }
 
 /**
- * A single job and jobs of several batches can have one id. One that has not ended matters most.
+ * Finds a booking by id. A single job and jobs of several batches can share an id, so one that has not ended wins.
  * @param {string} id @param {boolean} asPromised @returns {Promise<{view?: View, message: string}>}
  */
 async function find(id, asPromised) {
@@ -99,7 +99,7 @@ async function find(id, asPromised) {
   return { view, message: `${name}: ${booking.state} ${place || "without a cluster"}.${forecast}${others}` };
 }
 
-/** @param {string} id @returns {Promise<any>} Undefined if there is none. */
+/** @param {string} id @returns {Promise<any>} Undefined if there is no such job. */
 function readSingleJob(id) {
   return call("GET", url(["jobs", id])).catch((error) => {
     if (!(error instanceof ApiError && error.status === 404)) throw error;
@@ -107,7 +107,8 @@ function readSingleJob(id) {
 }
 
 /**
- * Batches' jobs come from the list of bookings, which can leave out those whose time has passed without a report.
+ * Reads the jobs that start next. Batches' jobs come from the list of bookings, which can leave out the jobs whose time
+ * has passed without a report.
  * @returns {Promise<import("./listing.js").Items>}
  */
 async function readNextToStart() {

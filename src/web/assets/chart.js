@@ -7,8 +7,8 @@ import { parseChart, selection, tooltip } from "./picture.js";
 /**
  * @typedef {import("./api.js").View} View
  * @typedef {object} Subject
- * @property {string[]} path Of its page.
- * @property {number} end No view reaches past this.
+ * @property {string[]} path The path of the chart's page.
+ * @property {number} end No view reaches past this time.
  * @property {string} home The label of the button that drops the view.
  * @property {HTMLElement[]} [controls] Inputs that change what `draw` gives.
  * @property {(view: View, width: number) => Promise<string>} draw
@@ -17,7 +17,7 @@ import { parseChart, selection, tooltip } from "./picture.js";
 
 const HINT = "Drag to zoom, or click a cluster's name.";
 const KEYS = "With the chart focused: + and − zoom, ← → pan, 0 resets.";
-/** What the service can draw. */
+/** The widths in pixels that the service can draw. */
 const [MIN_WIDTH, MAX_WIDTH] = [280, 4000];
 /** A job that was searched for is shown with this many times its size around it. */
 export const SURROUNDINGS = 3;
@@ -41,7 +41,7 @@ export function chart(subject) {
     if (width === 0) return;
     const [request, askedView] = [++requests, view];
     const text = await subject.draw(view, width);
-    // A large chart can take longer than the pause between refreshes, so it does not wait for a newer one.
+    // A large chart can take longer than the pause between refreshes, so it is shown even if a newer one is coming.
     if (askedView !== view || request < shown.request) return;
     if (text !== shown.text) picture.replaceChildren(parseChart(text));
     shown = { request, text };
@@ -62,7 +62,7 @@ export function chart(subject) {
     return show(wanted);
   }
 
-  /** @param {number} scale @param {number} shift In spans. */
+  /** @param {number} scale @param {number} shift How far to pan, in lengths of the view. */
   function move(scale, shift) {
     const svg = picture.querySelector("svg");
     if (!svg) return;
@@ -108,7 +108,7 @@ export function chart(subject) {
 }
 
 /**
- * What makes no sense there is left out.
+ * The view that the address names. Values that make no sense are left out.
  * @returns {View}
  */
 function viewInAddress() {

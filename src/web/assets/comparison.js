@@ -7,7 +7,7 @@ import { count, duration, method } from "./format.js";
 /** @typedef {import("./api.js").Alternative} Alternative */
 
 /**
- * @param {import("./api.js").Batch} batch @param {(choice: Alternative) => void} [propose] While it can be finalized.
+ * @param {import("./api.js").Batch} batch @param {(choice: Alternative) => void} [propose] Given while it is open.
  * @returns {HTMLElement}
  */
 export function comparisonCard(batch, propose) {
@@ -17,7 +17,7 @@ export function comparisonCard(batch, propose) {
     const { jobs, results } = await call("GET", url(["batches", batch.id, "comparison"]));
     const shortest = Math.min(...results.map((result) => result.makespan));
     const winners = results.filter((result) => result.makespan === shortest);
-    // The batch's policy is fixed, but with reassign, which comes last, it is never behind another.
+    // The batch's policy is fixed. But with reassign, which is the last result, that policy is never behind another.
     const reachable = winners.find((result) => result.policy === batch.policy);
     const hindsight = batch.state === "finalized" ? lesson(batch, winners[0]) : "";
     const advice = propose && reachable ? offer(reachable, propose) : hindsight;

@@ -19,7 +19,7 @@ export function dependenciesCard({ after_ok: ok, after_not_ok: notOk, after_any:
 }
 
 /**
- * With `sweep_2` before `sweep_10`.
+ * Sorts ids with their numbers by value, so that `sweep_2` comes before `sweep_10`.
  * @param {string[]} ids @returns {string[]}
  */
 function inOrder(ids) {

@@ -26,7 +26,7 @@ export function card(title, ...children) {
 }
 
 /**
- * Side by side where there is room.
+ * Puts the stacks side by side where there is room.
  * @param {Child[][]} stacks @returns {HTMLElement}
  */
 export function columns(...stacks) {
@@ -39,7 +39,7 @@ export function tools(...controls) {
 }
 
 /**
- * A heading with # is of a column of figures, and one with ~ of a column that phones leave out.
+ * In a heading, # marks a column of figures, and ~ marks a column that phones leave out.
  * @param {string[]} headings @param {Child[][]} rows @returns {HTMLElement}
  */
 export function table(headings, rows) {
@@ -52,7 +52,7 @@ export function table(headings, rows) {
   return el("div", { class: "scroll" }, whole);
 }
 
-/** @param {number} part @param {number} [palePart] Drawn behind it. @returns {HTMLElement} */
+/** @param {number} part @param {number} [palePart] Drawn behind `part`. @returns {HTMLElement} */
 export function bar(part, palePart = 0) {
   const parts = [palePart, part].map((width) => el("div", { style: `width: ${100 * (width || 0)}%` }));
   return el("div", { class: "bar", "aria-hidden": "true" }, ...parts);
@@ -71,7 +71,7 @@ export function field(label, name, attributes = {}) {
 }
 
 /**
- * The default comes first, and has no value, so that the service decides.
+ * A menu of values. The default comes first and has no value, so that the service decides.
  * @param {string} label @param {string} name @param {string[]} values @param {string} usual @returns {HTMLElement}
  */
 export function choice(label, name, values, usual) {
@@ -80,7 +80,7 @@ export function choice(label, name, values, usual) {
 }
 
 /**
- * The chosen value is offered even if it is not among `values`, as a deleted cluster is not.
+ * A menu of `values` and "any". The chosen value is offered even if `values` lacks it, as for a deleted cluster.
  * @param {string} label @param {string} name @param {string[]} values @param {string} [chosen]
  * @param {(value: string) => string} [describe] @returns {HTMLElement}
  */

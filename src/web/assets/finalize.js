@@ -40,7 +40,7 @@ export function finalizeCard(batch, defaults, refresh) {
   /** @param {Options} options */
   function finalize(options) {
     report(status, async () => {
-      // As a chart the answer is small, however many jobs there are.
+      // The answer is asked for as a chart, which is small however many jobs there are.
       await fetchChart("POST", ["batches", batch.id, "finalize"], {}, options);
       await refresh();
     });
@@ -66,7 +66,7 @@ export function finalizeCard(batch, defaults, refresh) {
 }
 
 /**
- * Nobody has to wait for the picture before they decide.
+ * Opens the preview. The viewer can finalize without waiting for its picture.
  * @param {Batch} batch @param {Options} options @param {() => void} finalize
  */
 function preview(batch, options, finalize) {

@@ -6,7 +6,7 @@ export function count(value) {
 }
 
 /**
- * Seconds as in `2d 3h 5s`.
+ * Writes seconds like `2d 3h 5s`.
  * @param {number} time @returns {string}
  */
 export function duration(time) {
@@ -21,7 +21,7 @@ export function lasting(start, end) {
 }
 
 /**
- * In the largest unit that keeps it exact, so that the service can read it back.
+ * Writes memory in GiB if that is exact and otherwise in MiB, so that the service can read it back.
  * @param {number} mebibytes @returns {string}
  */
 export function memory(mebibytes) {
@@ -29,7 +29,7 @@ export function memory(mebibytes) {
 }
 
 /**
- * Like `4 × 2h, 8 GiB, 1 GPU`, or without a duration `4, 8 GiB, 1 GPU`.
+ * Writes what a job needs, like `4 × 2h, 8 GiB, 1 GPU`, or without a duration `4, 8 GiB, 1 GPU`.
  * @param {{processors: number, duration?: number, memory?: number | null, gpus?: number}} needs @returns {string}
  */
 export function size(needs) {
@@ -39,7 +39,7 @@ export function size(needs) {
 }
 
 /**
- * Like `7 waiting, 2 running, 1 succeeded`.
+ * Writes the counts of an array's elements, like `7 waiting, 2 running, 1 succeeded`.
  * @param {import("./api.js").ElementCounts} counts @returns {string}
  */
 export function elementCounts({ waiting, queued, running, ended, succeeded, cancelled }) {
@@ -48,7 +48,7 @@ export function elementCounts({ waiting, queued, running, ended, succeeded, canc
   return filled.map(([name, number]) => `${count(number)} ${words(name)}`).join(", ");
 }
 
-/** @param {string} name Like `timed_out`. @returns {string} */
+/** @param {string} name A name like `timed_out`. @returns {string} */
 export function words(name) {
   return name.replace(/_/g, " ");
 }
@@ -59,7 +59,7 @@ export function method({ policy, packer, reassign }) {
 }
 
 /**
- * In the viewer's zone, like `21 Dec, 14:05`, with the year unless it is this one.
+ * Writes a time in the viewer's zone, like `21 Dec, 14:05`, with the year unless it is this one.
  * @param {string} time @returns {string}
  */
 export function moment(time) {
@@ -69,7 +69,7 @@ export function moment(time) {
 }
 
 /**
- * Like `21 Dec, 14:05:09`.
+ * Writes a time with its seconds, like `21 Dec, 14:05:09`.
  * @param {string} time @returns {string}
  */
 export function exactMoment(time) {

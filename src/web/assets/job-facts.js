@@ -5,7 +5,7 @@ import { count, duration, elementCounts, exactMoment, lasting, memory, words } f
 
 /**
  * @typedef {import("./api.js").CalendarJob} CalendarJob
- * @typedef {[string, import("./dom.js").Child | null | false]} Fact One without a value is left out.
+ * @typedef {[string, import("./dom.js").Child | null | false]} Fact A fact without a value is left out.
  */
 
 /** @param {CalendarJob} job @returns {HTMLElement} */
@@ -83,7 +83,7 @@ function programFacts(job) {
 }
 
 /**
- * Quoted if need be, so that the command can be pasted into a shell.
+ * Quotes an argument if need be, so that the command can be pasted into a shell.
  * @param {string} argument @returns {string}
  */
 function shellWord(argument) {

@@ -6,7 +6,7 @@ import { may } from "./permissions.js";
 
 /** @typedef {import("./api.js").CalendarJob} CalendarJob */
 
-/** In pixels, since the place of a scrolled box need not be a whole number. */
+/** A box within this many pixels of its end counts as at the end, as its position need not be a whole number. */
 const NEAR_THE_END = 4;
 
 /** @returns {{element: HTMLElement, refresh: (job: CalendarJob) => Promise<void>}} */
@@ -19,7 +19,7 @@ export function logCard() {
   /** @param {CalendarJob} job */
   async function refresh(job) {
     const request = ++requests;
-    // A cluster may send the last lines after it has reported the end, so an ended job's are read again too.
+    // A cluster may send the last lines after it has reported the end, so an ended job's log is read again too.
     const log = canHaveLog(job) && may("readLog", job) ? await readLog(job.id) : null;
     if (request !== requests) return;
     element.hidden = log === null;

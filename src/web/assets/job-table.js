@@ -7,7 +7,7 @@ import { canCancel, confirmCancel, jobLink, namedJobLink, startTimes, statusBadg
 
 /**
  * @typedef {import("./api.js").CalendarJob} CalendarJob
- * @typedef {Record<string, string>} Filter What is empty does not narrow the list.
+ * @typedef {Record<string, string>} Filter An empty value does not narrow the list.
  */
 
 const STATES = ["waiting", "queued", "running", "ended"];
@@ -31,7 +31,7 @@ export function jobTable(jobs, filter, refresh) {
 }
 
 /**
- * Without what all of an array's elements have in common.
+ * A table of an array's elements, without the columns that they all have in common.
  * @param {CalendarJob[]} elements @param {() => Promise<unknown>} refresh @returns {HTMLElement}
  */
 export function elementTable(elements, refresh) {

@@ -40,13 +40,13 @@ function filterForm(filter, clusters) {
     field("Batch", "batch", { type: "search", class: "short", placeholder: "any", value: filter.batch }),
   ];
   return form("Filter", fields, async (values) => {
-    // A mistyped batch is then an error beside the form, not a page that cannot be shown.
+    // Trying the filter first makes a mistyped batch an error beside the form, not a page that cannot be shown.
     await call("GET", url(["jobs"], { ...values, limit: 1 }));
     location.hash = link(["jobs"], values);
   });
 }
 
-/** @param {string} batch Empty for single jobs. @returns {HTMLElement} */
+/** @param {string} batch The batch to look in, or empty for single jobs. @returns {HTMLElement} */
 function openForm(batch) {
   const open = form("Open job", [field("Job id", "id", { type: "search", required: "" })], async ({ id }) => {
     location.hash = jobAddress(await call("GET", url(["jobs", id], { batch })));

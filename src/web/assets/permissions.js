@@ -15,12 +15,12 @@ let requests = 0;
 /** @type {Condition} */
 const always = () => true;
 /**
- * A `submit` token has no owner, like its jobs.
+ * Whether the job is the caller's own. A `submit` token has no owner, and so owns the jobs without one.
  * @type {Condition}
  */
 const ifOwn = ({ owner }) => owner === caller.owner;
 /**
- * If no cluster is named, any will do.
+ * Whether the subject is on the token's cluster. A subject that names no cluster passes.
  * @type {Condition}
  */
 const ifOnOwnCluster = ({ cluster = caller.cluster }) => cluster === caller.cluster;
@@ -60,7 +60,7 @@ export async function refreshCaller() {
 }
 
 /**
- * Like `user/ada`, as the list of tokens has it.
+ * The caller's name, like `user/ada`, as the list of tokens has it.
  * @returns {string}
  */
 export function callerName() {

@@ -13,7 +13,7 @@ import { exactMoment, words } from "./format.js";
 const EVENTS_PER_PAGE = 10000;
 
 /**
- * Jobs of other batches can have the same id.
+ * Reads all of a job's events, and leaves out those of jobs with the same id in other batches.
  * @param {CalendarJob} job @param {string} [cursor] @returns {Promise<JobEvent[]>}
  */
 export async function readEvents(job, cursor) {

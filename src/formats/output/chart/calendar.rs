@@ -21,13 +21,13 @@ pub(crate) struct ChartedBooking {
     pub booking: Booking,
 }
 
-/// What a chart says of a booking in words. Only those that are drawn one by one need it.
+/// What a chart says of a booking in words. Only the bookings that are drawn one by one need a label.
 pub(crate) struct BookingLabel {
     pub id: Name,
     pub batch: Option<Name>,
     pub owner: Option<Name>,
     pub outcome: Option<Outcome>,
-    /// The last one that a report gave.
+    /// The last reason that a report gave for the job.
     pub reason: Option<Name>,
 }
 
@@ -37,30 +37,30 @@ impl BookingLabel {
     }
 }
 
-/// One lane's bookings and their bars, both by start.
+/// One cluster's bookings and their bars, both sorted by start.
 struct ClusterBars {
-    /// It has no processors if it has been deleted.
+    /// A cluster that has been deleted has no processors here.
     cluster: Cluster,
     bookings: Vec<ChartedBooking>,
     pieces: Vec<Piece>,
 }
 
 pub(crate) struct CalendarChart {
-    /// Narrowest first, as in a schedule, and last the deleted clusters that still have bookings.
+    /// The clusters come narrowest first, as in a schedule. Deleted clusters that still have bookings come last.
     clusters: Vec<ClusterBars>,
     now: Time,
     times: Range<Time>,
     view: View,
-    /// The caller adds those of [`Self::drawn_one_by_one`], and of the bookings to highlight.
+    /// The caller adds the labels of the jobs in [`Self::drawn_one_by_one`], and of the bookings to highlight.
     pub labels: HashMap<BookingKey, BookingLabel>,
-    /// The waiting jobs that have no slot, and so no bar.
+    /// How many waiting jobs have no slot, and so no bar.
     pub jobs_without_cluster: usize,
-    /// Whether single jobs have their expected times.
+    /// Whether single jobs are drawn at their expected times.
     pub is_forecast: bool,
 }
 
 impl CalendarChart {
-    /// The `bookings` are by start.
+    /// The `bookings` must be sorted by start.
     pub fn new(clusters: Vec<Cluster>, bookings: Vec<ChartedBooking>, period: Period, view: View) -> Self {
         let times = period.fitted_to(&bookings);
         let mut by_name: BTreeMap<_, _> =
@@ -149,7 +149,7 @@ impl CalendarChart {
 struct BookingBar<'a> {
     chart: &'a CalendarChart,
     charted: &'a ChartedBooking,
-    /// A single job can have several bars.
+    /// The bar's own block, as a single job's booking can be drawn as several bars.
     block: &'a Block,
 }
 

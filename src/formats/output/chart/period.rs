@@ -8,21 +8,21 @@ use crate::scheduling::Time;
 use crate::scheduling::calendar::State;
 
 const HOUR: Time = 3600;
-/// Enough of the past to see what has just happened, at a cost that does not grow with the history.
+/// The chart shows enough of the past to see what has just happened, at a cost that does not grow with the history.
 const LOOK_BACK: Time = 6 * HOUR;
-/// One very long job must not squeeze all the others into a corner.
+/// The chart looks no further ahead, so that one very long job does not squeeze all the others into a corner.
 const LOOK_AHEAD: Time = 7 * DAY;
-/// Unless the caller chooses an end, this part of the range is added there.
+/// Each end of the range that the caller has not chosen is padded by the range's length over this divisor.
 const PADDING_DIVISOR: Time = 40;
 
 /// The times that a chart was asked for.
 #[derive(Clone, Copy)]
 pub(crate) struct Period {
     pub now: Time,
-    /// What is `None` follows the bookings.
+    /// If `from` or `to` is `None`, that end of the chart is fitted to the bookings.
     pub from: Option<Time>,
     pub to: Option<Time>,
-    /// Bookings that ended by then are not read.
+    /// Bookings that ended by this time are not read.
     pub horizon: Time,
 }
 
@@ -46,7 +46,8 @@ impl Period {
         start..self.to.unwrap_or(end + padding).max(start + 1)
     }
 
-    /// Beside jobs, only the next day of the reservations counts: next month's maintenance is not today's concern.
+    /// The times that the bookings span. If there are jobs, reservations count only up to a day from now, so that next
+    /// month's maintenance does not stretch the chart.
     fn busy_times(self, bookings: &[ChartedBooking]) -> Option<Range<Time>> {
         let has_jobs = bookings.iter().any(|it| it.booking.state != State::Reserved);
         let ranges = bookings.iter().map(|ChartedBooking { booking, .. }| {

@@ -1,5 +1,5 @@
-//! Finalize, in two commits: one closes the batch and fixes the options, the other stores the schedule. Any process
-//! can do what lies between. In each it is done at most once at a time, by a run that all who ask wait for.
+//! Finalize, in two commits: one closes the batch and fixes the options, the other stores the schedule. Any process can
+//! do the planning between them. Within a process a batch has at most one run at a time, which all callers wait for.
 
 mod attempt;
 mod run;
@@ -18,11 +18,11 @@ use crate::store::{BatchRow, BatchState};
 #[serde(deny_unknown_fields)]
 #[schema(example = json!({"packer": "best"}))]
 pub(crate) struct FinalizeOptions {
-    /// If absent, `arrival` under the policy `earliest`, and otherwise the server's default.
+    /// The packer to use. If absent, it is `arrival` under the policy `earliest`, and otherwise the server's default.
     packer: Option<Packer>,
-    /// Lets jobs change cluster. Only for users who have not acted on the assignments.
+    /// Whether jobs may change cluster. Use it only if nobody has acted on the assignments.
     reassign: Option<bool>,
-    /// Scales the work of `best`; 1 if absent.
+    /// A factor that scales the work of the packer `best`; 1 if absent.
     #[schema(value_type = Option<f64>, minimum = 0, maximum = 100)]
     effort: Option<Effort>,
 }
@@ -59,7 +59,7 @@ impl BatchService {
             .effort(asked.effort.unwrap_or(defaults.effort))
     }
 
-    /// The schedule of a closed batch, once there is one. Waiting for it holds nothing.
+    /// The schedule of a closed batch, once there is one. Waiting for the schedule holds no lock or permit.
     pub async fn schedule_of(self: &Arc<Self>, row: BatchRow, asked: FinalizeOptions) -> Result<Arc<Schedule>> {
         if let Some(options) = row.state.options()
             && options != self.options_for(&row, asked)
