@@ -1,4 +1,4 @@
-//! The calendar, in seconds from the start of the year 2100.
+//! Helpers for tests of the calendar. Their times are seconds from the start of the year 2100.
 
 use jiff::Timestamp;
 
@@ -23,7 +23,7 @@ pub fn job(id: &str, processors: u32, duration: u32) -> Value {
     json!({"id": id, "processors": processors, "duration": duration})
 }
 
-/// One cluster of 8 processors, booked by `first` until 1000 and by `second` until 1500.
+/// Starts a server with one cluster of 8 processors, booked by `first` until 1000 and by `second` until 1500.
 pub fn two_in_a_row() -> Server {
     let server = one_cluster(&[]);
     server.book("one", 0, json!([{"id": "first", "processors": 8, "duration": 1000, "metadata": {"run": "a;=b"}}]));
@@ -31,14 +31,14 @@ pub fn two_in_a_row() -> Server {
     server
 }
 
-/// One cluster of 8 processors.
+/// Starts a server with one cluster, `a`, of 8 processors.
 pub fn one_cluster(options: &[&str]) -> Server {
     let server = Server::start(options);
     server.add_clusters(&[("a", 8)]);
     server
 }
 
-/// A JSON object with more fields, or other values for its own.
+/// The JSON `object` with the fields of `more` added, which replace any of the same name.
 pub fn with(mut object: Value, more: Value) -> Value {
     object.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
     object
@@ -73,7 +73,7 @@ impl Client {
         self.post("/v1/jobs", with(with(job(id, processors, duration), json!({"at": at(time)})), more))
     }
 
-    /// A report of a single job, which has to be taken.
+    /// Reports the state of a single job, and asserts that the report is taken.
     #[track_caller]
     pub fn tell(&self, time: i64, id: &str, state: &str, more: Value) {
         assert_eq!(self.report(time, json!([with(json!({"id": id, "state": state}), more)]))["rejected"], json!([]));
@@ -98,7 +98,7 @@ impl Client {
         self.list(&format!("/v1/jobs?{query}"), 1000)
     }
 
-    /// The whole feed, following its cursors.
+    /// Reads the whole feed of events, following its cursors.
     pub fn events(&self, query: &str) -> Value {
         let (mut events, mut cursor) = (Vec::new(), String::new());
         loop {

@@ -34,7 +34,7 @@ pub fn column(items: &Value, field: &str) -> Value {
     items.as_array().unwrap().iter().map(|item| item[field].clone()).collect()
 }
 
-/// Whether they are equal, but for fields that only `actual` has.
+/// Whether `actual` equals `expected`, but for fields that only `actual` has.
 pub fn includes(actual: &Value, expected: &Value) -> bool {
     match (actual, expected) {
         (Value::Object(_), Value::Object(fields)) => fields.iter().all(|(name, value)| includes(&actual[name], value)),

@@ -6,7 +6,7 @@ use std::thread;
 use super::{Client, Server};
 
 pub struct Request {
-    /// Connections are numbered from 0.
+    /// The number of the connection that the request came on, from 0.
     pub connection: usize,
     pub head: String,
 }
@@ -25,7 +25,7 @@ pub struct Proxy {
 }
 
 impl Proxy {
-    /// `answer` gets a request's head and body, and returns a status and a body.
+    /// Starts a proxy. `answer` gets a request's head and body, and returns a status and a body.
     fn start(answer: impl Fn(&str, String) -> (u16, String) + Clone + Send + 'static) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let proxy = Self { address: listener.local_addr().unwrap().to_string(), requests: Arc::default() };
@@ -53,12 +53,12 @@ impl Proxy {
         Self::start(move |_, _| (status, String::new()))
     }
 
-    /// It takes only absolute-form requests for this server.
+    /// A proxy that forwards absolute-form requests for this server, and refuses all others.
     pub fn forwarding_to(server: &Server) -> Self {
         Self::forwarding_after(server, |_| ())
     }
 
-    /// The same, but it first calls `hold_up` with the request's path.
+    /// A proxy like [`Self::forwarding_to`], which first calls `hold_up` with each request's path.
     pub fn forwarding_after(server: &Server, hold_up: fn(&str)) -> Self {
         let address = server.address.clone();
         Self::start(move |head, body| {

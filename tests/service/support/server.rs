@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use super::{Client, Database, eventually};
 
-/// `TEST_BINARY` names another build, as to see a new test fail on an old one.
+/// The path of the program. `TEST_BINARY` names another build, for example to see a new test fail on an old build.
 fn binary() -> String {
     std::env::var("TEST_BINARY").unwrap_or(env!("CARGO_BIN_EXE_stripsched").into())
 }
@@ -17,7 +17,7 @@ pub fn program(arguments: &[&str]) -> Command {
     command
 }
 
-/// What a command that must fail says.
+/// Runs a command that must fail, and returns its standard error.
 #[track_caller]
 pub fn failure(arguments: &[&str]) -> String {
     let output = program(arguments).output().unwrap();
@@ -25,7 +25,7 @@ pub fn failure(arguments: &[&str]) -> String {
     String::from_utf8(output.stderr).unwrap()
 }
 
-/// `target` is a process id, or a group's with a minus.
+/// Sends a signal. `target` is a process id, or a process group's id with a minus before it.
 #[track_caller]
 pub fn send_signal(name: &str, target: &str) {
     let kill = Command::new("/bin/sh").args(["-c", &format!("kill -{name} {target}")]).status();
@@ -56,7 +56,7 @@ impl Server {
         Self::on(Database::new(), options)
     }
 
-    /// With clusters `a`, `b` and `c` of 4, 8 and 8 processors, and an open batch `x`.
+    /// Starts a server with clusters `a`, `b` and `c` of 4, 8 and 8 processors, and an open batch `x`.
     pub fn with_batch(options: &[&str]) -> Self {
         Self::start(options).and_batch()
     }
@@ -67,10 +67,10 @@ impl Server {
         self
     }
 
-    /// A `--database` among the options replaces the database's own location.
+    /// Starts a server on this database. A `--database` among the options replaces the database's own location.
     pub fn on(database: impl Into<Arc<Database>>, options: &[&str]) -> Self {
         let database = database.into();
-        // With the signal ignored, a limit on file size acts as a full disk.
+        // With SIGXFSZ ignored, a limit on file size acts as a full disk.
         let mut command = Command::new("/bin/sh");
         command.args(["-c", "trap '' XFSZ; exec \"$0\" \"$@\"", &binary()]).args(options).env_clear();
         command.env("STRIPSCHED_LISTEN", "127.0.0.1:0").env("STRIPSCHED_DATABASE", &database.location);
@@ -108,7 +108,7 @@ impl Server {
         self.process.wait().unwrap()
     }
 
-    /// As `kill -9`.
+    /// Kills the server as `kill -9` does.
     pub fn kill(&mut self) {
         self.process.kill().ok();
         self.wait();

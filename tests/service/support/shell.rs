@@ -10,7 +10,7 @@ use super::{Client, Server, Value, json, program};
 pub const TOKEN: &str = "the-token-of-ada-herself";
 pub const TOKEN_OF_EVE: &str = "the-token-of-eve-herself";
 
-/// Ada's, with the clusters `east` and `west`.
+/// The shell of the user Ada, on a server with the clusters `east` and `west`.
 pub struct Shell {
     pub server: Server,
     pub admin: Client,
@@ -32,7 +32,7 @@ impl Shell {
         Self { server, admin, folder: TempDir::new().unwrap() }
     }
 
-    /// Spaces part the arguments.
+    /// The command for a line as Ada would type it. The line is split into arguments at its spaces.
     pub fn command(&self, line: &str) -> Command {
         let mut command = program(&line.split_whitespace().collect::<Vec<_>>());
         command.env("STRIPSCHED_SERVER", format!("http://{}", self.server.address)).env("STRIPSCHED_TOKEN", TOKEN);
@@ -40,16 +40,16 @@ impl Shell {
         command
     }
 
-    /// Whether it has succeeded, its standard output, and its standard error.
+    /// Runs a command with this input. Returns whether it has succeeded, its standard output, and its standard error.
     pub fn feed(mut command: Command, input: &str) -> (bool, String, String) {
         let mut process = command.spawn().unwrap();
-        // It may have refused its options before reading.
+        // The write may fail, as the command may have refused its options before reading.
         process.stdin.take().unwrap().write_all(input.as_bytes()).ok();
         let output = process.wait_with_output().unwrap();
         (output.status.success(), String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap())
     }
 
-    /// Its standard output and standard error.
+    /// Runs a line that must succeed, and returns its standard output and standard error.
     #[track_caller]
     pub fn run(&self, line: &str) -> (String, String) {
         let (has_succeeded, output, errors) = Self::feed(self.command(line), "#!/bin/sh\n");
@@ -57,7 +57,7 @@ impl Shell {
         (output, errors)
     }
 
-    /// Submits an empty script.
+    /// Submits an empty script, and returns the job.
     #[track_caller]
     pub fn sbatch(&self, options: &str) -> Value {
         self.job(&self.run(&format!("sbatch --parsable {options}")).0)
