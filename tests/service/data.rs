@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::support::*;
 
-const RELEASES: [&str; 3] = ["0.1.0", "0.2.0", "0.3.0"];
+const RELEASES: [&str; 4] = ["0.1.0", "0.2.0", "0.3.0", "0.4.0"];
 
 fn fixtures() -> &'static Path {
     Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures"))
@@ -100,6 +100,22 @@ fn the_owners_of_0_3_0_become_shares() {
 #[ignore = "needs PostgreSQL"]
 fn the_owners_of_0_3_0_on_postgres_become_shares() {
     assert_owners_become_shares(released_on_postgres("0.3.0").0);
+}
+
+/// The recorded answers are all JSON, which a log is not.
+fn assert_log_is_kept(database: Database) {
+    assert_eq!(Server::on(database, &[]).get("/v1/jobs/sweep_1/log").text, "é\n");
+}
+
+#[test]
+fn a_log_of_0_4_0_is_kept() {
+    assert_log_is_kept(released("0.4.0").0);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_log_of_0_4_0_on_postgres_is_kept() {
+    assert_log_is_kept(released_on_postgres("0.4.0").0);
 }
 
 #[test]

@@ -7,6 +7,7 @@ import json
 import os
 import subprocess
 import tempfile
+from copy import copy
 from pathlib import Path
 
 from harness import BINARY, ROOT, Client, serving
@@ -26,6 +27,25 @@ SINGLE = AT | {
     "directory": "/tmp",
     "metadata": {"n": 1},
 }
+SWEEP = AT | {
+    "id": "sweep",
+    "name": "é",
+    "share": "ada",
+    "processors": 2,
+    "duration": 600,
+    "array": "1-5%3",
+    "script": "#!/bin/sh\necho é\n",
+    "arguments": ["one"],
+    "environment": {"NAME": "é"},
+    "stdout": "%a.out",
+    "tasks": 2,
+    "nodes": 2,
+    "memory_per_node": "1G",
+    "gpus_per_node": 1,
+    "features": ["ib"],
+    "retries": 1,
+}
+ADMIN_TOKEN, ADA_TOKEN = "a" * 16, "b" * 16
 FILE = "cpus,runtime\n4,60\n8,30\n"
 
 # Method, path, Idempotency-Key, body. The writes come last, and show that work goes on where it stopped.
@@ -41,7 +61,17 @@ QUESTIONS = [
     ("GET", f"{LIVE}/jobs", "-", ""),
     ("GET", "/v1/jobs?state=ended", "-", ""),
     ("GET", "/v1/events", "-", ""),
+    *(("GET", f"/v1/jobs/{part}", "-", "") for part in ("sweep", "sweep/script", "sweep_2", "held", "owned")),
     ("POST", "/v1/jobs", "-", json.dumps(SINGLE)),
+    ("POST", "/v1/jobs", "-", json.dumps(SWEEP)),
+    (
+        "POST",
+        "/v1/calendar/reports",
+        "-",
+        json.dumps(AT | {"jobs": [{"id": "queued", "state": "returned", "claimant": "one"}]}),
+    ),
+    ("GET", "/v1/jobs?cluster=nodes&forecast=none", "-", ""),
+    ("GET", "/v1/shares", "-", ""),
     ("POST", "/v1/batches", "keyed", ""),
     (
         "POST",
@@ -61,6 +91,7 @@ QUESTIONS = [
 def fill(client: Client) -> None:
     """Puts something in every table and column."""
     client.add_clusters(a=4, b=8, é=8, vast=100_000_000)
+    submit_as_owner(client)
     client.call("POST", "/v1/batches", {"id": "night", "clusters": ["a", "b", "é"]})
     client.call("POST", "/v1/batches", {"id": "day", "policy": "balanced"})
     client.headers["Idempotency-Key"] = "first"
@@ -74,6 +105,16 @@ def fill(client: Client) -> None:
     client.call("POST", f"{NIGHT}/finalize", {"packer": "best", "reassign": True, "effort": 0.5})
     fill_calendar(client)
     fill_single_jobs(client)
+    fill_workflow(client)
+
+
+def submit_as_owner(admin: Client) -> None:
+    """An owner cannot give `at`, so this comes before the calendar's clock is moved."""
+    ada = copy(admin)
+    ada.headers = {"Authorization": f"Bearer {ADA_TOKEN}"}
+    for name in ("owned", "withdrawn"):
+        ada.call("POST", "/v1/jobs", {"id": name, "processors": 1, "duration": 9, "script": "#!/bin/sh", "held": True})
+    ada.call("DELETE", "/v1/jobs/withdrawn")
 
 
 def fill_calendar(client: Client) -> None:
@@ -111,6 +152,35 @@ def fill_single_jobs(client: Client) -> None:
     client.call("POST", "/v1/calendar/reports", AT | {"jobs": reports})
 
 
+def fill_workflow(client: Client) -> None:
+    def report(name: str, state: str, **more: object) -> None:
+        answer = client.call("POST", "/v1/calendar/reports", AT | {"jobs": [{"id": name, "state": state} | more]})
+        assert not answer["rejected"], answer
+
+    nodes = {"nodes": 2, "node_processors": 8, "node_memory": "8G", "node_gpus": 4, "features": ["ib"], "preference": 1}
+    client.call("POST", "/v1/clusters", {"name": "nodes", "processors": 16, "memory": "16G", "gpus": 8} | nodes)
+    client.call("POST", "/v1/clusters/a/heartbeat", AT | {"valid_for": 0, "reason": "é"})
+    client.call("PATCH", "/v1/shares/ada", {"weight": 2.5})
+    client.call("POST", "/v1/jobs", SWEEP)
+    small = AT | {"processors": 1, "duration": 60, "clusters": ["nodes"], "share": "bob"}
+    others = {"held": {"held": True}, "queued": {}, "done": {}, "taken-back": {}, "sum": {"after_any": ["sweep"]}}
+    for name, more in (others | {"doomed": {"after_ok": ["sweep_1"]}}).items():
+        client.call("POST", "/v1/jobs", small | {"id": name} | more)
+
+    report("sweep_1", "running", node_list="n[1-2]")
+    client.call("PUT", "/v1/jobs/sweep_1/log", "é\n".encode())
+    report("sweep_1", "ended", exit_code=1)
+    report("done", "ended", started_at="2099-12-31T23:59:30Z", exit_code=0)
+    report("sweep_2", "running")
+    client.call("POST", "/v1/jobs/sweep_2/signals", {"signal": "USR1"})
+    report("sweep_3", "running")
+    report("sweep_3", "ended", interrupted=True, reason="NODE_FAIL")
+    report("queued", "queued", claimant="one", expected_start="2100-01-01T00:10:00Z")
+    client.call("PATCH", "/v1/jobs/queued", AT | {"duration": 120})
+    report("taken-back", "queued", claimant="one")
+    report("taken-back", "returned", claimant="one", retry_after=600)
+
+
 def ask(client: Client, method: str, path: str, key: str, body: str) -> str:
     client.headers["Idempotency-Key"] = key
     status, answer = client.send(method, path, body.encode() or None)
@@ -135,7 +205,8 @@ def main() -> None:
     stem = ROOT / "tests/fixtures" / (f"{version}.postgres" if url else version)
     with tempfile.TemporaryDirectory() as folder:
         database = url or f"{folder}/live.db"
-        with serving("--database", database) as client:
+        tokens = f"admin:{ADMIN_TOKEN},user/ada:{ADA_TOKEN}"
+        with serving("--database", database, "--tokens", tokens, token=ADMIN_TOKEN) as client:
             fill(client)
             if url:
                 save_postgres(url, Path(f"{stem}.sql"))
