@@ -1,10 +1,11 @@
 """The dispatcher under the limits and the federation that Slurm's accounting brings. Needs slurmdbd and MariaDB."""
 
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pytest
 
 from tests.system.harness import eventually
+from tests.system.manual import Reader
 from tests.system.slurm_accounting import IS_INSTALLED, site_with_accounting
 from tests.system.slurm_grid import grid_on
 from tests.system.slurm_site import Layout
@@ -33,6 +34,16 @@ def limited(site, flags, **limits):
     yield
     lifted = (f"{name}={'cpu=' * ('TRES' in name)}-1" for name in limits)
     change("flags=-1", *lifted)
+
+
+def test_the_manuals_commands_replay_the_sites_own_log(site, tmp_path):
+    first = site.run("sbatch", "--parsable", "--output=/dev/null", "--time=5", "--wrap=sleep 2").strip()
+    site.run("sbatch", "--wait", "--output=/dev/null", f"--dependency=afterok:{first}", "--wrap=sleep 1")
+    with ExitStack() as cleanup:
+        reader = Reader(tmp_path, cleanup, "docs/simulate.md")
+        eventually("both ends are logged", lambda: site.run("sacct", "-X", "-o", "State").count("COMPLETED") >= 2)
+        table = reader.run_block_with("sacct", **site.environment)
+    assert int(table.split()[1]) >= 2 and "\nas logged " in table
 
 
 @pytest.mark.parametrize("flags", [[], ["flags=DenyOnLimit"]])

@@ -211,3 +211,7 @@ def test_ctrl_c_cancels_the_running_and_the_waiting_and_no_other_job(grid, servi
     assert grid.outcomes(*ids) == ["cancelled"] * 2
     assert grid.jobs()["unrelated"]["state"] == "waiting"
     eventually("Slurm has no job left", grid.sites["east"].is_empty)
+
+        elements = reader.run_block_with("squares.sh", ADA_TOKEN=tokens["user/ada"]).splitlines()[1:]
+        assert len(elements) == 10 and all(" succeeded " in element for element in elements)
+        assert (tmp_path / "squares/10.out").read_text() == "100\n"

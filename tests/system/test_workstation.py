@@ -9,7 +9,7 @@ from tests.system.manual import Reader
 from tests.system.slurm_grid import site_and_grid, token
 
 
-def test_the_readmes_job_is_followed_to_its_end(tmp_path):
+def test_the_readmes_job_and_script_are_followed_to_their_ends(tmp_path):
     with ExitStack() as cleanup:
         client, reader = cleanup.enter_context(serving()), Reader(tmp_path, cleanup, "README.md")
         reader.port = int(client.url.rpartition(":")[2])
@@ -17,6 +17,7 @@ def test_the_readmes_job_is_followed_to_its_end(tmp_path):
         assert reader.run_block_with("dispatch --local").endswith("hello\n")
         printed = json.loads(next(block for block in reader.blocks if '"outcome"' in block).removeprefix("json"))
         assert printed.items() <= client.call("GET", "/v1/jobs/hello").items()
+        assert reader.run_block_with("squares.sh", STRIPSCHED_SERVER=client.url).endswith("\n9\n")
 
 
 def test_the_manuals_commands_for_trying_it_out(tmp_path):

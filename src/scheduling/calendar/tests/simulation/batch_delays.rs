@@ -204,7 +204,7 @@ impl Step<'_> {
     /// A batch's job may lose its place in the order, but then gets the first free room.
     fn check_displaced(&self, job: &Planned, disruption: &Disruption, latest_start: Time, all_done: Time) {
         let key = job.key;
-        // "An unreported overrun moves others … at once on a cluster where single jobs wait", also a job that the same
+        // "There is no grace on a cluster where single jobs wait", also a job that the same
         // change has just reassigned there.
         let new_cluster = job.new.cluster().unwrap();
         let has_met_overrun =
