@@ -46,7 +46,8 @@ def over_easy(lines: list[str], grid: dict[str, int], load: str) -> Ratios | Non
         clusters.write("name,processors\n" + "".join(f"{name},{width}\n" for name, width in grid.items()))
         clusters.flush()
         options = ["--no-batches", "--clusters", clusters.name, *(["--load", str(int(load) / 100)] if load else [])]
-        table = subprocess.check_output([BINARY, "simulate", *options, "-"], input="".join(lines), text=True)
+        command: list[str | Path] = [BINARY, "simulate", *options, "-"]
+        table = subprocess.run(command, input="".join(lines), text=True, capture_output=True, check=True).stdout
     ratios: Ratios = {}
     for kind, rows in (("", ("single jobs", "EASY")), ("shares' ", ("users as shares", "fair-share EASY"))):
         ours, theirs = (figures(table, row) for row in rows)

@@ -37,7 +37,7 @@ pub(super) struct Arguments {
     #[arg(long, env = "STRIPSCHED_FINALIZE_EVERY", default_value = "1m", value_parser = time_span, value_name = "DURATION")]
     finalize_every: Duration,
     /// Stretch or squeeze the submit times until the jobs ask for this part of the grid, such as 0.7
-    #[arg(long, env = "STRIPSCHED_LOAD", value_parser = load, value_name = "SHARE")]
+    #[arg(long, env = "STRIPSCHED_LOAD", value_parser = load, value_name = "PART")]
     load: Option<f64>,
     /// Replay only the first jobs
     #[arg(long, env = "STRIPSCHED_LIMIT", value_parser = limit, value_name = "N")]
@@ -60,11 +60,10 @@ pub(super) fn run(arguments: &Arguments) -> Result {
     let source = open(&arguments.log).context(&path)?;
     let (mut log, report) = read_log(source, &arguments.reading).map_err(with_remedy).context(&path)?;
     eprintln!("{}", reading::summary(&report, "jobs read"));
-    log.sort_by_key(|job| job.submitted);
+    log.sort_by_key(|job| job.arrived);
     log.truncate(arguments.limit.unwrap_or(usize::MAX));
     drop_uncounted_needs(&grid, &mut log);
-    let can_run = |arrival: &Arrival| grid.clusters().iter().any(|cluster| arrival.can_run_on(cluster));
-    let mut arrivals: Vec<_> = log.iter().map(arrival).filter(can_run).collect();
+    let mut arrivals: Vec<_> = log.iter().filter_map(|job| arrival(job, &grid)).collect();
     if arrivals.is_empty() {
         return Err(format!("{path}: it has no job that ran and that a cluster takes"));
     }
@@ -124,23 +123,26 @@ fn amount_of(cluster: &Cluster, resource: Resource) -> Option<f64> {
     (amount > 0).then_some(amount as f64)
 }
 
-/// A job without a request asks for what it takes, and one that outran its request is given what it took.
-fn arrival(job: &LoggedJob) -> Arrival {
-    Arrival {
-        time: job.submitted,
-        needs: job.needs,
-        requested: job.requested.unwrap_or(0).max(job.actual),
-        actual: job.actual,
-        logged_wait: job.waited,
-        user: job.user,
-    }
+/// The job as it is replayed, or `None` if no cluster takes it. A job without a limit asks for what it took, and so does
+/// one that outran its limit.
+fn arrival(job: &LoggedJob, grid: &Grid) -> Option<Arrival> {
+    let LoggedJob { arrived, waited, needs, actual, user, .. } = *job;
+    let limit = job.requested.unwrap_or(actual);
+    let as_it_ran = Arrival { time: arrived, needs, requested: limit.max(actual), actual, logged_wait: waited, user };
+    // A job that timed out is logged with some seconds more than its limit, which may be the most that clusters take.
+    let stopped_in_time = Arrival { requested: limit, actual: actual.min(limit), ..as_it_ran };
+    [as_it_ran, stopped_in_time].into_iter().find(|job| grid.clusters().iter().any(|cluster| job.can_run_on(cluster)))
 }
 
-/// What the jobs use of a resource, over what the grid has of it between the first and the last of them.
+/// What the jobs use of a resource, over what the grid has of it between the first and the last of them. A grid
+/// with a cluster that does not count memory has no load of that.
 fn offered_load(grid: &Grid, arrivals: &[Arrival], resource: Resource) -> Option<f64> {
     let span = arrivals.last()?.time - arrivals.first()?.time;
     let work: f64 = arrivals.iter().map(|job| job.needs[resource] as f64 * f64::from(job.actual)).sum();
     let usable = grid.clusters().iter().filter(|cluster| !cluster.drained);
+    if resource == Resource::Memory && usable.clone().any(|cluster| cluster.memory.is_none()) {
+        return None;
+    }
     let rate: f64 = usable.filter_map(|cluster| Some(amount_of(cluster, resource)? * cluster.speed.get())).sum();
     (span > 0 && work > 0.0 && rate > 0.0).then(|| work / (rate * span as f64))
 }

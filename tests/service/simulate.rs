@@ -88,3 +88,14 @@ fn saccts_log_is_replayed_with_the_memory_and_gpus_that_the_clusters_have() {
     let counted = replay("name,processors,memory,gpus\na,8,4G,1\n");
     insta::assert_snapshot!(counted + "\n" + &replay("name,processors\na,8\n"));
 }
+
+#[test]
+fn a_job_that_timed_out_at_the_clusters_limit_is_replayed_and_a_drained_cluster_is_not_idle() {
+    let folder = tempfile::tempdir().unwrap();
+    let (grid, log) = (folder.path().join("grid.csv"), folder.path().join("jobs.txt"));
+    std::fs::write(&grid, "name,processors,max_duration,drained\na,8,2h,false\nb,24,,true\n").unwrap();
+    std::fs::write(&log, "JobID|Submit|NCPUS|Elapsed|Timelimit\n1|0|8|02:00:17|02:00:00\n").unwrap();
+    let output = program(&["simulate", "--no-batches", "--clusters"]).args([grid, log]).output().unwrap();
+    let table = String::from_utf8(output.stdout).unwrap();
+    assert!(table.starts_with("jobs  1\n") && table.contains(" 100.0% "), "{table}");
+}

@@ -16,7 +16,7 @@ const NO_READING: &str = "some dates are day/month and others month/day; write t
 /// A job of a log. Times are in seconds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct LoggedJob {
-    pub submitted: u64,
+    pub arrived: u64,
     pub waited: Option<u32>,
     pub needs: Resources,
     pub requested: Option<u32>,
@@ -28,11 +28,12 @@ pub(crate) struct LoggedJob {
 /// What a row says of its job beyond the processors and the run time.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct History {
-    pub submitted: LoggedTime,
+    /// When the job became eligible to start, or else when it was submitted.
+    pub arrived: LoggedTime,
     pub started: Option<LoggedTime>,
     /// The job's time limit, in seconds.
     pub requested: Option<u32>,
-    /// In MiB, for the whole job.
+    /// The whole job's memory, in MiB.
     pub memory: u64,
     pub gpus: u32,
     pub user: CompactString,
@@ -86,14 +87,14 @@ fn logged_jobs(file: &JobFile, reading: fn(LoggedTime) -> Option<f64>) -> Option
     let mut jobs = Vec::with_capacity(file.jobs.len());
     for JobLine { job, history, .. } in &file.jobs {
         let history = history.as_ref()?;
-        let submitted = reading(history.submitted)?;
+        let arrived = reading(history.arrived)?;
         let waited = match history.started {
-            Some(started) => Some(reading(started)? - submitted),
+            Some(started) => Some(reading(started)? - arrived),
             None => None,
         };
         let new_user = users.len() as u32;
         jobs.push(LoggedJob {
-            submitted: submitted as u64,
+            arrived: arrived as u64,
             waited: waited.filter(|&wait| wait >= 0.0).map(|wait| wait.round() as u32),
             needs: Resources::new(job.processors.0, history.memory, history.gpus),
             requested: history.requested,

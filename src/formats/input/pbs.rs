@@ -12,15 +12,16 @@ const CELLS: [(&str, &str); 4] = [
     ("Resource_List.walltime", "Resource_List.walltime"),
 ];
 
-/// The attributes that a replay reads too, each with what a table would call it.
+/// The attributes that a replay reads too, each with what a table would call it. The GPUs come after them.
 const HISTORY: [(&str, &str); 6] = [
     ("qtime", "submit"),
     ("etime", "eligible"),
     ("start", "start"),
     ("user", "user"),
-    ("Resource_List.mem", "memory"),
-    ("Resource_List.ngpus", "gpus"),
+    ("Resource_List.mem", "Resource_List.mem"),
+    ("Resource_List.pmem", "Resource_List.pmem"),
 ];
+const GPUS: (&str, &str) = ("ngpus, select or nodes", "gpus");
 
 type Counter = fn(&str) -> Option<u32>;
 
@@ -40,8 +41,8 @@ pub(super) fn is_pbs(head: &str) -> bool {
 }
 
 pub(super) fn read(mut lines: Lines, options: &ReadOptions, file: &mut JobFile) -> Result {
-    let history = if options.with_history { &HISTORY[..] } else { &[] };
-    let mut table = JobTable::of_records(&[&CELLS, history].concat(), options)?;
+    let columns = if options.with_history { [&CELLS[..], &HISTORY, &[GPUS]].concat() } else { CELLS.into() };
+    let mut table = JobTable::of_records(&columns, options)?;
     while let Some((line, text)) = lines.next()? {
         match Record::parse(text) {
             None if text.trim().is_empty() || text.starts_with(['#', ';']) => {}
@@ -54,7 +55,11 @@ pub(super) fn read(mut lines: Lines, options: &ReadOptions, file: &mut JobFile) 
                 Ok(processors) => {
                     let (processors, used) = (processors.to_string(), record.run_time());
                     let mut cells = vec![record.id, &processors, &used, record.text("Resource_List.walltime")];
-                    cells.extend(history.iter().map(|(name, _)| record.text(name)));
+                    let gpus = options.with_history.then(|| record.gpus().to_string());
+                    if let Some(gpus) = &gpus {
+                        cells.extend(HISTORY.map(|(name, _)| record.text(name)));
+                        cells.push(gpus);
+                    }
                     cells.extend(options.kept().iter().map(|name| record.text(name)));
                     table.add(line, &cells, &Section::default(), file)?;
                 }
@@ -95,6 +100,13 @@ impl<'a> Record<'a> {
         most.or_else(|| (self.run_time() == "0").then_some(0)).ok_or_else(missing).map_err(in_field("processors"))
     }
 
+    /// PBS adds up a job's GPUs, and Torque has them only in the request for nodes.
+    fn gpus(&self) -> u32 {
+        let in_request = |name| sum_of_chunks(self.get(name)?, ["gpus=", "ngpus="], 0);
+        let total = self.get("Resource_List.ngpus").and_then(count);
+        total.or_else(|| in_request("Resource_List.select")).or_else(|| in_request("Resource_List.nodes")).unwrap_or(0)
+    }
+
     /// The run time, or 0 for a job that was deleted before its start and so has a start of 0, or none.
     fn run_time(&self) -> String {
         let time = |name| self.get(name)?.parse::<u64>().ok().filter(|&time| time > 0);
@@ -125,10 +137,15 @@ fn total(mut counts: impl Iterator<Item = Option<u32>>) -> Option<u32> {
 
 /// The processors in `2:ppn=8+fat:ppn=4` or `2:ncpus=8:mem=1gb`.
 fn in_chunks(request: &str) -> Option<u32> {
+    sum_of_chunks(request, ["ppn=", "ncpus="], 1)
+}
+
+/// Adds up a resource over all the nodes of a request. A chunk that has neither of its `names` has the `usual` amount.
+fn sum_of_chunks(request: &str, names: [&str; 2], usual: u32) -> Option<u32> {
     total(request.split('+').map(|chunk| {
         let nodes = chunk.split(':').next().and_then(count).unwrap_or(1);
-        let each = chunk.split([':', '#']).find_map(|part| part.strip_prefix("ppn=").or(part.strip_prefix("ncpus=")));
-        Some(nodes.saturating_mul(each.map_or(Some(1), count)?))
+        let each = chunk.split([':', '#']).find_map(|part| names.iter().find_map(|name| part.strip_prefix(name)));
+        Some(nodes.saturating_mul(each.map_or(Some(usual), count)?))
     }))
 }
 

@@ -122,7 +122,7 @@ impl<'a> Fields<'a> {
         let kibibytes = known(REQUESTED_MEMORY).filter(|&amount| amount > 0.0).or(known(USED_MEMORY));
         let mebibytes = kibibytes.unwrap_or(0.0) * f64::from(processors.0) / 1024.0;
         Ok(History {
-            submitted,
+            arrived: submitted,
             started: known(WAIT_TIME).map(|wait| submitted.plus(wait)),
             requested: duration::from_seconds(self.number(REQUESTED_TIME)?).ok(),
             // An absurd amount fits no cluster that counts memory, and must not refuse the log for the others.

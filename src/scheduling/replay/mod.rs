@@ -84,7 +84,7 @@ pub(crate) struct Waits {
     pub percentile_95: Time,
     pub longest: Time,
     pub mean_bounded_slowdown: f64,
-    /// The busy part of the grid from the first arrival to the last end.
+    /// The busy part of the undrained clusters' processors, from the first arrival to the last end.
     pub utilization: f64,
     /// The mean of each user's mean wait.
     pub users_mean: f64,
@@ -117,7 +117,8 @@ fn waits(grid: &Grid, ran: &[Ran]) -> Waits {
     let slowdown = |job: &Ran| ((job.wait + job.run_time) as f64 / job.run_time.max(SLOWDOWN_BOUND) as f64).max(1.0);
     let first_arrival = ran.iter().map(|job| job.submitted).min().unwrap_or(0);
     let span = ran.iter().map(|job| job.submitted + job.wait + job.run_time - first_arrival).max().unwrap_or(1);
-    let processors: Area = grid.clusters().iter().map(|cluster| Area::from(cluster.processors)).sum();
+    let usable = grid.clusters().iter().filter(|cluster| !cluster.drained);
+    let processors: Area = usable.map(|cluster| Area::from(cluster.processors)).sum();
     let busy: Area = ran.iter().map(|job| Area::from(job.processors) * Area::from(job.run_time)).sum();
     Waits {
         jobs: ran.len(),

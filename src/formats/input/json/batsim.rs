@@ -88,7 +88,7 @@ impl Job {
         let submitted = self.subtime.as_ref().and_then(Value::as_f64).filter(|&time| time >= 0.0);
         let submitted = LoggedTime::certain(submitted.ok_or("subtime: must be a number of seconds")?);
         let requested = self.walltime.and_then(|limit| duration::from_seconds(limit).ok());
-        Ok(History { submitted, requested, ..History::default() })
+        Ok(History { arrived: submitted, requested, ..History::default() })
     }
 
     fn lasting(self, seconds: f64) -> Result<JobRequest, String> {

@@ -5,7 +5,7 @@ use crate::formats::input::header::vocabulary::MEMORY_UNITS;
 use crate::formats::input::{Field, Header, normalise};
 use crate::formats::{Gpus, Memory, number};
 
-const UNCLEAR: &str = "An amount of memory or GPUs was unclear, and was left out; write it like 512G, or 4";
+pub(super) const UNCLEAR: &str = "An amount of memory or GPUs was unclear, and was left out; write it like 512G, or 4";
 const TWO_READINGS: &str = "An amount of memory could have thousands or a fraction, and was left out; write it \
     without the mark, like 5120G";
 
@@ -35,14 +35,15 @@ pub(super) fn memory(text: &str, usual_unit: Option<&str>, notation: &Notation) 
     let (number, unit) = split_unit(text);
     let unit = if unit.is_empty() { usual_unit.unwrap_or("M") } else { unit };
     // Nobody writes a fraction of a MiB, so `262.144` has one reading there.
-    let is_whole = unit.starts_with(['k', 'K', 'm', 'M']);
+    let is_whole = unit.starts_with(['b', 'B', 'k', 'K', 'm', 'M']);
     let amount = if is_whole {
         number::parse_count(number, notation.mark(number))
     } else {
         number::parse(number, notation.mark(number))
     };
     let amount = amount.map_err(|_| TWO_READINGS)?.ok_or(UNCLEAR)?;
-    format!("{amount}{unit}").parse().map_err(|_| UNCLEAR)
+    let text = if unit.eq_ignore_ascii_case("b") { format!("{}K", amount / 1024.0) } else { format!("{amount}{unit}") };
+    text.parse().map_err(|_| UNCLEAR)
 }
 
 /// Reads a number of GPUs, or those among Slurm's generic resources, or gives a warning.

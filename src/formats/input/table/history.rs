@@ -1,10 +1,11 @@
 //! The columns that a replay reads beside those of an import: when a job came and started, its limit and its user.
 
 use std::mem::{Discriminant, discriminant};
+use std::ops::Range;
 
 use super::columns::find_time;
 use super::counts::CUT_SHORT;
-use super::job_needs::{Cells, NeedsColumns};
+use super::job_needs::NeedsColumns;
 use super::time_report::TimeReport;
 use super::times::are_spreadsheet_dates;
 use super::{Instant, Notation, Sample, TimeColumn, TimeSource, cell, is_blank};
@@ -19,6 +20,9 @@ use crate::name::quote;
 
 const NO_SUBMIT_COLUMN: &str = "no column has the jobs' submit times; add one called Submit, or choose one with \
     columns=submit=HEADER. Start, Timelimit and User are read too";
+const WRITE_A_DATE: &str = "write it like 2026-03-01 10:00:00";
+/// Three centuries. A larger number is something else, such as a date without its dashes.
+const LIKELY_SECONDS: Range<f64> = 0.0..1e10;
 const IN_DAYS: &str = "The submit times were read as days, as spreadsheets save dates.";
 
 pub(super) struct HistoryColumns {
@@ -26,15 +30,46 @@ pub(super) struct HistoryColumns {
     eligible: Option<usize>,
     start: Option<usize>,
     /// The wait is read only if the table has no starts.
-    wait: Option<TimeColumn>,
-    limit: Option<TimeSource>,
-    limits_seen: TimeReport,
+    wait: Option<Lengths>,
+    limit: Option<Lengths>,
     user: Option<usize>,
     needs: NeedsColumns,
     /// What times that are plain numbers count, if the header or the first rows show it.
     unit: Option<Unit>,
     /// How the first time was written. Times that are written in different ways cannot be compared.
     first_kind: Option<Discriminant<Instant>>,
+}
+
+/// The cells of a job's row, with what is needed to read them.
+pub(super) struct Cells<'a> {
+    pub texts: &'a [&'a str],
+    pub notation: &'a Notation,
+    pub processors: u32,
+}
+
+/// A column of lengths of time, and what its values have been like.
+struct Lengths {
+    source: TimeSource,
+    seen: TimeReport,
+}
+
+impl Lengths {
+    fn new(source: TimeSource) -> Self {
+        Self { source, seen: TimeReport::default() }
+    }
+
+    /// The row's seconds, or `None` if the cell says that they are unknown or unlimited.
+    fn read(&mut self, cells: &Cells) -> Result<Option<f64>, String> {
+        let text = self.source.column().map_or("", |column| cell(cells.texts, column.index));
+        if is_blank(text) || is_one_of(NO_LIMIT, text) {
+            return Ok(None);
+        } else if text.ends_with('+') {
+            return Err(format!("{} {CUT_SHORT}", quote(text)));
+        }
+        let (seconds, _) = self.source.read(cells.texts, cells.notation)?;
+        self.seen.add(&self.source, cells.texts, None, cells.notation);
+        Ok(Some(seconds))
+    }
 }
 
 impl HistoryColumns {
@@ -48,9 +83,8 @@ impl HistoryColumns {
             submit: submit.index,
             eligible: eligible.map(|column| column.index),
             start,
-            wait: wait.map(|column| TimeColumn::new(column, header)),
-            limit: find_time(header, map, Runtime::Requested).map_err(ReadError::Unclear)?,
-            limits_seen: TimeReport::default(),
+            wait: wait.map(|column| Lengths::new(TimeSource::Column(TimeColumn::new(column, header)))),
+            limit: find_time(header, map, Runtime::Requested).map_err(ReadError::Unclear)?.map(Lengths::new),
             user: index_of(Field::User),
             needs: NeedsColumns::find(header),
             unit: submit.unit,
@@ -60,8 +94,8 @@ impl HistoryColumns {
 
     /// Takes from the first rows what the header does not say of the units.
     pub fn learn_from(&mut self, header: &Header, sample: &Sample, notation: &Notation, notes: &mut Notes) {
-        if let Some(limit) = &mut self.limit {
-            limit.learn_unit(header, sample, notation, notes);
+        for lengths in self.wait.iter_mut().chain(&mut self.limit) {
+            lengths.source.learn_unit(header, sample, notation, notes);
         }
         if self.unit.is_none() && are_spreadsheet_dates(sample.column(self.submit), notation) {
             self.unit = Some(DAYS);
@@ -69,45 +103,44 @@ impl HistoryColumns {
         }
     }
 
-    /// The columns that are read, each with its field's name in the report. The limit reports itself.
+    /// The columns that are read, each with its field's name in the report. The wait and the limit are not among them.
     fn sources(&self) -> impl Iterator<Item = (&'static str, usize)> {
-        let columns = [
-            ("submit", Some(self.submit)),
-            ("eligible", self.eligible),
-            ("start", self.start),
-            ("wait", self.wait.map(|wait| wait.column.index)),
-            ("user", self.user),
-        ];
+        let columns =
+            [("submit", Some(self.submit)), ("eligible", self.eligible), ("start", self.start), ("user", self.user)];
         let needs = self.needs.sources().map(|(name, column)| (name, column.index));
         columns.into_iter().filter_map(|(name, index)| Some((name, index?))).chain(needs)
     }
 
     pub fn used(&self) -> impl Iterator<Item = usize> {
-        self.sources().map(|(_, index)| index).chain(self.limit.iter().flat_map(TimeSource::indexes))
+        let lengths = self.wait.iter().chain(&self.limit).flat_map(|lengths| lengths.source.indexes());
+        self.sources().map(|(_, index)| index).chain(lengths)
     }
 
     pub fn read(&mut self, line: u32, cells: &Cells, notes: &mut Notes) -> Result<History, String> {
+        let submitted = self.time_in(Some(self.submit), cells).map_err(in_field("submit"))?;
+        // Tools write 0 for a time that never came.
+        let eligible = self.eligible.filter(|&index| cell(cells.texts, index) != "0");
+        let eligible = self.time_in(eligible, cells).map_err(in_field("eligible"))?;
         // Until it is eligible a job waits for its user or for other jobs, and no scheduler could start it.
-        let submitted = match self.time_in(self.eligible, cells).map_err(in_field("eligible"))? {
-            Some(eligible) => Some(eligible),
-            None => self.time_in(Some(self.submit), cells).map_err(in_field("submit"))?,
-        };
-        let submitted = submitted.ok_or("the job ran, but its submit time is unknown")?;
-        let started = match self.wait.filter(|wait| !is_blank(cell(cells.texts, wait.column.index))) {
-            Some(wait) => Some(submitted.plus(wait.seconds(cells.texts, cells.notation).map_err(in_field("wait"))?)),
+        let arrived = eligible.or(submitted).ok_or("the job ran, but its submit time is unknown")?;
+        let started = match &mut self.wait {
+            Some(wait) => {
+                wait.read(cells).map_err(in_field("wait"))?.zip(submitted).map(|(wait, from)| from.plus(wait))
+            }
             None => self.time_in(self.start, cells).map_err(in_field("start"))?,
         };
-        let requested = self.limit_in(cells).map_err(in_field("limit"))?;
+        let limit = self.limit.as_mut().map_or(Ok(None), |limit| limit.read(cells)).map_err(in_field("limit"))?;
+        // A limit of 0, or of many years, is a way to say that there is none.
+        let requested = limit.and_then(|seconds| duration::from_seconds(seconds).ok());
         let (memory, gpus) = self.needs.read(line, cells, notes);
         let user = self.user.map_or("", |index| cell(cells.texts, index)).into();
-        Ok(History { submitted, started, requested, memory: memory.0, gpus: gpus.0, user })
+        Ok(History { arrived, started, requested, memory: memory.0, gpus: gpus.0, user })
     }
 
     /// The time in a column, or `None` if there is no such column or the row does not know the time.
     fn time_in(&mut self, index: Option<usize>, cells: &Cells) -> Result<Option<LoggedTime>, String> {
         let text = index.map_or("", |index| cell(cells.texts, index));
-        // Tools write 0 for a time that never came, but a log may also begin at 0.
-        if is_blank(text) || (text == "0" && index != Some(self.submit) && index == self.eligible) {
+        if is_blank(text) {
             return Ok(None);
         }
         let instant = Instant::read(text, cells.notation.mark(text))?;
@@ -115,40 +148,31 @@ impl HistoryColumns {
             return Err(format!("{} is not written in the same way as the first submit time", quote(text)));
         }
         Ok(Some(match instant {
-            Instant::Number(number) if number < 0.0 => return Err(format!("{} is less than 0", quote(text))),
             Instant::Number(number) => {
                 let unit = self.unit.or(instant.unit()).unwrap_or(SECONDS);
                 // A spreadsheet keeps only some digits of a day's fraction.
-                LoggedTime::certain(unit.times(number).round())
+                let seconds = unit.times(number).round();
+                if !LIKELY_SECONDS.contains(&seconds) {
+                    return Err(format!("{} is no likely time; {WRITE_A_DATE}", quote(text)));
+                }
+                LoggedTime::certain(seconds)
             }
             Instant::Zoned(seconds) => LoggedTime::certain(seconds),
             Instant::Local { day_first, month_first } => LoggedTime { day_first, month_first },
             Instant::TimeOfDay(_) => {
-                return Err(format!("{} has no date; write it like 2026-03-01 10:00:00", quote(text)));
+                return Err(format!("{} has no date; {WRITE_A_DATE}", quote(text)));
             }
         }))
-    }
-
-    fn limit_in(&mut self, cells: &Cells) -> Result<Option<u32>, String> {
-        let Some(limit) = &self.limit else { return Ok(None) };
-        let text = limit.column().map_or("", |column| cell(cells.texts, column.index));
-        if is_blank(text) || is_one_of(NO_LIMIT, text) {
-            return Ok(None);
-        } else if text.ends_with('+') {
-            return Err(format!("{} {CUT_SHORT}", quote(text)));
-        }
-        let (seconds, _) = limit.read(cells.texts, cells.notation)?;
-        self.limits_seen.add(limit, cells.texts, None, cells.notation);
-        // A limit of 0, or of many years, is a way to say that there is none.
-        Ok(duration::from_seconds(seconds).ok())
     }
 
     pub fn report(&self, header: &Header, notes: &mut Notes) {
         for (name, index) in self.sources() {
             notes.source(name, header.title(index), None);
         }
-        if let Some(limit) = &self.limit {
-            self.limits_seen.report("limit", limit, header, notes);
+        for (name, lengths) in [("wait", &self.wait), ("limit", &self.limit)] {
+            if let Some(Lengths { source, seen }) = lengths {
+                seen.report(name, source, header, notes);
+            }
         }
     }
 }

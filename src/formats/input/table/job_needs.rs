@@ -1,5 +1,6 @@
 //! A logged job's memory and GPUs. A value that is unclear never refuses a file.
 
+use super::history::Cells;
 use super::{Notation, amounts, cell, counts, is_blank};
 use crate::formats::input::{Column, Field, Form, Header, Notes, Tool};
 use crate::formats::{Gpus, Memory};
@@ -8,38 +9,34 @@ const CUT_SHORT: &str = "A list of resources is cut short, and its memory and GP
 const NO_NODES: &str = "An amount for each node was taken for the whole job's; add a column such as NNodes";
 
 pub(super) struct NeedsColumns {
-    /// Slurm's list of all that a job was given. If the table has one, the other columns are not read.
+    /// Slurm's list of all of a job's resources. If there is one, the other columns are not read.
     list: Option<Column>,
-    memory: Option<Column>,
+    /// Each column of memory, best first, with the unit of its plain numbers. A row's first filled one counts.
+    memory: Vec<(Column, Option<&'static str>)>,
     gpus: Option<Column>,
     nodes: Option<Column>,
-    /// The unit of a plain number of memory, if it is not MiB.
-    memory_unit: Option<&'static str>,
-}
-
-/// A row's cells, with what is needed to read them.
-pub(super) struct Cells<'a> {
-    pub texts: &'a [&'a str],
-    pub notation: &'a Notation,
-    pub processors: u32,
 }
 
 impl NeedsColumns {
     pub fn find(header: &Header) -> Self {
-        let list = header.first(Field::Resources);
-        let own_column = |field| if list.is_some() { None } else { header.first(field) };
-        let memory = own_column(Field::Memory);
-        let memory_unit = memory.and_then(|column| match column.tool {
+        let has_own_columns = header.first(Field::Memory).or(header.first(Field::Gpus)).is_some();
+        let requested = if has_own_columns { None } else { header.first(Field::RequestedResources) };
+        if let Some(list) = header.first(Field::Resources).or(requested) {
+            return Self { list: Some(list), memory: Vec::new(), gpus: None, nodes: None };
+        }
+        let unit_of = |column: Column| match column.tool {
             Tool::Archive => Some("K"),
+            Tool::Pbs => Some("B"),
             _ => amounts::memory_unit_in(&header.title(column.index)),
-        });
-        Self { list, memory, gpus: own_column(Field::Gpus), nodes: own_column(Field::Nodes), memory_unit }
+        };
+        let memory = header.all(Field::Memory).map(|column| (column, unit_of(column))).collect();
+        Self { list: None, memory, gpus: header.first(Field::Gpus), nodes: header.first(Field::Nodes) }
     }
 
-    /// The columns that are read, each with its field's name in the report.
+    /// The columns that are read, each with its field's name in the report, which shows only a field's last one.
     pub fn sources(&self) -> impl Iterator<Item = (&'static str, Column)> {
-        let columns = [("memory", self.list.or(self.memory)), ("gpus", self.list.or(self.gpus))];
-        columns.into_iter().filter_map(|(name, column)| Some((name, column?)))
+        let memory = self.memory.iter().rev().map(|&(column, _)| column).chain(self.list);
+        memory.map(|column| ("memory", column)).chain(self.list.or(self.gpus).map(|column| ("gpus", column)))
     }
 
     /// The job's memory and GPUs. An amount that is unclear counts as none, with a warning.
@@ -53,10 +50,7 @@ impl NeedsColumns {
     }
 
     fn in_columns(&self, line: u32, cells: &Cells, notes: &mut Notes) -> Amounts {
-        let filled = |column: Option<Column>| {
-            let text = cell(cells.texts, column?.index);
-            if is_blank(text) { None } else { Some((text, column?.form)) }
-        };
+        let text_in = |column: Column| cell(cells.texts, column.index);
         let mut count = |form| match (form, self.nodes) {
             (Form::PerProcessor, _) => Some(cells.processors.into()),
             (Form::PerNode, Some(nodes)) => counts::read(cell(cells.texts, nodes.index), cells.notation).ok(),
@@ -66,12 +60,14 @@ impl NeedsColumns {
             }
             _ => Some(1.0),
         };
-        let memory = filled(self.memory).map_or(Ok(Memory(0)), |(text, form)| {
-            let (text, form) = without_slurms_suffix(text).unwrap_or((text, form));
-            amounts::memory_of_all(amounts::memory(text, self.memory_unit, cells.notation)?, count(form))
+        let memory = self.memory.iter().find(|&&(column, _)| !is_blank(text_in(column)));
+        let memory = memory.map_or(Ok(Memory(0)), |&(column, unit)| {
+            let (text, form) = without_slurms_suffix(text_in(column)).unwrap_or((text_in(column), column.form));
+            amounts::memory_of_all(amounts::memory(text, unit, cells.notation)?, count(form))
         });
-        let gpus = filled(self.gpus).map_or(Ok(Gpus(0)), |(text, form)| {
-            amounts::gpus_of_all(amounts::gpus(text, cells.notation)?, count(form))
+        let gpus = self.gpus.filter(|&column| !is_blank(text_in(column)));
+        let gpus = gpus.map_or(Ok(Gpus(0)), |column| {
+            amounts::gpus_of_all(amounts::gpus(text_in(column), cells.notation)?, count(column.form))
         });
         (memory, gpus)
     }
@@ -90,6 +86,8 @@ fn without_slurms_suffix(text: &str) -> Option<(&str, Form)> {
 fn in_list(list: &str) -> Amounts {
     if list.ends_with('+') {
         return (Err(CUT_SHORT), Err(CUT_SHORT));
+    } else if !is_blank(list) && !list.contains('=') {
+        return (Err(amounts::UNCLEAR), Err(amounts::UNCLEAR));
     }
     let notation = Notation::WITH_POINTS;
     let resources = || list.split(',').filter_map(|resource| resource.split_once('='));

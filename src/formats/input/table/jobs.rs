@@ -2,8 +2,7 @@
 
 use super::arrays::{self, Tasks};
 use super::counts::{self, CUT_SHORT};
-use super::history::HistoryColumns;
-use super::job_needs::Cells;
+use super::history::{Cells, HistoryColumns};
 use super::metadata::MetadataColumns;
 use super::time_report::TimeReport;
 use super::{

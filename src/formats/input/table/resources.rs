@@ -23,15 +23,16 @@ impl ResourceColumn {
     pub fn find(
         field: Field,
         header: &Header,
-        count: &Product,
+        processors: &Product,
         lists_nodes: bool,
         notation: Notation,
         notes: &mut Notes,
     ) -> Option<Self> {
         let (column, nodes) = (header.first(field)?, header.first(Field::Nodes));
         let (title, is_sinfo) = (header.quoted(column.index), header.signature == Some(Tool::Sinfo));
-        let is_like_count = is_sinfo || nodes.is_some_and(|nodes| count.0.contains(&nodes));
-        let is_per_node = column.form == Form::PerNode || (column.form == Form::Plain && is_like_count);
+        // Beside `nodes` and `cores_per_node`, a plain `memory` is that of one node too.
+        let row_describes_one_node = is_sinfo || nodes.is_some_and(|nodes| processors.0.contains(&nodes));
+        let is_per_node = column.form == Form::PerNode || (column.form == Form::Plain && row_describes_one_node);
         if is_per_node && nodes.is_none() && !lists_nodes {
             notes.warn(format!("{title} was ignored, since it is that of one node; add a column called nodes."));
             return None;
@@ -66,6 +67,7 @@ impl ResourceColumn {
         Ok(())
     }
 
+    /// Gives a warning if the memory is left out, or is set but unlikely.
     fn set_memory(&self, text: &str, nodes: Option<f64>, cluster: &mut ClusterRequest) -> Result<(), &'static str> {
         if text.is_empty() {
             return Ok(());

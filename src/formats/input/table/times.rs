@@ -73,6 +73,7 @@ impl TimeColumn {
         let Some(colon) = text.find(':') else {
             return match (number::parse(text, mark)?, unit) {
                 // A spreadsheet keeps only some digits of a day's fraction.
+                (Some(count), Some(DAYS)) if is_whole_seconds(count) => Ok(DAYS.times(count).round()),
                 (Some(count), Some(DAYS)) if !self.is_stated && self.unit.is_some() => Ok(DAYS.times(count).round()),
                 (Some(count), Some(unit)) => Ok(unit.times(count)),
                 (Some(_), None) if self.unit_column.is_some() => Err("the row has no unit such as s, min or h".into()),
@@ -89,13 +90,21 @@ impl TimeColumn {
     fn has_fractions_of_days(&self, sample: &Sample, notation: &Notation) -> bool {
         let texts = || sample.column(self.column.index);
         let numbers: Vec<_> = texts().filter_map(|text| plain_number(text, notation)).filter(|&it| it != 0.0).collect();
-        let is_near_whole = |number: f64, tolerance| (number - number.round()).abs() < tolerance;
-        let is_time_of_day = |&days: &f64| days > 0.0 && days < 1.0 && is_near_whole(DAYS.times(days), 0.05);
+        let is_time_of_day = |&days: &f64| days < 1.0 && is_whole_seconds(days);
         let has_many_digits = numbers.iter().any(|&days| !is_near_whole(days * 1e5, 1e-6));
         let has_longer = texts().any(|text| text.contains('-') && text.contains(':'));
         let is_tools = self.column.tool != Tool::Any && !self.is_stated;
         is_tools && !numbers.is_empty() && numbers.iter().all(is_time_of_day) && (has_many_digits || has_longer)
     }
+}
+
+fn is_near_whole(number: f64, tolerance: f64) -> bool {
+    (number - number.round()).abs() < tolerance
+}
+
+/// Whether a number of days is some whole seconds, as far as a spreadsheet's digits go.
+fn is_whole_seconds(days: f64) -> bool {
+    DAYS.times(days) > 0.5 && is_near_whole(DAYS.times(days), 0.05)
 }
 
 pub(super) fn plain_number(text: &str, notation: &Notation) -> Option<f64> {

@@ -11,7 +11,7 @@ fn described(file: impl AsRef<[u8]>, query: &str) -> Vec<String> {
     let (jobs, _) = log_of(file, query).unwrap();
     let or_dash = |seconds: Option<u32>| seconds.map_or("-".into(), |seconds| seconds.to_string());
     let describe = |job: &LoggedJob| {
-        let submitted = job.submitted as i64 - jobs[0].submitted as i64;
+        let submitted = job.arrived as i64 - jobs[0].arrived as i64;
         let times = format!("{submitted}+{} {}/{}", or_dash(job.waited), job.actual, or_dash(job.requested));
         format!("{times} {},{},{} u{}", job.needs.processors(), job.needs.memory(), job.needs.gpus(), job.user)
     };
@@ -69,6 +69,10 @@ fn a_jobs_memory_and_gpus_are_for_the_whole_job_however_the_table_gives_them() {
         ("RequestMemory,RequestGPUs", "300,1", "4,300,1", ""),
         ("memory,gpus", "n/a,", "4,0,0", ""),
         ("memory,gpus", "lots,1", "4,0,1", "was unclear"),
+        ("ReqTRES,ReqMem", "cpu=4,2G", "4,2048,0", ""),
+        ("memory,mem_per_cpu", ",100M", "4,400,0", ""),
+        ("Resource_List.mem", "2147483648", "4,2048,0", ""),
+        ("ReqTRES", "lots", "4,0,0", "was unclear"),
         ("ReqTRES", "\"cpu=4,mem=1+\"", "4,0,0", "cut short"),
     ];
     for (titles, cells, needs, warning) in cases {
@@ -102,6 +106,9 @@ fn other_tools_logs_give_the_same_jobs() {
         pbs(1, "ada", zero, 0, zero + 5) + &pbs(2, "bob", zero, zero + 90, zero + 90),
         format!(r#"{{"jobs": [{}, {}]}}"#, slurm(1, "ada", zero, 0, zero + 5), slurm(2, "bob", zero, zero + 90, zero + 90))
             .replace('\n', ""),
+        (pbs(1, "ada", zero, 0, zero + 5) + &pbs(2, "bob", zero, zero + 90, zero + 90))
+            .replace("mem=2gb Resource_List.ngpus=1", "pmem=1073741824b Resource_List.nodes=1:ppn=2:gpus=1"),
+        "user,submit,eligible,wait,cores,runtime,walltime (s),mem,gpus\na,0,0,5,2,60,600,2G,1\nb,0,90,90,2,60,600,2G,1\n".into(),
         "owner;arrival (min);wait;cores;runtime;walltime (min);mem;gpus\nada;0;5;2;60;10;2G;1\nbob;1,5;0;2;60;10;2G;1\n".into(),
         "JobID,SubmitTime,WaitTime,RunTime,NProcs,ReqTime,ReqMemory,UserID,gpus\n1,0,5,60,2,600,1048576,7,1\n\
         2,90,0,60,2,600,1048576,8,1\n"
@@ -129,7 +136,8 @@ fn submit_times_are_read_in_one_way_for_the_whole_log() {
         (&["13/02/2026 10:00", "02/13/2026 10:00"], "some dates are day/month and others month/day"),
         (&["2026-03-01 10:00", "1772000000"], "line 3: submit: \"1772000000\" is not written in the same way"),
         (&["10:00:00"], "has no date"),
-        (&["-5"], "less than 0"),
+        (&["-5"], "is no likely time"),
+        (&["20260301100000"], "is no likely time"),
         (&["5", ""], "line 3: the job ran, but its submit time is unknown"),
     ];
     for (times, cause) in refusals {
@@ -152,5 +160,6 @@ fn a_file_without_submit_times_is_told_what_to_add() {
 #[test]
 fn what_a_replay_guesses_or_ignores_gets_a_warning() {
     assert_has(log_warnings("submit,cpus,runtime,walltime\n0,1,60,2\n"), "under \"walltime\" have no unit");
+    assert_has(log_warnings("submit,cpus,runtime,wait\n0,1,60,0.020833333\n"), "under \"wait\" have no unit");
     assert_has(log_warnings("submit,cpus,runtime,clusters\n0,1,60,a\n"), "may run on any cluster");
 }

@@ -221,3 +221,8 @@ fn a_stray_byte_matters_only_in_a_column_that_is_read() {
     assert_has(refusal(file, "keep=note"), "line 2 is damaged");
     assert_has(warnings(b"id,cpus,runtime\n\xe9,1,2\n", ""), "Windows-1252");
 }
+
+#[test]
+fn a_spreadsheets_fraction_of_a_day_is_not_rounded_up_by_a_second() {
+    assert_shapes(&[("cpus,runtime (days)\n1,0.041666667\n", "", (1, 3600), "")]);
+}
