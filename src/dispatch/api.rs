@@ -34,6 +34,8 @@ pub(crate) struct Api {
 #[derive(Deserialize)]
 pub(super) struct Rejection {
     pub index: usize,
+    #[serde(default)]
+    pub kind: String,
     pub reason: String,
 }
 

@@ -179,6 +179,10 @@ pub(super) fn send(api: &Api, reports: &[Report]) -> Result<Vec<bool>> {
         let Report { batch, id, state, external_id, reason, .. } = report;
         let rejection = rejections.iter().find(|rejection| rejection.index == index);
         match rejection {
+            // A waiting job can move to another cluster between the listing and its claim, and that is no fault.
+            Some(rejection) if rejection.kind == "other-cluster" && ["queued", "returned"].contains(state) => {
+                tracing::info!(batch, id, "has left this cluster");
+            }
             Some(rejection) => tracing::warn!(batch, id, reason = rejection.reason, "not taken as {state}"),
             None => tracing::info!(batch, id, external_id, reason, "{state}"),
         }

@@ -116,7 +116,10 @@ impl Policy {
     fn check_owner(&self, job: &Job) -> Result<(), String> {
         match job.owner.as_deref() {
             None if self.runs_commands_without_owner => Ok(()),
-            None => Err("no command is run without an owner; submit with a user's token".into()),
+            None => Err(
+                "no command is run without an owner; submit with a user's token, or see --run-commands-without-owner"
+                    .into(),
+            ),
             Some(owner) if self.trusted_owners.iter().any(|trusted| &**trusted == owner) => Ok(()),
             Some(owner) => {
                 Err(format!("this cluster does not run commands of {}; see --run-commands-of", quote(owner)))

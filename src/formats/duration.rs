@@ -22,7 +22,7 @@ pub(crate) fn parse(text: &str) -> Result<u32, String> {
     from_seconds(seconds_in(text.trim(), Some(DecimalMark::Point))?)
 }
 
-/// As [`parse`] for a time to wait, which may be zero, and in which a bare number is seconds.
+/// Reads a time to wait as [`parse`] does, but it may be zero, and a bare number is seconds.
 pub(crate) fn parse_or_zero(text: &str) -> Result<u32, String> {
     let seconds = decimal(text.trim()).map_or_else(|| seconds_in(text.trim(), Some(DecimalMark::Point)), Ok)?;
     if seconds == 0.0 { Ok(0) } else { from_seconds(seconds) }

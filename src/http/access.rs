@@ -137,7 +137,8 @@ fn check_token(tokens: &Tokens, roles: &[&str], headers: &HeaderMap) -> Result<C
         return Err(ApiError::new(StatusCode::UNAUTHORIZED, "unauthorized", detail));
     };
     if !roles.contains(&role.name()) {
-        return Err(forbidden(format!("this needs a token with the role {}; yours has {}", roles[0], role.name())));
+        let needed = roles.join(" or ");
+        return Err(forbidden(format!("this needs a token with the role {needed}; yours has {}", role.name())));
     }
     Ok(Caller { token_number, role: role.clone() })
 }

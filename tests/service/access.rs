@@ -13,7 +13,7 @@ fn roles_for(operation: &str) -> Option<&'static [&'static str]> {
         "list_clusters" | "get_cluster" | "list_batches" | "get_batch" | "list_jobs" | "get_job" | "get_schedule"
         | "compare_policies" | "list_bookings" | "get_reservation" | "get_defaults" | "metrics"
         | "list_calendar_jobs" | "get_calendar_job" | "list_events" | "get_news" | "list_next_jobs"
-        | "get_forecast" | "list_shares" | "get_share" | "get_me" => &ROLES,
+        | "get_forecast" | "list_shares" | "get_share" | "get_usage" | "get_me" => &ROLES,
         "get_job_script" | "get_job_log" => &ROLES[1..],
         "submit_single_job" | "cancel_calendar_job" | "cancel_single_jobs" | "change_single_job" | "signal_job" => {
             &["submit", "user/ada", "admin"]

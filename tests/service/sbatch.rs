@@ -98,7 +98,8 @@ fn a_script_without_a_time_gets_a_day_or_what_its_clusters_allow() {
         let mut command = shell.command(&format!("sbatch --parsable {options}"));
         command.env("STRIPSCHED_SUBMIT_DURATION", default);
         let (_, number, errors) = Shell::feed(command, "#!/bin/sh\n");
-        (shell.job(&number)["duration"].as_u64().unwrap(), errors.contains("no time limit"))
+        assert!(!(options.contains("-t ") && errors.contains("give --time")), "{errors}");
+        (shell.job(&number)["duration"].as_u64().unwrap(), errors.contains("time limit"))
     };
     assert_eq!(
         [submit("", ""), submit("-c 8", ""), submit("-t 0 -p east", "")],

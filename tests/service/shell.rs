@@ -306,3 +306,12 @@ fn an_end_is_told_once() {
         assert!(table.ends_with(&format!("  {details}\n")), "{table}");
     }
 }
+
+#[test]
+fn a_job_that_ends_at_its_submission_is_told_once() {
+    let server = Server::with_batch(&[]);
+    server.post_job(0, "first", 1, 60, json!({})).expect(201);
+    output(&server, "cancel first");
+    let (code, _, errors) = run(&mut command(&server.address, "submit --wait --after-ok first true"));
+    assert_eq!((code, errors.lines().count()), (1, 1), "{errors}");
+}

@@ -62,7 +62,7 @@ fn cancel_matching(service: &Service, Filter { all, name, mut owner, share }: Fi
         cancelled: usize,
     }
     if all {
-        let no_owner = "--all needs a user's token, and this one owns no jobs; give --name, --owner or --share";
+        let no_owner = "--all needs a user/NAME token, which says whose jobs are yours; without one, give --name, --owner or --share";
         owner = Some(Name::trusted(service.me()?.owner.ok_or(no_owner.to_string())?));
     }
     let path = format!("jobs?{}", as_parameters(&[("name", &name), ("owner", &owner), ("share", &share)]));

@@ -15,6 +15,7 @@ use super::submitting::{directory_of_job, post_job, random_id, unsure, with_expe
 use super::terminal::{summary, tell};
 use super::{Result, wait};
 use crate::cli::print;
+use crate::client::State;
 use crate::formats::{Memory, duration};
 use crate::name::Name;
 
@@ -126,7 +127,10 @@ pub(super) fn run(mut arguments: Arguments) -> Result {
     });
     let job = post_job(&service, &request).map_err(|error| unsure(error, &format!("repeat it with --id {id}")))?;
     let job = with_expected_start(&service, job);
-    tell(&summary(&job));
+    // Waiting tells how a job has ended.
+    if !(arguments.wait && job.state == State::Ended) {
+        tell(&summary(&job));
+    }
     print(&format!("{id}\n"))?;
     if arguments.wait { wait::until_ended(&service, vec![job]) } else { Ok(()) }
 }

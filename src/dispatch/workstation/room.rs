@@ -38,8 +38,8 @@ impl<'a> Room<'a> {
     pub fn shortage(&self, job: &Record) -> Option<String> {
         let needs = job.resources;
         let would_delay = |number: &u64| *number < job.number && self.busy_for > 0 && job.time_limit > self.busy_for;
-        if let Some(number) = self.waits_for_all.filter(would_delay) {
-            return Some(format!("job {number} waits for the whole machine"));
+        if self.waits_for_all.as_ref().is_some_and(would_delay) {
+            return Some("an earlier job waits for the whole machine".into());
         }
         let gpus = self.free_gpus(needs.gpus).len() as u64;
         let missing = needs.minus(Resources { gpus, ..self.free });

@@ -243,7 +243,8 @@ impl Job {
         }
     }
 
-    /// The job once it is booked for `start`. That start becomes its promise, unless it has one that still binds.
+    /// The job once it is booked for `start`. Its first such start stays its `promised_start` for good. If that promise
+    /// no longer binds, as after a hold, `start` becomes the one that does.
     pub(super) fn promised(mut self, start: Time) -> Self {
         self.promised_start.get_or_insert(start);
         if let Some(returns) = self.returns.as_mut().filter(|returns| returns.promise == Promise::Void) {

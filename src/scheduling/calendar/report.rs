@@ -71,7 +71,7 @@ pub(crate) enum ReportError {
     OtherCluster(Name),
     #[error("the job is booked on no cluster")]
     NoCluster,
-    #[error("this token reports only the jobs of cluster {0:?}")]
+    #[error("the job is not booked on cluster {0:?}, and this token reports only that cluster's jobs")]
     OtherReporter(Name),
     #[error("the job is already {}, and not by this claimant", .0.name())]
     Claimed(State),

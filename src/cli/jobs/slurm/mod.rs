@@ -113,7 +113,7 @@ fn tell_of_outage(failure: &Failure) {
 /// The failure for an unknown job. It is also printed in Slurm's words, which scripts look for.
 fn unknown_job(number: u32) -> Failure {
     tell_verbatim("slurm_load_jobs error: Invalid job id specified");
-    format!("no such job or element under the number {number}").into()
+    format!("no job or element is listed under the number {number}; sacct also shows those that ended long ago").into()
 }
 
 /// The value of a variable. An empty one counts as unset.

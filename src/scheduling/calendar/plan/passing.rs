@@ -14,8 +14,9 @@ use crate::scheduling::model::Time;
 /// How many of a share's first jobs are tried, in the search for one that can run on a cluster.
 const JOBS_TRIED_PER_SHARE: usize = 16;
 
-/// A slot that starts now, and does not delay the job that is first in the order of backfilling. If that job is booked
-/// earlier for this, its cluster is added to `taken`.
+/// Finds a slot that starts now, after booking the job that is first in the order of backfilling as early as it can be.
+/// That is left out if the first job's share already has another job booked early. The clusters on which jobs were
+/// booked earlier are added to `taken`.
 pub(super) fn fair_slot_now(bookings: &mut Bookings, key: JobKey, now: Time, taken: &mut Vec<Name>) -> Option<Slot> {
     loop {
         let slot = slot_now(bookings, key, now)?;

@@ -212,8 +212,13 @@ fn submit(mut request: Value, options: &Options, service: &Service) -> Result<Jo
     }
     let job =
         answer.map_err(|error| unsure(error, &format!("look for the id {} before you repeat it", request["id"])))?;
-    if !has_own_limit && (limit.is_some() || default.map(u64::from) != Some(seconds)) {
-        tell(&format!("warning: the job sets no time limit, so it gets {}; give --time", duration::display(seconds)));
+    let given = duration::display(seconds);
+    match limit {
+        Some(None) => tell(&format!("warning: every job has a time limit here, so this one gets the longest, {given}")),
+        None if default.map(u64::from) != Some(seconds) => {
+            tell(&format!("warning: the job sets no time limit, so it gets {given}; give --time"));
+        }
+        _ => {}
     }
     Ok(job)
 }

@@ -141,7 +141,7 @@ impl Step<'_> {
             assert_eq!(ends.outcomes[&key], Outcome::Cancelled);
             tally.count("jobs whose dependencies failed", old.is_none_or(|old| old.state() != State::Ended));
         }
-        // "A report that a blocked job has started is believed."
+        // "A report that a blocked job has started is believed, if it names the `cluster`."
         let has_started_anyway = !job.interrupted_attempts().is_empty();
         if job.state() != State::Waiting || has_started_anyway {
             return;
