@@ -41,11 +41,15 @@ def token_of(role):
     return f"the-token-of-the-{role.replace('/', '-')}"
 
 
+def empty_service():
+    tokens = ",".join(f"{role}:{token_of(role)}" for role in ROLES)
+    return serving("--tokens", tokens, token=token_of("user/ada"))
+
+
 @contextmanager
 def grid():
     """With Ada's job on east, and one without an owner on west."""
-    tokens = ",".join(f"{role}:{token_of(role)}" for role in ROLES)
-    with serving("--tokens", tokens, token=token_of("user/ada")) as client:
+    with empty_service() as client:
         ada = client.headers
         admin = client.headers = {"Authorization": f"Bearer {token_of('admin')}"}
         client.add_clusters(east=4, west=4)
@@ -97,7 +101,7 @@ def test_every_page_offers_each_role_what_it_may_do(browser):
 
 
 def test_an_open_page_follows_a_token_that_is_replaced_under_it(browser):
-    with grid() as client:
+    with empty_service() as client:
         browser.driver.get(f"{client.url}/#/overview")
         browser.submit("Sign in", token=token_of("admin"))
         browser.sees("How to begin")
@@ -115,7 +119,7 @@ def test_a_refresh_that_fails_after_a_sign_out_leaves_the_form_alone(browser):
             window.release = () => answer(real(address));
         });
     })()"""
-    with grid() as client:
+    with empty_service() as client:
         browser.driver.get(f"{client.url}/#/overview")
         browser.submit("Sign in", token=token_of("admin"))
         browser.sees("How to begin")

@@ -155,6 +155,10 @@ def test_the_manual_leads_from_two_login_nodes_to_a_finished_workflow(sites, tmp
         assert [job["outcome"] for job in client.call("GET", "/v1/jobs")["jobs"]] == ["succeeded"] * 4
         wait_for_watchers(tmp_path)
 
+        elements = reader.run_block_with("squares.sh", ADA_TOKEN=tokens["user/ada"]).splitlines()[4:]
+        assert len(elements) == 10 and all(" succeeded " in element for element in elements)
+        assert (tmp_path / "squares/10.out").read_text() == "100\n"
+
 
 def test_steps_run_once_on_both_clusters_through_kills_and_a_failed_one_is_retried(grid):
     workflow = Workflow(grid)
@@ -211,7 +215,3 @@ def test_ctrl_c_cancels_the_running_and_the_waiting_and_no_other_job(grid, servi
     assert grid.outcomes(*ids) == ["cancelled"] * 2
     assert grid.jobs()["unrelated"]["state"] == "waiting"
     eventually("Slurm has no job left", grid.sites["east"].is_empty)
-
-        elements = reader.run_block_with("squares.sh", ADA_TOKEN=tokens["user/ada"]).splitlines()[1:]
-        assert len(elements) == 10 and all(" succeeded " in element for element in elements)
-        assert (tmp_path / "squares/10.out").read_text() == "100\n"
