@@ -55,8 +55,7 @@ struct Usage {
 ))]
 async fn get_usage(app: State, allowance: Allowance, _: Query<Nothing>) -> Result<Response> {
     let usage = async {
-        let mut clusters = app.service.calendar.cluster_use(ClusterUsage::of).await?;
-        clusters.sort_unstable_by(|one, other| one.name.cmp(&other.name));
+        let clusters = app.service.calendar.cluster_use(ClusterUsage::of).await?;
         Ok(Json(Usage { clusters }))
     };
     allowance.page(usage).await

@@ -99,7 +99,8 @@ fn a_script_without_a_time_gets_a_day_or_what_its_clusters_allow() {
         command.env("STRIPSCHED_SUBMIT_DURATION", default);
         let (_, number, errors) = Shell::feed(command, "#!/bin/sh\n");
         assert!(!(options.contains("-t ") && errors.contains("give --time")), "{errors}");
-        (shell.job(&number)["duration"].as_u64().unwrap(), errors.contains("time limit"))
+        let warning = if options.contains("-t 0") { "gets the longest, 2h" } else { "no time limit" };
+        (shell.job(&number)["duration"].as_u64().unwrap(), errors.contains(warning))
     };
     assert_eq!(
         [submit("", ""), submit("-c 8", ""), submit("-t 0 -p east", "")],

@@ -172,7 +172,7 @@ impl CalendarService {
             .await
     }
 
-    /// What `describe` makes of each cluster's present use.
+    /// What `describe` makes of each cluster's present use, in the order of their names.
     pub async fn cluster_use<T: Send + 'static>(&self, describe: fn(ClusterUse) -> T) -> Result<Vec<T>> {
         let list = move |CalendarCache { calendar, .. }: &mut CalendarCache| {
             calendar.cluster_use(present(calendar).time).map(describe).collect()
@@ -183,11 +183,9 @@ impl CalendarService {
     /// Brings each cluster's gauges up to date.
     pub(super) async fn measure(&self) -> Result<()> {
         let context = self.context.clone();
-        let now = Moment::now().0;
-        let measure = move |cache: &mut CalendarCache| {
-            let now = cache.calendar.clock().or_wall_clock(now).time;
-            context.metrics.set_cluster_use(cache.calendar.cluster_use(now), cache.calendar.waiting_count());
+        let measure = move |CalendarCache { calendar, .. }: &mut CalendarCache| {
+            context.metrics.set_cluster_use(calendar.cluster_use(present(calendar).time), calendar.waiting_count());
         };
-        self.inspect(now, measure).await
+        self.inspect(Moment::now().0, measure).await
     }
 }

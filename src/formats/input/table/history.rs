@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::columns::find_time;
 use super::counts::CUT_SHORT;
 use super::job_needs::NeedsColumns;
+use super::job_reader::Cells;
 use super::time_report::TimeReport;
 use super::times::are_spreadsheet_dates;
 use super::{Instant, Notation, Sample, TimeColumn, TimeSource, cell, is_blank};
@@ -30,8 +31,8 @@ pub(super) struct HistoryColumns {
     eligible: Option<usize>,
     start: Option<usize>,
     /// The wait is read only if the table has no starts.
-    wait: Option<Lengths>,
-    limit: Option<Lengths>,
+    wait: Option<DurationColumn>,
+    limit: Option<DurationColumn>,
     user: Option<usize>,
     needs: NeedsColumns,
     /// What times that are plain numbers count, if the header or the first rows show it.
@@ -40,20 +41,13 @@ pub(super) struct HistoryColumns {
     first_kind: Option<Discriminant<Instant>>,
 }
 
-/// The cells of a job's row, with what is needed to read them.
-pub(super) struct Cells<'a> {
-    pub texts: &'a [&'a str],
-    pub notation: &'a Notation,
-    pub processors: u32,
-}
-
-/// A column of lengths of time, and what its values have been like.
-struct Lengths {
+/// A column of durations, such as the waits or the limits, and what its values have been like.
+struct DurationColumn {
     source: TimeSource,
     seen: TimeReport,
 }
 
-impl Lengths {
+impl DurationColumn {
     fn new(source: TimeSource) -> Self {
         Self { source, seen: TimeReport::default() }
     }
@@ -83,8 +77,8 @@ impl HistoryColumns {
             submit: submit.index,
             eligible: eligible.map(|column| column.index),
             start,
-            wait: wait.map(|column| Lengths::new(TimeSource::Column(TimeColumn::new(column, header)))),
-            limit: find_time(header, map, Runtime::Requested).map_err(ReadError::Unclear)?.map(Lengths::new),
+            wait: wait.map(|column| DurationColumn::new(TimeSource::Column(TimeColumn::new(column, header)))),
+            limit: find_time(header, map, Runtime::Requested).map_err(ReadError::Unclear)?.map(DurationColumn::new),
             user: index_of(Field::User),
             needs: NeedsColumns::find(header),
             unit: submit.unit,
@@ -94,8 +88,8 @@ impl HistoryColumns {
 
     /// Takes from the first rows what the header does not say of the units.
     pub fn learn_from(&mut self, header: &Header, sample: &Sample, notation: &Notation, notes: &mut Notes) {
-        for lengths in self.wait.iter_mut().chain(&mut self.limit) {
-            lengths.source.learn_unit(header, sample, notation, notes);
+        for column in self.wait.iter_mut().chain(&mut self.limit) {
+            column.source.learn_unit(header, sample, notation, notes);
         }
         if self.unit.is_none() && are_spreadsheet_dates(sample.column(self.submit), notation) {
             self.unit = Some(DAYS);
@@ -112,8 +106,8 @@ impl HistoryColumns {
     }
 
     pub fn used(&self) -> impl Iterator<Item = usize> {
-        let lengths = self.wait.iter().chain(&self.limit).flat_map(|lengths| lengths.source.indexes());
-        self.sources().map(|(_, index)| index).chain(lengths)
+        let durations = self.wait.iter().chain(&self.limit).flat_map(|column| column.source.indexes());
+        self.sources().map(|(_, index)| index).chain(durations)
     }
 
     pub fn read(&mut self, line: u32, cells: &Cells, notes: &mut Notes) -> Result<History, String> {
@@ -169,8 +163,8 @@ impl HistoryColumns {
         for (name, index) in self.sources() {
             notes.source(name, header.title(index), None);
         }
-        for (name, lengths) in [("wait", &self.wait), ("limit", &self.limit)] {
-            if let Some(Lengths { source, seen }) = lengths {
+        for (name, column) in [("wait", &self.wait), ("limit", &self.limit)] {
+            if let Some(DurationColumn { source, seen }) = column {
                 seen.report(name, source, header, notes);
             }
         }

@@ -1,6 +1,6 @@
 //! A logged job's memory and GPUs. A value that is unclear never refuses a file.
 
-use super::history::Cells;
+use super::job_reader::Cells;
 use super::{Notation, amounts, cell, counts, is_blank};
 use crate::formats::input::{Column, Field, Form, Header, Notes, Tool};
 use crate::formats::{Gpus, Memory};

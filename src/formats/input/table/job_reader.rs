@@ -9,6 +9,13 @@ use crate::formats::{JobRequest, Processors, duration, number};
 use crate::name::Name;
 use crate::scheduling::Shape;
 
+/// The cells of a job's row, with what is needed to read them.
+pub(super) struct Cells<'a> {
+    pub texts: &'a [&'a str],
+    pub notation: &'a Notation,
+    pub processors: u32,
+}
+
 pub(super) struct JobReader {
     pub columns: Columns,
     pub notation: Notation,

@@ -2,7 +2,8 @@
 
 use super::arrays::{self, Tasks};
 use super::counts::{self, CUT_SHORT};
-use super::history::{Cells, HistoryColumns};
+use super::history::HistoryColumns;
+use super::job_reader::Cells;
 use super::metadata::MetadataColumns;
 use super::time_report::TimeReport;
 use super::{

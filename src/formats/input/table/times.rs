@@ -69,12 +69,12 @@ impl TimeColumn {
     pub fn seconds(&self, cells: &[&str], notation: &Notation) -> Result<f64, String> {
         let text = cell(cells, self.column.index);
         let unit = self.unit.or_else(|| Unit::named(&normalise(cell(cells, self.unit_column?))));
+        let is_guessed = self.unit.is_some() && !self.is_stated;
         let mark = notation.mark(text);
         let Some(colon) = text.find(':') else {
             return match (number::parse(text, mark)?, unit) {
                 // A spreadsheet keeps only some digits of a day's fraction.
-                (Some(count), Some(DAYS)) if is_whole_seconds(count) => Ok(DAYS.times(count).round()),
-                (Some(count), Some(DAYS)) if !self.is_stated && self.unit.is_some() => Ok(DAYS.times(count).round()),
+                (Some(count), Some(DAYS)) if is_guessed || is_whole_seconds(count) => Ok(DAYS.times(count).round()),
                 (Some(count), Some(unit)) => Ok(unit.times(count)),
                 (Some(_), None) if self.unit_column.is_some() => Err("the row has no unit such as s, min or h".into()),
                 _ if text.is_empty() => Err("the cell is empty".into()),
