@@ -81,11 +81,17 @@ class Site:
         options = {"env": self.environment, "cwd": self.folder, "timeout": 60, **options}
         return str(subprocess.run(command, stdout=subprocess.PIPE, text=True, check=check, **options).stdout)
 
-    def occupy(self, *options: str) -> str:
+    def enqueue(self, *options: str) -> str:
         """Submits a job that is not the dispatcher's and goes on until it is cancelled. Returns its number."""
         return self.run(
             "sbatch", "--parsable", "--time=30", "--output=/dev/null", *options, "--wrap=sleep 1800"
         ).strip()
+
+    def occupy(self, *options: str) -> str:
+        """Enqueues a job and waits until it runs, as Slurm leaves it pending for a second even on an idle node."""
+        number = self.enqueue(*options)
+        eventually(f"job {number} runs", lambda: f"{number} RUNNING" in self.jobs("%i %T"))
+        return number
 
     def jobs(self, fields: str) -> list[str]:
         return self.run("squeue", "--noheader", "--all", "--states=all", f"--format={fields}").splitlines()

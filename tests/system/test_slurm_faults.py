@@ -126,7 +126,7 @@ def test_a_full_controller_stays_online_and_takes_cancellations(tmp_path):
         grid.submit("running", duration=600)
         grid.wait_for("running", "running")
         for _ in range(2):
-            site.occupy("--hold")
+            site.enqueue("--hold")
         grid.submit("left-out")
         assert grid.wait_for_reason("left-out", "unable to accept job")["state"] == "waiting"
         grid.cancel("running")

@@ -23,7 +23,7 @@ def from_now(**span):
 
 def test_a_job_joins_the_queue_at_once_says_why_it_waits_and_is_not_passed(grid):
     east = grid.sites["east"]
-    earlier = [east.occupy("--ntasks=4") for _ in range(2)]
+    earlier = [east.occupy("--ntasks=4"), east.enqueue("--ntasks=4")]
     grid.dispatch("east")
     eventually("they are mirrored", grid.reservations)
     grid.submit("ours", "east", 4, duration="10h")
@@ -33,7 +33,7 @@ def test_a_job_joins_the_queue_at_once_says_why_it_waits_and_is_not_passed(grid)
     assert seconds(grid.jobs()["ours"]["expected_start"]) > time.time() + 3000
     assert "pending: Priority" in east.run(BINARY, "status", "ours", env=grid.environment("east"))
 
-    east.occupy("--ntasks=4")
+    east.enqueue("--ntasks=4")
     east.run("scancel", *earlier)
     assert (grid.outcomes("ours"), grid.jobs()["not-yet"]["state"]) == (["succeeded"], "waiting")
 

@@ -148,7 +148,7 @@ def test_preemptible_jobs_take_no_room(tmp_path):
     with site_and_grid(tmp_path, partition=f"PriorityTier=2 PreemptMode=OFF\n{scavenger}", **layout) as (site, grid):
         site.occupy("--partition=scavenger", "--ntasks=6")
         fixed = site.occupy("--ntasks=2")
-        eventually("both run", lambda: site.jobs("%T") == ["RUNNING"] * 2)
+        assert site.jobs("%T") == ["RUNNING"] * 2
         grid.dispatch("east")
         grid.wait_for_reservations({f"job:{fixed}": (2, 0, 0)})
         job = grid.submit("urgent", processors=6)
@@ -156,7 +156,10 @@ def test_preemptible_jobs_take_no_room(tmp_path):
 
 
 def test_a_job_that_only_one_of_two_partitions_takes_waits_for_that(tmp_path):
-    with site_and_grid(tmp_path, partition="\nPartitionName=short Nodes=ALL MaxTime=5") as (site, grid):
+    short = "\nPartitionName=short Nodes=ALL MaxTime=5"
+    # Backfill gives the job the reason of the partition that it is too long for, and the main loop would replace it.
+    backfill_only = "SchedulerParameters=sched_interval=-1,bf_interval=1"
+    with site_and_grid(tmp_path, partition=short, settings=backfill_only) as (site, grid):
         site.run("scontrol", "update", "partitionname=batch", "prioritytier=2")
         other = site.occupy("--ntasks=8")
         grid.dispatch("east", "--partition", "batch,short")
