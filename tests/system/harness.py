@@ -1,5 +1,6 @@
 """Starts the built program on loopback and calls it. Shared by the system tests and the benchmarks."""
 
+import atexit
 import json
 import os
 import socket
@@ -59,9 +60,12 @@ def eventually(what: str, has_happened: Callable[[], object], seconds: float = 9
 
 
 def free_port() -> int:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return int(probe.getsockname()[1])
+    """The port stays bound until this process ends, so Linux picks it for no one else. A server can still listen."""
+    holder = socket.socket()
+    holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    holder.bind(("127.0.0.1", 0))
+    atexit.register(holder.close)
+    return int(holder.getsockname()[1])
 
 
 @contextmanager

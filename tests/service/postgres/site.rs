@@ -1,11 +1,11 @@
 use std::io::{BufRead, BufReader};
-use std::net::TcpListener;
 use std::os::unix::fs::{MetadataExt, chown};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
 use tempfile::TempDir;
+use tokio::net::TcpSocket;
 
 use crate::support::*;
 
@@ -18,6 +18,8 @@ const HASHED_PASSWORD: &str = "SCRAM-SHA-256$1:c2FsdA==$D6pBNk/fZ+AdWR2RVdRNcpUT
 pub struct Site {
     folder: TempDir,
     pub port: u16,
+    /// Keeps other tests from getting the port before the server starts, or while it is stopped.
+    _port_holder: TcpSocket,
 }
 
 impl Site {
@@ -30,8 +32,11 @@ impl Site {
     }
 
     fn start_from(making_data: &str) -> Self {
-        let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-        let site = Self { folder: TempDir::new().unwrap(), port };
+        let holder = TcpSocket::new_v4().unwrap();
+        holder.set_reuseaddr(true).unwrap();
+        holder.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+        let port = holder.local_addr().unwrap().port();
+        let site = Self { folder: TempDir::new().unwrap(), port, _port_holder: holder };
         // PostgreSQL refuses to run as root.
         if site.folder().metadata().unwrap().uid() == 0 {
             chown(site.folder(), Some(site.shell("id -u postgres").parse().unwrap()), None).unwrap();
