@@ -77,6 +77,15 @@ class Site:
     def start_controller(self) -> None:
         self.controller = self.start("slurmctld", "-D", log="slurmctld")
 
+    def start_controller_again(self) -> None:
+        """Waits for the nodes to register, as slurmd can delete the script of a job that it launches at that moment."""
+        self.start_controller()
+        eventually("the nodes have registered", self.have_nodes_registered)
+
+    def have_nodes_registered(self) -> bool:
+        nodes = self.run("scontrol", "show", "node", check=False)
+        return bool(nodes) and "SlurmdStartTime=None" not in nodes
+
     def run(self, *command: str | Path, check: bool = True, **options: Any) -> str:
         options = {"env": self.environment, "cwd": self.folder, "timeout": 60, **options}
         return str(subprocess.run(command, stdout=subprocess.PIPE, text=True, check=check, **options).stdout)

@@ -143,8 +143,8 @@ def test_a_restarted_controller_and_an_absent_service(grid):
         east.controller.terminate()
         east.controller.wait()
         eventually("east is offline", lambda: not grid.is_online("east"))
-        east.start_controller()
         grid.service.kill()
+        east.start_controller_again()
     eventually("the first job has ended", east.is_empty)
     grid.start_service()
     assert grid.outcomes("first", "second") == ["succeeded"] * 2
@@ -153,7 +153,9 @@ def test_a_restarted_controller_and_an_absent_service(grid):
 
 def test_a_job_that_a_crashed_controller_forgets_is_reported_and_not_repeated(grid):
     west = grid.sites["west"]
-    grid.dispatch("west")
+    # The controller will count from 1 again, and a node refuses a number that it is still running.
+    west.enqueue("--hold")
+    dispatcher = grid.dispatch("west")
     with grid.keeping("forgotten"):
         grid.submit("forgotten", "west", 8, duration=3600)
         eventually("it runs", grid.runs)
@@ -163,7 +165,9 @@ def test_a_job_that_a_crashed_controller_forgets_is_reported_and_not_repeated(gr
         west.controller.wait()
         for file in (west.folder / "state").glob("job_state*"):
             file.unlink()
-        west.start_controller()
+        dispatcher.send_signal(signal.SIGSTOP)
+        west.start_controller_again()
+        dispatcher.send_signal(signal.SIGCONT)
         assert grid.outcomes("forgotten") == ["lost"]
     assert grid.outcomes("next") == ["succeeded"]
     assert grid.ids_run() == ["forgotten", "next"]

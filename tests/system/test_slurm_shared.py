@@ -112,7 +112,7 @@ def test_a_controller_that_crashes_once_a_job_has_left_does_not_start_it(tmp_pat
         for process in (east.controller, dispatcher):
             process.kill()
             process.wait()
-        east.start_controller()
+        east.start_controller_again()
         later = east.run("sbatch", "--parsable", "--ntasks=4", "--wrap=true").strip()
         east.run("scancel", other)
         eventually("a later job has run", lambda: f"{later} COMPLETED" in east.jobs("%i %T"))
