@@ -1,4 +1,4 @@
-//! Booking a single job that has no slot. Its first slot is its promised start.
+//! Booking a single job that has no slot. The start of its first booked slot is its promise.
 //!
 //! A job that has to wait is booked later than it could be. That leaves gaps, into which shorter jobs are backfilled,
 //! and most jobs then start long before their promise. docs/performance.md has the measurements.
@@ -103,10 +103,11 @@ impl Booker<'_> {
     fn later_slot(&mut self, key: JobKey) -> Option<Slot> {
         let from = self.earliest_start(key);
         let earliest = self.first_slot(key, from)?;
+        let waits_for_room = earliest.start > from && !self.fits_at_not_before(key);
         let job = self.bookings.job(key);
         let latest_start = job.binding_promise().unwrap_or(Time::MAX);
         let mut later = loose::after_not_before(&job.spec, self.now).max(from);
-        if earliest.start > from {
+        if waits_for_room {
             later = later.max(earliest.start + self.margin(&job.spec));
         } else if loose::may_be_exact(&job.spec, &self.bookings.shares, self.now)
             && let Some(exact) = self.loose_slot(key, from..from + 1, 0)
@@ -114,6 +115,12 @@ impl Booker<'_> {
             return Some(exact);
         }
         Some(self.loosest_slot(key, later, latest_start).unwrap_or(earliest))
+    }
+
+    /// Whether a job fits at a `not_before` that is yet to come, even if a faster cluster would end it sooner.
+    fn fits_at_not_before(&mut self, key: JobKey) -> bool {
+        let start = self.bookings.job(key).spec.not_before;
+        start > self.now && self.search.first_slot(self.bookings, key, start..start + 1, |_, _| start).is_some()
     }
 
     /// The margin for a job. An idle share gets half the usual margin. A busy share gets more, so that other shares'
@@ -126,6 +133,7 @@ impl Booker<'_> {
         (usual as f64 * (0.5 + for_use.min(5.0))) as Time
     }
 
+    /// The slot from `from` on in which a job ends first. On a slower cluster it might start sooner.
     fn first_slot(&mut self, key: JobKey, from: Time) -> Option<Slot> {
         self.search.first_slot(self.bookings, key, from..Time::MAX, |_, _| from)
     }

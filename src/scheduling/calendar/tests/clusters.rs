@@ -51,6 +51,17 @@ fn a_preference_decides_only_between_equal_starts() {
 }
 
 #[test]
+fn a_job_is_promised_its_not_before_even_if_a_faster_cluster_would_soon_be_free() {
+    let fast = Cluster { speed: 2.0.try_into().unwrap(), ..Cluster::new("fast", 4) };
+    for job in [single(4, 3600, 1000), of_share("ada", single(4, 3600, 1000))] {
+        let mut site = Site::new([fast.clone(), Cluster::new("slow", 4)]);
+        site.reserve(0, "fast", 4, 0..1060);
+        let job = site.submit_job(0, job);
+        assert_eq!((site.cluster(job), site.job(job).promised_start), (Some("slow"), Some(1000)));
+    }
+}
+
+#[test]
 fn a_job_that_is_returned_for_a_while_leaves_its_room_and_comes_back_to_its_turn() {
     let mut site = one_cluster();
     let [first, second, third] = [0; 3].map(|_| site.submit(0, 8, 100));
