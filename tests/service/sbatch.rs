@@ -136,6 +136,10 @@ fn every_command_takes_the_numbers_that_sbatch_prints() {
     assert_eq!(shell.run(&format!("status -r {number}")).0.lines().count(), 4);
     shell.admin.send("PUT", &format!("/v1/jobs/{id}_1/log"), "1%\r2%\r\n\x1b[2J\tdone");
     assert_eq!(shell.run(&format!("logs {number}_1")).0, "1%\n2%\n\\u{1b}[2J\tdone\n");
+    for array in [id.to_string(), number.to_string()] {
+        let (has_succeeded, _, errors) = Shell::feed(shell.command(&format!("logs {array}")), "");
+        assert!(!has_succeeded && errors.contains(&format!("like {array}_INDEX")), "{errors}");
+    }
 
     shell.admin.post("/v1/jobs", with(job("anothers", 1, 9), json!({"name": "fit"}))).expect(201);
     shell.sbatch("-J plot");

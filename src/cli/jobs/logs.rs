@@ -10,7 +10,10 @@ pub(super) fn run(arguments: &SingleJobs) -> Result {
     let (jobs, refusals) = service.call_for_each(&arguments.ids, None, |client, path| client.get(path))?;
     for job in &jobs {
         if job.elements.is_some() {
-            return Err(format!("{0} is an array; name one of its elements, like {0}_INDEX", job.id).into());
+            let is_given = |number: &String| arguments.ids.iter().any(|id| **id == **number);
+            let number = job.number.map(|number| number.to_string()).filter(is_given);
+            let as_given = number.as_ref().unwrap_or(&job.id);
+            return Err(format!("{as_given} is an array; name one of its elements, like {as_given}_INDEX").into());
         }
         let log = service.call(|client| client.get_text(&format!("jobs/{}/log", escaped(&job.id))))?;
         if arguments.ids.len() > 1 {
