@@ -84,7 +84,7 @@ use crate::name::Name;
 
 /// How often one change lets single jobs and batches' jobs move up in alternation, where they are late behind each
 /// other. The rest of such a queue is left to later changes.
-const MAX_TURNS_TO_MOVE_UP: usize = 16;
+const MAX_ROUNDS_OF_MOVING_UP: usize = 16;
 
 /// The calendar in memory. It holds every job that awaits a report, and as much history as [`Self::history_needed`]
 /// has asked for.
@@ -148,7 +148,7 @@ impl Calendar {
         let delays = live::pass_on_delays(bookings, changed_clusters, replanning.keep_order, at, now);
         plan::plan_queues(bookings, &delays.displaced, now);
         let mut have_batches_moved = live::move_up(bookings, &delays, replanning.reassign, at, now);
-        for _ in 0..MAX_TURNS_TO_MOVE_UP {
+        for _ in 0..MAX_ROUNDS_OF_MOVING_UP {
             if !have_batches_moved {
                 break;
             }

@@ -1,7 +1,7 @@
 //! A single job's place in a cluster's queue, from its booking until it starts.
 //!
 //! A place is a fact: a delay changes the slot that the plan gives a job, and leaves its place alone. That is how the
-//! job finds its way back to its promise.
+//! job finds its way back to its promise. Only a due job that loses its room gets another place.
 
 use super::slot::Slot;
 use crate::scheduling::model::Time;

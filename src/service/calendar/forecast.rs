@@ -1,4 +1,4 @@
-//! Forecasts. One is made at a time, when a reader needs it, and off the calendar's locks.
+//! Forecasts. One is made at a time, when a reader needs it, from a copy of the calendar that is taken in pieces.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};

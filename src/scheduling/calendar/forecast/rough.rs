@@ -88,7 +88,7 @@ pub(super) fn guess(
         busy_for[cluster] += dominant_part(job.spec.needs.amounts(), clusters.values[cluster]) * (end - now) as f64;
     }
     let mut times = vec![now..now; waiting.len()];
-    for outline in in_turn(&mut outlines, shares.values.len(), now) {
+    for outline in in_fair_order(&mut outlines, shares.values.len(), now) {
         let busy_for = &mut busy_for[outline.cluster];
         let start = (now + *busy_for as Time).max(outline.earliest).min(outline.latest);
         *busy_for = busy_for.max((start - now) as f64) + outline.work;
@@ -99,14 +99,14 @@ pub(super) fn guess(
 
 /// The jobs in the order of the times at which they would start if each share had the grid to itself, scaled
 /// by its weight.
-fn in_turn(outlines: &mut [Outline], shares: usize, now: Time) -> impl Iterator<Item = &Outline> {
+fn in_fair_order(outlines: &mut [Outline], shares: usize, now: Time) -> impl Iterator<Item = &Outline> {
     outlines.sort_unstable_by_key(|outline| (outline.earliest, outline.rank));
     let mut work_so_far = vec![0.0; shares];
-    let mut turns = Vec::with_capacity(outlines.len());
+    let mut starts = Vec::with_capacity(outlines.len());
     for (position, outline) in outlines.iter().enumerate() {
-        turns.push((outline.earliest.max(now.saturating_add(work_so_far[outline.share] as Time)), position));
+        starts.push((outline.earliest.max(now.saturating_add(work_so_far[outline.share] as Time)), position));
         work_so_far[outline.share] += outline.weighted_work;
     }
-    turns.sort_unstable();
-    turns.into_iter().map(|(_, position)| &outlines[position])
+    starts.sort_unstable();
+    starts.into_iter().map(|(_, position)| &outlines[position])
 }
